@@ -1,0 +1,1 @@
+"""Audio files: containers, metadata, block readers and safe writers."""

@@ -1,0 +1,1 @@
+"""Job files, REAPER projects and DAWproject."""

@@ -1,0 +1,1 @@
+"""A synthesised band recording whose clean tracks are known."""

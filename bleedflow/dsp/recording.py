@@ -1,0 +1,48 @@
+"""Multichannel audio that is read a stretch at a time, wherever it is kept."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Floats
+
+
+class Recording(Protocol):
+    """Channels on one timeline, at one rate."""
+
+    @property
+    def sample_rate(self) -> int: ...
+
+    @property
+    def channels(self) -> int: ...
+
+    @property
+    def frames(self) -> int: ...
+
+    def read(self, start: int, stop: int) -> Floats:
+        """Return a new array of shape (channels, stop - start), with zeros before 0 and past the end."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayRecording:
+    """A recording held in memory, as (channels, frames)."""
+
+    samples: Floats
+    sample_rate: int
+
+    @property
+    def channels(self) -> int:
+        return int(self.samples.shape[0])
+
+    @property
+    def frames(self) -> int:
+        return int(self.samples.shape[1])
+
+    def read(self, start: int, stop: int) -> Floats:
+        block = np.zeros((self.channels, stop - start), np.float32)
+        first, last = max(start, 0), min(stop, self.frames)
+        if first < last:
+            block[:, first - start : last - start] = self.samples[:, first:last]
+        return block

@@ -1,0 +1,1 @@
+"""pedalboard chains, before and after separation."""

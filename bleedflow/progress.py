@@ -1,0 +1,15 @@
+"""How long steps tell their caller where they are."""
+
+from collections.abc import Callable
+
+Progress = Callable[[str, float], None]
+"""Called with a few words on the work in hand, and the share of it that is done, from 0 to 1."""
+
+
+def no_progress(work: str, share: float) -> None:
+    """Tell nobody."""
+
+
+def part_of(progress: Progress, start: float, stop: float) -> Progress:
+    """Return a `Progress` whose 0 to 1 is `start` to `stop` of `progress`."""
+    return lambda work, share: progress(work, start + share * (stop - start))

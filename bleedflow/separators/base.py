@@ -1,0 +1,111 @@
+"""The one interface behind which every method works."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from bleedflow.dsp.arrays import Flags, Floats, Indices
+from bleedflow.dsp.recording import Recording
+from bleedflow.progress import Progress
+
+
+@dataclass(frozen=True, eq=False)
+class Routing:
+    """What may be taken out of what.
+
+    Attributes
+    ----------
+    source : ndarray, shape (channels,)
+        Channels with the same number hear the same source, and are never taken out of each other.
+    ambient : ndarray, shape (channels,)
+        Overheads and room microphones, which hear every source.
+    may_leak : ndarray, shape (channels, channels)
+        `may_leak[m, n]` lets channel n be taken out of channel m. A channel with an empty row is left as it is.
+    """
+
+    source: Indices
+    ambient: Flags
+    may_leak: Flags
+
+    @classmethod
+    def close_microphones(cls, channels: int) -> Self:
+        """Return the routing in which each channel is a close microphone on a source of its own."""
+        return cls(np.arange(channels), np.zeros(channels, bool), ~np.eye(channels, dtype=bool))
+
+
+class Model(ABC):
+    """What a method learnt about one set-up of microphones.
+
+    Each is a frozen dataclass of numbers, strings and arrays, so that it can be saved without pickle.
+    """
+
+    leak_db: Floats
+    """(channels, channels): the power of channel n's sound in channel m, against all of m. -inf where none is found."""
+
+    @property
+    @abstractmethod
+    def grid_frames(self) -> int:
+        """A block must start at a multiple of this."""
+
+    @property
+    @abstractmethod
+    def margin_frames(self) -> int:
+        """The answer at a sample depends on no sample further away than this."""
+
+    @abstractmethod
+    def bleed(self, samples: Floats) -> Floats:
+        """Return what to subtract from a block of (channels, frames). It is exactly zero where none was found."""
+
+    def with_suppression(self, strength: Floats) -> Self:
+        """Return this model with its suppress stage, if it has one, at `strength`: per channel, 0 off and 1 normal."""
+        return self
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A model, and the span of the song for which it holds."""
+
+    start_s: float
+    stop_s: float
+    model: Model
+
+
+Fit = tuple[Stretch, ...]
+"""Stretches that follow one another. The first also holds before its start, and the last after its stop."""
+
+
+class Parameters(BaseModel):
+    """A method's parameters, settable by name."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to find bleed.
+
+    Attributes
+    ----------
+    use : str
+        One honest line on when it is the right choice.
+    version : int
+        Raised when the same input starts to give another output, so that songs are done again.
+    fit : callable
+        Takes the recording, the routing, an instance of `parameters` and a `Progress`.
+    model : type
+        The class of the models that `fit` makes.
+    warning : str
+        Said whenever it runs, if it can do damage.
+    """
+
+    name: str
+    use: str
+    version: int
+    parameters: type[Parameters]
+    fit: Callable[[Recording, Routing, Any, Progress], Fit]
+    model: type[Model]
+    warning: str = ""

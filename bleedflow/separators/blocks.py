@@ -1,0 +1,50 @@
+"""Apply a fit to a recording of any length, a block at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.recording import Recording
+from bleedflow.dsp.silence import SILENT_RUN_FRAMES, spare_silence
+from bleedflow.separators.base import Fit, Model
+
+JOIN_S = 0.05  # the crossfade between two stretches
+BLOCK_SAMPLES = 24_000_000  # over all channels: what sets the peak memory
+LONGEST_BLOCK_S = 45.0
+
+
+def bleed_blocks(
+    fit: Fit, recording: Recording, *, start: int = 0, stop: int | None = None, block_frames: int | None = None
+) -> Iterator[Floats]:
+    """Yield the bleed in frames `start` to `stop`, as blocks of (channels, frames) that follow one another."""
+    stop = recording.frames if stop is None else stop
+    if block_frames is None:
+        affordable = min(BLOCK_SAMPLES // recording.channels, round(LONGEST_BLOCK_S * recording.sample_rate))
+        block_frames = max(affordable, 2 * max(stretch.model.margin_frames for stretch in fit))
+    for first in range(start, stop, block_frames):
+        yield bleed_between(fit, recording, first, min(first + block_frames, stop))
+
+
+def bleed_between(fit: Fit, recording: Recording, start: int, stop: int) -> Floats:
+    """Return the bleed in frames `start` to `stop`, as (channels, frames)."""
+    if len(fit) == 1:
+        return _bleed(fit[0].model, recording, start, stop)
+    bleed = np.zeros((recording.channels, stop - start), np.float32)
+    time_s = np.arange(start, stop) / recording.sample_rate
+    risen = [np.ones_like(time_s), *(np.clip((time_s - s.start_s) / JOIN_S + 0.5, 0, 1) for s in fit[1:]), 0 * time_s]
+    for stretch, begun, ended in zip(fit, risen, risen[1:], strict=False):
+        share = (begun - ended).astype(np.float32)
+        if len(heard := np.flatnonzero(share)):
+            first, last = int(heard[0]), int(heard[-1]) + 1
+            bleed[:, first:last] += share[first:last] * _bleed(stretch.model, recording, start + first, start + last)
+    return bleed
+
+
+def _bleed(model: Model, recording: Recording, start: int, stop: int) -> Floats:
+    margin = max(model.margin_frames, SILENT_RUN_FRAMES)
+    first = max(0, start - margin) // model.grid_frames * model.grid_frames
+    samples = recording.read(first, max(stop, min(stop + margin, recording.frames)))
+    bleed = model.bleed(samples)
+    spare_silence(bleed, samples)
+    return bleed[:, start - first : stop - first]

@@ -1,0 +1,1 @@
+"""What the user may steer, and the files that say it."""

@@ -1,0 +1,1 @@
+"""What a folder holds: takes, tracks, their timeline and their roles."""
