@@ -1,1 +1,20 @@
-"""What a folder holds: takes, tracks, their timeline and their roles."""
+"""What a folder holds: takes, tracks, a timeline and roles."""
+
+from bleedflow.song.find import find_songs
+from bleedflow.song.load import load_song
+from bleedflow.song.model import Clip, Piece, Song, SongSource, Track
+from bleedflow.song.routing import route
+from bleedflow.song.timeline import file_bleed, open_timeline
+
+__all__ = [
+    "Clip",
+    "Piece",
+    "Song",
+    "SongSource",
+    "Track",
+    "file_bleed",
+    "find_songs",
+    "load_song",
+    "open_timeline",
+    "route",
+]

@@ -1,0 +1,30 @@
+"""Some of the channels of a recording, as a recording."""
+
+from dataclasses import dataclass
+
+from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.recording import Recording
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelsOf:
+    """The `rows` of a `Recording`, in that order."""
+
+    recording: Recording
+    rows: tuple[int, ...]
+
+    @property
+    def sample_rate(self) -> int:
+        return self.recording.sample_rate
+
+    @property
+    def channels(self) -> int:
+        return len(self.rows)
+
+    @property
+    def frames(self) -> int:
+        return self.recording.frames
+
+    def read(self, start: int, stop: int) -> Floats:
+        block = self.recording.read(start, stop)
+        return block if self.rows == tuple(range(len(block))) else block[list(self.rows)]

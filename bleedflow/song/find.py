@@ -1,0 +1,51 @@
+"""Find the songs in and below a folder."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from bleedflow.audio import explain_os_error, is_audio, was_written_by_bleedflow
+from bleedflow.errors import UsageError
+from bleedflow.song.model import SongSource
+from bleedflow.song.names import natural_order
+from bleedflow.song.takes import split_takes
+
+_SYSTEM_FOLDERS = {"__macosx", "$recycle.bin", "system volume information", "lost+found", "@eadir", "#recycle"}
+
+
+def find_songs(root: Path) -> list[SongSource]:
+    """Return the songs in `root` and below it, in the order of their names. Only headers are read.
+
+    A folder that holds audio files is a song, or several if it holds takes side by side. Hidden folders and those that
+    bleedflow wrote are not searched. An audio file given as `root` is a song by itself. A folder below `root` that
+    cannot be listed is a song without files, so that it fails alone when it is loaded.
+    """
+    root = Path(os.path.abspath(root))  # noqa: PTH100 (resolving links would rename the song)
+    try:
+        if root.is_file():
+            return [SongSource(root.stem, root.parent, files=(root,))] if is_audio(root) else []
+        if not root.is_dir():
+            raise UsageError("there is no such folder", root, "Give the folder that holds the exported tracks.")
+        return list(_search(root, set()))
+    except OSError as error:
+        raise explain_os_error(error, root) from error
+
+
+def _search(folder: Path, seen: set[Path]) -> Iterator[SongSource]:
+    if (real := folder.resolve()) in seen or was_written_by_bleedflow(folder):
+        return
+    seen.add(real)  # links may form a loop
+    entries = sorted(folder.iterdir(), key=lambda path: natural_order(path.name))
+    if files := [path for path in entries if not path.is_dir() and is_audio(path)]:
+        for take, paths in split_takes(files).items():
+            yield SongSource(f"{folder.name} {take}".strip(), folder, take, tuple(paths))
+    below = [path for path in entries if path.is_dir() and _is_searched(path.name)]
+    for path in sorted(below, key=Path.is_symlink):
+        try:
+            yield from _search(path, seen)
+        except OSError:
+            yield SongSource(path.name, path)
+
+
+def _is_searched(name: str) -> bool:
+    return not name.startswith(".") and name.casefold() not in _SYSTEM_FOLDERS

@@ -1,0 +1,158 @@
+"""The values that describe a song. All can be pickled, and none holds an open file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from bleedflow.audio import AudioFile
+from bleedflow.errors import BleedflowError
+from bleedflow.roles import Role
+from bleedflow.separators.base import Routing
+
+
+@dataclass(frozen=True)
+class Clip:
+    """A stretch of a file on a named track's timeline, as a DAW knows it.
+
+    Attributes
+    ----------
+    position_s : float
+        Where it starts on the timeline.
+    offset_s, length_s : float
+        Where it starts in the file, and how long it plays: with None, to the end of the file.
+    channels : tuple of int
+        The file's channels that it plays, from 0. Empty for all of them.
+    """
+
+    path: Path
+    track: str
+    position_s: float = 0.0
+    offset_s: float = 0.0
+    length_s: float | None = None
+    channels: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class SongSource:
+    """Where a song's audio lies, before any of it is read.
+
+    Attributes
+    ----------
+    take : str
+        Empty unless the folder holds several songs.
+    clips : tuple of Clip
+        Empty for a plain folder, whose files are placed by their time stamps and their sound.
+    """
+
+    name: str
+    folder: Path
+    take: str = ""
+    files: tuple[Path, ...] = ()
+    clips: tuple[Clip, ...] = ()
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Frames `first` to `stop` of some channels of a file, placed on the timeline.
+
+    Attributes
+    ----------
+    channels : tuple of int
+        The file's channels, from 0.
+    lanes : tuple of int
+        For each of those, the track's channel that it fills.
+    origin_s : float
+        Where the file's frame 0 lies on the timeline.
+    """
+
+    file: AudioFile
+    channels: tuple[int, ...]
+    lanes: tuple[int, ...]
+    first: int
+    stop: int
+    origin_s: float = 0.0
+
+    @property
+    def start_s(self) -> float:
+        return self.origin_s + self.first / self.file.sample_rate
+
+    @property
+    def stop_s(self) -> float:
+        return self.origin_s + self.stop / self.file.sample_rate
+
+
+@dataclass(frozen=True)
+class Track:
+    """One track as the engineer sees it: a file, a split stereo pair, a channel of a polyphonic file, or clips.
+
+    Attributes
+    ----------
+    reason : str
+        Why it has its role, in plain words.
+    doubtful : bool
+        Whether the role needs a look.
+    source : int
+        Tracks with the same number hear the same source.
+    channels : tuple of int
+        Its rows of the timeline. Empty for a track that is only copied.
+    drift_ppm : float
+        How much faster its recorder's clock ran than the timeline's: its file holds that many more frames.
+    """
+
+    name: str
+    pieces: tuple[Piece, ...]
+    role: Role = Role.CLOSE
+    reason: str = ""
+    doubtful: bool = False
+    source: int = 0
+    channels: tuple[int, ...] = ()
+    offset_reason: str = ""
+    drift_ppm: float = 0.0
+
+    @property
+    def files(self) -> tuple[AudioFile, ...]:
+        return tuple({piece.file.path: piece.file for piece in self.pieces}.values())
+
+    @property
+    def width(self) -> int:
+        """How many channels it has."""
+        return 1 + max(max(piece.lanes) for piece in self.pieces)
+
+    @property
+    def offset_s(self) -> float:
+        """Where it starts on the timeline."""
+        return min(piece.start_s for piece in self.pieces)
+
+
+@dataclass(frozen=True, eq=False)
+class Song:
+    """Tracks on one timeline, each with its role.
+
+    Attributes
+    ----------
+    files : tuple of AudioFile
+        Every readable file. Each gets an output.
+    problems : tuple of BleedflowError
+        One for each file that cannot be read, and so is left out.
+    notes : tuple of str
+        Things that need a look.
+    routing : Routing
+        What may be taken out of what, by rows of the timeline.
+    """
+
+    name: str
+    sample_rate: int
+    frames: int
+    tracks: tuple[Track, ...]
+    files: tuple[AudioFile, ...]
+    problems: tuple[BleedflowError, ...]
+    notes: tuple[str, ...]
+    routing: Routing
+
+    @property
+    def channels(self) -> int:
+        """How many rows the timeline has."""
+        return len(self.routing.source)
+
+    def tracks_of(self, file: AudioFile) -> tuple[Track, ...]:
+        """Return the tracks that play some of `file`."""
+        return tuple(track for track in self.tracks if any(piece.file.path == file.path for piece in track.pieces))

@@ -1,0 +1,57 @@
+"""What a track's name hints at. A hint never overrules clear evidence in the audio."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from bleedflow.roles import Role
+
+# Whole words only, and the first that fits wins: "Drum room reverb" is a return.
+_ROLE_WORDS = {
+    Role.TIMECODE: r"ltc|smpte|time ?code|tc",
+    Role.CLICK: r"click|klick|clic|metronome?|metro",
+    Role.RETURN: r"reverb|verb|rvb|rev|delay|dly|echo|plate|fx|return|rtn",
+    Role.MIX: r"mix|mixdown|mix[lr]|rough|roughmix|master|bounce|main|mains|bus|buss|sum|trl ?r|lr|stereo out|foh",
+    Role.OVERHEAD: r"overheads?|over heads?|ohs?|oh[lr]|ovh|ovhd|ohd",
+    Role.ROOM: r"rooms?|room[lr]|amb|ambience|ambiance|ambient|audience|crowd|raum",
+    Role.DI: r"di|d i|direct",
+}
+# Words that tell two microphones on one source apart, and not two sources.
+_PLACE_WORDS = (
+    r"top|bottom|bot|btm|bttm|under|up|down|dn|in|out|inside|outside|sub|front|back|rear|close|far|near|neck|bridge"
+    r"|body|hi|high|lo|low|l|r|left|right|amp|cab|mic|di|direct|ribbon|dyn|dynamic|condenser|(?:sm ?)?57|421|121|414"
+)
+_SURROUND_NAME = re.compile(r"(?<![\d.])[57][._]1(?!\d)|surround|ambix|ambisonic|b-?format", re.IGNORECASE)
+
+
+def natural_order(name: str) -> tuple[list[str], str]:
+    """Return a key that sorts "Take 2" before "Take 10"."""
+    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", name.casefold())], name
+
+
+def role_hints(names: Sequence[str]) -> list[Role | None]:
+    """Return the role that each name suggests. Words that all names share are the song's title, and say nothing."""
+    words = [_words(name) for name in names]
+    title = set(words[0]).intersection(*words) if len(words) > 2 else set()
+    texts = [" ".join(word for word in name if word not in title) for name in words]
+    return [
+        next((role for role, pattern in _ROLE_WORDS.items() if re.search(rf"\b(?:{pattern})\b", text)), None)
+        for text in texts
+    ]
+
+
+def name_one_source(one: str, other: str) -> bool:
+    """Whether the names differ only in where the microphone stands, as "Snare top" and "Snare bottom" do."""
+    full = [" ".join(_words(re.sub(r"^\d+[\W_]+", "", name))) for name in (one, other)]
+    bare = [re.sub(rf"\b(?:{_PLACE_WORDS})\b", "", text).split() for text in full]
+    return full[0] != full[1] and bare[0] == bare[1] and bool(bare[0]) and not {"tom", "toms"} & set(bare[0])
+
+
+def is_surround(name: str, channel_names: Sequence[str]) -> bool:
+    """Whether a file with many channels is one surround signal, and not a recorder's microphones."""
+    return bool(_SURROUND_NAME.search(name)) or any(channel.strip().casefold() == "lfe" for channel in channel_names)
+
+
+def _words(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
+    return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())

@@ -1,0 +1,109 @@
+"""Between a song's files, each with its own start, rate and clock, and its one timeline."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bleedflow.audio import AudioFile, Reader
+from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.channels import ChannelsOf
+from bleedflow.dsp.recording import Recording
+from bleedflow.dsp.resample import resample
+from bleedflow.song.model import Piece, Song, Track
+
+OpenFile = Callable[[AudioFile], AbstractContextManager[Recording]]
+
+
+@dataclass(frozen=True)
+class _Placement:
+    """The file's frame k lies at the timeline's frame `origin + k * step`."""
+
+    origin: float
+    step: float
+
+    @classmethod
+    def of(cls, track: Track, piece: Piece, sample_rate: int) -> "_Placement":
+        step = sample_rate / piece.file.sample_rate / (1 + track.drift_ppm * 1e-6)
+        origin = piece.origin_s * sample_rate
+        # A steady offset of under a sample is harmless, and rounding it spares the resampling.
+        return cls(round(origin) if step == 1 else origin, step)
+
+    def span(self, piece: Piece) -> range:
+        """Return the timeline's frames that `piece` fills."""
+        start, stop = (math.ceil(self.origin + frame * self.step - 1e-6) for frame in (piece.first, piece.stop))
+        return range(start, stop)
+
+
+def timeline_frames(tracks: Sequence[Track], sample_rate: int) -> int:
+    """Return the frame at which the last of `tracks` ends."""
+    return max(_Placement.of(track, piece, sample_rate).span(piece).stop for track in tracks for piece in track.pieces)
+
+
+class Timeline:
+    """A `Recording` of the channels of some tracks, one after another."""
+
+    def __init__(self, tracks: Sequence[Track], sample_rate: int, frames: int, files: dict[Path, Recording]) -> None:
+        self.sample_rate, self.frames, self.channels = sample_rate, frames, 0
+        self._files = files
+        # Channels that share a file and a place are read together, so a polyphonic file is decoded once.
+        self._parts: dict[tuple[Path, _Placement, range], tuple[list[int], list[int]]] = {}
+        for track in tracks:
+            for piece in track.pieces:
+                place = _Placement.of(track, piece, sample_rate)
+                channels, rows = self._parts.setdefault((piece.file.path, place, place.span(piece)), ([], []))
+                channels += piece.channels
+                rows += [self.channels + lane for lane in piece.lanes]
+            self.channels += track.width
+
+    def read(self, start: int, stop: int) -> Floats:
+        block = np.zeros((self.channels, stop - start), np.float32)
+        for (path, place, span), (channels, rows) in self._parts.items():
+            first, last = max(start, span.start, 0), min(stop, span.stop, self.frames)
+            if first < last:
+                file = ChannelsOf(self._files[path], tuple(channels))
+                samples = resample(file, -place.origin / place.step, 1 / place.step, first, last)
+                block[rows, first - start : last - start] = samples
+        return block
+
+
+@contextmanager
+def open_tracks(
+    tracks: Sequence[Track], sample_rate: int, frames: int, open_file: OpenFile = Reader
+) -> Iterator[Timeline]:
+    """Give a `Recording` of every channel of `tracks`, whatever their roles."""
+    files = {file.path: file for track in tracks for file in track.files}
+    with ExitStack() as stack:
+        opened = {path: stack.enter_context(open_file(file)) for path, file in files.items()}
+        yield Timeline(tracks, sample_rate, frames, opened)
+
+
+def open_timeline(song: Song, open_file: OpenFile = Reader) -> AbstractContextManager[Timeline]:
+    """Give a `Recording` of the song's reference tracks, aligned and at one rate. Its rows are `Track.channels`.
+
+    `open_file` may give a stand-in for a file, with the same rate, length and channels.
+    """
+    return open_tracks([track for track in song.tracks if track.channels], song.sample_rate, song.frames, open_file)
+
+
+def file_bleed(song: Song, file: AudioFile, bleed: Recording, start: int, stop: int) -> Floats:
+    """Return the timeline's `bleed` as it lies in frames `start` to `stop` of `file`: (file.channels, stop - start).
+
+    It is zero in frames that no clip plays. Frames that are played twice get the bleed of their first place.
+    """
+    block = np.zeros((file.channels, stop - start), np.float32)
+    parts: dict[tuple[_Placement, int, int], dict[int, int]] = {}
+    for track in song.tracks:
+        for piece in track.pieces if track.channels else ():
+            first, last = max(start, piece.first), min(stop, piece.stop)
+            if piece.file.path == file.path and first < last:
+                rows = parts.setdefault((_Placement.of(track, piece, song.sample_rate), first, last), {})
+                for channel, lane in zip(piece.channels, piece.lanes, strict=True):
+                    rows.setdefault(channel, track.channels[lane])
+    for (place, first, last), rows in sorted(parts.items(), key=lambda part: -part[0][0].origin):
+        samples = resample(ChannelsOf(bleed, tuple(rows.values())), place.origin, place.step, first, last)
+        block[list(rows), first - start : last - start] = samples
+    return block
