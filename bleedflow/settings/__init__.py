@@ -1,1 +1,22 @@
-"""What the user may steer, and the files that say it."""
+"""What the user asks for: settings files, flags and presets, merged and resolved for each track."""
+
+from bleedflow.settings.checks import check_methods, unmatched_names
+from bleedflow.settings.layers import FILE_NAME, load_settings, user_settings_file
+from bleedflow.settings.model import Chain, Effect, Notify, Settings, TrackSettings
+from bleedflow.settings.names import matches
+from bleedflow.settings.presets import PRESETS
+
+__all__ = [
+    "FILE_NAME",
+    "PRESETS",
+    "Chain",
+    "Effect",
+    "Notify",
+    "Settings",
+    "TrackSettings",
+    "check_methods",
+    "load_settings",
+    "matches",
+    "unmatched_names",
+    "user_settings_file",
+]

@@ -1,0 +1,223 @@
+"""What can be set, and what that comes to for one track."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+from urllib.parse import urlsplit
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, PrivateAttr, model_validator
+
+from bleedflow.roles import Role
+from bleedflow.settings import values
+from bleedflow.settings.names import choose, fold_key, is_pattern, matches
+from bleedflow.settings.presets import PRESETS
+
+FORMAT_VERSION = 1
+DEFAULT_METHOD = "auto"
+
+Location = tuple[str | int, ...]
+"""The keys that lead to a value, such as ("tracks", "Kick", "pre", 0)."""
+
+
+def _list_of(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _fold_keys(value: object) -> object:
+    return {fold_key(key): item for key, item in value.items()} if isinstance(value, Mapping) else value
+
+
+def _web_address(value: object) -> object:
+    parts = urlsplit(str(value))
+    if parts.scheme not in ("http", "https") or not parts.hostname:
+        raise ValueError("this is not a web address. Begin it with https:// or http://")
+    return value
+
+
+_Switch = Annotated[bool, BeforeValidator(values.switch)]
+_Parameters = Annotated[
+    dict[str, Annotated[values.Value, BeforeValidator(values.parameter)]], BeforeValidator(_fold_keys)
+]
+_Method = Annotated[str, BeforeValidator(lambda name: fold_key(name).replace("_", "-"))]
+_Limit = Annotated[
+    float,
+    BeforeValidator(values.reduction_db),
+    PlainSerializer(lambda limit: values.NO_LIMIT if math.isinf(limit) else limit, when_used="json"),
+]
+
+
+class _Section(BaseModel):
+    """Keys with values. Keys may come in any case, and a key with no value is unset."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, str_strip_whitespace=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidy(cls, given: object) -> object:
+        given = cls._spelt_out(given)
+        if not isinstance(given, Mapping):
+            return given
+        return {fold_key(key): value for key, value in given.items() if value is not None}
+
+    @classmethod
+    def _spelt_out(cls, given: object) -> object:
+        return given
+
+
+class Effect(_Section):
+    """A step of a chain: a pedalboard effect by name, or a plug-in file and, in a bundle, which plug-in."""
+
+    effect: str = ""
+    plugin: str = ""
+    plugin_name: str = ""
+    parameters: _Parameters = {}
+
+    @classmethod
+    def _spelt_out(cls, given: object) -> object:
+        """Take `Invert`, `Gain: {gain_db: 3}`, and parameters that stand beside `effect` or `plugin`."""
+        if isinstance(given, str):
+            return {"effect": given}
+        if not isinstance(given, Mapping):
+            return given
+        own = {fold_key(key): value for key, value in given.items() if fold_key(key) in cls.model_fields}
+        rest = {key: value for key, value in given.items() if fold_key(key) not in own}
+        if not own and rest:
+            name = next(iter(rest))
+            own = {"effect": name, "parameters": rest.pop(name)}
+        if rest and own.get("parameters") is None:
+            return own | {"parameters": rest}
+        return own | rest
+
+    @model_validator(mode="after")
+    def _is_one_thing(self) -> Self:
+        if bool(self.effect) == bool(self.plugin):
+            raise ValueError("a step needs either an effect or a plugin. Write it as - Gain: {gain_db: -3}")
+        return self
+
+    @property
+    def is_convolution(self) -> bool:
+        """Whether it is the one built-in effect that reads a file."""
+        return fold_key(self.effect).replace("_", "") == "convolution"
+
+
+Chain = tuple[Effect, ...]
+_Chain = Annotated[Chain, BeforeValidator(_list_of)]
+
+
+class Notify(_Section):
+    """Whom to tell when a song is done."""
+
+    webhook: Annotated[str, BeforeValidator(_web_address)] | None = None
+    command: Annotated[tuple[str, ...], BeforeValidator(values.command)] = ()
+
+
+class Rule(_Section):
+    """What is set for some tracks. None leaves a value to the wider rule, and at last to the preset."""
+
+    role: Annotated[Role, BeforeValidator(lambda word: choose(word, Role, "role"))] | None = None
+    clean: _Switch | None = None
+    clean_from: Annotated[tuple[str, ...], BeforeValidator(values.track_names)] | None = None
+    method: _Method | None = None
+    parameters: _Parameters = {}
+    max_reduction_db: _Limit | None = None
+    suppress: Annotated[float, BeforeValidator(values.suppression)] | None = None
+    pre: _Chain | None = None
+    post: _Chain | None = None
+
+
+@dataclass(frozen=True)
+class TrackSettings:
+    """All that holds for one track.
+
+    Attributes
+    ----------
+    role, clean, clean_from
+        None where the user leaves it to bleedflow. `clean_from` holds names and patterns, for `matches`.
+    max_reduction_db
+        None for no limit.
+    suppress
+        0 is off, 1 normal and 2 the hardest.
+    """
+
+    role: Role | None
+    clean: bool | None
+    clean_from: tuple[str, ...] | None
+    method: str
+    parameters: dict[str, values.Value]
+    max_reduction_db: float | None
+    suppress: float
+    pre: Chain
+    post: Chain
+
+
+def overlay(wider: Mapping[str, Any], closer: Mapping[str, Any]) -> dict[str, Any]:
+    """Merge two rules key by key. Parameters do not outlive the method that they were meant for."""
+    same_method = closer.get("method") in (None, wider.get("method") or closer.get("method"))
+    parameters = (wider.get("parameters", {}) if same_method else {}) | closer.get("parameters", {})
+    return {**wider, **closer, "parameters": parameters}
+
+
+class Settings(Rule):
+    """Everything that is set for a song. Read what holds for a track from `for_track`, which knows the preset."""
+
+    format_version: int = FORMAT_VERSION
+    preset: Annotated[str, BeforeValidator(lambda word: choose(word, PRESETS, "preset"))] = "music"
+    method: _Method = DEFAULT_METHOD
+    keep_bleed: _Switch = False
+    same_source: Annotated[tuple[tuple[str, ...], ...], BeforeValidator(values.track_groups)] = ()
+    tracks: dict[str, Annotated[Rule, BeforeValidator(lambda rule: {} if rule is None else rule)]] = {}
+    pre: _Chain = ()
+    post: _Chain = ()
+    notify: Notify = Notify()
+
+    _origins: dict[tuple[str, ...], str] = PrivateAttr(default_factory=dict)
+
+    def for_track(self, name: str | None) -> TrackSettings:
+        """Return what holds for the track called `name`, or with None for a track that no rule names.
+
+        A rule with the track's own name wins over patterns, and a later pattern over an earlier one.
+        """
+        merged = _given(self)
+        for pattern in sorted(self.tracks, key=lambda pattern: not is_pattern(pattern)):
+            if name is not None and matches(pattern, name):
+                merged = overlay(merged, _given(self.tracks[pattern]))
+        preset = PRESETS[self.preset]
+        limit_db = merged.get("max_reduction_db", preset.max_reduction_db)
+        return TrackSettings(
+            role=merged.get("role"),
+            clean=merged.get("clean"),
+            clean_from=merged.get("clean_from"),
+            method=merged["method"],
+            parameters={**(preset.parameters if merged["method"] == DEFAULT_METHOD else {}), **merged["parameters"]},
+            max_reduction_db=None if limit_db == math.inf else limit_db,
+            suppress=merged.get("suppress", preset.suppress),
+            pre=merged["pre"],
+            post=merged["post"],
+        )
+
+    def rules(self) -> Iterator[tuple[Location, Rule]]:
+        """Yield the rule for all tracks, then each one under `tracks`."""
+        yield (), self
+        yield from ((("tracks", name), rule) for name, rule in self.tracks.items())
+
+    def effects(self) -> Iterator[tuple[Location, Effect]]:
+        """Yield each step of each chain. Its location ends with "pre" or "post" and its place in the chain."""
+        for location, rule in self.rules():
+            for stage, chain in (("pre", rule.pre), ("post", rule.post)):
+                yield from (((*location, stage, step), effect) for step, effect in enumerate(chain or ()))
+
+    def origin(self, *location: str | int) -> str | None:
+        """Return the file and line that set a value, or None if it came from no file."""
+        keys = tuple(map(fold_key, location))
+        places = (self._origins.get(keys[:length]) for length in range(len(keys), 0, -1))
+        return next((place for place in places if place is not None), None) or None
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return what bears on the result, as JSON values that are valid settings. `notify` may hold secrets."""
+        always = self.model_dump(mode="json", include={"format_version", "preset", "method"})
+        return always | self.model_dump(mode="json", exclude_defaults=True, exclude={"notify"})
+
+
+def _given(rule: Rule) -> dict[str, Any]:
+    return {key: value for key in Rule.model_fields if (value := getattr(rule, key)) is not None}

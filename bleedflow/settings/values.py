@@ -1,0 +1,108 @@
+"""Read single values as people write them. Each function raises a ValueError that says what to write instead."""
+
+import math
+import os
+import re
+import shlex
+import unicodedata
+from collections.abc import Mapping
+
+from bleedflow.settings.names import is_pattern
+
+Scalar = bool | int | float | str
+Value = Scalar | tuple[Scalar, ...]
+
+MAX_SUPPRESS = 2.0
+NO_LIMIT = "none"
+_SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_SUPPRESS_WORDS = {"none": 0.0, "light": 0.5, "normal": 1.0, "hard": MAX_SUPPRESS}
+# A comma before three digits could be a decimal mark or a thousands mark, so it is not read as either.
+_QUANTITY = re.compile(r"([+-]?(?:\d+,\d\d?|\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([a-z%]*)")
+
+
+def _plain(value: object) -> str:
+    return unicodedata.normalize("NFKC", str(value)).replace("\N{MINUS SIGN}", "-").strip().casefold()
+
+
+def quantity(value: object) -> tuple[float, str] | None:
+    """Split "12 dB" into 12.0 and "db". Return None for anything but a finite number with or without a unit."""
+    found = _QUANTITY.fullmatch(_plain(value))
+    if found is None or not math.isfinite(number := float(found[1].replace(",", "."))):
+        return None
+    return number, found[2]
+
+
+def switch(value: object) -> bool:
+    """Read yes or no."""
+    answer = (_SWITCHES | {"1": True, "0": False}).get(_plain(value))
+    if answer is None:
+        raise ValueError(f"{value!r} is neither yes nor no. Write true or false")
+    return answer
+
+
+def reduction_db(value: object) -> float:
+    """Read a limit on the reduction. No limit is infinity."""
+    if _plain(value) in (NO_LIMIT, "unlimited", "inf", ".inf"):
+        return math.inf
+    number, unit = quantity(value) or (None, "")
+    if number is None or unit not in ("", "db"):
+        raise ValueError(f"{value!r} is not a number of dB. Write one such as 12, or {NO_LIMIT} for no limit")
+    if number < 0:
+        raise ValueError(f"{value!r} is negative. Write {-number:g} to lower the bleed by at most {-number:g} dB")
+    return number
+
+
+def suppression(value: object) -> float:
+    """Read how hard to suppress."""
+    if (word := (_SWITCHES | _SUPPRESS_WORDS).get(_plain(value))) is not None:
+        return float(word)
+    number, unit = quantity(value) or (-1.0, "")
+    strength = number / 100 if unit == "%" else number
+    if unit not in ("", "%") or not 0 <= strength <= MAX_SUPPRESS:
+        raise ValueError(f"{value!r} is no strength. Write off, light, normal, hard or a number from 0 to 2")
+    return strength
+
+
+def parameter(value: object) -> Value:
+    """Read a parameter whose type only its method or effect knows. Lists may hold track names, so they stay text."""
+    if isinstance(value, list | tuple) and all(isinstance(item, Scalar) for item in value):
+        return tuple(value)
+    if not isinstance(value, Scalar) or (isinstance(value, float) and not math.isfinite(value)):
+        raise ValueError("this must be a number, a word or a list of them")
+    if not isinstance(value, str):
+        return value
+    number, unit = quantity(value) or (None, "")
+    if number is None or unit or re.match(r"0\d", value):
+        return {"true": True, "false": False}.get(_plain(value), value.strip())
+    return int(number) if _plain(value).lstrip("+-").isdecimal() else number
+
+
+def command(value: object) -> object:
+    """Split a command line into a program and its arguments. No shell ever sees it."""
+    if not isinstance(value, str):
+        return value
+    words = shlex.shlex(value, posix=True)
+    words.whitespace_split, words.commenters = True, ""
+    words.escape = "" if os.name == "nt" else words.escape
+    return tuple(words)
+
+
+def track_names(value: object) -> tuple[str, ...]:
+    """Read a list of names or patterns, or a single one."""
+    names = [value] if isinstance(value, str) else value
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) and name.strip() for name in names):
+        raise ValueError("this must be a list of track names. Write it as [Kick, Snare], with odd names in quotes")
+    return tuple(name.strip() for name in names)
+
+
+def track_groups(value: object) -> tuple[tuple[str, ...], ...]:
+    """Read groups of names. A flat list of plain names is one group, and a pattern is a group by itself."""
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    groups = list(value) if isinstance(value, list | tuple) else [value]
+    lone = [group for group in groups if isinstance(group, str) and not is_pattern(group)]
+    if len(lone) == len(groups) > 1 and not any("," in name for name in lone):
+        groups = [lone]
+    elif lone:
+        raise ValueError(f"{lone[0]!r} is not a group. Put each group in brackets, as in - [Snare Top, Snare Bottom]")
+    return tuple(track_names(group) for group in groups)
