@@ -1,1 +1,7 @@
-"""report.json and report.html."""
+"""What was done to a song, measured: report.json, report.html, and the index of a batch."""
+
+from bleedflow.report.figures import measure
+from bleedflow.report.html import IndexEntry, write_html, write_index
+from bleedflow.report.model import Report, TrackReport, read_json, write_json
+
+__all__ = ["IndexEntry", "Report", "TrackReport", "measure", "read_json", "write_html", "write_index", "write_json"]

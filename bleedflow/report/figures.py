@@ -1,0 +1,164 @@
+"""Turn the meter's readings into the report's figures, and choose what is worth hearing."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bleedflow import __version__
+from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.recording import Recording
+from bleedflow.progress import Progress, no_progress
+from bleedflow.report.meter import Readings, take_readings
+from bleedflow.report.model import Excerpt, Levels, Report, TrackReport
+from bleedflow.report.notes import findings
+from bleedflow.settings import Settings
+from bleedflow.song import Song, Track
+
+TIME_POINTS = 400
+SILENCE_DB = -140.0
+GAP_PERCENTILE = 90
+# Excerpts get shorter as tracks get more, which holds the size of the page.
+ALL_EXCERPTS_S, SHORTEST_EXCERPT_S, LONGEST_EXCERPT_S = 144.0, 1.5, 5.0
+
+Energies = NDArray[np.float64]
+
+
+def measure(
+    song: Song,
+    recorded: Recording,
+    bleed: Recording,
+    leak_db: Floats,
+    *,
+    settings: Settings,
+    notes: Sequence[str] = (),
+    output_names: Mapping[Path, str] | None = None,
+    span: range | None = None,
+    progress: Progress = no_progress,
+) -> Report:
+    """Measure what was removed from a song.
+
+    Parameters
+    ----------
+    recorded, bleed : Recording
+        The timeline, and what was taken out of it. Both must be safe to read from several threads.
+    leak_db : ndarray, shape (channels, channels)
+        As in `Model.leak_db`.
+    notes : sequence of str
+        What needs a look, besides the song's own notes and problems and what is found here.
+    output_names : mapping, optional
+        The names of the outputs that are not called as their originals are.
+    span : range, optional
+        The timeline's frames, if not all of them were cleaned.
+    """
+    span = range(song.frames) if span is None else span
+    readings = take_readings(recorded, bleed, span, progress)
+    changed = [track for track in song.tracks if readings.over_time[2, list(track.channels)].any()]
+    excerpt_s = float(np.clip(ALL_EXCERPTS_S / max(1, 2 * len(changed)), SHORTEST_EXCERPT_S, LONGEST_EXCERPT_S))
+    cells_per_point = max(1, -(-readings.over_time.shape[2] // TIME_POINTS))
+
+    tracks = []
+    for track in song.tracks:
+        values = _description(song, track, settings)
+        values["outputs"] = [(output_names or {}).get(file.path, file.output_name) for file in track.files]
+        values["leak_db"] = _leaks(song, track, readings, leak_db)
+        if track in changed:
+            values |= _figures(track, readings, cells_per_point)
+            values["removed_from"] = tuple(values["leak_db"])
+            values["excerpts"] = _excerpts(track, readings, song.sample_rate, excerpt_s)
+        tracks.append(TrackReport(**values))
+    found = findings(song, tracks, readings, settings)
+    return Report(
+        bleedflow_version=__version__,
+        song=song.name,
+        sample_rate=song.sample_rate,
+        start_s=span.start / song.sample_rate,
+        stop_s=span.stop / song.sample_rate,
+        notes=tuple(dict.fromkeys([*map(str, song.problems), *notes, *song.notes, *found])),
+        settings=settings.as_dict(),
+        time_step_s=cells_per_point * readings.cell_frames / song.sample_rate,
+        bands_hz=readings.bands_hz,
+        tracks=tuple(tracks),
+    )
+
+
+def _description(song: Song, track: Track, settings: Settings) -> dict[str, Any]:
+    partners = [other for other in song.tracks if other is not track and other.channels and track.channels]
+    return {
+        "name": track.name,
+        "files": [file.path.name for file in track.files],
+        "channels": track.width,
+        "role": track.role,
+        "reason": track.reason,
+        "doubtful": track.doubtful,
+        "same_source": [other.name for other in partners if other.source == track.source],
+        "offset_s": round(track.offset_s, 6),
+        "offset_reason": track.offset_reason,
+        "drift_ppm": round(track.drift_ppm, 2),
+        "method": settings.for_track(track.name).method if song.routing.may_leak[list(track.channels)].any() else None,
+    }
+
+
+def _leaks(song: Song, track: Track, readings: Readings, leak_db: Floats) -> dict[str, float]:
+    """Return the level of each other track's sound in `track`, the loudest first."""
+    rows = list(track.channels)
+    energies = readings.over_time[0, rows].sum(axis=1)
+    if not energies.any():
+        return {}
+    shares = np.average(10 ** (leak_db[rows].astype(np.float64) / 10), axis=0, weights=energies)  # (channels,)
+    leaks = {other.name: shares[list(other.channels)].sum() for other in song.tracks if other is not track}
+    return {name: _db(share) for name, share in sorted(leaks.items(), key=lambda leak: -leak[1]) if share > 0}
+
+
+def _db(ratio: float) -> float:
+    return round(10 * math.log10(np.clip(ratio, 10 ** (SILENCE_DB / 10), 10 ** (-SILENCE_DB / 10))), 1) + 0.0
+
+
+def _figures(track: Track, readings: Readings, cells_per_point: int) -> dict[str, Any]:
+    over_time = readings.over_time[:, list(track.channels)].mean(axis=1)  # (3, cells)
+    original, cleaned, removed = np.maximum(over_time.sum(axis=1), 1e-30)
+    sounding = over_time[:, over_time[0] > 0]
+    drops = sounding[0] / np.maximum(sounding[1], 1e-30) if sounding.size else np.ones(1)
+    firsts = np.arange(0, over_time.shape[1], cells_per_point)
+    point_frames = np.diff(firsts * readings.cell_frames, append=len(readings.span))
+    return {
+        "removed_db": _db(removed / original),
+        "level_drop_db": _db(original / cleaned),
+        "gap_drop_db": _db(float(np.percentile(drops, GAP_PERCENTILE, method="lower"))),
+        "over_time": _levels(np.add.reduceat(over_time, firsts, axis=1) / point_frames),
+        "by_frequency": _levels(readings.by_frequency[:, list(track.channels)].mean(axis=1) / len(readings.span)),
+    }
+
+
+def _levels(powers: Energies) -> Levels:
+    levels_db = np.round(10 * np.log10(np.maximum(powers, 1e-30)), 1).tolist()
+    original, cleaned, removed = (tuple(db if db > SILENCE_DB else None for db in curve) for curve in levels_db)
+    return Levels(original_db=original, cleaned_db=cleaned, removed_db=removed)
+
+
+def _excerpts(track: Track, readings: Readings, sample_rate: int, excerpt_s: float) -> tuple[Excerpt, ...]:
+    """Choose where most of the sound was bleed, and where bleed lay most on top of the track's own sound."""
+    channel = int(readings.over_time[2, list(track.channels)].sum(axis=1).argmax())
+    row = track.channels[channel]
+    _, cleaned, removed = readings.over_time[:, row]
+    cells = int(np.clip(round(excerpt_s * sample_rate / readings.cell_frames), 1, len(removed)))
+
+    def in_each_window(values: Energies) -> Energies:
+        return np.convolve(values, np.ones(cells), "valid")
+
+    removed_share = removed / np.maximum(removed + cleaned, 1e-30)
+    worst = int(in_each_window(removed * removed_share).argmax())
+    risk = in_each_window(readings.overlap[row] * (1 - removed_share))
+    apart = np.abs(np.arange(len(risk)) - worst) >= cells
+    if (risk * apart).any():  # the same stretch twice would tell less
+        risk *= apart
+
+    def excerpt(kind: Any, first: int) -> Excerpt:
+        start = readings.span.start + first * readings.cell_frames
+        stop = min(start + round(excerpt_s * sample_rate), readings.span.stop)
+        return Excerpt(kind=kind, start_s=start / sample_rate, stop_s=stop / sample_rate, channel=channel)
+
+    return excerpt("worst_bleed", worst), excerpt("most_at_risk", int(risk.argmax()))

@@ -1,0 +1,42 @@
+"""What the figures say needs a look, in plain words."""
+
+from collections.abc import Iterator, Sequence
+
+from bleedflow.report.meter import Readings
+from bleedflow.report.model import TrackReport
+from bleedflow.settings import Settings
+from bleedflow.song import Song
+
+CLIPPED_SAMPLES = 3
+MOSTLY_BLEED_DB = 10.0
+LOUDER_DB = 0.5
+
+
+def findings(song: Song, tracks: Sequence[TrackReport], readings: Readings, settings: Settings) -> Iterator[str]:
+    """Yield a note for each thing in `tracks` that an engineer should check."""
+    unhelped = []
+    for track, report in zip(song.tracks, tracks, strict=True):
+        if track.doubtful and not any(track.name in note and track.reason in note for note in song.notes):
+            yield (
+                f"{track.name} may have the wrong role. It was taken for {track.role}: {track.reason.rstrip('.')}. "
+                "If that is wrong, set its role in bleedflow.yaml."
+            )
+        if readings.clipped[list(track.channels)].sum() >= CLIPPED_SAMPLES:
+            yield f"{track.name} was clipped when it was recorded. Some bleed may be left at those peaks."
+        if report.level_drop_db is None:
+            if report.method and settings.for_track(track.name).max_reduction_db != 0:
+                unhelped.append(track.name)
+        elif report.level_drop_db >= MOSTLY_BLEED_DB:
+            yield (
+                f"{track.name} was mostly bleed, and is now {report.level_drop_db:.0f} dB quieter. Listen to what was "
+                "removed: if it is a room microphone, or shares a source with another track, say so in bleedflow.yaml."
+            )
+        elif report.level_drop_db <= -LOUDER_DB:
+            yield f"{track.name} came out {-report.level_drop_db:.1f} dB louder. Listen to it before you use it."
+    if unhelped:
+        yield f"No bleed could be removed from {in_words(unhelped)}. There is none that another track explains."
+
+
+def in_words(names: Sequence[str]) -> str:
+    """Return "A, B and C"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
