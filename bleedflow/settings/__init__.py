@@ -1,7 +1,7 @@
 """What the user asks for: settings files, flags and presets, merged and resolved for each track."""
 
 from bleedflow.settings.checks import check_methods, unmatched_names
-from bleedflow.settings.layers import FILE_NAME, load_settings, user_settings_file
+from bleedflow.settings.layers import FILE_NAME, load_settings, settings_from, user_settings_file
 from bleedflow.settings.model import Chain, Effect, Notify, Settings, TrackSettings
 from bleedflow.settings.names import matches
 from bleedflow.settings.presets import PRESETS
@@ -17,6 +17,7 @@ __all__ = [
     "check_methods",
     "load_settings",
     "matches",
+    "settings_from",
     "unmatched_names",
     "user_settings_file",
 ]

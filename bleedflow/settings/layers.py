@@ -50,12 +50,17 @@ def load_settings(
         merged = _merge(merged, _with_full_paths(_given(layer), path.absolute().parent))
         origins |= layer._origins
 
-    from_flags = _given(_validate(flags or {}, {}))
+    from_flags = _given(settings_from(flags or {}))
     for rule in merged.get("tracks", {}).values():
         _yield_to(rule, from_flags)
     origins |= {(key,): "" for key in from_flags if key != "parameters"}
     origins |= {("parameters", key): "" for key in from_flags.get("parameters", {})}
     return _validate(_merge(merged, from_flags), origins)
+
+
+def settings_from(values: Mapping[str, Any]) -> Settings:
+    """Return the settings that `values` holds, with no files. Raises a UsageError."""
+    return _validate(values, {})
 
 
 def settings_file_in(folder: Path) -> Path | None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Annotated, Any, Self
 from urllib.parse import urlsplit
 
@@ -15,13 +16,17 @@ from bleedflow.settings.presets import PRESETS
 
 FORMAT_VERSION = 1
 DEFAULT_METHOD = "auto"
+MAX_CHAIN_STEPS = 32
 
 Location = tuple[str | int, ...]
 """The keys that lead to a value, such as ("tracks", "Kick", "pre", 0)."""
 
 
-def _list_of(value: object) -> object:
-    return value if isinstance(value, list | tuple) else [value]
+def _steps(value: object) -> object:
+    steps = value if isinstance(value, list | tuple) else [] if fold_key(value) in ("none", "off") else [value]
+    if len(steps) > MAX_CHAIN_STEPS:
+        raise ValueError(f"a chain may have {MAX_CHAIN_STEPS} steps at most")
+    return steps
 
 
 def _fold_keys(value: object) -> object:
@@ -96,13 +101,18 @@ class Effect(_Section):
         return self
 
     @property
+    def label(self) -> str:
+        """What to call it in a message."""
+        return self.effect or self.plugin_name or PurePath(self.plugin).name
+
+    @property
     def is_convolution(self) -> bool:
         """Whether it is the one built-in effect that reads a file."""
         return fold_key(self.effect).replace("_", "") == "convolution"
 
 
 Chain = tuple[Effect, ...]
-_Chain = Annotated[Chain, BeforeValidator(_list_of)]
+_Chain = Annotated[Chain, BeforeValidator(_steps)]
 
 
 class Notify(_Section):
