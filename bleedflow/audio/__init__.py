@@ -1,1 +1,29 @@
 """Audio files: containers, metadata, block readers and safe writers."""
+
+from bleedflow.audio.file import AudioFile, TruncatedError, output_names
+from bleedflow.audio.os_errors import explain_os_error, explaining
+from bleedflow.audio.outputs import BusyError, OutputFolder, was_written_by_bleedflow
+from bleedflow.audio.probing import probe
+from bleedflow.audio.reader import Reader
+from bleedflow.audio.rounding import Written
+from bleedflow.audio.sniff import is_audio
+from bleedflow.audio.writer import copy_unchanged, replacing, write_copy, write_wav
+
+__all__ = [
+    "AudioFile",
+    "BusyError",
+    "OutputFolder",
+    "Reader",
+    "TruncatedError",
+    "Written",
+    "copy_unchanged",
+    "explain_os_error",
+    "explaining",
+    "is_audio",
+    "output_names",
+    "probe",
+    "replacing",
+    "was_written_by_bleedflow",
+    "write_copy",
+    "write_wav",
+]

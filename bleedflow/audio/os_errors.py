@@ -1,0 +1,61 @@
+"""Turn what the operating system says into a cause and a fix."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from bleedflow.errors import BleedflowError, InputError, OutputError, PassingError
+
+
+def _codes(*names: str) -> set[int]:
+    return {getattr(errno, name) for name in names if hasattr(errno, name)}
+
+
+_DROPPED_OUT = _codes(
+    *("EIO", "ESTALE", "ETIMEDOUT", "ENODEV", "ENXIO", "ENOTCONN", "EREMOTEIO", "EAGAIN"),
+    *("EHOSTDOWN", "EHOSTUNREACH", "ENETDOWN", "ENETUNREACH", "ENETRESET", "ECONNRESET", "ECONNABORTED"),
+)
+_WINDOWS_DROPPED_OUT = {21, 53, 55, 59, 64, 67, 121, 1167}
+_WINDOWS_IN_USE = {32, 33, 1224}
+_ELSEWHERE = "or write elsewhere with --out."
+_WRITING = (
+    (_codes("ENOSPC"), "the disk is full", f"Free some space, {_ELSEWHERE}"),
+    (_codes("EDQUOT"), "your disk quota is used up", f"Free some space, {_ELSEWHERE}"),
+    (_codes("EFBIG"), "the file is too large for this disk or account", f"Raise the size limit, {_ELSEWHERE}"),
+    (_codes("EROFS"), "the disk is read-only", "Write elsewhere with --out."),
+    (_codes("EACCES", "EPERM"), "permission denied", f"Unlock it or get permission to write there, {_ELSEWHERE}"),
+    (_codes("ENAMETOOLONG"), "the name is too long", f"Shorten it, {_ELSEWHERE}"),
+    (_codes("EEXIST", "ENOTDIR"), "a file is in the place of a folder", f"Move that file, {_ELSEWHERE}"),
+    (_codes("EISDIR"), "a folder is in the place of a file", f"Move that folder, {_ELSEWHERE}"),
+)
+
+
+def explain_os_error(error: OSError, path: Path | str, *, reading: bool = False) -> BleedflowError:
+    """Return the error to raise for `error`, met while writing `path`, or while `reading` it."""
+    said = (error.strerror or str(error)).rstrip(".")
+    windows_code = getattr(error, "winerror", None)
+    if error.errno in _DROPPED_OUT or windows_code in _WINDOWS_DROPPED_OUT:
+        return PassingError(f"the drive did not answer ({said})", path, "Check its connection, and run again.")
+    if error.errno in _codes("EMFILE", "ENFILE"):
+        return PassingError("too many files are open", path, "Raise the limit (ulimit -n), and run again.")
+    if error.errno in _codes("EBUSY", "ETXTBSY") or windows_code in _WINDOWS_IN_USE:
+        return PassingError("another program holds it open", path, "Close it in your DAW or player, and run again.")
+    if reading:
+        return InputError(f"cannot be read: {said.lower()}", path, "Check that it is there and that you may read it.")
+    if windows_code == 5:  # Windows says "access denied" also when the file to be replaced is open
+        fix = f"Close it in your DAW or player and check that you may write there, {_ELSEWHERE}"
+        return OutputError("cannot be written: another program holds it open, or permission is denied", path, fix)
+    for codes, cause, fix in _WRITING:
+        if error.errno in codes:
+            return OutputError(f"cannot be written: {cause}", path, fix)
+    return OutputError(f"cannot be written: {said.lower()}", path, f"Check the disk, {_ELSEWHERE}")
+
+
+@contextmanager
+def explaining(path: Path | str, *, reading: bool = False) -> Iterator[None]:
+    """Raise any `OSError` of the block as `explain_os_error` puts it."""
+    try:
+        yield
+    except OSError as error:
+        raise explain_os_error(error, path, reading=reading) from error

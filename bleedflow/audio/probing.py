@@ -1,0 +1,109 @@
+"""Learn a file's format, length and labels from its headers."""
+
+import os
+import stat
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+from bleedflow.audio import flac
+from bleedflow.audio.chunks import AIFF, RIFX, SIZE_32_MAX, walk
+from bleedflow.audio.file import EXPORT_AGAIN, AudioFile, damaged, past_limit, truncated, unsupported
+from bleedflow.audio.formats import read_format
+from bleedflow.audio.labels import BEXT_BYTES_READ, read_labels
+from bleedflow.audio.limits import MAX_CHANNELS, MAX_IXML_BYTES, MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
+from bleedflow.audio.os_errors import explaining
+from bleedflow.audio.pcm import ENCODINGS, Encoding
+from bleedflow.audio.sniff import sniff_container
+from bleedflow.errors import InputError
+
+
+def probe(path: Path) -> AudioFile:
+    """Describe the audio file at `path`, or raise `InputError`: `TruncatedError` if it ends too soon."""
+    with explaining(path, reading=True):
+        if not stat.S_ISREG(path.stat().st_mode):  # opening a pipe would block
+            raise InputError("is not a file", path, "Give the path of an audio file.")
+        with path.open("rb") as handle:
+            status = os.fstat(handle.fileno())
+            if status.st_size == 0:
+                raise truncated(path, "it is empty (0 bytes)")
+            container = sniff_container(handle)
+            if container is None:
+                raise InputError("is not WAV, AIFF, CAF, FLAC, MP3 or Ogg audio inside", path, EXPORT_AGAIN)
+            read = {"FLAC": _probe_flac, "MP3": _probe_lossy, "OGG": _probe_lossy}.get(container, _probe_chunks)
+            file = read(handle, path, container, (status.st_size, status.st_mtime_ns))
+    if file.complete:
+        return file
+    return replace(file, warnings=(f"Its header was never finished; {file.seconds:.1f} s of audio were recovered.",))
+
+
+def _probe_chunks(handle: BinaryIO, path: Path, container: str, stamp: tuple[int, int]) -> AudioFile:
+    layout = walk(handle, path)
+    form = read_format(handle, layout, path)
+    _check_limits(path, form.sample_rate, form.channels)
+    if form.lead_bytes > layout.audio.size:
+        raise damaged(path, "its audio starts past its own end")
+    if layout.dialect in (AIFF, RIFX) and stamp[0] > SIZE_32_MAX:
+        raise past_limit(path, "it is over the 4 GiB that its container can describe")
+    frames = (layout.audio.size - form.lead_bytes) // (form.channels * form.encoding.width_bytes)
+    if form.stated_frames and not layout.recovered:
+        if form.stated_frames > frames:
+            raise truncated(path, f"it holds {frames:,} of the {form.stated_frames:,} frames in its header")
+        frames = form.stated_frames
+    file = AudioFile(
+        path,
+        container,
+        round(form.sample_rate),
+        form.channels,
+        frames,
+        form.encoding,
+        stamp,
+        audio_offset=layout.audio.offset + form.lead_bytes,
+        complete=not layout.recovered and form.stated_frames in (None, frames),
+    )
+    bext, ixml = layout.read(handle, b"bext", BEXT_BYTES_READ), layout.read(handle, b"iXML", MAX_IXML_BYTES + 1)
+    return _labelled(file, bext, ixml)
+
+
+def _probe_flac(handle: BinaryIO, path: Path, container: str, stamp: tuple[int, int]) -> AudioFile:
+    from bleedflow.audio.codec import has_frame
+
+    blocks = flac.read_blocks(handle, path)
+    bits, frames = flac.read_stream_info(handle, blocks)
+    if bits not in (8, 16, 24):
+        raise unsupported(path, f"{bits}-bit FLAC")
+    file = _probe_compressed(path, container, stamp, Encoding("i", bits // 8))
+    if frames and not has_frame(path, frames - 1):
+        raise truncated(path, f"it ends before the {file.seconds:.1f} s in its header")
+    file = _labelled(file, *(flac.read_wave_chunk(handle, blocks, name) for name in (b"bext", b"iXML")))
+    tagged = flac.read_time_reference(handle, blocks)
+    return file if tagged is None else replace(file, time_reference=tagged)
+
+
+def _probe_lossy(handle: BinaryIO, path: Path, container: str, stamp: tuple[int, int]) -> AudioFile:
+    # Float, because decoded peaks often pass 0 dBFS.
+    return _labelled(_probe_compressed(path, container, stamp, ENCODINGS["FLOAT"]), b"", b"")
+
+
+def _probe_compressed(path: Path, container: str, stamp: tuple[int, int], encoding: Encoding) -> AudioFile:
+    from bleedflow.audio.codec import Decoder
+
+    with closing(Decoder(path)) as decoder:
+        _check_limits(path, decoder.sample_rate, decoder.channels)
+        frames = decoder.count_frames() if decoder.stated_frames is None else decoder.stated_frames
+        complete = decoder.stated_frames is not None
+        return AudioFile(
+            path, container, decoder.sample_rate, decoder.channels, frames, encoding, stamp, complete=complete
+        )
+
+
+def _labelled(file: AudioFile, bext: bytes, ixml: bytes) -> AudioFile:
+    return replace(file, **vars(read_labels(bext, ixml, file.channels, file.path)))
+
+
+def _check_limits(path: Path, sample_rate: float, channels: int) -> None:
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise past_limit(path, f"it has {channels} channels, and 1 to {MAX_CHANNELS} are taken")
+    if not MIN_SAMPLE_RATE <= sample_rate <= MAX_SAMPLE_RATE:
+        raise past_limit(path, f"its rate is {sample_rate:g} Hz, and {MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE} are taken")

@@ -1,0 +1,123 @@
+"""Read any stretch of an audio file."""
+
+import io
+import os
+import tempfile
+import threading
+from contextlib import ExitStack, closing
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bleedflow.audio.file import AudioFile, truncated
+from bleedflow.audio.limits import MAX_SAMPLE_VALUE
+from bleedflow.audio.os_errors import explaining
+from bleedflow.audio.pcm import ENCODINGS, SPARE_BYTES, Doubles, Sample, decode
+from bleedflow.dsp.arrays import Floats
+from bleedflow.errors import InputError
+
+PIECE_SAMPLES = 1 << 16  # what is converted at a time, so that it stays in the processor's cache
+_MP3_SLACK_FRAMES = 4 * 1152  # the length of an MP3 with no index is an estimate
+
+
+class Reader:
+    """An audio file as a `Recording`. Several threads may read at once. The file is opened for reading only."""
+
+    def __init__(self, file: AudioFile) -> None:
+        self.file = file
+        self.sample_rate, self.channels, self.frames = file.sample_rate, file.channels, file.frames
+        self._lock = threading.Lock()
+        with ExitStack() as stack, explaining(file.path, reading=True):
+            self._handle: io.BufferedIOBase = stack.enter_context(file.path.open("rb"))
+            file.check_unchanged(os.fstat(self._handle.fileno()))
+            if file.audio_offset is None:
+                from bleedflow.audio.codec import Decoder
+
+                self._handle.close()
+                self._decoder = stack.enter_context(closing(Decoder(file.path)))
+            # Seeking is not exact in lossy files, nor possible in unfinished ones: keep what has been decoded.
+            self._spooled = file.audio_offset is None and (file.lossy or not file.complete)
+            if self._spooled:
+                with explaining(tempfile.gettempdir()):
+                    self._handle = stack.enter_context(tempfile.TemporaryFile())
+            self._opened = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._opened.close()
+
+    def read(self, start: int, stop: int) -> Floats:
+        """Return float32 of (channels, stop - start), with zeros before 0 and past the end."""
+        return self._read(start, np.zeros((self.channels, stop - start), np.float32))
+
+    def read_exact(self, start: int, stop: int) -> Doubles:
+        """As `read`, in float64, which holds every sample format without loss."""
+        return self._read(start, np.zeros((self.channels, stop - start), np.float64))
+
+    def _read(self, start: int, block: NDArray[Sample]) -> NDArray[Sample]:
+        stop = min(start + block.shape[1], self.frames)
+        step = max(PIECE_SAMPLES // self.channels, 2048)
+        for first in range(max(start, 0), stop, step):
+            piece = block[:, first - start : min(first + step, stop) - start]
+            if self._spooled:
+                self._spool(first + piece.shape[1])
+                decode(self._bytes(0, first, piece.shape[1], 4 * self.channels), ENCODINGS["FLOAT"], piece)
+            elif self.file.audio_offset is None:
+                piece[...] = self._decode(first, piece.shape[1]).T
+            else:
+                stored = self._bytes(self.file.audio_offset, first, piece.shape[1], self.file.frame_bytes)
+                decode(stored, self.file.encoding, piece)
+            if self.file.encoding.kind == "f":
+                self._check_numbers(piece, first)
+        return block
+
+    def _bytes(self, offset: int, start: int, frames: int, frame_bytes: int) -> NDArray[np.uint8]:
+        buffer = np.empty(frames * frame_bytes + 2 * SPARE_BYTES, np.uint8)
+        with self._lock, explaining(self.file.path, reading=True):
+            self._handle.seek(offset + start * frame_bytes)
+            frames_read = self._handle.readinto(buffer.data[SPARE_BYTES:-SPARE_BYTES]) // frame_bytes
+        if frames_read < frames:
+            raise self._ends_at(start + frames_read)
+        return buffer
+
+    def _decode(self, start: int, frames: int) -> Floats:
+        with self._lock:
+            self._decoder.seek(start)
+            decoded = self._decoder.read(frames)
+        if len(decoded) < frames:
+            raise self._ends_at(start + len(decoded))
+        return decoded
+
+    def _spool(self, stop: int) -> None:
+        with self._lock, explaining(tempfile.gettempdir()):
+            done = self._handle.seek(0, os.SEEK_END) // (4 * self.channels)
+            while done < stop:
+                decoded = self._decoder.read(min(PIECE_SAMPLES, self.frames - done))
+                if not decoded.size:
+                    if self.file.container != "MP3" or self.frames - done > _MP3_SLACK_FRAMES:
+                        raise self._ends_at(done)
+                    decoded = np.zeros((self.frames - done, self.channels), np.float32)
+                self._handle.write(decoded.astype("<f4").tobytes())
+                done += len(decoded)
+            self._handle.flush()
+
+    def _ends_at(self, frame: int) -> InputError:
+        detail = f"its audio ends at {frame / self.sample_rate:.2f} s of {self.file.seconds:.2f} s"
+        return truncated(self.file.path, detail)
+
+    def _check_numbers(self, piece: NDArray[Sample], start: int) -> None:
+        if piece.min() >= -MAX_SAMPLE_VALUE and piece.max() <= MAX_SAMPLE_VALUE:
+            return
+        frame, channel = np.argwhere(~(np.abs(piece.T) <= MAX_SAMPLE_VALUE))[0]
+        value = piece[channel, frame]
+        what = "not a number (NaN)" if np.isnan(value) else "infinite" if np.isinf(value) else f"absurd ({value:.3g})"
+        where = f"{(start + frame) / self.sample_rate:.3f} s" + (f" in channel {channel + 1}" * (self.channels > 1))
+        fix = "A plug-in may have failed during the export. Export it again."
+        raise InputError(f"the sample at {where} is {what}", self.file.path, fix)

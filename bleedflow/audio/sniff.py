@@ -1,0 +1,87 @@
+"""Tell audio from the other files in a folder, by content."""
+
+import stat
+from pathlib import Path
+from typing import BinaryIO
+
+_AUDIO_SUFFIXES = frozenset(
+    {".wav", ".wave", ".bwf", ".rf64", ".bw64", ".w64", ".aif", ".aiff", ".aifc", ".caf", ".flac"}
+    | {".mp3", ".ogg", ".oga", ".opus"}
+)
+# Waveform caches, which may be audio containers inside, then backups and unfinished transfers.
+_SIDECAR_SUFFIXES = frozenset(
+    {".asd", ".reapeaks", ".reapindex", ".pkf", ".peak", ".pek", ".cfa", ".sfk", ".ovw", ".gpk", ".wfm"}
+    | {".bak", ".tmp", ".part", ".partial", ".crdownload", ".download", ".filepart"}
+)
+_MP3_KBITS = {
+    True: (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0),
+    False: (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0),
+}
+_HEAD_BYTES = 4096
+
+
+def is_audio(path: Path) -> bool:
+    """Say whether `path` is a track: audio by its content, or a damaged file that is named as audio."""
+    suffix = path.suffix.lower()
+    if path.name.startswith(".") or suffix in _SIDECAR_SUFFIXES:
+        return False
+    try:
+        if not stat.S_ISREG(path.stat().st_mode):
+            return False
+        if suffix in _AUDIO_SUFFIXES:
+            return True
+        with path.open("rb") as handle:
+            return sniff_container(handle) is not None
+    except OSError:
+        return suffix in _AUDIO_SUFFIXES  # so that `probe` gets to say what is wrong
+
+
+def sniff_container(handle: BinaryIO) -> str | None:
+    """Return the container's name, as `AudioFile.container` has it."""
+    start = skip_id3(handle)
+    head = handle.read(_HEAD_BYTES)
+    magic, form = head[:4], head[8:12]
+    if magic == b"fLaC":
+        return "FLAC"
+    if _starts_as_mp3(head.lstrip(b"\0") if start else head):
+        return "MP3"
+    if start:
+        return None
+    if form == b"WAVE":
+        return {b"RIFF": "WAV", b"RIFX": "WAV", b"RF64": "RF64", b"BW64": "BW64"}.get(magic)
+    if magic == b"riff" and head[24:28] == b"wave":
+        return "W64"
+    if magic == b"FORM" and form in (b"AIFF", b"AIFC"):
+        return "AIFF"
+    if head.startswith(b"caff\0\1"):
+        return "CAF"
+    if magic == b"OggS" and head[28:].startswith((b"\1vorbis", b"OpusHead")):
+        return "OGG"
+    return None
+
+
+def skip_id3(handle: BinaryIO) -> int:
+    """Move to the start of the file, or past an ID3 tag that lies there, and return that position."""
+    handle.seek(0)
+    head = handle.read(10)
+    if len(head) < 10 or not head.startswith(b"ID3"):
+        return handle.seek(0)
+    size = sum((byte & 0x7F) << shift for byte, shift in zip(head[6:], (21, 14, 7, 0), strict=True))
+    return handle.seek(size + (20 if head[5] & 0x10 else 10))
+
+
+def _starts_as_mp3(head: bytes) -> bool:
+    """Ask for two frames in a row: eleven set bits alone also start UTF-16 text."""
+    first = _mp3_frame_bytes(head)
+    return first > 0 and _mp3_frame_bytes(head[first:]) > 0
+
+
+def _mp3_frame_bytes(header: bytes) -> int:
+    if len(header) < 4 or header[0] != 0xFF or header[1] & 0xE6 != 0xE2:
+        return 0
+    version, rate_index = header[1] >> 3 & 3, header[2] >> 2 & 3
+    kbits = _MP3_KBITS[version == 3][header[2] >> 4]
+    if version == 1 or rate_index == 3 or not kbits:
+        return 0
+    rate = (44100, 48000, 32000)[rate_index] >> {3: 0, 2: 1, 0: 2}[version]
+    return (144_000 if version == 3 else 72_000) * kbits // rate + (header[2] >> 1 & 1)
