@@ -1,1 +1,17 @@
 """Job files, REAPER projects and DAWproject."""
+
+from bleedflow.daw.comparison import project_name, write_project
+from bleedflow.daw.handover import check_project, follow, hand_back
+from bleedflow.daw.project import Project, find_projects, is_project, read_project
+
+__all__ = [
+    "Project",
+    "check_project",
+    "find_projects",
+    "follow",
+    "hand_back",
+    "is_project",
+    "project_name",
+    "read_project",
+    "write_project",
+]

@@ -1,0 +1,81 @@
+"""Give the cleaned files back to the project or the job that asked for them."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from bleedflow.audio import explaining, replacing
+from bleedflow.daw import rpp
+from bleedflow.daw.job_file import check_result, report_progress, write_result
+from bleedflow.daw.project import CLEANED_MARK, Project, finder_of, read_bytes
+from bleedflow.daw.reaper_takes import add_takes, is_as_written, path_from
+from bleedflow.errors import BleedflowError, OutputError, PassingError
+from bleedflow.progress import Progress
+from bleedflow.song import SongSource
+
+
+def check_project(project: Project, out: Path, overwrite: bool = False) -> None:
+    """Refuse, before any work, to clean a project into `out` if that would harm something."""
+    with explaining(project.path, reading=True):
+        if out.resolve() in {folder.resolve() for folder in {file.parent for file in project.media}}:
+            raise OutputError(f"{project.path.name} plays files in this folder", out, "Choose another with --out.")
+        if project.is_job:
+            check_result(project.path)
+            return
+        destination = _cleaned_project(project, out)
+        for name in project.output_names.values():
+            rpp.quote_path(path_from(destination.parent, out / name))
+        if not overwrite and _is_edited(destination):
+            fix = "Rename it to keep it, or pass --overwrite to replace it."
+            raise OutputError("it has been changed since bleedflow wrote it", destination, fix)
+
+
+def hand_back(
+    project: Project,
+    out: Path,
+    outputs: Mapping[Path, Path],
+    errors: Iterable[BleedflowError] = (),
+    overwrite: bool = False,
+) -> Path | None:
+    """Write `Song.cleaned.rpp` or the job's result, and return it. A project that has been edited is kept.
+
+    `outputs` leads from each original to its cleaned copy, for all of the project's songs that are done.
+    """
+    cleaned = {item.id: outputs[item.path] for item in project.items if item.path in outputs}
+    with explaining(project.path, reading=True):
+        if project.is_job:
+            check_result(project.path)
+            return write_result(project.path, cleaned.items(), project.left_alone, errors)
+        destination = _cleaned_project(project, out)
+        if not cleaned or (not overwrite and _is_edited(destination)):
+            return None
+        data = _with_takes(project, destination.parent, cleaned)
+        if not (destination.is_file() and destination.read_bytes() == data):
+            with replacing(destination) as file:
+                file.write(data)
+    return destination
+
+
+def follow(project: Project, source: SongSource, progress: Progress) -> Progress:
+    """Return `progress`, passed on to the DAW as well if its job asks for that."""
+    if not project.wants_progress:
+        return progress
+    return report_progress(project.path, project.songs.index(source), len(project.songs), progress)
+
+
+def _cleaned_project(project: Project, out: Path) -> Path:
+    folder = project.path.parent if os.access(project.path.parent, os.W_OK) else out
+    return folder / f"{project.path.stem}{CLEANED_MARK}.rpp"
+
+
+def _is_edited(path: Path) -> bool:
+    return os.path.lexists(path) and not (path.is_file() and is_as_written(path.read_bytes()))
+
+
+def _with_takes(project: Project, folder: Path, cleaned: Mapping[str, Path]) -> bytes:
+    data, digest = read_bytes(project.path)
+    if digest != project.digest:
+        raise PassingError("it was saved again while it was being cleaned", project.path, "Run bleedflow again.")
+    document = rpp.parse(data, project.path)
+    moved_from = None if folder == project.path.parent else finder_of(document, project.path)
+    return add_takes(document, {item: path_from(folder, path) for item, path in cleaned.items()}, moved_from)

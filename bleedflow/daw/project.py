@@ -1,0 +1,210 @@
+"""A REAPER project or a job file, as songs to clean."""
+
+import hashlib
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, count
+from pathlib import Path
+
+from bleedflow.audio import AudioFile, explaining, is_audio, probe, was_written_by_bleedflow
+from bleedflow.daw import rpp
+from bleedflow.daw.alignment import find_recordings
+from bleedflow.daw.items import Item, LeftAlone
+from bleedflow.daw.job_file import parse_job
+from bleedflow.daw.media import MediaFinder, absolute, loose, safe_name
+from bleedflow.daw.reaper_items import file_of, read_item, walk_items
+from bleedflow.errors import InputError, UsageError
+from bleedflow.song import SongSource
+
+CLEANED_MARK = ".cleaned"
+_LARGEST_MB = 500
+
+
+@dataclass(frozen=True)
+class Project:
+    """What a REAPER project or a job file asks to have cleaned.
+
+    Attributes
+    ----------
+    digest : str
+        Of the file as it was read.
+    out : Path
+        The usual output folder, which its songs share.
+    items : tuple of Item
+        Those that its songs clean.
+    media : frozenset of Path
+        Every file that it plays, in any take, and `media_folders` those of its own folders that hold them.
+    is_idle : bool
+        Whether it has no use for cleaning, being empty, MIDI only, or cleaned already. A search passes over it.
+    """
+
+    path: Path
+    digest: str
+    out: Path
+    songs: tuple[SongSource, ...]
+    items: tuple[Item, ...]
+    left_alone: tuple[LeftAlone, ...]
+    output_names: Mapping[Path, str]
+    media: frozenset[Path] = frozenset()
+    media_folders: frozenset[Path] = frozenset()
+    is_idle: bool = False
+    wants_progress: bool = False
+
+    @property
+    def is_job(self) -> bool:
+        return not _is_reaper(self.path)
+
+    def output_name(self, file: AudioFile) -> str:
+        """Return the name of a file's cleaned copy, which no other file of the project shares."""
+        return self.output_names.get(file.path, file.output_name)
+
+    def holds(self, source: SongSource) -> bool:
+        """Whether what looks like a song in a plain folder is only this project's media."""
+        return source.folder in self.media_folders or 2 * len(self.media.intersection(source.files)) > len(source.files)
+
+    def nothing_to_clean(self) -> InputError:
+        """Return the error for a project with no songs."""
+        named = [f"\n  {item}" for item in self.left_alone]
+        shown = "".join(named[:12]) + (f"\n  and {len(named) - 12} more" if len(named) > 12 else "")
+        fix = "Bleed is found by comparing audio items that play together on two or more tracks."
+        return InputError("nothing in it can be cleaned", self.path, fix + shown)
+
+
+def is_project(path: Path) -> bool:
+    """Whether a path that the user gave is meant as a REAPER project or a job file."""
+    return path.suffix.casefold() in (".rpp", ".json") and not path.is_dir()
+
+
+def find_projects(root: Path) -> list[Path]:
+    """Return the REAPER projects, and the job files named `*.bleedflow.json`, in `root` and below it."""
+    found = []
+    for folder, below, names in os.walk(absolute(root)):
+        below[:] = sorted(name for name in below if name[0] != "." and not was_written_by_bleedflow(Path(folder, name)))
+        found += [path for name in sorted(names) if _is_searched_for(path := Path(folder, name))]
+    return found
+
+
+def read_project(path: Path) -> Project:
+    """Read a REAPER project or a job file, and the headers of its audio."""
+    path = absolute(path)
+    if _is_reaper(path) and loose(path.stem).endswith(CLEANED_MARK):
+        fix = "Give the project that it was made from, or save it under another name."
+        raise UsageError("this is a project that bleedflow wrote", path, fix)
+    with explaining(path, reading=True):
+        return _read_reaper(path) if _is_reaper(path) else _read_job(path)
+
+
+def read_bytes(path: Path) -> tuple[bytes, str]:
+    """Return a project's bytes and their digest."""
+    if not path.is_file():
+        raise UsageError("there is no such file", path, "Give a REAPER project, a job file or a folder of tracks.")
+    if path.stat().st_size > _LARGEST_MB * 1e6:
+        raise InputError(f"it is larger than {_LARGEST_MB} MB", path, "Save a copy with only the recorded tracks.")
+    data = path.read_bytes()
+    return data, hashlib.sha256(data).hexdigest()
+
+
+def finder_of(document: rpp.Document, path: Path) -> MediaFinder:
+    """Return what finds the media of the REAPER project at `path`."""
+    return MediaFinder(path.parent, document.root.get("RECORD_PATH"))
+
+
+def _is_reaper(path: Path) -> bool:
+    return path.suffix.casefold() == ".rpp"
+
+
+def _is_searched_for(path: Path) -> bool:
+    name = loose(path.name)
+    return name.endswith((".rpp", ".bleedflow.json")) and not (name[0] == "." or name.endswith(f"{CLEANED_MARK}.rpp"))
+
+
+def _read_job(path: Path) -> Project:
+    data, digest = read_bytes(path)
+    job = parse_job(data, path)
+    entries = job.read_items(MediaFinder(path.parent))
+    stem = re.sub(r"(?i)\.bleedflow$", "", path.stem)
+    name = safe_name(job.name or stem)
+    # Another selection goes to another folder, so that it never replaces files that are on the timeline.
+    out = path.parent / "cleaned" / f"{safe_name(stem)} {digest[:8]}"
+    project = _plan(path, digest, out, name, absolute(path.parent / job.folder), entries)
+    media = frozenset(entry.path for entry in entries if isinstance(entry, Item))
+    return replace(project, media=media, wants_progress=job.progress)
+
+
+def _read_reaper(path: Path) -> Project:
+    data, digest = read_bytes(path)
+    document = rpp.parse(data, path)
+    finder = finder_of(document, path)
+    items = list(walk_items(document))
+    media = frozenset(file for item in items for take in item.takes if (file := finder.find(file_of(take))))
+    folders = {file.parent for file in media}
+    ours = {folder for folder in folders if was_written_by_bleedflow(folder)}
+    entries = [
+        entry.left_alone("it is cleaned already") if isinstance(entry, Item) and entry.path.parent in ours else entry
+        for item in items
+        if (entry := read_item(item, finder)) is not None
+    ]
+    out = _reaper_out(path, folders)
+    project = _plan(path, digest, out, safe_name(path.stem), path.parent, entries)
+    idle = not project.songs and (bool(ours) or not any(file_of(item.active) for item in items))
+    own_folders = {folder for folder in folders if folder.is_relative_to(path.parent)}.union(finder.recording_folders)
+    return replace(project, media=media, media_folders=frozenset(own_folders if media else ()), is_idle=idle)
+
+
+def _reaper_out(path: Path, media_folders: set[Path]) -> Path:
+    """Return `cleaned/`, or a folder in it if that would be shared with others or holds what the project plays."""
+    others = (other for other in path.parent.iterdir() if other != path and not other.is_dir())
+    has_own_audio = path.parent in media_folders
+    shared = any(_is_searched_for(other) or (not has_own_audio and is_audio(other)) for other in others)
+    cleaned, name = path.parent / "cleaned", safe_name(path.stem)
+    choices = chain(
+        [] if shared else [cleaned], [cleaned / name], (cleaned / f"{name} {number}" for number in count(2))
+    )
+    return next(out for out in choices if out not in media_folders)
+
+
+def _plan(path: Path, digest: str, out: Path, name: str, folder: Path, entries: Sequence[Item | LeftAlone]) -> Project:
+    files, unreadable = _probe_all(entry.path for entry in entries if isinstance(entry, Item))
+    recordings = find_recordings([item for item in entries if isinstance(item, Item) and item.path in files], files)
+    songs = []
+    for number, clips in enumerate(recordings, 1):
+        take = f"song {number}" if len(recordings) > 1 else ""
+        paths = tuple(dict.fromkeys(clip.path for clip in clips))
+        songs.append(SongSource(f"{name} {take}".strip(), folder, take, paths, clips))
+    names = _distinct_names(files[file] for song in songs for file in song.files)
+    items = tuple(entry for entry in entries if isinstance(entry, Item) and entry.path in names)
+    left_alone = tuple(
+        entry.left_alone(unreadable.get(entry.path, "no other track plays with it"))
+        if isinstance(entry, Item)
+        else entry
+        for entry in entries
+        if isinstance(entry, LeftAlone) or entry.path not in names
+    )
+    return Project(path, digest, out, tuple(songs), items, left_alone, names)
+
+
+def _probe_all(paths: Iterable[Path]) -> tuple[dict[Path, AudioFile], dict[Path, str]]:
+    """Return the files that can be read, and what is wrong with each of the others."""
+    files, unreadable = {}, {}
+    for path in dict.fromkeys(paths):
+        try:
+            files[path] = probe(path)
+        except InputError as error:
+            unreadable[path] = f"its file cannot be used: {error.cause}"
+    return files, unreadable
+
+
+def _distinct_names(files: Iterable[AudioFile]) -> dict[Path, str]:
+    names: dict[Path, str] = {}
+    taken: set[str] = set()
+    for file in sorted(files, key=lambda file: file.path):
+        # A project may name any file, and its copy must not pass for a report or a hidden file of ours.
+        wanted = Path(file.output_name.lstrip(".") or "audio")
+        if wanted.suffix.casefold() in (".json", ".html"):
+            wanted = Path(f"{wanted}.wav")
+        choices = chain([wanted.name], (f"{wanted.stem} ({number}){wanted.suffix}" for number in count(2)))
+        names[file.path] = next(name for name in choices if loose(name) not in taken)
+        taken.add(loose(names[file.path]))
+    return names
