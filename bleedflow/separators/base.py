@@ -25,11 +25,14 @@ class Routing:
         Overheads and room microphones, which hear every source.
     may_leak : ndarray, shape (channels, channels)
         `may_leak[m, n]` lets channel n be taken out of channel m. A channel with an empty row is left as it is.
+    names : tuple of str
+        Each channel's track name, for parameters that name tracks. Empty if they have none.
     """
 
     source: Indices
     ambient: Flags
     may_leak: Flags
+    names: tuple[str, ...] = ()
 
     @classmethod
     def close_microphones(cls, channels: int) -> Self:
