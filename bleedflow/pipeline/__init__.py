@@ -1,1 +1,23 @@
-"""The steps for one song."""
+"""The steps for one song: ingest, separate, write back and report. No Prefect."""
+
+from bleedflow.pipeline.finding import NoSongsError, find_jobs
+from bleedflow.pipeline.freshness import fingerprint, is_up_to_date
+from bleedflow.pipeline.job import Job, Options, SongResult, Status
+from bleedflow.pipeline.memory import estimate_memory_bytes
+from bleedflow.pipeline.running import clean_song, clean_songs, skipped_result, try_song
+
+__all__ = [
+    "Job",
+    "NoSongsError",
+    "Options",
+    "SongResult",
+    "Status",
+    "clean_song",
+    "clean_songs",
+    "estimate_memory_bytes",
+    "find_jobs",
+    "fingerprint",
+    "is_up_to_date",
+    "skipped_result",
+    "try_song",
+]

@@ -1,0 +1,87 @@
+"""The frame around the commands: help, errors without tracebacks, and exit codes."""
+
+import functools
+import io
+import signal
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any
+
+import typer
+
+from bleedflow import __version__
+from bleedflow.cli.stopping import Stopped, stop_on_signals
+from bleedflow.errors import BleedflowError, UsageError
+
+# Each is a function, or a group of commands, of that name in cli/<name>.py.
+COMMANDS = {
+    "Clean": ("clean", "run", "demo"),
+    "Unattended": ("watch", "schedule"),
+    "Look and set up": ("inspect", "init", "methods", "compare", "plugins"),
+}
+
+
+def build_app() -> typer.Typer:
+    """Return the command line with all its commands."""
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_bleedflow)
+    for panel, names in COMMANDS.items():
+        for name in names:
+            if find_spec(f"bleedflow.cli.{name}") is None:
+                continue
+            command = getattr(import_module(f"bleedflow.cli.{name}"), name)
+            if isinstance(command, typer.Typer):
+                app.add_typer(command, name=name, rich_help_panel=panel)
+            else:
+                app.command(name, rich_help_panel=panel)(_saying_stopped(command))
+    return app
+
+
+def main() -> None:
+    """Run the command line, and exit: 0 if all went well, 1 if a song failed, 2 on wrong usage."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a track's name may not fit the terminal's encoding
+    try:
+        with stop_on_signals():
+            build_app()(prog_name="bleedflow")
+    except BleedflowError as error:
+        from bleedflow.cli.terminal import print_error
+
+        print_error(error)
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"bleedflow {__version__}")
+        raise typer.Exit
+
+
+def _bleedflow(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Remove microphone bleed from all the tracks of a multitrack recording at once."""
+
+
+def _saying_stopped(command: Callable[..., None]) -> Callable[..., None]:
+    """Catch a stop before typer does, which would exit with 130 whatever the signal."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except KeyboardInterrupt as stop:
+            typer.echo("Stopped.", err=True)
+            raise typer.Exit(stop.exit_code if isinstance(stop, Stopped) else 128 + signal.SIGINT) from None
+
+    return run

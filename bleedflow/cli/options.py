@@ -1,0 +1,132 @@
+"""The flags that every command that cleans songs shares."""
+
+import functools
+import inspect
+import math
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bleedflow.errors import UsageError
+
+if TYPE_CHECKING:
+    from bleedflow.pipeline import Options
+
+
+class ProjectKind(StrEnum):
+    """The projects that can be written next to the cleaned tracks."""
+
+    REAPER = "reaper"
+    DAWPROJECT = "dawproject"
+
+
+def _flag(name: str, panel: str, help: str, metavar: str | None = None) -> Any:
+    return typer.Option(name, help=help, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+Paths = Annotated[
+    list[Path], typer.Argument(metavar="FOLDER...", help="Songs, folders of songs, REAPER projects or job files.")
+]
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print progress and results as one JSON object a line.")]
+OutFlag = Annotated[Path | None, _flag("--out", "Output", "Write here, not into each song's cleaned/.", "DIR")]
+ConfigFlag = Annotated[Path | None, _flag("--config", "Sound", "A settings file that wins over all others.", "FILE")]
+
+
+def read_options(
+    *,
+    preset: Annotated[str | None, _flag("--preset", "Sound", "music, drums, dialogue or gentle.", "NAME")] = None,
+    max_reduction: Annotated[
+        float | None, _flag("--max-reduction", "Sound", "Lower the bleed by this much at most; 0 is off.", "DB")
+    ] = None,
+    suppress: Annotated[
+        float | None, _flag("--suppress", "Sound", "The suppress stage: 0 off, 1 normal, up to 2.", "STRENGTH")
+    ] = None,
+    method: Annotated[str | None, _flag("--method", "Sound", "One of `bleedflow methods`.", "NAME")] = None,
+    param: Annotated[
+        list[str] | None, _flag("--param", "Sound", "A parameter of the method. Repeat for more.", "NAME=VALUE")
+    ] = None,
+    config: ConfigFlag = None,
+    profile: Annotated[Path | None, _flag("--profile", "Sound", "Apply a saved fit, not a new one.", "FILE")] = None,
+    out: OutFlag = None,
+    preview: Annotated[
+        str | None, _flag("--preview", "Output", "Do only this stretch, in seconds, such as 30:45.", "START:END")
+    ] = None,
+    keep_bleed: Annotated[bool, _flag("--keep-bleed", "Output", "Also write what was removed, in bleed/.")] = False,
+    project: Annotated[
+        list[ProjectKind] | None, _flag("--project", "Output", "Also write a project with both versions in place.")
+    ] = None,
+    save_profile: Annotated[
+        Path | None, _flag("--save-profile", "Output", "Save the fit, for songs with the same set-up.", "FILE")
+    ] = None,
+    redo: Annotated[bool, _flag("--redo", "Output", "Also clean songs that are up to date.")] = False,
+    overwrite: Annotated[
+        bool, _flag("--overwrite", "Output", "Replace outputs that someone else wrote or has changed.")
+    ] = False,
+) -> "Options":
+    """Turn the shared flags into `Options`. This signature is what declares them."""
+    from bleedflow.pipeline import Options
+
+    flags = {
+        "preset": preset,
+        "method": method,
+        "parameters": parse_parameters(param) if param else None,
+        "max_reduction_db": max_reduction,
+        "suppress": suppress,
+        "keep_bleed": keep_bleed or None,
+    }
+    return Options(
+        out=out,
+        config=config,
+        flags={key: value for key, value in flags.items() if value is not None},
+        overwrite=overwrite,
+        redo=redo,
+        preview=None if preview is None else parse_span(preview),
+        profile=profile,
+        save_profile=save_profile,
+        project=tuple(dict.fromkeys(kind.value for kind in project or ())),
+    )
+
+
+def with_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the shared flags, which it receives as its parameter `options`."""
+    shared = inspect.signature(read_options).parameters
+    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "options"]
+
+    @functools.wraps(command)
+    def with_flags(**arguments: Any) -> None:
+        options = read_options(**{name: arguments.pop(name) for name in shared})
+        command(options=options, **arguments)
+
+    parameters = [*own, *shared.values()]
+    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_flags
+
+
+def parse_parameters(assignments: list[str]) -> dict[str, str]:
+    """Turn `NAME=VALUE` into a mapping. The values stay text until the method, which knows their types, reads them."""
+    parameters = {}
+    for assignment in assignments:
+        name, _, value = (part.strip() for part in assignment.partition("="))
+        if not name or not value:
+            raise UsageError(f"--param {assignment!r} is not NAME=VALUE", fix="`bleedflow methods` lists the names.")
+        parameters[name.replace("-", "_")] = value
+    return parameters
+
+
+def parse_span(text: str) -> tuple[float, float]:
+    """Read `30:45` as seconds, or `1:30-1:45` as minutes and seconds. A missing side is the song's start or end."""
+    try:
+        start, stop = text.split("-" if "-" in text.lstrip("-") else ":")
+        return _seconds(start or "0"), _seconds(stop) if stop else math.inf
+    except ValueError:
+        raise UsageError(
+            f"{text!r} is not a stretch of time", fix="Give seconds, as in 30:45, or minutes, as in 1:30-1:45."
+        ) from None
+
+
+def _seconds(clock: str) -> float:
+    return sum(float(part) * 60.0**place for place, part in enumerate(reversed(clock.split(":"))))

@@ -1,0 +1,145 @@
+"""Progress bars, tables and messages for a person. Results go to stdout, and all else to stderr."""
+
+import threading
+import unicodedata
+from typing import TYPE_CHECKING, Any, Self
+
+from rich import box
+from rich import progress as bars
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+from bleedflow.errors import BleedflowError
+from bleedflow.progress import Progress
+
+if TYPE_CHECKING:
+    from bleedflow.pipeline import SongResult
+    from bleedflow.report import Report
+
+NAMED_SOURCES = 3
+
+
+def plain(text: object, style: str = "") -> Text:
+    """Return a user's text in a form that neither rich nor the terminal can take for a command."""
+    shown = (
+        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cs") and char != "\n" else char for char in str(text)
+    )
+    return Text("".join(shown), style)
+
+
+def console(*, stderr: bool = False) -> Console:
+    """Return a console that takes no string for markup, and squeezes no table that goes to a file."""
+    made = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not made.is_terminal:
+        made.width = max(made.width, 160)
+    return made
+
+
+def table(*columns: str | Column) -> Table:
+    """Return an empty table in the style that all commands share."""
+    return Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, header_style="bold")
+
+
+def print_error(error: BleedflowError, stream: Console | None = None) -> None:
+    """Explain an error on one line, so that its path can be copied."""
+    (stream or console(stderr=True)).print(
+        Text("Error: ", "bold red") + plain(error, "not bold default"), soft_wrap=True
+    )
+
+
+class TerminalDisplay:
+    """A bar for each song in hand, or a line for each piece of work when the output is a log."""
+
+    def __init__(self) -> None:
+        self._out, self._err = console(), console(stderr=True)
+        self._lock = threading.RLock()
+        self._tasks: dict[str, bars.TaskID] = {}
+        self._said: set[str] = set()
+        self._bars = bars.Progress(
+            bars.TextColumn("{task.description}", style="bold", markup=False),
+            bars.BarColumn(bar_width=24),
+            bars.TaskProgressColumn(),
+            bars.TimeElapsedColumn(),
+            bars.TextColumn("{task.fields[work]}", markup=False),
+            console=self._err,
+            transient=True,
+            redirect_stdout=False,
+            refresh_per_second=4,
+            disable=not self._err.is_interactive,
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._bars.live.stop()
+
+    def progress(self, song: str) -> Progress:
+        logged: set[str] = set()
+
+        def show(work: str, share: float) -> None:
+            with self._lock:
+                if self._bars.disable:
+                    if work not in logged:
+                        logged.add(work)
+                        self._err.print(plain(f"{song}: {share:4.0%} {work}"), soft_wrap=True)
+                    return
+                if song not in self._tasks:
+                    self._tasks[song] = self._bars.add_task(plain(song).plain, total=1, work="")
+                    self._bars.start()
+                self._bars.update(self._tasks[song], completed=share, work=plain(work).plain)
+
+        return show
+
+    def result(self, result: "SongResult") -> None:
+        with self._lock:
+            if result.name in self._tasks:
+                self._bars.remove_task(self._tasks.pop(result.name))
+            self._bars.live.stop()  # the bars are on another stream, and would draw over the table
+            self._show(result)
+            if self._tasks:
+                self._bars.start()
+
+    def notice(self, text: str) -> None:
+        with self._lock:
+            self._err.print(plain(text, "yellow"), soft_wrap=True)
+
+    def error(self, error: BleedflowError) -> None:
+        with self._lock:
+            print_error(error, self._err)
+
+    def event(self, name: str, /, **fields: Any) -> None:
+        pass
+
+    def _show(self, result: "SongResult") -> None:
+        from bleedflow.pipeline import Status
+
+        name = plain(result.name, "bold")
+        if result.status is Status.SKIPPED:
+            self._out.print(name, plain(f"is up to date in {result.out} (--redo cleans it again)"), soft_wrap=True)
+        elif result.status is Status.FAILED:
+            self._err.print(name, "was not cleaned.", soft_wrap=True)
+        else:
+            self._out.print()
+            self._out.print(name, plain(f"took {result.seconds:.1f} s, and is in {result.out}"), soft_wrap=True)
+            if result.report is not None:
+                self._out.print(_tracks_table(result.report))
+            for note in result.notes:
+                self._out.print(Text.assemble(("Check: ", "yellow"), plain(note)), soft_wrap=True)
+        if result.project is not None and result.project.suffix == ".rpp":
+            self._out.print(plain(f"The project with the cleaned takes is {result.project}"), soft_wrap=True)
+        for error in result.errors:
+            print_error(error, self._err)
+
+
+def _tracks_table(report: "Report") -> Table:
+    figures = Column("Removed", justify="right"), Column("Gaps lowered", justify="right")
+    tracks = table(Column("Track", overflow="fold"), "Role", *figures, "Bleed from")
+    for track in report.tracks:
+        removed = Text("nothing", "dim") if track.removed_db is None else f"{track.removed_db:.1f} dB"
+        lowered = "" if track.gap_drop_db is None else f"{track.gap_drop_db:.1f} dB"
+        loudest, others = track.removed_from[:NAMED_SOURCES], track.removed_from[NAMED_SOURCES:]
+        sources = ", ".join(loudest) + (f" and {len(others)} more" if others else "")
+        tracks.add_row(plain(track.name), track.role.value, removed, lowered, plain(sources))
+    return tracks

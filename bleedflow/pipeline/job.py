@@ -1,0 +1,147 @@
+"""What is asked for one song, and what came of it."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from bleedflow.errors import BleedflowError, UsageError
+
+if TYPE_CHECKING:
+    from bleedflow.daw import Project
+    from bleedflow.report import Report
+    from bleedflow.song import SongSource
+
+PROJECT_KINDS = ("reaper", "dawproject")
+
+
+@dataclass(frozen=True)
+class Options:
+    """How songs are to be cleaned, and where they go.
+
+    Attributes
+    ----------
+    out : Path, optional
+        Takes the place of each song's `cleaned/`, with the tree of songs mirrored below it.
+    config : Path, optional
+        A settings file that wins over those that are found.
+    flags : mapping
+        Settings by key, which win over every file.
+    preview : (start_s, stop_s), optional
+        Do only this stretch, into a folder of its own.
+    profile, save_profile : Path, optional
+        A saved fit to apply, and where to save this one.
+    project : tuple of str
+        The kinds of DAW project to write next to the cleaned tracks.
+    """
+
+    out: Path | None = None
+    config: Path | None = None
+    flags: Mapping[str, Any] = field(default_factory=dict)
+    overwrite: bool = False
+    redo: bool = False
+    preview: tuple[float, float] | None = None
+    profile: Path | None = None
+    save_profile: Path | None = None
+    project: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("out", "config", "profile", "save_profile"):  # a job may run in another folder or process
+            if (path := getattr(self, name)) is not None:
+                object.__setattr__(self, name, Path(path).expanduser().absolute())
+        if self.preview is not None and not 0 <= self.preview[0] < self.preview[1]:
+            raise UsageError(
+                f"the preview {self.preview[0]:g}:{self.preview[1]:g} is not a stretch of the song",
+                fix="Its start must be 0 or more, and its end must come later.",
+            )
+        if unknown := [kind for kind in self.project if kind not in PROJECT_KINDS]:
+            raise UsageError(f"there is no project kind {unknown[0]!r}", fix=f"Choose {' or '.join(PROJECT_KINDS)}.")
+        if self.preview is not None and self.project:
+            raise UsageError("a preview has no project", fix="Leave out --preview or --project.")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One song to clean.
+
+    Attributes
+    ----------
+    name : str
+        No other job of its batch has it.
+    project : Project, optional
+        The REAPER project or job file that describes it.
+    error : BleedflowError, optional
+        Why it cannot be cleaned, if that showed when it was found. It is raised when the job runs.
+    """
+
+    name: str
+    source: "SongSource"
+    out: Path
+    options: Options = field(default_factory=Options)
+    project: "Project | None" = None
+    error: BleedflowError | None = None
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """Its audio files, and the project that describes them."""
+        return self.source.files + (() if self.project is None else (self.project.path,))
+
+    def report_path(self, suffix: str) -> Path:
+        """Return where its report goes, with the suffix `.json` or `.html`. Takes that share a folder each have one."""
+        take = re.sub(r'[\\/:*?"<>|\x00-\x1f]', "_", self.source.take)
+        return self.out / (f"report-{take}{suffix}" if take else f"report{suffix}")
+
+
+class Status(StrEnum):
+    """How a song ended."""
+
+    CLEANED = "cleaned"
+    INCOMPLETE = "incomplete"  # cleaned, but for files that could not be read
+    SKIPPED = "skipped"  # it was up to date
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class SongResult:
+    """What came of one song. `outputs` leads from each original file to its cleaned copy."""
+
+    name: str
+    out: Path
+    status: Status
+    report: "Report | None" = None
+    errors: tuple[BleedflowError, ...] = ()
+    outputs: Mapping[Path, Path] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # what needs a look
+    seconds: float = 0.0
+    project: Path | None = None  # the REAPER project with the cleaned takes, or a job file's result
+
+    @classmethod
+    def failure(cls, job: Job, error: BleedflowError) -> Self:
+        """Return the result of a song for which nothing was written."""
+        return cls(job.name, job.out, Status.FAILED, errors=(error,))
+
+    @property
+    def ok(self) -> bool:
+        """Whether every track is done."""
+        return self.status in (Status.CLEANED, Status.SKIPPED)
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the result as `--json` prints it."""
+        return {
+            "song": self.name,
+            "status": self.status.value,
+            "out": str(self.out),
+            "seconds": round(self.seconds, 2),
+            "outputs": {str(original): str(cleaned) for original, cleaned in self.outputs.items()},
+            "project": None if self.project is None else str(self.project),
+            "notes": list(self.notes),
+            "errors": [error_as_json(error) for error in self.errors],
+        }
+
+
+def error_as_json(error: BleedflowError) -> dict[str, str | None]:
+    """Return an error's whole message, and its parts."""
+    path = None if error.path is None else str(error.path)
+    return {"message": str(error), "path": path, "cause": error.cause, "fix": error.fix}

@@ -1,0 +1,192 @@
+"""Save a song's fit, and apply it to another with the same set-up.
+
+A profile is a zip file that holds `profile.json` and one `.npy` file for each array. Nothing in it is pickled.
+"""
+
+import json
+import os
+import re
+import unicodedata
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bleedflow import __version__
+from bleedflow.audio import explaining, is_audio, replacing
+from bleedflow.errors import OutputError, UsageError
+from bleedflow.pipeline.packing import pack, unpack
+from bleedflow.pipeline.passes import Pass
+from bleedflow.separators import get_method
+from bleedflow.separators.base import Stretch
+from bleedflow.song import Song
+
+FORMAT_VERSION = 1
+HEADER = "profile.json"
+MAX_HEADER_BYTES = 16 << 20
+MAX_BYTES = 16 << 30
+_SAVE_AGAIN = "Save it again with --save-profile."
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A saved fit. `tracks` gives each track's channels in it by name: none for a track that took no part."""
+
+    path: Path
+    sample_rate: int
+    tracks: dict[str, tuple[int, ...]]
+    passes: tuple[Pass, ...]
+
+
+def check_destination(path: Path, overwrite: bool) -> None:
+    """Raise now if a profile could not be saved at `path`, or would take the place of something else."""
+    with explaining(path):
+        if path.is_dir() or (path.exists() and is_audio(path)):
+            raise UsageError("a profile cannot take the place of this", path, "Give --save-profile a new file's name.")
+        if path.exists() and not overwrite and not _is_profile(path):
+            raise OutputError("this is not a profile", path, "Choose another name, or pass --overwrite to replace it.")
+        if not os.access(folder := next(parent for parent in path.parents if parent.exists()), os.W_OK):
+            raise OutputError("a profile cannot be written here", folder, "Give --save-profile another folder.")
+
+
+def save_profile(path: Path, song: Song, passes: Sequence[Pass]) -> None:
+    """Write the fit of `song`. Of a song that was fitted in stretches, the longest is kept."""
+    arrays: list[NDArray[Any]] = []
+    header = {
+        "format_version": FORMAT_VERSION,
+        "bleedflow_version": __version__,
+        "sample_rate": song.sample_rate,
+        "tracks": {track.name: track.channels for track in song.tracks},
+        "passes": [
+            {
+                "method": each.method,
+                "method_version": get_method(each.method).version,
+                "targets": each.targets,
+                "model": pack(max(each.fit, key=lambda stretch: stretch.stop_s - stretch.start_s).model, arrays),
+            }
+            for each in passes
+        ],
+    }
+    with explaining(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(HEADER), json.dumps(header, indent=1))  # with no date, so that it repeats
+        for number, array in enumerate(arrays):
+            with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def load_profile(path: Path) -> Profile:
+    """Read a profile of this or an earlier release, or raise a UsageError."""
+    if not path.is_file():
+        raise UsageError("there is no such profile", path, "Make one with --save-profile.")
+    try:
+        with explaining(path, reading=True), zipfile.ZipFile(path) as archive:
+            return _read(archive, path)
+    except UsageError as error:
+        raise UsageError(error.cause, path, error.fix) from None
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        LookupError,
+        ValueError,
+        TypeError,
+        AttributeError,
+        RuntimeError,
+        MemoryError,
+    ) as error:
+        raise UsageError(f"this is not a profile, or it is damaged ({error})", path, _SAVE_AGAIN) from error
+
+
+def passes_for(profile: Profile, song: Song) -> tuple[Pass, ...]:
+    """Return the profile's passes on the rows of `song`, or raise a UsageError if it has another set-up."""
+    fix = "Leave out --profile, or save one from a song with this set-up."
+    if profile.sample_rate != song.sample_rate:
+        cause = f"this profile is for {profile.sample_rate} Hz, and {song.name} is at {song.sample_rate} Hz"
+        raise UsageError(cause, profile.path, fix)
+    saved_names, names = list(profile.tracks), [track.name for track in song.tracks]
+    key = _folded if set(_folded(saved_names)) & set(_folded(names)) else _without_song_title
+    saved, tracks = (
+        dict(zip(key(saved_names), saved_names, strict=True)),
+        dict(zip(key(names), song.tracks, strict=True)),
+    )
+    missing = [name for known, name in saved.items() if profile.tracks[name] and known not in tracks]
+    extra = [track.name for known, track in tracks.items() if track.channels and known not in saved]
+    if extra or len(missing) > len(song.problems):  # an unreadable track does not cost the song
+        faults = [f"{song.name} has no {', '.join(missing)}"] * bool(missing)
+        faults += [f"the profile has no {', '.join(extra)}"] * bool(extra)
+        raise UsageError(f"the tracks do not match: {'; '.join(faults)}", profile.path, fix)
+
+    inputs: list[int | None] = [None] * sum(map(len, profile.tracks.values()))
+    for known in saved.keys() & tracks.keys():
+        channels, track = profile.tracks[saved[known]], tracks[known]
+        if channels and track.channels and len(channels) != len(track.channels):
+            cause = (
+                f"the tracks do not match: {track.name} has {track.width} channels, and {len(channels)} in the profile"
+            )
+            raise UsageError(cause, profile.path, fix)
+        for channel, row in zip(channels, track.channels, strict=False):
+            inputs[channel] = row
+    cleaned = np.flatnonzero(song.routing.may_leak.any(axis=1)).tolist()
+    return tuple(
+        replace(
+            each, inputs=tuple(inputs), targets=tuple(target for target in each.targets if inputs[target] in cleaned)
+        )
+        for each in profile.passes
+    )
+
+
+def _is_profile(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return HEADER in archive.namelist()
+    except zipfile.BadZipFile:
+        return False
+
+
+def _read(archive: zipfile.ZipFile, path: Path) -> Profile:
+    if archive.getinfo(HEADER).file_size > MAX_HEADER_BYTES or sum(m.file_size for m in archive.infolist()) > MAX_BYTES:
+        raise ValueError("it is larger than any fit")
+    header = json.loads(archive.read(HEADER))
+    if (version := header["format_version"]) > FORMAT_VERSION:
+        cause = f"this profile has format_version {version}, and this bleedflow reads up to {FORMAT_VERSION}"
+        raise UsageError(cause, fix="Update bleedflow.")
+
+    def read_array(number: int) -> NDArray[Any]:
+        with archive.open(f"{number}.npy") as member:
+            return np.lib.format.read_array(member, allow_pickle=False)
+
+    tracks = {name: unpack(tuple[int, ...], channels, read_array) for name, channels in header["tracks"].items()}
+    channels = tuple(sorted(channel for listed in tracks.values() for channel in listed))
+    passes = []
+    for saved in header["passes"]:
+        method = get_method(saved["method"])
+        if saved["method_version"] > method.version:
+            raise UsageError(f"this profile needs a newer version of the method {method.name}", fix="Update bleedflow.")
+        model = unpack(method.model, saved["model"], read_array)
+        targets = unpack(tuple[int, ...], saved["targets"], read_array)
+        if channels != tuple(range(len(model.leak_db))) or not set(targets) <= set(channels):
+            raise ValueError("its tracks and its fit disagree")
+        passes.append(Pass(method.name, (Stretch(0.0, 0.0, model),), channels, targets))
+    return Profile(path, unpack(int, header["sample_rate"], read_array), tracks, tuple(passes))
+
+
+def _folded(names: Sequence[str]) -> list[str]:
+    folded = [unicodedata.normalize("NFC", name).casefold() for name in names]
+    return folded if len(set(folded)) == len(names) else list(names)
+
+
+def _without_song_title(names: Sequence[str]) -> list[str]:
+    """Drop the words that all names begin or end with, so that `Intro_Kick` matches `Encore_Kick`."""
+    words = [re.split(r"[\s_.-]+", name) for name in _folded(names)]
+    shared = (os.path.commonprefix([each[::step] for each in words]) for step in (1, -1))  # noqa: RUF071 (words)
+    first, last = map(len, shared)
+    short = [" ".join(each[first : len(each) - last]) for each in words]
+    telling = len(set(short)) == len(names) and all(re.search(r"[^\W\d]", name) for name in short)
+    return short if telling else _folded(names)

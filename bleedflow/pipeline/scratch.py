@@ -1,0 +1,64 @@
+"""Audio that one step leaves on disk for the next, so that memory does not grow with the song."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Floats
+from bleedflow.errors import PassingError
+
+SAMPLE_BYTES = 4
+
+Run = tuple[int, int, Floats]
+"""A row, a frame, and the row's samples from that frame on."""
+
+
+@dataclass(frozen=True)
+class Scratch:
+    """A `Recording` kept as one raw file for each row that is not all zeros. Any thread may read it.
+
+    `spans` holds the frames that each of those files covers.
+    """
+
+    folder: Path
+    sample_rate: int
+    channels: int
+    frames: int
+    spans: dict[int, range]
+
+    def read(self, start: int, stop: int) -> Floats:
+        return self.read_rows(range(self.channels), start, stop)
+
+    def read_rows(self, rows: Sequence[int], start: int, stop: int) -> Floats:
+        """As `read`, for some rows only."""
+        block = np.zeros((len(rows), stop - start), np.float32)
+        for samples, row in zip(block, rows, strict=True):
+            span = self.spans.get(row, range(0))
+            first, last = max(start, span.start), min(stop, span.stop)
+            if first < last:
+                wanted = samples[first - start : last - start]
+                with _row_file(self.folder, row).open("rb") as file:
+                    file.seek((first - span.start) * SAMPLE_BYTES)
+                    if file.readinto(wanted.data) != wanted.nbytes:
+                        raise PassingError("a work file was cut short", self.folder, "Run bleedflow again.")
+        return block
+
+
+def write_scratch(folder: Path, runs: Iterable[Run], sample_rate: int, channels: int, frames: int) -> Scratch:
+    """Keep `runs` in `folder`. Those of one row must come in the order of time."""
+    folder.mkdir(parents=True, exist_ok=True)
+    spans: dict[int, range] = {}
+    for row, start, samples in runs:
+        if samples.any():
+            first = spans[row].start if row in spans else start
+            with _row_file(folder, row).open("r+b" if row in spans else "wb") as file:
+                file.seek((start - first) * SAMPLE_BYTES)  # what is skipped reads as zeros
+                file.write(np.ascontiguousarray(samples, np.float32).data)
+            spans[row] = range(first, start + len(samples))
+    return Scratch(folder, sample_rate, channels, frames, spans)
+
+
+def _row_file(folder: Path, row: int) -> Path:
+    return folder / f"{row}.f32"

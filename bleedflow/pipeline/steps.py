@@ -1,0 +1,202 @@
+"""The four steps. Audio passes between them on disk, so their results are small."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from bleedflow import daw
+from bleedflow.audio import AudioFile, OutputFolder, Reader, Written
+from bleedflow.dsp.arrays import Floats
+from bleedflow.effects import check_chains
+from bleedflow.errors import BleedflowError
+from bleedflow.pipeline import chains, naming, passes, profiles
+from bleedflow.pipeline.freshness import INCOMPLETE
+from bleedflow.pipeline.job import Job, SongResult, Status
+from bleedflow.pipeline.scratch import SAMPLE_BYTES, Scratch, write_scratch
+from bleedflow.pipeline.writing import Cleaned, Target, write_files
+from bleedflow.progress import Progress, part_of
+from bleedflow.report import measure, write_html, write_json
+from bleedflow.settings import Settings
+from bleedflow.song import Song, load_song, open_timeline
+
+PREVIEW_MARGIN_S = 0.1  # for the resampler, which looks to both sides
+COMPILING = "Compiling the inner loops for this computer. That is done once, and takes some seconds."
+
+
+@dataclass(frozen=True)
+class Work:
+    """What the steps of one song share, while its output folder is locked.
+
+    `fingerprint` was taken before any audio was read. `notify` is told what the user should know at once.
+    """
+
+    job: Job
+    settings: Settings
+    folder: OutputFolder
+    fingerprint: str
+    notify: Callable[[str], None]
+    profile: profiles.Profile | None = None
+
+
+@dataclass(frozen=True)
+class Ingested:
+    """The song, the names of its cleaned files, the frames of a preview, and what was said about it."""
+
+    song: Song
+    names: dict[Path, str]
+    span: range | None
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Separated:
+    """The timeline's bleed, who leaks into whom, and what came out of the `pre` chains."""
+
+    bleed: Scratch
+    leak_db: Floats
+    pre: chains.Processed
+
+
+def ingest(work: Work, unreadable: Sequence[BleedflowError], progress: Progress) -> Ingested:
+    """Read the song but for its `unreadable` files, and refuse now whatever would fail at the end."""
+    job, settings, lost = work.job, work.settings, {error.path for error in unreadable}
+    progress("Reading the tracks", 0)
+    files = tuple(path for path in job.source.files if path not in lost)
+    clips = tuple(clip for clip in job.source.clips if clip.path not in lost)
+    song = load_song(replace(job.source, files=files, clips=clips), settings, progress)
+    song = replace(song, problems=(*song.problems, *unreadable))
+
+    span, names = naming.preview_span(job, song), naming.cleaned_names(job, song.files)
+    if span is not None:
+        names = {file.path: names[file.path] for file in song.files if naming.file_span(song, file, span)}
+    others = [job.report_path(".json").name, job.report_path(".html").name]
+    others += [daw.project_name(kind, job.source) for kind in job.options.project]
+    others += [naming.bleed_name(name) for name in names.values() if settings.keep_bleed]
+    work.folder.check([*names.values(), *others], _needed_bytes(song, settings, span))
+
+    if work.profile is None:
+        cleaned = [track for track in song.tracks if song.routing.may_leak[list(track.channels)].any()]
+        methods = [settings.for_track(track.name).method for track in cleaned]
+    else:
+        methods = [each.method for each in profiles.passes_for(work.profile, song)]
+    warnings = passes.method_warnings(methods)
+    warnings += check_chains(settings, {track.name: track.width for track in song.tracks}, song.sample_rate)
+    for warning in warnings:
+        work.notify(warning)
+    return Ingested(song, names, span, tuple(warnings))
+
+
+def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
+    """Fit the methods, and leave the bleed that they find in the work folder.
+
+    A preview is fitted on the whole song too, so that it sounds just as the full result will.
+    """
+    from bleedflow.dsp.compiled import on_first_compile
+
+    song, settings, span = ingested.song, work.settings, range(ingested.song.frames)
+    if ingested.span is not None:
+        margin = round(PREVIEW_MARGIN_S * song.sample_rate)
+        span = span[max(0, ingested.span.start - margin) : ingested.span.stop + margin]
+    by_track = [settings.for_track(track.name) for track in song.tracks]
+    wishes = [wish for track, wish in zip(song.tracks, by_track, strict=True) for _ in track.channels]
+    pre_chains = [wish.pre for wish in by_track]
+    pre = chains.process(song, pre_chains, _open_original, work.folder.scratch("pre"), part_of(progress, 0, 0.05))
+
+    with open_timeline(song, pre.open) as timeline, on_first_compile(lambda: work.notify(COMPILING)):
+        if work.profile is None:
+            fitted = passes.fit_passes(timeline, song.routing, wishes, settings.method, part_of(progress, 0.05, 0.7))
+        else:
+            fitted = profiles.passes_for(work.profile, song)
+        runs = passes.find_bleed(fitted, timeline, wishes, span, part_of(progress, 0.7, 1))
+        bleed = write_scratch(work.folder.scratch("bleed"), runs, song.sample_rate, song.channels, song.frames)
+    if work.job.options.save_profile is not None:
+        profiles.save_profile(work.job.options.save_profile, song, fitted)
+    return Separated(bleed, passes.leaks_db(fitted, song.channels), pre)
+
+
+def write_back(work: Work, ingested: Ingested, separated: Separated, progress: Progress) -> Mapping[Path, Written]:
+    """Stage the cleaned files, and any project that shows them."""
+    job, song, stage = work.job, ingested.song, work.folder.stage
+    cleaned = Cleaned(song, separated.bleed, separated.pre)
+    post_chains = [work.settings.for_track(track.name).post for track in song.tracks]
+    share = 0.5 if any(post_chains) else 0.0
+    post = chains.process(song, post_chains, cleaned.open, work.folder.scratch("post"), part_of(progress, 0, share))
+    targets = [
+        Target(
+            file,
+            stage(name),
+            stage(naming.bleed_name(name)) if work.settings.keep_bleed else None,
+            None if ingested.span is None else naming.file_span(song, file, ingested.span),
+        )
+        for file in song.files
+        if (name := ingested.names.get(file.path))
+    ]
+    written = write_files(replace(cleaned, post=post), targets, part_of(progress, share, 1))
+    staged = {target.file.path: target.cleaned for target in targets}
+    for kind in job.options.project:
+        daw.write_project(kind, song, stage(daw.project_name(kind, job.source)), job.out, staged)
+    return written
+
+
+def report(
+    work: Work, ingested: Ingested, separated: Separated, written: Mapping[Path, Written], progress: Progress
+) -> SongResult:
+    """Measure what was done, and move all results into place together."""
+    job, song, names = work.job, ingested.song, ingested.names
+    notes = [*ingested.warnings, *(_clipping(names[path], how) for path, how in written.items() if how.clipped_samples)]
+    notes += [] if job.project is None else map(str, job.project.left_alone)
+    with open_timeline(song, separated.pre.open) as timeline:
+        measured = measure(
+            song,
+            timeline,
+            separated.bleed,
+            separated.leak_db,
+            settings=work.settings,
+            notes=notes,
+            output_names=names,
+            span=ingested.span,
+            progress=part_of(progress, 0, 0.6),
+        )
+        progress("Writing the report", 0.6)
+        write_html(measured, work.folder.stage(job.report_path(".html").name), song, timeline, separated.bleed)
+    write_json(measured, work.folder.stage(job.report_path(".json").name))
+
+    progress("Saving", 0.9)
+    lost = [Path(error.path) for error in song.problems if error.path is not None]
+    keep = [name for path in lost for name in naming.earlier_names(job, path)]
+    if job.project is not None and job.options.preview is None:  # a copy of the project may still play them
+        keep += [path.name for path in job.out.iterdir()]
+    work.folder.commit(work.fingerprint + INCOMPLETE * bool(song.problems), keep)
+    problems = set(map(str, song.problems))
+    return SongResult(
+        job.name,
+        job.out,
+        Status.INCOMPLETE if song.problems else Status.CLEANED,
+        measured,
+        song.problems,
+        {path: job.out / name for path, name in names.items()},
+        tuple(note for note in measured.notes if not any(problem in note for problem in problems)),
+    )
+
+
+@contextmanager
+def _open_original(file: AudioFile) -> Iterator[chains.ReadFile]:
+    with Reader(file) as reader:
+        yield reader.read_exact
+
+
+def _needed_bytes(song: Song, settings: Settings, span: range | None) -> int:
+    share = 1.0 if span is None else len(span) / song.frames
+    copies = sum(file.output_bytes for file in song.files) * (2 if settings.keep_bleed else 1)
+    bleed = int(song.routing.may_leak.any(axis=1).sum()) * song.frames * SAMPLE_BYTES
+    return round(share * (copies + bleed))
+
+
+def _clipping(name: str, written: Written) -> str:
+    over_db = max(0.1, math.ceil(200 * math.log10(written.peak)) / 10)
+    return (
+        f"{name} clips: {written.clipped_samples:,} cleaned samples lie up to {over_db:.1f} dB above full scale, "
+        "and were held there. Export the track as float, or lower."
+    )
