@@ -2,7 +2,7 @@
 
 from bleedflow.audio.file import AudioFile, TruncatedError, output_names
 from bleedflow.audio.os_errors import explain_os_error, explaining
-from bleedflow.audio.outputs import BusyError, OutputFolder, was_written_by_bleedflow
+from bleedflow.audio.outputs import OutputFolder, was_written_by_bleedflow
 from bleedflow.audio.probing import probe
 from bleedflow.audio.reader import Reader
 from bleedflow.audio.rounding import Written
@@ -11,7 +11,6 @@ from bleedflow.audio.writer import copy_unchanged, replacing, write_copy, write_
 
 __all__ = [
     "AudioFile",
-    "BusyError",
     "OutputFolder",
     "Reader",
     "TruncatedError",

@@ -1,9 +1,11 @@
 """FLAC, MP3 and Ogg, through libsndfile. Import this only where such a file turns up."""
 
 import os
+import shutil
 import sys
+import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import numpy as np
 import soundfile
 
 from bleedflow.audio.file import AudioFile, damaged
+from bleedflow.audio.os_errors import explaining
 from bleedflow.audio.pcm import Doubles
 from bleedflow.dsp.arrays import Floats
 from bleedflow.errors import InputError
@@ -31,10 +34,10 @@ class _Stream(soundfile.SoundFile):  # type: ignore[misc]
 class Decoder:
     """One compressed file, open for reading. float32 holds all that these formats decode to."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, stand_in: Path | None = None) -> None:
         self._path = path
         with self._explaining():
-            self._stream = _Stream(path)
+            self._stream = _Stream(stand_in or path)
         self.sample_rate: int = self._stream.samplerate
         self.channels: int = self._stream.channels
         self.stated_frames: int | None = self._stream.frames if self._stream.frames < _UNKNOWN_FRAMES else None
@@ -54,11 +57,9 @@ class Decoder:
 
     def count_frames(self) -> int:
         """Decode as far as it goes, and return how far that is."""
-        try:
+        with suppress(InputError):  # a recording that broke off ends in half a packet
             while self.read(1024).size:
                 pass
-        except InputError:
-            pass  # a recording that broke off ends in half a frame
         return self.position
 
     def close(self) -> None:
@@ -71,6 +72,21 @@ class Decoder:
         except soundfile.LibsndfileError as error:
             said = error.error_string.removeprefix("Error : ").rstrip(".")
             raise damaged(self._path, f"its audio cannot be decoded ({said})") from error
+
+
+@contextmanager
+def open_decoder(file: AudioFile) -> Iterator[Decoder]:
+    """Open `file` so that all its frames can be decoded."""
+    with closing(Decoder(file.path)) as decoder:
+        if file.container != "MP3" or (decoder.stated_frames or 0) >= file.frames:
+            yield decoder
+            return
+    # With no index, libsndfile stops at a length that it guesses from the size. So show it a larger file.
+    with explaining(tempfile.gettempdir()), tempfile.TemporaryDirectory() as folder:
+        padded = Path(shutil.copyfile(file.path, Path(folder) / file.path.name))
+        os.truncate(padded, file.stamp[0] * (file.frames // max(decoder.stated_frames or 0, 1152) + 2))
+        with closing(Decoder(file.path, padded)) as decoder:
+            yield decoder
 
 
 def has_frame(path: Path, frame: int) -> bool:

@@ -1,50 +1,126 @@
-"""Move a song's finished files into place together, and undo that if it fails or was cut off."""
+"""Move a song's finished files into place together, and undo that if it fails or is cut off.
+
+<folder>/.bleedflow-state/
+    <key>.json            what was written; during a commit, also its journal
+    <key>.lock            while a run is at work
+    <key>.work-<token>/   that run's scratch, staged and displaced files
+    retired/              outputs that a later run did not make again
+"""
 
 import os
+import shutil
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from bleedflow.audio.lock import RunLock
 from bleedflow.audio.os_errors import explaining
-from bleedflow.audio.state import Journal, State
+from bleedflow.audio.state import Journal, Record, State, load_state, save_state, sync_folder
+from bleedflow.errors import BleedflowError, PassingError
 
-STAGED, DISPLACED = "staged", "displaced"
-
-
-def apply(journal: Journal, folder: Path, work: Path) -> None:
-    """Move the staged files into `folder`, and the files that they displace or outdate into `work`."""
-    for name in journal.files:
-        final = folder / name
-        with explaining(final):
-            final.parent.mkdir(parents=True, exist_ok=True)
-            if name in journal.displaced:
-                _keep(final, work / DISPLACED / name)
-            (work / STAGED / name).replace(final)
-    for name in journal.displaced:
-        if name not in journal.files:
-            with explaining(folder / name):
-                _move(folder / name, work / DISPLACED / name)
+HIDDEN_FOLDER = ".bleedflow-state"
+STAGED, _DISPLACED, _RETIRED = "staged", "displaced", "retired"
 
 
-def undo(state: State, folder: Path, work: Path) -> State:
-    """Put back what `state.journal` displaced, however far it got, and return the state that is then true.
+class Transaction:
+    """One run's changes to `folder` for the song called `key`. All that writes needs `lock` to be held."""
 
-    It can itself be cut off and run again. A new file that someone has changed meanwhile stays.
-    """
-    assert state.journal is not None
-    journal, restored = state.journal, replace(state, journal=None)
-    for name in dict.fromkeys([*journal.files, *journal.displaced]):
-        final, old, new = folder / name, work / DISPLACED / name, journal.files.get(name)
-        with explaining(final):
-            is_new = new is not None and not (work / STAGED / name).exists() and new.matches(final)
-            if os.path.lexists(old) and (is_new or not os.path.lexists(final)):
-                _move(old, final)
-            elif is_new and name not in journal.displaced:
-                final.unlink()
-            elif is_new and new is not None and not (name in state.files and state.files[name].matches(final)):
-                restored = State(None, {**restored.files, name: new})  # the work folder was deleted
-            remove_empty_parents(final, folder)
-    return restored
+    def __init__(self, folder: Path, key: str) -> None:
+        self._folder, self._key = folder, key
+        self._hidden = folder / HIDDEN_FOLDER
+        self.state_path = self._hidden / f"{key}.json"
+        self.lock = RunLock(self._hidden / f"{key}.lock")
+        self.work = self._hidden / f"{key}.work-{self.lock.token}"
+
+    def begin(self) -> None:
+        """Undo and clear what a killed run left."""
+        journal = load_state(self.state_path).journal
+        for leftover in self._hidden.iterdir():
+            if leftover.name.startswith(f"{self._key}.work-") and not (journal and journal.work == leftover.name):
+                shutil.rmtree(leftover, ignore_errors=True)  # first, as it may be what fills the disk
+        self.work.mkdir()
+        if journal is not None:
+            self._undo()
+            shutil.rmtree(self._hidden / journal.work, ignore_errors=True)
+
+    def end(self) -> None:
+        """Clear the work folder, unless a commit could not be undone and still needs it, and release the lock."""
+        try:
+            with suppress(BleedflowError, OSError):
+                if self.work.exists():
+                    journal = load_state(self.state_path).journal
+                    if journal is None or journal.work != self.work.name:
+                        shutil.rmtree(self.work)
+        finally:
+            self.lock.release()
+
+    def seal_staged(self) -> dict[str, Record]:
+        """Return the staged files, safe on the disk. JSON goes last: programs take a report as the sign of the end."""
+        top = self.work / STAGED
+        paths = [path for path in top.rglob("*") if path.is_file() and not path.name.startswith("._")]  # macOS's own
+        records = {}
+        for path in sorted(paths, key=lambda path: (path.suffix == ".json", path)):
+            with explaining(path), path.open("r+b") as handle:
+                os.fsync(handle.fileno())
+                records[path.relative_to(top).as_posix()] = Record.of(path)
+        return records
+
+    def commit(
+        self, fingerprint: str | None, staged: dict[str, Record], kept: dict[str, Record], stale: list[str]
+    ) -> None:
+        """Move `staged` in and `stale` out, and record `staged` and `kept` as the song's outputs."""
+        if not self.lock.is_held():
+            raise PassingError("another run took over while this one was stalled", self._folder, "Run again.")
+        displaced = [name for name in staged if os.path.lexists(self._folder / name)]
+        journal = Journal(self.work.name, staged, displaced, stale)
+        try:
+            save_state(replace(load_state(self.state_path), journal=journal), self.state_path, self.work)
+            self._apply(journal)
+            timed = {name: record.timed(self._folder / name) for name, record in staged.items()}
+            save_state(State(fingerprint, timed | kept), self.state_path, self.work)
+        except BaseException:
+            with suppress(BleedflowError, OSError):  # then the journal stays, for the next run
+                self._undo()
+            raise
+
+    def _apply(self, journal: Journal) -> None:
+        for name in journal.stale:
+            with explaining(self._folder / name):
+                _move(self._folder / name, self._hidden / _RETIRED / name)
+            remove_empty_parents(self._folder / name, self._folder)
+        for name in journal.files:
+            with explaining(self._folder / name):
+                if name in journal.displaced:
+                    _keep(self._folder / name, self.work / _DISPLACED / name)
+                _move(self.work / STAGED / name, self._folder / name)
+        sync_folder(self._folder)
+
+    def _undo(self) -> None:
+        """Reverse the journal, however far it got. This can itself be cut off and run again."""
+        state = load_state(self.state_path)
+        if (journal := state.journal) is None:
+            return
+        work, fingerprint, files = self._hidden / journal.work, state.fingerprint, dict(state.files)
+        for name, new in journal.files.items():
+            final, old = self._folder / name, work / _DISPLACED / name
+            with explaining(final):
+                is_new = not (work / STAGED / name).exists() and new.matches(final)  # else not yet moved, or edited
+                if os.path.lexists(old) and (is_new or not os.path.lexists(final)):
+                    _move(old, final)
+                elif is_new and name not in journal.displaced:
+                    final.unlink()
+                    remove_empty_parents(final, self._folder)
+                elif is_new:  # someone deleted the work folder: the file cannot be put back, but is ours
+                    fingerprint, files[name] = None, new
+        for name in journal.stale:
+            final, old = self._folder / name, self._hidden / _RETIRED / name
+            with explaining(final):
+                if old.exists() and not os.path.lexists(final):
+                    _move(old, final)
+        if files:
+            save_state(State(fingerprint, files), self.state_path, self.work)
+        else:
+            self.state_path.unlink()
 
 
 def remove_empty_parents(path: Path, top: Path) -> None:
@@ -57,7 +133,7 @@ def remove_empty_parents(path: Path, top: Path) -> None:
 
 
 def _keep(final: Path, kept: Path) -> None:
-    """Keep a second name for `final`, so that its own is never missing. Not every disk can."""
+    """Give `final` a second name, so that its own is never missing. Where the disk cannot, move it."""
     kept.parent.mkdir(parents=True, exist_ok=True)
     if not final.is_symlink():
         with suppress(OSError):

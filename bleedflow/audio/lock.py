@@ -20,7 +20,9 @@ HEARTBEAT_S = 2.0
 LEASE_S = 30.0
 _SETTLE_S = 1.0  # in which a rival's write to the same file shows
 _POLL_S = 0.1
+_MOST_MISSES = 20
 _RECORD_BYTES = 256
+_OPEN = os.O_RDWR | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_BINARY", 0)
 
 
 class RunLock:
@@ -32,19 +34,16 @@ class RunLock:
         self.rival = "another run"
         self._host = socket.gethostname()[:128]
         self._descriptor = -1
-        self._rival_lives = False
+        self._misses = 0
         self._guard = threading.Lock()
         self._released = threading.Event()
         self._seen: tuple[list[str], float] | None = None
 
-    def acquire(self, wait_s: float, on_wait: Callable[[str], None]) -> bool:
-        """Wait for the lock, telling `on_wait` who has it, and say whether it came in time.
-
-        It never gives up on a holder that has shown no sign of life.
-        """
+    def acquire(self, wait_s: float, on_wait: Callable[[str], None] = lambda rival: None) -> bool:
+        """Wait for the lock, telling `on_wait` who has it, and say whether it came in time."""
         deadline = time.monotonic() + wait_s
         while not self._try():
-            if self._rival_lives and time.monotonic() >= deadline:
+            if time.monotonic() >= deadline:
                 return False
             on_wait(self.rival)
             time.sleep(_POLL_S)
@@ -69,13 +68,14 @@ class RunLock:
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             try:
-                self._descriptor, created = os.open(self.path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), True
+                self._descriptor, created = os.open(self.path, _OPEN | os.O_CREAT | os.O_EXCL, 0o666), True
             except FileExistsError:
-                self._descriptor, created = os.open(self.path, os.O_RDWR | getattr(os, "O_NOFOLLOW", 0)), False
+                self._descriptor, created = os.open(self.path, _OPEN), False
             if self._claim(created):
                 return True
-        except FileNotFoundError:  # its holder has just left
-            if not Path(self.path.absolute().anchor).exists():
+        except FileNotFoundError:  # its holder has just left, and took the folder along
+            self._misses += 1
+            if self._misses > _MOST_MISSES:
                 raise
         except BaseException:
             self._close()
@@ -91,13 +91,21 @@ class RunLock:
         if len(record) == 4:
             self.rival = f"process {record[2]} on {record[1]}"
         if locked is False or not self._is_at_path():
-            self._seen, self._rival_lives = None, locked is False
+            self._seen = None
             return False
-        if (created and not record) or (locked and record[1:2] == [self._host]):
+        if created and not record:
+            try:
+                self._write(0)
+            except OSError:  # a full disk
+                self._close()
+                self.path.unlink()
+                raise
+            return True
+        if locked and record[1:2] == [self._host]:
             self._write(0)
             return True
         if self._seen is None or self._seen[0] != record:
-            self._seen, self._rival_lives = (record, time.monotonic()), self._seen is not None
+            self._seen = record, time.monotonic()
         if time.monotonic() - self._seen[1] < (LEASE_S if record else _SETTLE_S):
             return False
         self._write(0)

@@ -1,22 +1,19 @@
 """The folder that one song's results go to: locked, checked before the work, and filled whole or not at all."""
 
-import glob
+import errno
 import hashlib
 import os
 import shutil
+import unicodedata
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from dataclasses import replace
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
-from bleedflow.audio.commit import DISPLACED, STAGED, apply, remove_empty_parents, undo
-from bleedflow.audio.lock import RunLock
+from bleedflow.audio.commit import HIDDEN_FOLDER, STAGED, Transaction, remove_empty_parents
 from bleedflow.audio.os_errors import explain_os_error, explaining
-from bleedflow.audio.state import Journal, Record, State, checked_name, load_state, save_state, times_ns
+from bleedflow.audio.state import Record, checked_name, load_state, times_ns
 from bleedflow.errors import BleedflowError, OutputError, PassingError, UsageError
-
-HIDDEN_FOLDER = ".bleedflow-state"
 
 
 def was_written_by_bleedflow(folder: Path) -> bool:
@@ -24,16 +21,11 @@ def was_written_by_bleedflow(folder: Path) -> bool:
     return os.path.isdir(folder / HIDDEN_FOLDER)  # noqa: PTH112 - never raises, unlike Path.is_dir
 
 
-class BusyError(PassingError):
-    """Another run, which is alive, is writing this song."""
-
-
 class OutputFolder:
-    """One song's place in the folder `path`. Only `is_current` works outside a `with` block, which holds the lock.
+    """One song's place in the folder `path`. A `with` block holds the lock; only `is_current` works outside one.
 
     Takes that share a folder each give their `take`. `sources` are the originals, which are never displaced, not even
-    with `overwrite`. While another run has the song, `on_wait` is told who, for up to `wait_s`; then comes
-    `BusyError`.
+    with `overwrite`. While another run has the song, `on_wait` is told again and again who, for up to `wait_s`.
     """
 
     def __init__(
@@ -43,26 +35,28 @@ class OutputFolder:
         *,
         take: str = "",
         sources: Iterable[Path] = (),
-        wait_s: float = 0.0,
+        wait_s: float = 6 * 3600.0,
         on_wait: Callable[[str], None] = lambda rival: None,
     ) -> None:
         self.path, self.overwrite = path, overwrite
         self._sources, self._wait_s, self._on_wait = tuple(sources), wait_s, on_wait
         self._hidden = path / HIDDEN_FOLDER
-        self._key = f"take-{hashlib.sha256(os.fsencode(take)).hexdigest()[:12]}" if take else "song"
-        self._state_path = self._hidden / f"{self._key}.json"
+        digest = hashlib.sha256(take.encode(errors="surrogatepass")).hexdigest()
+        self._key = f"take-{digest[:12]}" if take else "song"
+        self._transaction = Transaction(path, self._key)
         self._verified: dict[str, tuple[int, ...]] = {}
 
     def __enter__(self) -> Self:
         self._refuse_source_folder(self.path)
+        self._transaction = Transaction(self.path, self._key)
+        lock = self._transaction.lock
         with explaining(self.path):
-            self._existing = next(folder for folder in self._hidden.absolute().parents if folder.exists())
-            self._lock = RunLock(self._hidden / f"{self._key}.lock")
-            self._work = self._hidden / f"{self._key}.work-{self._lock.token}"
+            self._existing = next((folder for folder in self._hidden.absolute().parents if folder.exists()), self.path)
             try:
-                if not self._lock.acquire(self._wait_s, self._on_wait):
-                    raise BusyError(f"is being written by {self._lock.rival}", self.path, "Run again afterwards.")
-                self._recover()
+                if not lock.acquire(self._wait_s, self._on_wait):
+                    raise PassingError(f"is being written by {lock.rival}", self.path, "Run again when that has ended.")
+                self._transaction.begin()
+                self._clear_dead_takes()
             except BaseException:
                 self._leave()
                 raise
@@ -72,27 +66,26 @@ class OutputFolder:
         self._leave()
         if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
             path = Path(error.filename) if isinstance(error.filename, str) else self.path
-            reading = not path.is_relative_to(self.path)
-            raise explain_os_error(error, self._final_path(path), reading=reading) from error
-        if isinstance(error, BleedflowError) and error.path is not None:
-            error.path = self._final_path(Path(error.path)) if self._is_work(Path(error.path)) else error.path
+            raise explain_os_error(error, self._shown(path), reading=path in self._sources) from error
+        if isinstance(error, BleedflowError) and isinstance(error.path, Path):
+            error.path = self._shown(error.path)
             error.args = error.cause, error.path, error.fix
 
     def is_current(self, fingerprint: str) -> bool:
         """Say whether the last commit had this `fingerprint`, and all its files are intact. Writes nothing."""
-        state = load_state(self._state_path)
+        state, lock = load_state(self._transaction.state_path), self._transaction.lock
         if state.fingerprint != fingerprint or state.journal is not None:
             return False
-        if any(self._hidden.glob(f"{self._key}.work-*")) and not self._is_entered():
-            return False  # another run is at work, or was killed and left something to clear
         with explaining(self.path, reading=True):
+            if lock.path.exists() and not lock.is_held():
+                return False  # another run is at work, or was killed and left something to clear
             return all(record.matches(self.path / name, trust_times=True) for name, record in state.files.items())
 
     def check(self, names: Iterable[str], needed_bytes: int = 0) -> None:
         """Raise now if these files could not be committed later, or `needed_bytes` would not fit."""
         names = [checked_name(name) for name in names]
         self._check_replaceable(names)
-        trial = self._work / "names"
+        trial = self._transaction.work / "names"
         for name in names:  # only the disk knows which names it takes, and which it takes for the same
             with explaining(self.path / name):
                 (trial / name).parent.mkdir(parents=True, exist_ok=True)
@@ -101,11 +94,11 @@ class OutputFolder:
                 (trial / name).touch()
         shutil.rmtree(trial, ignore_errors=True)
         with explaining(self.path):
+            if not os.access(self.path, os.W_OK):  # the hidden folder may be open to us though its parent is not
+                raise PermissionError(errno.EACCES, "Permission denied")
             usage = shutil.disk_usage(self.path)
         if usage.total and usage.free < needed_bytes:  # some shares report no size at all
-            cause = (
-                f"the disk is too full: {needed_bytes / 1e6:,.1f} MB are needed and {usage.free / 1e6:,.1f} are free"
-            )
+            cause = f"the disk is too full: {needed_bytes / 1e6:,.1f} MB are needed, {usage.free / 1e6:,.1f} MB free"
             raise OutputError(cause, self.path, "Free some space, or write elsewhere with --out.")
 
     def scratch(self, name: str) -> Path:
@@ -116,92 +109,60 @@ class OutputFolder:
         """Return where to write the file that `commit` will move to `path / name`."""
         return self._work_path(STAGED, name)
 
+    def discard(self) -> None:
+        """Remove all that was staged, and the working files, to start again under the same lock."""
+        with explaining(self.path):
+            for part in self._transaction.work.iterdir():
+                shutil.rmtree(part) if part.is_dir() else part.unlink()
+
     def commit(self, fingerprint: str | None, keep: Iterable[str] = ()) -> list[str]:
         """Move all that was staged into place, or nothing. With no `fingerprint` the song is never current.
 
-        The song's earlier outputs that were not made again are retired to the hidden folder until its next commit,
-        unless they are named in `keep` or were edited. Returns their names.
+        The song's earlier outputs that were not made again are moved to `retired` in the hidden folder, unless they
+        are named in `keep` or were edited. Returns their names.
         """
         with explaining(self.path):
-            before = load_state(self._state_path)
-            staged = self._seal_staged()
+            staged = self._transaction.seal_staged()
             self._check_replaceable(list(staged))
-            earlier = {name: record for name, record in before.files.items() if name not in staged}
-            kept = {name: earlier[name] for name in map(checked_name, keep) if name in earlier}
-            stale = self._stale({name: record for name, record in earlier.items() if name not in kept}, staged)
-            if not self._lock.is_held():
-                raise PassingError("another run took over while this one was stalled", self.path, "Run again.")
-            displaced = [name for name in staged if os.path.lexists(self.path / name)]
-            journal = Journal(self._work.name, staged, displaced + stale)
-            try:
-                save_state(replace(before, journal=journal), self._state_path, self._work)
-                apply(journal, self.path, self._work)
-                files = {name: record.timed(self.path / name) for name, record in staged.items()}
-                files |= {name: record for name, record in kept.items() if os.path.lexists(self.path / name)}
-                save_state(State(fingerprint, files), self._state_path, self._work)
-            except BaseException:
-                with suppress(BleedflowError, OSError):  # then the journal stays, for the next run
-                    self._undo_unfinished_commit()
-                raise
-        self._retire(stale)
+            earlier = self._outputs_left(staged)
+            kept = {name: earlier.pop(name) for name in map(checked_name, keep) if name in earlier}
+            others = self._records(but=self._transaction.state_path)
+            stale = [
+                name
+                for name, record in earlier.items()
+                if _folded(name) not in others
+                and not self._holds_sources((self.path / name).parent)
+                and record.matches(self.path / name)
+            ]
+            self._transaction.commit(fingerprint, staged, kept, stale)
         return stale
 
-    def _is_entered(self) -> bool:
-        return hasattr(self, "_lock") and self._lock.is_held()
+    def _leave(self) -> None:
+        self._transaction.end()
+        remove_empty_parents(self._transaction.lock.path.absolute(), self._existing)
 
-    def _is_work(self, path: Path) -> bool:
-        return path.is_relative_to(self._work)
+    def _clear_dead_takes(self) -> None:
+        """Clear up after killed runs of other takes, which may never be run again."""
+        for path in self._hidden.glob("[!.]*.lock"):
+            if path.stem != self._key:
+                other = Transaction(self.path, path.stem)
+                with suppress(BleedflowError, OSError), ExitStack() as stack:
+                    stack.callback(other.end)
+                    if other.lock.acquire(0):
+                        other.begin()
 
-    def _final_path(self, path: Path) -> Path:
+    def _shown(self, path: Path) -> Path:
         """Return the path that the user knows for one in the work folder."""
-        if path.is_relative_to(self._work / STAGED):
-            return self.path / path.relative_to(self._work / STAGED)
-        return self.path if self._is_work(path) else path
+        work = self._transaction.work
+        if path.is_relative_to(work / STAGED):
+            return self.path / path.relative_to(work / STAGED)
+        return self.path if path.is_relative_to(work) else path
 
     def _work_path(self, part: str, name: str) -> Path:
-        path = self._work / part / checked_name(name)
+        path = self._transaction.work / part / checked_name(name)
         with explaining(self.path):
             path.parent.mkdir(parents=True, exist_ok=True)
         return path
-
-    def _recover(self) -> None:
-        self._work.mkdir()
-        self._undo_unfinished_commit()
-        for leftover in self._hidden.glob(f"{glob.escape(self._key)}.work-*"):
-            if leftover != self._work:
-                shutil.rmtree(leftover, ignore_errors=True)
-
-    def _undo_unfinished_commit(self) -> None:
-        state = load_state(self._state_path)
-        if state.journal is not None:
-            restored = undo(state, self.path, self._hidden / state.journal.work)
-            if restored.files:
-                save_state(restored, self._state_path, self._work)
-            else:
-                self._state_path.unlink()
-
-    def _leave(self) -> None:
-        try:
-            with suppress(BleedflowError):
-                journal = load_state(self._state_path).journal if self._work.exists() else None
-                if journal is None or journal.work != self._work.name:
-                    shutil.rmtree(self._work, ignore_errors=True)
-        except OSError:
-            pass
-        finally:
-            self._lock.release()
-        remove_empty_parents(self._lock.path.absolute(), self._existing)
-
-    def _seal_staged(self) -> dict[str, Record]:
-        """Return the staged files, safe on the disk. JSON goes last: programs take a report as the sign of the end."""
-        top = self._work / STAGED
-        paths = [path for path in top.rglob("*") if path.is_file() and not path.name.startswith(".")]
-        records = {}
-        for path in sorted(paths, key=lambda path: (path.suffix == ".json", path)):
-            with explaining(path), path.open("r+b") as handle:
-                os.fsync(handle.fileno())
-                records[path.relative_to(top).as_posix()] = Record.of(path)
-        return records
 
     def _refuse_source_folder(self, folder: Path) -> None:
         if self._holds_sources(folder):
@@ -209,6 +170,7 @@ class OutputFolder:
             raise UsageError("holds the originals, so the results cannot go there", folder, fix)
 
     def _holds_sources(self, folder: Path) -> bool:
+        """Say whether an original lies in `folder`, or is a link to a file there, by whatever path it is reached."""
         homes = {path.parent for source in self._sources for path in (source, Path(os.path.realpath(source)))}
         for home in homes:
             with suppress(OSError):
@@ -231,36 +193,33 @@ class OutputFolder:
                 signature = status.st_size, *times_ns(status)
                 if self.overwrite or self._verified.get(name) == signature:
                     continue
-                if not any(record.matches(final) for record in ours.get(name, ())):
-                    cause = "was changed after bleedflow wrote it" if name in ours else "was not written by bleedflow"
+                records = ours.get(_folded(name), [])
+                if not any(record.matches(final) for record in records):
+                    cause = "was changed after bleedflow wrote it" if records else "was not written by bleedflow"
                     raise OutputError(cause, final, "Move it away, or pass --overwrite to replace it.")
                 self._verified[name] = signature
 
-    def _records(self, *, others_only: bool = False) -> dict[str, list[Record]]:
+    def _records(self, but: Path | None = None) -> dict[str, list[Record]]:
         """Return what any take here has written. A file changes takes when a second one joins the folder."""
         records: dict[str, list[Record]] = {}
         for path in self._hidden.glob("[!.]*.json"):
-            if not (others_only and path == self._state_path):
+            if path != but:
                 state = load_state(path)
                 for name, record in (*state.files.items(), *(state.journal.files.items() if state.journal else ())):
-                    records.setdefault(name, []).append(record)
+                    records.setdefault(_folded(name), []).append(record)
         return records
 
-    def _stale(self, earlier: dict[str, Record], staged: dict[str, Record]) -> list[str]:
-        others = self._records(others_only=True)
-        return [
-            name
-            for name, record in earlier.items()
-            if name not in others
-            and not self._holds_sources((self.path / name).parent)
-            and record.matches(self.path / name)
-        ]
+    def _outputs_left(self, staged: dict[str, Record]) -> dict[str, Record]:
+        """Return the song's earlier outputs that are still there, and that no staged file will replace."""
+        spelling = {_folded(name): self.path / name for name in staged}
+        left = {}
+        for name, record in load_state(self._transaction.state_path).files.items():
+            path, twin = self.path / name, spelling.get(_folded(name))
+            if name not in staged and path.exists() and not (twin and twin.exists() and twin.samefile(path)):
+                left[name] = record
+        return left
 
-    def _retire(self, stale: list[str]) -> None:
-        retired = self._hidden / f"{self._key}.retired"
-        shutil.rmtree(retired, ignore_errors=True)
-        for name in stale:
-            with suppress(OSError):
-                (retired / name).parent.mkdir(parents=True, exist_ok=True)
-                (self._work / DISPLACED / name).replace(retired / name)
-            remove_empty_parents(self.path / name, self.path)
+
+def _folded(name: str) -> str:
+    """Many disks take names that differ in case, or in how accents are composed, for the same."""
+    return unicodedata.normalize("NFD", name).casefold()

@@ -13,6 +13,7 @@ from bleedflow.audio.file import EXPORT_AGAIN, AudioFile, damaged, past_limit, t
 from bleedflow.audio.formats import read_format
 from bleedflow.audio.labels import BEXT_BYTES_READ, read_labels
 from bleedflow.audio.limits import MAX_CHANNELS, MAX_IXML_BYTES, MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
+from bleedflow.audio.lossy import measure_mp3, ogg_is_finished
 from bleedflow.audio.os_errors import explaining
 from bleedflow.audio.pcm import ENCODINGS, Encoding
 from bleedflow.audio.sniff import sniff_container
@@ -82,8 +83,12 @@ def _probe_flac(handle: BinaryIO, path: Path, container: str, stamp: tuple[int, 
 
 
 def _probe_lossy(handle: BinaryIO, path: Path, container: str, stamp: tuple[int, int]) -> AudioFile:
-    # Float, because decoded peaks often pass 0 dBFS.
-    return _labelled(_probe_compressed(path, container, stamp, ENCODINGS["FLOAT"]), b"", b"")
+    """These are written back as float, because decoded peaks often pass 0 dBFS."""
+    length = measure_mp3(handle, path) if container == "MP3" else None
+    file = _labelled(_probe_compressed(path, container, stamp, ENCODINGS["FLOAT"]), b"", b"")
+    if length is None:
+        return replace(file, complete=ogg_is_finished(handle, path))
+    return file if length.has_index else replace(file, frames=length.packets * length.frames_per_packet)
 
 
 def _probe_compressed(path: Path, container: str, stamp: tuple[int, int], encoding: Encoding) -> AudioFile:

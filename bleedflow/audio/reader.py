@@ -4,7 +4,7 @@ import io
 import os
 import tempfile
 import threading
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from typing import Self
 
 import numpy as np
@@ -18,7 +18,7 @@ from bleedflow.dsp.arrays import Floats
 from bleedflow.errors import InputError
 
 PIECE_SAMPLES = 1 << 16  # what is converted at a time, so that it stays in the processor's cache
-_MP3_SLACK_FRAMES = 4 * 1152  # the length of an MP3 with no index is an estimate
+_MP3_SLACK_FRAMES = 4 * 1152  # decoders drop the first or last packets of an MP3 that was cut from a longer one
 
 
 class Reader:
@@ -32,10 +32,10 @@ class Reader:
             self._handle: io.BufferedIOBase = stack.enter_context(file.path.open("rb"))
             file.check_unchanged(os.fstat(self._handle.fileno()))
             if file.audio_offset is None:
-                from bleedflow.audio.codec import Decoder
+                from bleedflow.audio.codec import open_decoder
 
                 self._handle.close()
-                self._decoder = stack.enter_context(closing(Decoder(file.path)))
+                self._decoder = stack.enter_context(open_decoder(file))
             # Seeking is not exact in lossy files, nor possible in unfinished ones: keep what has been decoded.
             self._spooled = file.audio_offset is None and (file.lossy or not file.complete)
             if self._spooled:

@@ -34,7 +34,7 @@ class Rounder:
         return Written(self._clipped_samples, self._peak)
 
     def round(self, block: Doubles, original: Doubles | None = None) -> Doubles:
-        """Return `block`, of (channels, frames), rounded. Zeros stay, as do samples that equal `original`."""
+        """Return `block`, of (channels, frames), rounded. A value that the format holds, such as 0, stays as it is."""
         peak = float(max(block.max(), -block.min()))
         if not peak <= float(np.finfo(np.float32).max):
             fix = "Check any plug-ins in the chain. If there are none, this is a fault in bleedflow: please report it."
@@ -48,9 +48,9 @@ class Rounder:
         if peak * full_scale >= full_scale - 0.5:
             self._clipped_samples += int(np.count_nonzero((steps >= full_scale - 0.5) | (steps < -full_scale - 0.5)))
         if self._encoding.bits <= _DITHERED_BITS:
-            changed = np.abs(steps) > _UNCHANGED_STEPS
-            reference = np.rint(steps) if original is None else original * full_scale
-            changed &= np.abs(steps - reference) > (0 if original is None else _UNCHANGED_STEPS)
+            changed = (steps != np.rint(steps)) & (np.abs(steps) > _UNCHANGED_STEPS)
+            if original is not None:
+                changed &= np.abs(steps - original * full_scale) > _UNCHANGED_STEPS
             uniform = self._random.random((*block.T.shape, 2), np.float32)
             steps += (uniform[..., 0] - uniform[..., 1]).T * changed  # triangular, one step either way
         np.rint(steps, out=steps)

@@ -43,7 +43,7 @@ def sniff_container(handle: BinaryIO) -> str | None:
     magic, form = head[:4], head[8:12]
     if magic == b"fLaC":
         return "FLAC"
-    if _starts_as_mp3(head.lstrip(b"\0") if start else head):
+    if starts_as_mp3(head.lstrip(b"\0") if start else head):
         return "MP3"
     if start:
         return None
@@ -70,13 +70,13 @@ def skip_id3(handle: BinaryIO) -> int:
     return handle.seek(size + (20 if head[5] & 0x10 else 10))
 
 
-def _starts_as_mp3(head: bytes) -> bool:
-    """Ask for two frames in a row: eleven set bits alone also start UTF-16 text."""
-    first = _mp3_frame_bytes(head)
-    return first > 0 and _mp3_frame_bytes(head[first:]) > 0
+def starts_as_mp3(head: bytes) -> bool:
+    """Ask for two packets in a row: eleven set bits alone also start UTF-16 text."""
+    first = mp3_packet_bytes(head)
+    return first > 0 and mp3_packet_bytes(head[first:]) > 0
 
 
-def _mp3_frame_bytes(header: bytes) -> int:
+def mp3_packet_bytes(header: bytes) -> int:
     if len(header) < 4 or header[0] != 0xFF or header[1] & 0xE6 != 0xE2:
         return 0
     version, rate_index = header[1] >> 3 & 3, header[2] >> 2 & 3

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import stat
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path, PurePath
 from typing import Any, Self
@@ -48,6 +49,8 @@ class Journal:
     """The name of the work folder, where the files that it displaces are kept."""
     files: dict[str, Record]
     displaced: list[str]
+    """The names in `files` that were taken before."""
+    stale: list[str]
 
 
 @dataclass(frozen=True)
@@ -66,8 +69,8 @@ def load_state(path: Path) -> State:
                 raise OutputError("was written by a newer bleedflow", path, "Upgrade, or write elsewhere with --out.")
             journal = stored["journal"]
             if journal is not None:
-                displaced = [checked_name(name) for name in journal["displaced"]]
-                journal = Journal(checked_name(journal["work"]), _records(journal["files"]), displaced)
+                displaced, stale = ([checked_name(name) for name in journal[key]] for key in ("displaced", "stale"))
+                journal = Journal(checked_name(journal["work"]), _records(journal["files"]), displaced, stale)
             return State(stored["fingerprint"], _records(stored["files"]), journal)
         except (FileNotFoundError, NotADirectoryError, ValueError, TypeError, KeyError, AttributeError, RecursionError):
             return State()
@@ -82,6 +85,17 @@ def save_state(state: State, path: Path, work: Path) -> None:
             out.flush()
             os.fsync(out.fileno())
         unfinished.replace(path)
+    sync_folder(path.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    """Make the renames in `folder` outlast a power cut, where the system offers that."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def checked_name(name: str | PurePath) -> str:
