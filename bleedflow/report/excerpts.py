@@ -32,7 +32,7 @@ def encode(samples: Floats, sample_rate: int, max_bytes: int) -> Sound:
     frames = len(samples)
     edge = np.minimum(np.arange(frames), np.arange(frames)[::-1]).astype(np.float32)
     samples = samples * np.minimum(1, edge / np.float32(FADE_S * sample_rate))  # so that the loop does not click
-    peak = float(np.abs(samples).max(initial=0)) or 1.0
+    peak = float(np.abs(samples).max(initial=1e-20))
     blocks = np.pad(samples / peak * 32767, (0, -frames % FLAC_BLOCK or FLAC_BLOCK)).reshape(-1, FLAC_BLOCK)
     # FLAC stores no low bits that are zero throughout a block. Rounding noise is best hidden under what FLAC cannot
     # predict, and the quietest quarter of a block decides, so that no noise comes before a hit.

@@ -17,9 +17,10 @@ from markupsafe import Markup
 from bleedflow import __version__
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.recording import Recording
-from bleedflow.report.excerpts import HIGHEST_RATE, encode
+from bleedflow.report.excerpts import encode
 from bleedflow.report.model import Excerpt, Report
 from bleedflow.report.notes import in_words
+from bleedflow.settings import settings_from
 from bleedflow.song import Song
 
 PAGE_FOLDER = Path(__file__).with_name("page")
@@ -59,9 +60,11 @@ def write_html(report: Report, destination: Path, song: Song, recorded: Recordin
         "report.html",
         destination,
         report=report,
-        data=report.model_dump(exclude={"settings", "notes"}),
-        sounds=in_parallel(sounds, wanted),
-        sound_rate=min(song.sample_rate, HIGHEST_RATE),
+        version=report.bleedflow_version,
+        references=[(number, report.tracks[number]) for number, track in enumerate(song.tracks) if track.channels],
+        is_preview=report.stop_s - report.start_s < (song.frames - 0.5) / song.sample_rate,
+        has_chains=any(settings_from(report.settings).effects()),
+        data=report.model_dump(exclude={"settings", "notes"}) | {"sounds": in_parallel(sounds, wanted)},
         settings_text=yaml.safe_dump(report.settings, sort_keys=False, allow_unicode=True),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -70,7 +73,8 @@ def write_html(report: Report, destination: Path, song: Song, recorded: Recordin
 
 def write_index(destination: Path, entries: Sequence[IndexEntry]) -> None:
     """Write the page that lists a batch's songs, with links that hold when the whole tree is moved."""
-    songs = [(entry, entry.page and _link(entry.page, destination.parent)) for entry in entries]
+    troubled_first = sorted(entries, key=lambda entry: entry.status not in ("failed", "incomplete"))
+    songs = [(entry, entry.page and _link(entry.page, destination.parent)) for entry in troubled_first]
     _write("index.html", destination, songs=songs, entries=entries, version=__version__)
 
 
@@ -95,13 +99,17 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"clock": _clock, "signed": _signed, "in_words": in_words}
+    templates.filters |= {"clock": _clock, "signed": _signed, "sentence": _sentence, "in_words": in_words}
     return templates
 
 
 def _clock(time_s: float) -> str:
     minutes, seconds = divmod(round(time_s), 60)
     return f"{minutes}:{seconds:02}" if minutes < 60 else f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def _sentence(words: str) -> str:
+    return words and f"{words[0].upper()}{words[1:].rstrip('.')}."
 
 
 def _signed(number: float, decimals: int = 1) -> str:
