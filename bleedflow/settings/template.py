@@ -1,0 +1,81 @@
+"""The commented settings file that `bleedflow init` writes."""
+
+import json
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bleedflow.roles import Role
+from bleedflow.settings.model import FORMAT_VERSION
+from bleedflow.settings.presets import PRESETS
+
+_TEMPLATE = """\
+# bleedflow's settings for this folder and all below it. Take away a line's # to set it.
+# Files in the folders above also hold, but this one wins over them, and flags win over this one.
+format_version: {version}
+
+# Where to start from:
+{presets}
+# preset: music
+
+# Lower the bleed by this many dB at most, and keep the rest. 0 gives the original back.
+# max_reduction_db: 12
+
+# How hard to turn down what cannot be cancelled: off, light, normal, hard, or 0 to 2. Off is purely linear.
+# suppress: normal
+
+# Also write what was removed, in cleaned/bleed/.
+# keep_bleed: true
+
+# One of `bleedflow methods`, which also lists what each takes under parameters.
+# method: auto
+
+# pedalboard effects before (pre) or after (post) the cleaning.
+# pre:
+#   - HighpassFilter: {{cutoff_frequency_hz: 30}}
+
+# Tracks that hear the same source are never taken out of each other.
+{same_source}
+
+# By name, or by a pattern such as "Tom*". The roles are those that were detected:
+#   close is cleaned; di, overhead and room help to clean the others;
+#   mix, return, click, timecode, empty and duplicate are only copied.
+# A track also takes clean: false, clean_from: [names], max_reduction_db, suppress, method, parameters, pre and post.
+tracks:
+{tracks}
+"""
+
+
+@dataclass(frozen=True)
+class Detected:
+    """A track's role. One that is not `settled` is written as a comment, and so is detected anew on each run."""
+
+    name: str
+    role: Role
+    reason: str
+    settled: bool
+
+
+def commented_settings(tracks: Sequence[Detected], same_source: Sequence[Sequence[str]]) -> str:
+    """Return a settings file that spells out what was detected, and changes nothing until it is edited."""
+    groups = "".join(f"\n  - [{', '.join(map(_quoted, group))}]" for group in same_source)
+    entries = []
+    for track in tracks:
+        remark = f"  # {' '.join(_printable(track.reason).split())}" if track.reason else ""
+        entries.append(f"  {_quoted(track.name)}:\n    {'' if track.settled else '# '}role: {track.role}{remark}")
+    return _TEMPLATE.format(
+        version=FORMAT_VERSION,
+        presets="\n".join(f"#   {name:9} {preset.use}" for name, preset in PRESETS.items()),
+        same_source=f"same_source:{groups}" if groups else "# same_source:\n#   - [Snare Top, Snare Bottom]",
+        tracks="\n".join(entries),
+    )
+
+
+def _printable(text: str) -> str:
+    """Put ? for what YAML cannot hold. In a name, that is the wildcard that still matches it."""
+    return "".join("?" if unicodedata.category(char) in ("Cc", "Cs", "Cn", "Zl", "Zp") else char for char in text)
+
+
+def _quoted(name: str) -> str:
+    escaped = json.dumps(_printable(name), ensure_ascii=False)
+    return "".join(json.dumps(char)[1:-1] if char in "\u00a0\u202f\ufeff" else char for char in escaped)
