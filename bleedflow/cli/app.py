@@ -1,13 +1,13 @@
 """The frame around the commands: help, errors without tracebacks, and exit codes."""
 
-import functools
 import io
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -39,8 +39,8 @@ def build_app() -> typer.Typer:
             command = getattr(import_module(f"bleedflow.cli.{name}"), name)
             if isinstance(command, typer.Typer):
                 app.add_typer(command, name=name, rich_help_panel=panel)
-            else:
-                app.command(name, rich_help_panel=panel)(_saying_stopped(command))
+            else:  # typer would answer any stop with 130, and say nothing
+                app.command(name, rich_help_panel=panel)(_explained()(command))
     return app
 
 
@@ -49,9 +49,18 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a track's name may not fit the terminal's encoding
+    with _explained(), stop_on_signals():
+        build_app()(prog_name="bleedflow")
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    """Turn an error or a stop into a message and an exit code."""
     try:
-        with stop_on_signals():
-            build_app()(prog_name="bleedflow")
+        yield
+    except KeyboardInterrupt as stop:
+        typer.echo("Stopped.", err=True)
+        sys.exit(stop.exit_code if isinstance(stop, Stopped) else 128 + signal.SIGINT)
     except BleedflowError as error:
         from bleedflow.cli.terminal import print_error
 
@@ -71,17 +80,3 @@ def _bleedflow(
     ] = False,
 ) -> None:
     """Remove microphone bleed from all the tracks of a multitrack recording at once."""
-
-
-def _saying_stopped(command: Callable[..., None]) -> Callable[..., None]:
-    """Catch a stop before typer does, which would exit with 130 whatever the signal."""
-
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        try:
-            command(**arguments)
-        except KeyboardInterrupt as stop:
-            typer.echo("Stopped.", err=True)
-            raise typer.Exit(stop.exit_code if isinstance(stop, Stopped) else 128 + signal.SIGINT) from None
-
-    return run

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bleedflow.cli.display import open_display
 from bleedflow.errors import UsageError
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ def read_options(
     ] = False,
 ) -> "Options":
     """Turn the shared flags into `Options`. This signature is what declares them."""
-    from bleedflow.pipeline import Options
+    from bleedflow.pipeline import Options, check_options
 
     flags = {
         "preset": preset,
@@ -77,7 +78,7 @@ def read_options(
         "suppress": suppress,
         "keep_bleed": keep_bleed or None,
     }
-    return Options(
+    options = Options(
         out=out,
         config=config,
         flags={key: value for key, value in flags.items() if value is not None},
@@ -88,6 +89,8 @@ def read_options(
         save_profile=save_profile,
         project=tuple(dict.fromkeys(kind.value for kind in project or ())),
     )
+    check_options(options)
+    return options
 
 
 def with_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -97,7 +100,8 @@ def with_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
-        options = read_options(**{name: arguments.pop(name) for name in shared})
+        with open_display(arguments.get("json", False)):  # so that a program learns of a wrong flag too
+            options = read_options(**{name: arguments.pop(name) for name in shared})
         command(options=options, **arguments)
 
     parameters = [*own, *shared.values()]

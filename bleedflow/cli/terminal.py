@@ -103,6 +103,7 @@ class TerminalDisplay:
 
     def notice(self, text: str) -> None:
         with self._lock:
+            self._said.add(text)
             self._err.print(plain(text, "yellow"), soft_wrap=True)
 
     def error(self, error: BleedflowError) -> None:
@@ -125,10 +126,11 @@ class TerminalDisplay:
             self._out.print(name, plain(f"took {result.seconds:.1f} s, and is in {result.out}"), soft_wrap=True)
             if result.report is not None:
                 self._out.print(_tracks_table(result.report))
-            for note in result.notes:
+            for note in (note for note in result.notes if note not in self._said):
                 self._out.print(Text.assemble(("Check: ", "yellow"), plain(note)), soft_wrap=True)
         if result.project is not None and result.project.suffix == ".rpp":
             self._out.print(plain(f"The project with the cleaned takes is {result.project}"), soft_wrap=True)
+        self._said.clear()
         for error in result.errors:
             print_error(error, self._err)
 

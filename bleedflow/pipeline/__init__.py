@@ -4,7 +4,7 @@ from bleedflow.pipeline.finding import NoSongsError, find_jobs
 from bleedflow.pipeline.freshness import fingerprint, is_up_to_date
 from bleedflow.pipeline.job import Job, Options, SongResult, Status
 from bleedflow.pipeline.memory import estimate_memory_bytes
-from bleedflow.pipeline.running import clean_song, clean_songs, skipped_result, try_song
+from bleedflow.pipeline.running import check_options, clean_song, clean_songs, skipped_result, try_song
 
 __all__ = [
     "Job",
@@ -12,6 +12,7 @@ __all__ = [
     "Options",
     "SongResult",
     "Status",
+    "check_options",
     "clean_song",
     "clean_songs",
     "estimate_memory_bytes",

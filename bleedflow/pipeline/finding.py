@@ -46,18 +46,18 @@ def find_jobs(paths: Iterable[Path | str], options: Options | None = None) -> li
 
 def _jobs_in(root: Path) -> Iterator[Job]:
     """Yield the jobs with the output folder that they have by default."""
-    if daw.is_project(root):
-        yield from _project_jobs(daw.read_project(root))
-        return
-    sources = find_songs(root)
-    for path in daw.find_projects(root) if root.is_dir() else ():
+    named = daw.is_project(root)
+    sources = [] if named else find_songs(root)
+    for path in [root] if named else daw.find_projects(root) if root.is_dir() else []:
         try:
             project = daw.read_project(path)
         except BleedflowError as error:
+            if named and isinstance(error, UsageError):
+                raise
             yield Job(path.stem, SongSource(path.stem, path.parent, files=(path,)), path.parent / CLEANED, error=error)
             continue
         sources = [source for source in sources if not project.holds(source)]
-        if not project.is_idle:
+        if named or not project.is_idle:
             yield from _project_jobs(project)
     yield from (Job(source.name, source, source.folder / CLEANED) for source in sources)
 

@@ -22,6 +22,7 @@ from bleedflow.audio import explaining, is_audio, replacing
 from bleedflow.errors import OutputError, UsageError
 from bleedflow.pipeline.packing import pack, unpack
 from bleedflow.pipeline.passes import Pass
+from bleedflow.report import Report
 from bleedflow.separators import get_method
 from bleedflow.separators.base import Stretch
 from bleedflow.song import Song
@@ -30,6 +31,7 @@ FORMAT_VERSION = 1
 HEADER = "profile.json"
 MAX_HEADER_BYTES = 16 << 20
 MAX_BYTES = 16 << 30
+MISFIT_DB = 0.2
 _SAVE_AGAIN = "Save it again with --save-profile."
 
 
@@ -140,6 +142,13 @@ def passes_for(profile: Profile, song: Song) -> tuple[Pass, ...]:
         )
         for each in profile.passes
     )
+
+
+def misfits(report: Report) -> list[str]:
+    """Return a note if a profile added sound. It cancels only what reaches the microphones just as it did before."""
+    louder = [track.name for track in report.tracks if (track.gap_drop_db or 0) < -MISFIT_DB]
+    fix = "A microphone or a gain has changed since it was saved: clean this song without --profile."
+    return [f"The profile made the gaps of {', '.join(louder)} louder. {fix}"] if louder else []
 
 
 def _is_profile(path: Path) -> bool:

@@ -14,11 +14,11 @@ from bleedflow.effects import check_chains
 from bleedflow.errors import BleedflowError, InputError, UsageError
 from bleedflow.pipeline import naming, profiles, steps
 from bleedflow.pipeline.freshness import INCOMPLETE, fingerprint, has_result, may_skip, settings_of
-from bleedflow.pipeline.job import Job, SongResult, Status
+from bleedflow.pipeline.job import Job, Options, SongResult, Status
 from bleedflow.pipeline.passes import check_parameters
 from bleedflow.progress import Progress, no_progress, part_of
 from bleedflow.report import read_json
-from bleedflow.settings import Settings
+from bleedflow.settings import Settings, load_settings
 
 Result = TypeVar("Result")
 Notify = Callable[[str], None]
@@ -81,6 +81,15 @@ def clean_songs(
                 with suppress(BleedflowError):
                     _hand_back(job, replace(result, errors=earlier + result.errors))
         yield result
+
+
+def check_options(options: Options) -> None:
+    """Raise a UsageError for what would fail every song, before a batch or a server is started for nothing."""
+    settings = load_settings(None, options.config, options.flags)
+    if "method" in options.flags:  # or else a song's own settings may name the method that the parameters are for
+        check_parameters(settings)
+    if options.profile is not None:
+        profiles.load_profile(options.profile)
 
 
 def skipped_result(job: Job) -> SongResult:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bleedflow import daw
 from bleedflow.audio import AudioFile, OutputFolder, Reader, Written
+from bleedflow.audio.commit import HIDDEN_FOLDER
 from bleedflow.dsp.arrays import Floats
 from bleedflow.effects import check_chains
 from bleedflow.errors import BleedflowError
@@ -113,6 +114,8 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
         bleed = write_scratch(work.folder.scratch("bleed"), runs, song.sample_rate, song.channels, song.frames)
     if work.job.options.save_profile is not None:
         profiles.save_profile(work.job.options.save_profile, song, fitted)
+        if any(len(each.fit) > 1 for each in fitted):
+            work.notify("The set-up changed during this song. The profile holds the one that lasted longest.")
     return Separated(bleed, passes.leaks_db(fitted, song.channels), pre)
 
 
@@ -159,6 +162,8 @@ def report(
             span=ingested.span,
             progress=part_of(progress, 0, 0.6),
         )
+        if work.profile is not None:
+            measured = measured.model_copy(update={"notes": (*profiles.misfits(measured), *measured.notes)})
         progress("Writing the report", 0.6)
         write_html(measured, work.folder.stage(job.report_path(".html").name), song, timeline, separated.bleed)
     write_json(measured, work.folder.stage(job.report_path(".json").name))
@@ -168,8 +173,13 @@ def report(
     keep = [name for path in lost for name in naming.earlier_names(job, path)]
     if job.project is not None and job.options.preview is None:  # a copy of the project may still play them
         keep += [path.name for path in job.out.iterdir()]
-    work.folder.commit(work.fingerprint + INCOMPLETE * bool(song.problems), keep)
+    retired = work.folder.commit(work.fingerprint + INCOMPLETE * bool(song.problems), keep)
     problems = set(map(str, song.problems))
+    notes = [note for note in measured.notes if not any(problem in note for problem in problems)]
+    if retired:
+        notes.append(
+            f"Earlier results that this run does not make were moved to {HIDDEN_FOLDER}/retired: {', '.join(retired)}."
+        )
     return SongResult(
         job.name,
         job.out,
@@ -177,7 +187,7 @@ def report(
         measured,
         song.problems,
         {path: job.out / name for path, name in names.items()},
-        tuple(note for note in measured.notes if not any(problem in note for problem in problems)),
+        tuple(notes),
     )
 
 

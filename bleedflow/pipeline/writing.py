@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from bleedflow.audio import AudioFile, Reader, Written, copy_unchanged, probe, write_copy, write_wav
 from bleedflow.audio.pcm import Doubles
 from bleedflow.dsp.arrays import Floats
@@ -59,7 +61,7 @@ class Cleaned:
         samples, bleed = read(first, last), file_bleed(self.song, file, self.bleed, first, last)
         # Bleed that came through the resampler rings on into what is silent at the file's own rate.
         within = slice(max(0, -first), max(0, file.frames - first))
-        spare_silence(bleed[:, within], samples[:, within])
+        spare_silence(bleed[:, within], samples[:, within].astype(np.float32))
         wanted = slice(SILENT_RUN_FRAMES, -SILENT_RUN_FRAMES)
         return samples[:, wanted], bleed[:, wanted]
 
