@@ -1,0 +1,125 @@
+"""The low-rank source model of DMNMF, ILRMA and MNMF, with the updates that they share.
+
+Source n has the power sum over k of shares[n, k] * bases[n, f, k] * activations[n, k, t]. Each method's cost has a
+gradient `push - pull` with respect to that power, both parts positive, and a bound of the form push * p + pull / p.
+Its minimum multiplies a factor by the square root of pull over push, each summed as the chain rule says.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Floats
+from bleedflow.separators.published.spectra import POWER_FLOOR, over_bands, sum_over_bands
+
+Gradient = Callable[[slice, Floats], tuple[Floats, Floats]]
+"""Takes a band and the sources' powers in it, and returns pull and push. All are (bins, sources, slices)."""
+
+FACTOR_FLOOR = 1e-12  # keeps products clear of denormal numbers, which are slow
+ACTIVATION_ITERATIONS = 20
+
+
+@dataclass(eq=False)
+class Nmf:
+    """Factors that are updated in place. Bases and activations that all sources share have a first axis of 1.
+
+    Attributes
+    ----------
+    bases : ndarray, shape (sources or 1, bins, count)
+    activations : ndarray, shape (sources or 1, count, slices)
+    shares : ndarray, shape (sources, 1, count)
+    """
+
+    bases: Floats
+    activations: Floats
+    shares: Floats
+
+    @classmethod
+    def random(cls, shape: tuple[int, ...], count: int, rng: np.random.Generator, *, shared: bool = False) -> Self:
+        """Return the papers' random start for powers of `shape`, (bins, sources, slices), with `count` bases."""
+        bins, sources, slices = shape
+        sets = 1 if shared else sources
+        bases, activations = (
+            rng.random(size, np.float32) + FACTOR_FLOOR for size in ((sets, bins, count), (sets, count, slices))
+        )
+        size = (sources, 1, count)
+        shares = 1 / sources + rng.uniform(-0.01, 0.01, size) if shared else np.ones(size)
+        return cls(bases, activations, shares.astype(np.float32))
+
+    @classmethod
+    def explaining(cls, bases: Floats, shares: Floats, loudness: Floats, gradient: Gradient) -> Self:
+        """Return fitted bases with activations for new slices, whose mean powers are `loudness`.
+
+        The start is not random, and each slice's activations depend on that slice alone.
+        """
+        count = bases.shape[2]
+        flat = 1 / (count * bases.mean(axis=1)[..., None])
+        nmf = cls(bases, np.maximum(flat * loudness, FACTOR_FLOOR), shares)
+        for _ in range(ACTIVATION_ITERATIONS):
+            nmf.update_activations(gradient)
+        return nmf
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.bases.shape[1], len(self.shares), self.activations.shape[2]
+
+    def powers(self, band: slice) -> Floats:
+        """Return (bins, sources, slices)."""
+        spectra = self.bases[:, band] * self.shares
+        powers = np.empty((spectra.shape[1], *self.shape[1:]), np.float32)
+        np.matmul(spectra, self.activations, out=powers.swapaxes(0, 1))
+        powers += POWER_FLOOR
+        return powers
+
+    def energies(self) -> Floats:
+        """Return each source's power, summed over the slices: (bins, sources)."""
+        energies: Floats = ((self.bases * self.shares) @ self.activations.sum(axis=2, keepdims=True))[..., 0].T
+        return energies
+
+    def update_bases(self, gradient: Gradient) -> None:
+        def update(band: slice) -> None:
+            _step(self.bases[:, band], self._over_slices(gradient, band) * self.shares)
+
+        over_bands(update, self.shape)
+
+    def update_activations(self, gradient: Gradient) -> None:
+        def sum_band(band: slice) -> Floats:
+            spectra = (self.bases[:, band] * self.shares).mT
+            return np.array([spectra @ part.swapaxes(0, 1) for part in gradient(band, self.powers(band))])
+
+        _step(self.activations, sum_over_bands(sum_band, self.shape))
+
+    def update_shares(self, gradient: Gradient) -> None:
+        def sum_band(band: slice) -> Floats:
+            sums: Floats = (self._over_slices(gradient, band) * self.bases[:, band]).sum(axis=2, keepdims=True)
+            return sums
+
+        _step(self.shares, sum_over_bands(sum_band, self.shape))
+        total = self.shares.sum(axis=0)
+        self.shares /= total
+        self.bases *= total
+
+    def _over_slices(self, gradient: Gradient, band: slice) -> Floats:
+        return np.array([part.swapaxes(0, 1) @ self.activations.mT for part in gradient(band, self.powers(band))])
+
+
+def _step(factor: Floats, sums: Floats) -> None:
+    """Apply the update to `factor`, given pull and push for each source."""
+    pull, push = sums if len(factor) > 1 else sums.sum(axis=1, keepdims=True)
+    factor *= np.sqrt(pull / (push + np.float32(1e-30)))
+    np.maximum(factor, FACTOR_FLOOR, out=factor)
+
+
+def itakura_saito_gradient(observed: Floats, modelled: Floats) -> tuple[Floats, Floats]:
+    """Return pull and push for the cost observed / modelled + log(modelled)."""
+    push = np.reciprocal(modelled)
+    pull = observed * push
+    pull *= push
+    return pull, push
+
+
+def itakura_saito_cost(observed: Floats, modelled: Floats) -> float:
+    """Return the sum of observed / modelled + log(modelled)."""
+    return float((observed / modelled + np.log(modelled)).sum())

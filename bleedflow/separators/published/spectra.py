@@ -1,0 +1,74 @@
+"""Spectra as the published methods hold them: (bins, channels, slices), with whole groups of `LANES` slices."""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import TypeVar
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Complexes, Floats
+from bleedflow.dsp.compiled import in_parallel
+from bleedflow.dsp.lanes import LANES, aligned_zeros
+from bleedflow.dsp.stft import Stft
+
+Result = TypeVar("Result")
+
+POWER_FLOOR = 1e-10  # against a mean power of 1: part of every model, so that no silence divides by zero
+BAND_CELLS = 120_000  # few enough that a band's temporaries stay in the cache
+PARTS = 16
+
+
+def analyse(stft: Stft, samples: Floats, gains: Floats) -> Complexes:
+    """Return the spectra of (channels, frames), each channel times its gain, filled up with silent slices."""
+    slices = stft.slices(samples.shape[1])
+    spectra = np.zeros((stft.bins, len(samples), whole_groups(slices)), np.complex64)
+
+    def fill(channel: int) -> None:
+        spectra[:, channel, :slices] = stft.analyse(samples[channel] * gains[channel]).T
+
+    in_parallel(fill, np.flatnonzero(gains).tolist())
+    return spectra
+
+
+def whole_groups(slices: int) -> int:
+    """Round a number of slices up to a multiple of `LANES`."""
+    return -(-slices // LANES) * LANES
+
+
+def over_bands(work: Callable[[slice], Result], shape: tuple[int, ...]) -> list[Result]:
+    """Return `work(band)` for each band of bins of an array of `shape`. The bands do not depend on the cores."""
+    return in_parallel(work, _bands(shape))
+
+
+def sum_over_bands(work: Callable[[slice], Floats], shape: tuple[int, ...]) -> Floats:
+    """Return the sum of `over_bands`, holding only a few of its terms at a time."""
+
+    def add_up(bands: list[slice]) -> Floats:
+        return reduce(np.add, map(work, bands))
+
+    bands = _bands(shape)
+    return reduce(np.add, in_parallel(add_up, [bands[part::PARTS] for part in range(min(PARTS, len(bands)))]))
+
+
+def _bands(shape: tuple[int, ...]) -> list[slice]:
+    width = max(1, BAND_CELLS // math.prod(shape[1:]))
+    return [slice(first, first + width) for first in range(0, shape[0], width)]
+
+
+def grouped(values: Floats) -> Floats:
+    """View (..., slices) as real lanes: (..., groups, LANES)."""
+    return values.reshape(*values.shape[:-1], -1, LANES)
+
+
+def as_complex_lanes(spectra: Complexes) -> Floats:
+    """Copy (..., slices) to complex lanes: (..., groups, 2, LANES)."""
+    lanes = aligned_zeros(*spectra.shape[:-1], spectra.shape[-1] // LANES, 2, LANES)
+    lanes[..., 0, :], lanes[..., 1, :] = grouped(spectra.real), grouped(spectra.imag)
+    return lanes
+
+
+def from_complex_lanes(lanes: Floats) -> Complexes:
+    """Undo `as_complex_lanes`."""
+    spectra: Complexes = lanes[..., 0, :] + np.complex64(1j) * lanes[..., 1, :]
+    return spectra.reshape(*lanes.shape[:-3], -1)
