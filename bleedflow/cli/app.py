@@ -16,11 +16,7 @@ from bleedflow.cli.stopping import Stopped, stop_on_signals
 from bleedflow.errors import BleedflowError, UsageError
 
 # Each is a function, or a group of commands, of that name in cli/<name>.py.
-COMMANDS = {
-    "Clean": ("clean", "run", "demo"),
-    "Unattended": ("watch", "schedule"),
-    "Look and set up": ("inspect", "init", "methods", "compare", "plugins"),
-}
+COMMANDS = ("clean", "run", "demo", "watch", "schedule", "inspect", "init", "methods", "compare", "plugins")
 
 
 def build_app() -> typer.Typer:
@@ -29,18 +25,19 @@ def build_app() -> typer.Typer:
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
+        rich_markup_mode=None,  # plain help starts in half the time
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
     )
     app.callback()(_bleedflow)
-    for panel, names in COMMANDS.items():
-        for name in names:
-            if find_spec(f"bleedflow.cli.{name}") is None:
-                continue
-            command = getattr(import_module(f"bleedflow.cli.{name}"), name)
-            if isinstance(command, typer.Typer):
-                app.add_typer(command, name=name, rich_help_panel=panel)
-            else:  # typer would answer any stop with 130, and say nothing
-                app.command(name, rich_help_panel=panel)(_explained()(command))
+    for name in COMMANDS:
+        if find_spec(f"bleedflow.cli.{name}") is None:
+            continue
+        command = getattr(import_module(f"bleedflow.cli.{name}"), name)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:  # explained here too, as typer would answer any stop with 130 and say nothing
+            first_sentence = command.__doc__.splitlines()[0].partition(". ")[0].rstrip(".")
+            app.command(name, short_help=f"{first_sentence}.")(_explained()(command))
     return app
 
 

@@ -4,7 +4,6 @@ import functools
 import inspect
 import math
 from collections.abc import Callable
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,55 +16,46 @@ if TYPE_CHECKING:
     from bleedflow.pipeline import Options
 
 
-class ProjectKind(StrEnum):
-    """The projects that can be written next to the cleaned tracks."""
-
-    REAPER = "reaper"
-    DAWPROJECT = "dawproject"
-
-
-def _flag(name: str, panel: str, help: str, metavar: str | None = None) -> Any:
-    return typer.Option(name, help=help, metavar=metavar, rich_help_panel=panel, show_default=False)
+def _flag(name: str, help: str, metavar: str | None = None) -> Any:
+    return typer.Option(name, help=help, metavar=metavar, show_default=False)
 
 
 Paths = Annotated[
     list[Path], typer.Argument(metavar="FOLDER...", help="Songs, folders of songs, REAPER projects or job files.")
 ]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print progress and results as one JSON object a line.")]
-OutFlag = Annotated[Path | None, _flag("--out", "Output", "Write here, not into each song's cleaned/.", "DIR")]
-ConfigFlag = Annotated[Path | None, _flag("--config", "Sound", "A settings file that wins over all others.", "FILE")]
+OutFlag = Annotated[Path | None, _flag("--out", "Write here, not into each song's cleaned/.", "DIR")]
+ConfigFlag = Annotated[Path | None, _flag("--config", "A settings file that wins over all others.", "FILE")]
 
 
 def read_options(
     *,
-    preset: Annotated[str | None, _flag("--preset", "Sound", "music, drums, dialogue or gentle.", "NAME")] = None,
+    preset: Annotated[str | None, _flag("--preset", "music, drums, dialogue or gentle.", "NAME")] = None,
     max_reduction: Annotated[
-        float | None, _flag("--max-reduction", "Sound", "Lower the bleed by this much at most; 0 is off.", "DB")
+        float | None, _flag("--max-reduction", "Lower the bleed by this much at most; 0 is off.", "DB")
     ] = None,
     suppress: Annotated[
-        float | None, _flag("--suppress", "Sound", "The suppress stage: 0 off, 1 normal, up to 2.", "STRENGTH")
+        float | None, _flag("--suppress", "The suppress stage: 0 off, 1 normal, up to 2.", "STRENGTH")
     ] = None,
-    method: Annotated[str | None, _flag("--method", "Sound", "One of `bleedflow methods`.", "NAME")] = None,
+    method: Annotated[str | None, _flag("--method", "One of `bleedflow methods`.", "NAME")] = None,
     param: Annotated[
-        list[str] | None, _flag("--param", "Sound", "A parameter of the method. Repeat for more.", "NAME=VALUE")
+        list[str] | None, _flag("--param", "A parameter of the method. Repeat for more.", "NAME=VALUE")
     ] = None,
     config: ConfigFlag = None,
-    profile: Annotated[Path | None, _flag("--profile", "Sound", "Apply a saved fit, not a new one.", "FILE")] = None,
+    profile: Annotated[Path | None, _flag("--profile", "Apply a saved fit, not a new one.", "FILE")] = None,
     out: OutFlag = None,
     preview: Annotated[
-        str | None, _flag("--preview", "Output", "Do only this stretch, in seconds, such as 30:45.", "START:END")
+        str | None, _flag("--preview", "Do only this stretch, in seconds, such as 30:45.", "START:END")
     ] = None,
-    keep_bleed: Annotated[bool, _flag("--keep-bleed", "Output", "Also write what was removed, in bleed/.")] = False,
+    keep_bleed: Annotated[bool, _flag("--keep-bleed", "Also write what was removed, in bleed/.")] = False,
     project: Annotated[
-        list[ProjectKind] | None, _flag("--project", "Output", "Also write a project with both versions in place.")
+        list[str] | None, _flag("--project", "Also write a project to compare in: reaper or dawproject.", "KIND")
     ] = None,
     save_profile: Annotated[
-        Path | None, _flag("--save-profile", "Output", "Save the fit, for songs with the same set-up.", "FILE")
+        Path | None, _flag("--save-profile", "Save the fit, for songs with the same set-up.", "FILE")
     ] = None,
-    redo: Annotated[bool, _flag("--redo", "Output", "Also clean songs that are up to date.")] = False,
-    overwrite: Annotated[
-        bool, _flag("--overwrite", "Output", "Replace outputs that someone else wrote or has changed.")
-    ] = False,
+    redo: Annotated[bool, _flag("--redo", "Also clean songs that are up to date.")] = False,
+    overwrite: Annotated[bool, _flag("--overwrite", "Replace outputs that someone else wrote or has changed.")] = False,
 ) -> "Options":
     """Turn the shared flags into `Options`. This signature is what declares them."""
     from bleedflow.pipeline import Options, check_options
@@ -87,7 +77,7 @@ def read_options(
         preview=None if preview is None else parse_span(preview),
         profile=profile,
         save_profile=save_profile,
-        project=tuple(dict.fromkeys(kind.value for kind in project or ())),
+        project=tuple(dict.fromkeys(kind.lower() for kind in project or ())),
     )
     check_options(options)
     return options
