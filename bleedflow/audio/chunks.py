@@ -14,7 +14,7 @@ SIZE_32_MAX = 0xFFFFFFFF
 _SEARCH_BYTES = 1 << 20
 _STRAY_BYTES = 512  # so little after the last chunk is padding or a tag, not lost audio
 _TAGS = (b"ID3", b"TAG", b"APETAGEX")
-_NAME = re.compile(rb"[ -~\xa9][ -~]{2}[ -~\0]")
+_NAME = re.compile(rb"(?!TAG\0)[ -~\xa9][ -~]{2}[ -~\0]")
 _CLOSING_CHUNK = re.compile(rb"iXML|bext|LIST|cue |axml|_PMX|id3 |ID3 |MARK")
 
 
@@ -111,7 +111,7 @@ class _Walker:
             self._add(chunks, stated)
             position = self._after(stated)
         audio = self._measure_audio(stated)
-        chunks.append(audio)
+        self._add(chunks, audio)
         position = self._after(audio)
         while chunk := self._whole_chunk(position):
             self._add(chunks, chunk)
@@ -121,7 +121,7 @@ class _Walker:
     def _add(self, chunks: list[Chunk], chunk: Chunk) -> None:
         if len(chunks) >= MAX_CHUNKS:
             raise past_limit(self.path, f"it has more than {MAX_CHUNKS} chunks")
-        if chunk.size > MAX_METADATA_CHUNK_BYTES:
+        if chunk.size > MAX_METADATA_CHUNK_BYTES and chunk.name != self.dialect.audio_name:
             raise past_limit(self.path, f"its {_shown(chunk)} chunk is over {MAX_METADATA_CHUNK_BYTES >> 20} MiB")
         chunks.append(chunk)
 

@@ -110,7 +110,8 @@ class Transaction:
                 elif is_new and name not in journal.displaced:
                     final.unlink()
                     remove_empty_parents(final, self._folder)
-                elif is_new:  # someone deleted the work folder: the file cannot be put back, but is ours
+                elif is_new and not (name in files and files[name].matches(final)):
+                    # Someone deleted the work folder. The old file cannot be put back, but this one is ours.
                     fingerprint, files[name] = None, new
         for name in journal.stale:
             final, old = self._folder / name, self._hidden / _RETIRED / name

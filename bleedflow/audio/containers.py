@@ -54,6 +54,8 @@ def rewrite_chunks(
         out.write(struct.pack("<4sI28x", b"ds64", _DS64_BYTES))
     for chunk, size in zip(chunks, sizes, strict=True):
         stated = size + dialect.header_bytes * dialect.size_counts_header
+        if is_long and not has_ds64:
+            stated += size % 2  # libsndfile cannot open an RF64 with a chunk of odd size
         if chunk is layout.audio:
             out.write(struct.pack(dialect.header_format, chunk.identifier, SIZE_32_MAX if is_long else stated))
             out.writelines(stretch(source, file.path, chunk.offset, file.audio_offset))
@@ -65,7 +67,8 @@ def rewrite_chunks(
             out.writelines(stretch(source, file.path, chunk.offset, chunk.offset + offset))
             out.write(count)
             out.writelines(stretch(source, file.path, chunk.offset + offset + len(count), chunk.end))
-        out.write(bytes(-size % dialect.alignment))
+        if not (file.complete and chunk.end == file.stamp[0]):  # libsndfile would play a W64's last padding
+            out.write(bytes(-size % dialect.alignment))
     end = out.tell()
     out.writelines(stretch(source, file.path, layout.trailer.start, layout.trailer.stop))
 

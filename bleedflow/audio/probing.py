@@ -75,6 +75,10 @@ def _probe_flac(handle: BinaryIO, path: Path, container: str, stamp: tuple[int, 
     if bits not in (8, 16, 24):
         raise unsupported(path, f"{bits}-bit FLAC")
     file = _probe_compressed(path, container, stamp, Encoding("i", bits // 8))
+    if file.sample_rate > 65_535 and (file.sample_rate % 10 or file.sample_rate > 655_350):
+        raise unsupported(path, f"FLAC at {file.sample_rate} Hz")  # the encoder would refuse it
+    if not file.frames:
+        raise truncated(path, "it ends before any audio")
     if frames and not has_frame(path, frames - 1):
         raise truncated(path, f"it ends before the {file.seconds:.1f} s in its header")
     file = _labelled(file, *(flac.read_wave_chunk(handle, blocks, name) for name in (b"bext", b"iXML")))
