@@ -7,6 +7,7 @@ from typing import Any
 
 import pedalboard
 
+from bleedflow.audio import is_audio
 from bleedflow.effects.pieces import InPieces
 from bleedflow.errors import UsageError
 from bleedflow.settings import Effect
@@ -49,8 +50,8 @@ def _built_in(step: Effect, sample_rate: int) -> Any:
     given = {choose(key, names, "parameter"): value for key, value in step.parameters.items()}
     if step.is_convolution:
         path = Path(str(given.pop(_IMPULSE_RESPONSE, "")))
-        if not path.is_file():
-            raise ValueError(f"there is no file {path}. Name an impulse response as {_IMPULSE_RESPONSE}")
+        if not path.is_file() or not is_audio(path):  # pedalboard would take any file, and do nothing
+            raise ValueError(f"there is no audio file {path}. Name an impulse response as {_IMPULSE_RESPONSE}")
         return kind(str(path), **{name: _number(name, value) for name, value in given.items()})
     defaults = kind()
     plugin = kind(**{name: _like(getattr(defaults, name), name, value, sample_rate) for name, value in given.items()})

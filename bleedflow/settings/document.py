@@ -68,15 +68,17 @@ def _read_text(path: Path) -> str:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    if encoding == "utf-8":  # a comment on a line of its own does no harm in any code page
+        data = re.sub(rb"(?m)^[ \t]*#[^\r\n]*", b"", data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise UsageError(f"this is not {encoding.upper()} text", f"{path}, line {line}", "Save it as UTF-8.") from None
     text = re.sub(r"\r\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
-    # Text pasted from a web page is indented with no-break spaces, which YAML would take for part of a key.
+    # Text pasted from a web page brings code fences, and no-break spaces that YAML would take for part of a key.
     text = re.sub("[\u00a0\u202f]", " ", text)
-    return "\n".join(line.rstrip() for line in text.split("\n"))
+    return "\n".join("" if line.startswith("```") else line.rstrip() for line in text.split("\n"))
 
 
 def _line(event: Any) -> int:
@@ -164,7 +166,7 @@ class _Builder:
                 raise self._error(event, f"{key!r} is already set on line {first_lines[identity]}", "Keep one of them.")
             first_lines[identity] = self.lines[(*keys, fold_key(key))] = _line(event)
             value = self._optional(next(self.events), (*keys, fold_key(key)))
-            if key != "<<":
+            if key != "<<" or getattr(event, "style", None):
                 own[key] = value
                 continue
             for merged in value if isinstance(value, list) else [value]:

@@ -125,9 +125,10 @@ def _with_full_paths(layer: dict[str, Any], folder: Path) -> dict[str, Any]:
 def _merge(wider: dict[str, Any], closer: dict[str, Any]) -> dict[str, Any]:
     tracks = dict(wider.get("tracks", {}))
     for pattern, rule in closer.get("tracks", {}).items():
-        for name, farther in wider.get("tracks", {}).items():
+        for name, farther in tracks.items():
             if matches(pattern, name) and fold_name(pattern) != fold_name(name):
                 _yield_to(farther, rule)
+    for pattern, rule in closer.get("tracks", {}).items():
         same = next((name for name in tracks if fold_name(name) == fold_name(pattern)), pattern)
         tracks[pattern] = overlay(tracks.pop(same, {}), rule)
     notify = wider.get("notify", {}) | closer.get("notify", {})

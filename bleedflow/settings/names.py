@@ -16,7 +16,7 @@ def fold_name(name: str) -> str:
 
 def fold_key(key: object) -> str:
     """Return a key in lower case, with underscores between its words."""
-    return re.sub(r"[\s_-]+", "_", str(key).strip().casefold())
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", str(key)).strip().casefold())
 
 
 def is_pattern(name: str) -> bool:

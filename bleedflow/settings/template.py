@@ -16,23 +16,23 @@ format_version: {version}
 
 # Where to start from:
 {presets}
-# preset: music
+#preset: music
 
 # Lower the bleed by this many dB at most, and keep the rest. 0 gives the original back.
-# max_reduction_db: 12
+#max_reduction_db: 12
 
 # How hard to turn down what cannot be cancelled: off, light, normal, hard, or 0 to 2. Off is purely linear.
-# suppress: normal
+#suppress: normal
 
 # Also write what was removed, in cleaned/bleed/.
-# keep_bleed: true
+#keep_bleed: true
 
 # One of `bleedflow methods`, which also lists what each takes under parameters.
-# method: auto
+#method: auto
 
 # pedalboard effects before (pre) or after (post) the cleaning.
-# pre:
-#   - HighpassFilter: {{cutoff_frequency_hz: 30}}
+#pre:
+#  - HighpassFilter: {{cutoff_frequency_hz: 30}}
 
 # Tracks that hear the same source are never taken out of each other.
 {same_source}
@@ -62,11 +62,11 @@ def commented_settings(tracks: Sequence[Detected], same_source: Sequence[Sequenc
     entries = []
     for track in tracks:
         remark = f"  # {' '.join(_printable(track.reason).split())}" if track.reason else ""
-        entries.append(f"  {_quoted(track.name)}:\n    {'' if track.settled else '# '}role: {track.role}{remark}")
+        entries.append(f"  {_quoted(track.name)}:\n    {'' if track.settled else '#'}role: {track.role}{remark}")
     return _TEMPLATE.format(
         version=FORMAT_VERSION,
         presets="\n".join(f"#   {name:9} {preset.use}" for name, preset in PRESETS.items()),
-        same_source=f"same_source:{groups}" if groups else "# same_source:\n#   - [Snare Top, Snare Bottom]",
+        same_source=f"same_source:{groups}" if groups else "#same_source:\n#  - [Snare Top, Snare Bottom]",
         tracks="\n".join(entries),
     )
 
@@ -77,5 +77,5 @@ def _printable(text: str) -> str:
 
 
 def _quoted(name: str) -> str:
-    escaped = json.dumps(_printable(name), ensure_ascii=False)
+    escaped = json.dumps(_printable(name.strip()), ensure_ascii=False)
     return "".join(json.dumps(char)[1:-1] if char in "\u00a0\u202f\ufeff" else char for char in escaped)

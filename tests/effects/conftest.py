@@ -1,0 +1,1 @@
+from tests.support.prefect import prefect_environment  # noqa: F401

@@ -1,0 +1,59 @@
+import shutil
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+QUIET += ["--disable-component-update", "--disable-sync"]
+
+# Puts an analyser before the loudspeakers, so that tests can hear what the page plays.
+LISTEN = """
+const connect = AudioNode.prototype.connect;
+AudioNode.prototype.connect = function (target) {
+  if (target instanceof AudioDestinationNode) {
+    window.ear ??= new AnalyserNode(this.context, { fftSize: 4096, smoothingTimeConstant: 0 });
+    connect.call(this, window.ear);
+  }
+  return connect.call(this, target);
+};
+window.levelAt = (hz) => {
+  if (!window.ear) return -Infinity;
+  const levels = new Float32Array(ear.frequencyBinCount);
+  ear.getFloatFrequencyData(levels);
+  const bin = Math.round((hz / ear.context.sampleRate) * ear.fftSize);
+  return Math.max(...levels.slice(bin - 2, bin + 3));
+};
+"""
+
+
+# Not for the session: Playwright keeps an event loop running on this thread, which other tests must not meet.
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    assert program, "These tests need chromium: see .ci/system-packages."
+    with sync_playwright() as playwright:
+        yield (browser := playwright.chromium.launch(executable_path=program, args=QUIET))
+        browser.close()
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a page from disk. On leaving, it must have logged no fault, and asked for nothing but files of ours."""
+
+    @contextmanager
+    def visit(path, width=1280):
+        faults = []
+        page = browser.new_page(viewport={"width": width, "height": 900})
+        page.set_default_timeout(120_000)
+        page.add_init_script(LISTEN)
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(error.message))
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.on("request", lambda request: request.is_navigation_request() or faults.append(request.url))
+        page.goto(path.as_uri())
+        yield page
+        page.close()
+        assert faults == []
+
+    return visit
