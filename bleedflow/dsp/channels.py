@@ -1,6 +1,7 @@
 """Some of the channels of a recording, as a recording."""
 
 from dataclasses import dataclass
+from typing import cast
 
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.recording import Recording
@@ -8,7 +9,7 @@ from bleedflow.dsp.recording import Recording
 
 @dataclass(frozen=True, eq=False)
 class ChannelsOf:
-    """The `rows` of a `Recording`, in that order."""
+    """The `rows` of a `Recording`, in that order. One that has `read_rows(rows, start, stop)` is spared the others."""
 
     recording: Recording
     rows: tuple[int, ...]
@@ -26,5 +27,7 @@ class ChannelsOf:
         return self.recording.frames
 
     def read(self, start: int, stop: int) -> Floats:
+        if read_rows := getattr(self.recording, "read_rows", None):
+            return cast(Floats, read_rows(self.rows, start, stop))
         block = self.recording.read(start, stop)
         return block if self.rows == tuple(range(len(block))) else block[list(self.rows)]

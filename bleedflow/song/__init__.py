@@ -1,6 +1,6 @@
 """What a folder holds: takes, tracks, a timeline and roles."""
 
-from bleedflow.song.find import find_songs
+from bleedflow.song.find import find_songs, walk_folders
 from bleedflow.song.load import load_song
 from bleedflow.song.model import Clip, Piece, Song, SongSource, Track
 from bleedflow.song.routing import route
@@ -17,4 +17,5 @@ __all__ = [
     "load_song",
     "open_timeline",
     "route",
+    "walk_folders",
 ]

@@ -26,25 +26,36 @@ def find_songs(root: Path) -> list[SongSource]:
             return [SongSource(root.stem, root.parent, files=(root,))] if is_audio(root) else []
         if not root.is_dir():
             raise UsageError("there is no such folder", root, "Give the folder that holds the exported tracks.")
-        return list(_search(root, set()))
+        return [song for folder, files in walk_folders(root) for song in _songs_in(folder, files)]
     except OSError as error:
         raise explain_os_error(error, root) from error
 
 
-def _search(folder: Path, seen: set[Path]) -> Iterator[SongSource]:
+def walk_folders(root: Path) -> Iterator[tuple[Path, list[Path] | None]]:
+    """Yield each folder that is searched, and its files in order: None if it is below `root` and cannot be listed."""
+    return _walk(root, set())
+
+
+def _walk(folder: Path, seen: set[Path]) -> Iterator[tuple[Path, list[Path] | None]]:
     if (real := folder.resolve()) in seen or was_written_by_bleedflow(folder):
         return
     seen.add(real)  # links may form a loop
     entries = sorted(folder.iterdir(), key=lambda path: natural_order(path.name))
-    if files := [path for path in entries if not path.is_dir() and is_audio(path)]:
-        for take, paths in split_takes(files).items():
-            yield SongSource(f"{folder.name} {take}".strip(), folder, take, tuple(paths))
-    below = [path for path in entries if path.is_dir() and _is_searched(path.name)]
+    below = [path for path in entries if path.is_dir()]
+    yield folder, [path for path in entries if path not in below]
     for path in sorted(below, key=Path.is_symlink):
         try:
-            yield from _search(path, seen)
+            yield from _walk(path, seen) if _is_searched(path.name) else ()
         except OSError:
-            yield SongSource(path.name, path)
+            yield path, None
+
+
+def _songs_in(folder: Path, files: list[Path] | None) -> list[SongSource]:
+    if files is None:
+        return [SongSource(folder.name, folder)]
+    audio = [path for path in files if is_audio(path)]
+    takes = split_takes(audio) if audio else {}
+    return [SongSource(f"{folder.name} {take}".strip(), folder, take, tuple(paths)) for take, paths in takes.items()]
 
 
 def _is_searched(name: str) -> bool:

@@ -18,7 +18,7 @@ _SIDE = re.compile(r"(.+)[.%]([LR])", re.IGNORECASE)
 
 def tracks_from_files(files: Sequence[AudioFile]) -> list[Track]:
     """Return the tracks of a plain folder, each starting at 0."""
-    runs = join_runs(files)
+    runs = join_runs([file for file in files if file.frames])
     by_side = {(side[1], side[2].upper()): run for run in runs if (side := _side(run))}
     tracks = []
     for run in runs:
@@ -28,11 +28,14 @@ def tracks_from_files(files: Sequence[AudioFile]) -> list[Track]:
             tracks.append(Track(_name(run[0]), _pieces(run, 0)))
         elif run is pair[0]:
             tracks.append(Track(side[1], _pieces(pair[0], 0) + _pieces(pair[1], 1)))
-    return _split_polyphonic(tracks)
+    return tracks
 
 
 def tracks_from_clips(clips: Sequence[Clip], files: Mapping[Path, AudioFile]) -> list[Track]:
-    """Return the tracks on which `clips` lie. Where two overlap, the one that starts later is heard."""
+    """Return the tracks on which `clips` lie.
+
+    Clips that start together on a track are its channels. Where others overlap, the one that starts later is heard.
+    """
     pieces: dict[str, list[Piece]] = {}
     for clip in sorted((clip for clip in clips if clip.path in files), key=lambda clip: clip.position_s):
         file = files[clip.path]
@@ -44,12 +47,16 @@ def tracks_from_clips(clips: Sequence[Clip], files: Mapping[Path, AudioFile]) ->
         stop = file.frames if clip.length_s is None else first + round(clip.length_s * file.sample_rate)
         lanes, origin_s = tuple(range(len(channels))), clip.position_s - clip.offset_s
         piece = Piece(file, channels, lanes, max(first, 0), min(stop, file.frames), origin_s)
-        if piece.first < piece.stop:
-            heard = [part for earlier in pieces.get(clip.track, []) for part in _outside(earlier, piece)]
-            pieces[clip.track] = [*heard, piece]
+        if piece.first >= piece.stop:
+            continue
+        earlier = pieces.get(clip.track, [])
+        if beside := [other for other in earlier if other.start_s == piece.start_s]:
+            free = 1 + max(max(other.lanes) for other in beside)
+            pieces[clip.track] = [*earlier, replace(piece, lanes=tuple(free + lane for lane in lanes))]
+        else:
+            pieces[clip.track] = [*(part for other in earlier for part in _outside(other, piece)), piece]
     names = dict.fromkeys(clip.track for clip in clips if clip.track in pieces)
-    tracks = [Track(name, tuple(sorted(pieces[name], key=lambda piece: piece.start_s))) for name in names]
-    return _split_polyphonic(tracks)
+    return [Track(name, tuple(sorted(pieces[name], key=lambda piece: piece.start_s))) for name in names]
 
 
 def _side(run: Run) -> re.Match[str] | None:
@@ -58,7 +65,7 @@ def _side(run: Run) -> re.Match[str] | None:
 
 def _name(file: AudioFile) -> str:
     """A recorder names its files after the take, and keeps the track's name inside. A DAW names them after tracks."""
-    return (file.take and file.channels == 1 and _channel_name(file, 0)) or file.path.stem
+    return (_channel_name(file, 0) if file.take and file.channels == 1 else "") or file.path.stem
 
 
 def _channel_name(file: AudioFile, channel: int) -> str:
@@ -84,27 +91,26 @@ def _outside(piece: Piece, cover: Piece) -> list[Piece]:
     return [part for part in parts if part.first < part.stop]
 
 
-def _split_polyphonic(tracks: list[Track]) -> list[Track]:
-    """Make each channel a track where the channels are microphones: more than two, or two with no other track."""
+def split_polyphonic(tracks: list[Track], alone: bool) -> list[Track]:
+    """Make each channel a track where the channels are microphones: more than two, or two that are `alone`."""
     split = []
     for track in tracks:
-        many = track.width > (1 if len(tracks) == 1 else 2)
+        many = track.width > (1 if alone else 2)
         if many and not is_surround(track.name, track.pieces[0].file.channel_names):
-            split += [lone for lane in range(track.width) if (lone := _lane(track, lane))]
+            split += [_lane(track, lane) for lane in range(track.width)]
         else:
             split.append(track)
     return _with_unique_names(split)
 
 
-def _lane(track: Track, lane: int) -> Track | None:
+def _lane(track: Track, lane: int) -> Track:
     pieces = tuple(
         replace(piece, channels=(piece.channels[piece.lanes.index(lane)],), lanes=(0,))
         for piece in track.pieces
         if lane in piece.lanes
     )
-    if not pieces:
-        return None
-    return Track(_channel_name(pieces[0].file, pieces[0].channels[0]) or f"{track.name} {lane + 1}", pieces)
+    name = _channel_name(pieces[0].file, pieces[0].channels[0]) or f"{track.name} {lane + 1}"
+    return replace(track, name=name, pieces=pieces, whole=track.name)
 
 
 def _with_unique_names(tracks: list[Track]) -> list[Track]:

@@ -1,7 +1,8 @@
 """The values that describe a song. All can be pickled, and none holds an open file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 from bleedflow.audio import AudioFile
 from bleedflow.errors import BleedflowError
@@ -96,6 +97,8 @@ class Track:
         Its rows of the timeline. Empty for a track that is only copied.
     drift_ppm : float
         How much faster its recorder's clock ran than the timeline's: its file holds that many more frames.
+    whole : str
+        For one channel of a polyphonic file or a lone stereo pair, the name of the whole.
     """
 
     name: str
@@ -107,6 +110,7 @@ class Track:
     channels: tuple[int, ...] = ()
     offset_reason: str = ""
     drift_ppm: float = 0.0
+    whole: str = ""
 
     @property
     def files(self) -> tuple[AudioFile, ...]:
@@ -121,6 +125,21 @@ class Track:
     def offset_s(self) -> float:
         """Where it starts on the timeline."""
         return min(piece.start_s for piece in self.pieces)
+
+    @property
+    def stop_s(self) -> float:
+        return max(piece.stop_s for piece in self.pieces)
+
+    def moved(self, by_s: float, reason: str = "") -> Self:
+        """Return this track, later on the timeline."""
+        pieces = tuple(replace(piece, origin_s=piece.origin_s + by_s) for piece in self.pieces)
+        return replace(self, pieces=pieces, offset_reason=reason or self.offset_reason)
+
+    def drifting(self, more_ppm: float) -> Self:
+        """Return this track with its clock `more_ppm` faster, and its start where it was."""
+        start_s, speed = self.offset_s, 1 + more_ppm * 1e-6
+        pieces = tuple(replace(piece, origin_s=start_s + (piece.origin_s - start_s) / speed) for piece in self.pieces)
+        return replace(self, pieces=pieces, drift_ppm=((1 + self.drift_ppm * 1e-6) * speed - 1) * 1e6)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,14 @@ from bleedflow.roles import Role
 # Whole words only, and the first that fits wins: "Drum room reverb" is a return.
 _ROLE_WORDS = {
     Role.TIMECODE: r"ltc|smpte|time ?code|tc",
+    Role.DUPLICATE: r"safety|backup|copy|duplicate|bu|tr \d+ d",
     Role.CLICK: r"click|klick|clic|metronome?|metro",
     Role.RETURN: r"reverb|verb|rvb|rev|delay|dly|echo|plate|fx|return|rtn",
-    Role.MIX: r"mix|mixdown|mix[lr]|rough|roughmix|master|bounce|main|mains|bus|buss|sum|trl ?r|lr|stereo out|foh",
+    Role.MIX: r"mix(?:down|l|r)?|rough(?:mix)?|master|bounce|mains|main (?:l|r|out)|buss?|sum|trl ?r|lr|stereo out|foh",
     Role.OVERHEAD: r"overheads?|over heads?|ohs?|oh[lr]|ovh|ovhd|ohd",
-    Role.ROOM: r"rooms?|room[lr]|amb|ambience|ambiance|ambient|audience|crowd|raum",
+    Role.ROOM: r"rooms?|room[lr]|far|distant|amb|ambience|ambiance|ambient|audience|crowd|raum",
     Role.DI: r"di|d i|direct",
+    Role.CLOSE: r"toms?|snare|kick|hat|hihat|vocals?|vox|voice|bvs?|guest|host|speaker|lav|talkback",
 }
 # Words that tell two microphones on one source apart, and not two sources.
 _PLACE_WORDS = (
@@ -50,6 +52,12 @@ def name_one_source(one: str, other: str) -> bool:
 def is_surround(name: str, channel_names: Sequence[str]) -> bool:
     """Whether a file with many channels is one surround signal, and not a recorder's microphones."""
     return bool(_SURROUND_NAME.search(name)) or any(channel.strip().casefold() == "lfe" for channel in channel_names)
+
+
+def listed(names: Sequence[str]) -> str:
+    """Return "A, B and C", or "A, B, C and 5 more"."""
+    *first, last = names if len(names) <= 4 else [*names[:3], f"{len(names) - 3} more"]
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def _words(name: str) -> list[str]:

@@ -16,6 +16,7 @@ from bleedflow.dsp.resample import resample
 from bleedflow.song.model import Piece, Song, Track
 
 OpenFile = Callable[[AudioFile], AbstractContextManager[Recording]]
+OpenFiles = dict[Path, Recording]
 
 
 @dataclass(frozen=True)
@@ -46,47 +47,51 @@ def timeline_frames(tracks: Sequence[Track], sample_rate: int) -> int:
 class Timeline:
     """A `Recording` of the channels of some tracks, one after another."""
 
-    def __init__(self, tracks: Sequence[Track], sample_rate: int, frames: int, files: dict[Path, Recording]) -> None:
-        self.sample_rate, self.frames, self.channels = sample_rate, frames, 0
+    def __init__(self, tracks: Sequence[Track], sample_rate: int, files: OpenFiles, frames: int | None = None) -> None:
+        self.sample_rate, self.channels = sample_rate, 0
+        self.frames = timeline_frames(tracks, sample_rate) if frames is None else frames
         self._files = files
         # Channels that share a file and a place are read together, so a polyphonic file is decoded once.
-        self._parts: dict[tuple[Path, _Placement, range], tuple[list[int], list[int]]] = {}
+        self._parts: dict[tuple[Path, _Placement, range], dict[int, int]] = {}
         for track in tracks:
             for piece in track.pieces:
                 place = _Placement.of(track, piece, sample_rate)
-                channels, rows = self._parts.setdefault((piece.file.path, place, place.span(piece)), ([], []))
-                channels += piece.channels
-                rows += [self.channels + lane for lane in piece.lanes]
+                channel_of = self._parts.setdefault((piece.file.path, place, place.span(piece)), {})
+                channel_of.update(zip((self.channels + lane for lane in piece.lanes), piece.channels, strict=True))
             self.channels += track.width
 
     def read(self, start: int, stop: int) -> Floats:
-        block = np.zeros((self.channels, stop - start), np.float32)
-        for (path, place, span), (channels, rows) in self._parts.items():
+        return self.read_rows(range(self.channels), start, stop)
+
+    def read_rows(self, rows: Sequence[int], start: int, stop: int) -> Floats:
+        """As `read`, for some rows alone."""
+        block = np.zeros((len(rows), stop - start), np.float32)
+        for (path, place, span), channel_of in self._parts.items():
             first, last = max(start, span.start, 0), min(stop, span.stop, self.frames)
-            if first < last:
-                file = ChannelsOf(self._files[path], tuple(channels))
+            if first < last and (wanted := [at for at, row in enumerate(rows) if row in channel_of]):
+                file = ChannelsOf(self._files[path], tuple(channel_of[rows[at]] for at in wanted))
                 samples = resample(file, -place.origin / place.step, 1 / place.step, first, last)
-                block[rows, first - start : last - start] = samples
+                block[wanted, first - start : last - start] = samples
         return block
 
 
 @contextmanager
-def open_tracks(
-    tracks: Sequence[Track], sample_rate: int, frames: int, open_file: OpenFile = Reader
-) -> Iterator[Timeline]:
-    """Give a `Recording` of every channel of `tracks`, whatever their roles."""
+def open_files(tracks: Sequence[Track], open_file: OpenFile = Reader) -> Iterator[OpenFiles]:
+    """Give the files of `tracks`, each opened once."""
     files = {file.path: file for track in tracks for file in track.files}
     with ExitStack() as stack:
-        opened = {path: stack.enter_context(open_file(file)) for path, file in files.items()}
-        yield Timeline(tracks, sample_rate, frames, opened)
+        yield {path: stack.enter_context(open_file(file)) for path, file in files.items()}
 
 
-def open_timeline(song: Song, open_file: OpenFile = Reader) -> AbstractContextManager[Timeline]:
+@contextmanager
+def open_timeline(song: Song, open_file: OpenFile = Reader) -> Iterator[Timeline]:
     """Give a `Recording` of the song's reference tracks, aligned and at one rate. Its rows are `Track.channels`.
 
     `open_file` may give a stand-in for a file, with the same rate, length and channels.
     """
-    return open_tracks([track for track in song.tracks if track.channels], song.sample_rate, song.frames, open_file)
+    tracks = [track for track in song.tracks if track.channels]
+    with open_files(tracks, open_file) as files:
+        yield Timeline(tracks, song.sample_rate, files, song.frames)
 
 
 def file_bleed(song: Song, file: AudioFile, bleed: Recording, start: int, stop: int) -> Floats:

@@ -1,0 +1,137 @@
+"""Find the tracks whose recorder had another clock, and measure how far it was off.
+
+Between two microphones on one clock, the phase at each frequency is the same all through the song. With two clocks it
+turns at a steady rate, in the reflections just as in the direct sound. A microphone that sways or is moved changes the
+phases too, but no one rate turns them all back.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from bleedflow.dsp.arrays import Complexes
+from bleedflow.dsp.stft import Stft
+from bleedflow.song.listening import RATE, Excerpts, phases
+from bleedflow.song.model import Track
+from bleedflow.song.session import Session, by_file
+
+MAX_PPM = 300.0
+LEAST_SLIP_S = 1e-4  # over the song: less cannot be told from a player who leans
+SWAY_S = 1e-3  # a slip of more is beyond most leaning
+LOCKED = 0.7  # the share of the best agreement that tracks on one clock reach with no correction
+
+_STFT = Stft(2048, 1024)
+_SEARCH_BINS = 384  # up to 3 kHz: above that, the drift within one excerpt blurs the phase
+_STEPS_PER_FRAME = 2
+_PARTNERS = 6
+
+Doubles = NDArray[np.float64]
+Link = tuple[int, int]
+
+
+def follow_drift(session: Session, references: Sequence[int]) -> Session:
+    """Return the session with the drift of each of the `references` against the clock of most of them set."""
+    if len(session.excerpts.starts_s) < 3:
+        return session
+    phase, pairs = _Phases(session.excerpts), session.pairs
+    rows = session.rows_of(references)
+    strength = np.einsum("mnt,mnt->mn", pairs.correlation, pairs.correlation)
+    links = sorted(combinations(rows, 2), key=lambda link: -strength[link])
+    clocks, tries = by_file(session.tracks), 3 * len(rows)
+    for m, n in links:
+        if tries and not clocks.together(session.owner[m], session.owner[n]):
+            tries -= 1
+            if _Agreement(phase, [(m, n)]).is_locked():
+                clocks.join(session.owner[m], session.owner[n])
+    groups = [group for group in clocks.all() if set(group) & set(references)]
+    changes: dict[int, Track] = {}
+    for group in groups[1:]:
+        ours, theirs = set(session.rows_of(group)), set(session.rows_of(groups[0]))
+        across = [(m, n) for link in links for m, n in (link, link[::-1]) if m in ours and n in theirs][:_PARTNERS]
+        if ppm := _Agreement(phase, across).drift_ppm():
+            ppm = _refined_ppm(session, across, ppm)
+            changes |= {number: session.tracks[number].drifting(ppm) for number in group}
+    return session.changed(changes)
+
+
+@dataclass
+class _Phases:
+    excerpts: Excerpts
+    bins: int = _SEARCH_BINS
+    _units: dict[int, Complexes] = field(default_factory=dict)
+
+    @property
+    def times_s(self) -> Doubles:
+        return np.array(self.excerpts.starts_s)
+
+    def between(self, m: int, n: int) -> Complexes:
+        """Return the mean phase of m against n in each excerpt: (excerpts, bins). It is short where it is unsteady."""
+        for row in {m, n} - self._units.keys():
+            self._units[row] = phases(_STFT.analyse(self.excerpts.samples[:, row])[..., : self.bins])
+            self._units[row][..., :8] = 0  # hum keeps to the mains' clock
+        return np.asarray((self._units[m] * self._units[n].conj()).mean(axis=1))
+
+
+class _Agreement:
+    """How well the phases of some links agree between every two excerpts, at each slip from the one to the other."""
+
+    def __init__(self, phase: _Phases, links: Sequence[Link]) -> None:
+        early, late = np.triu_indices(len(phase.times_s), 1)
+        change = np.zeros((len(early), phase.bins), np.complex64)
+        for link in links:
+            between = phase.between(*link)
+            change += between[late] * between[early].conj()
+        by_slip = fft.irfft(change, _STFT.size * _STEPS_PER_FRAME)
+        telling = by_slip.max(axis=1) > 5.5 * by_slip.std(axis=1) + 1e-20
+        self._by_slip, self._apart_s = by_slip[telling], (phase.times_s[late] - phase.times_s[early])[telling]
+        self._best = float(self._by_slip.max(axis=1).sum())
+
+    def is_locked(self) -> bool:
+        return len(self._apart_s) >= 3 and self._at(np.zeros(1))[0] >= LOCKED
+
+    def drift_ppm(self) -> float:
+        """Return the one rate that brings the excerpts into agreement, or 0 if none does."""
+        if len(self._apart_s) < 3 or self.is_locked():
+            return 0.0
+        step = 1e6 / (RATE * _STEPS_PER_FRAME * self._apart_s.max())
+        rates = np.arange(-MAX_PPM, MAX_PPM, step)
+        agreement = self._at(rates)
+        ppm = float(rates[agreement.argmax()])
+        slip_s = abs(ppm) * 1e-6 * self._apart_s.max()
+        return ppm if slip_s >= LEAST_SLIP_S and agreement.max() >= (0.75 if slip_s > SWAY_S else 0.9) else 0.0
+
+    def _at(self, rates_ppm: Doubles) -> Doubles:
+        """Return the agreement at each rate, as a share of that reached when each pair has its own best slip."""
+        total = np.zeros(len(rates_ppm))
+        for by_slip, apart_s in zip(self._by_slip, self._apart_s, strict=True):
+            total += by_slip[np.rint(rates_ppm * 1e-6 * apart_s * RATE * _STEPS_PER_FRAME).astype(int) % len(by_slip)]
+        return total / self._best
+
+
+def _refined_ppm(session: Session, links: Sequence[Link], ppm: float) -> float:
+    """Undo the drift that is known, which frees the treble too, and measure what is left. Twice."""
+    numbers = sorted({int(session.owner[row]) for link in links for row in link})
+    place = {row: at for at, row in enumerate(session.rows_of(numbers))}
+    drifters = {numbers.index(session.owner[m]) for m, _ in links}
+    few = session.only(numbers)
+    for _ in range(2):
+        phase = _Phases(
+            few.changed({at: few.tracks[at].drifting(ppm) for at in drifters}).excerpts, _STFT.bins * 7 // 8
+        )
+        between = np.array([phase.between(place[m], place[n]) for m, n in links])
+        turns = 2j * np.pi * 1e-6 * np.outer(phase.times_s, np.arange(phase.bins) * RATE / _STFT.size)
+        step = 1e6 / (RATE * np.ptp(phase.times_s))  # a slip of one frame
+        for width in (step, step / 8):
+            rates = np.linspace(-width, width, 9)
+            fit = np.array(
+                [np.sum(np.abs(np.einsum("lef,ef->lf", between, np.exp(rate * turns))) ** 2) for rate in rates]
+            )
+            top = int(np.clip(fit.argmax(), 1, len(fit) - 2))
+            left, middle, right = fit[top - 1 : top + 2]
+            more = rates[top] + width / 4 * np.clip((right - left) / (2 * (2 * middle - left - right) + 1e-20), -1, 1)
+            between, ppm = between * np.exp(more * turns), ppm + float(more)
+    return ppm

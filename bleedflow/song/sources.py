@@ -1,0 +1,38 @@
+"""Which microphones hear the same source?"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bleedflow.dsp.arrays import Floats
+from bleedflow.song.listening import RATE
+from bleedflow.song.pairs import Pairs
+
+_SLOW_SLICES = 15  # about a second: verses and choruses move all tracks together, and say nothing
+
+
+def unison(bands: Floats) -> NDArray[np.float64]:
+    """Return how closely each pair of channels rises and falls together, note by note, from their `band_powers`."""
+    level = np.sqrt(bands.sum(axis=3, dtype=np.float64))
+    if level.shape[2] > 8:
+        level = level[..., 2:-2]  # the edges are faded
+    at = np.arange(level.shape[2])
+    near = np.abs(at[:, None] - at) <= _SLOW_SLICES // 2
+    quick = np.concatenate(level - level @ (near / near.sum(axis=0)), axis=1)
+    quick /= np.linalg.norm(quick, axis=1, keepdims=True) + 1e-12
+    return np.asarray(quick @ quick.T)
+
+
+def hear_one_source(pairs: Pairs, one: int, other: int, together: float, named_so: bool) -> bool:
+    """Whether two channels, whose `unison` is `together`, have the same main sound.
+
+    A snare's two heads make different waveforms at the same moments. Two players in unison do too, but their
+    microphones stand further apart, and share less.
+    """
+    apart_ms = 1000 * abs(pairs.lag[one, other]) / RATE
+    likeness, shared = pairs.likeness[one, other], min(pairs.shared[one, other], pairs.shared[other, one])
+    return bool(
+        likeness >= 0.85
+        or (likeness >= (0.45 if apart_ms <= 5 else 0.6) and together >= 0.8)
+        or (shared >= 0.15 and together >= 0.9 and apart_ms <= 2)
+        or (named_so and apart_ms <= 10 and (likeness >= 0.2 or (shared >= 0.05 and together >= 0.7)))
+    )
