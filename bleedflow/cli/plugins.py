@@ -19,7 +19,7 @@ class Daw(StrEnum):
 _NAMES = {Daw.REAPER: "REAPER", Daw.ARDOUR: "Ardour"}
 _NEXT_STEPS = {
     Daw.REAPER: "In REAPER, once: Actions > Show action list > New action > Load ReaScript, and choose that file.",
-    Daw.ARDOUR: 'In Ardour, also after an update: Edit > Lua Scripts > Script Manager, and give "bleedflow: remove bleed" a slot.',
+    Daw.ARDOUR: "In Ardour, also after an update: give it an action slot in Edit > Lua Scripts > Script Manager.",
 }
 
 

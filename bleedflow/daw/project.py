@@ -1,7 +1,6 @@
 """A REAPER project or a job file, as songs to clean."""
 
 import hashlib
-import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +15,7 @@ from bleedflow.daw.job_file import parse_job
 from bleedflow.daw.media import MediaFinder, absolute, loose, safe_name
 from bleedflow.daw.reaper_items import file_of, read_item, walk_items
 from bleedflow.errors import InputError, UsageError
-from bleedflow.song import SongSource
+from bleedflow.song import SongSource, walk_folders
 
 CLEANED_MARK = ".cleaned"
 _LARGEST_MB = 500
@@ -69,7 +68,7 @@ class Project:
         named = [f"\n  {item}" for item in self.left_alone]
         shown = "".join(named[:12]) + (f"\n  and {len(named) - 12} more" if len(named) > 12 else "")
         fix = "Bleed is found by comparing audio items that play together on two or more tracks."
-        return InputError("nothing in it can be cleaned", self.path, fix + shown)
+        return InputError("no item can be cleaned", self.path, fix + shown)
 
 
 def is_project(path: Path) -> bool:
@@ -79,11 +78,7 @@ def is_project(path: Path) -> bool:
 
 def find_projects(root: Path) -> list[Path]:
     """Return the REAPER projects, and the job files named `*.bleedflow.json`, in `root` and below it."""
-    found = []
-    for folder, below, names in os.walk(absolute(root)):
-        below[:] = sorted(name for name in below if name[0] != "." and not was_written_by_bleedflow(Path(folder, name)))
-        found += [path for name in sorted(names) if _is_searched_for(path := Path(folder, name))]
-    return found
+    return [path for _, files in walk_folders(absolute(root)) for path in files or () if _is_searched_for(path)]
 
 
 def read_project(path: Path) -> Project:

@@ -54,35 +54,47 @@ local function read_rows(path)
   return rows
 end
 
--- Writes the job, and a launcher that runs bleedflow on it. Users' paths are only ever inside those two files, so the
--- command line that the DAW starts has nothing in it that a shell could misread.
-local function prepare_job(job, out, windows)
-  local run, words = {}, { table.unpack(COMMAND) }
-  if windows then
-    local name = ("bleedflow-%d-%s"):format(os.time(), tostring(run):match("%x+$"))
-    run.base = assert(os.getenv("TEMP"), "TEMP is not set") .. "\\" .. name
-    run.launcher, run.command = run.base .. ".cmd", 'cmd.exe /D /V:OFF /S /C ""%TEMP%\\' .. name .. '.cmd""'
-    local function quote(word) return '"' .. word:gsub("%%", "%%%%") .. '"' end
-    for i, word in ipairs(words) do words[i] = quote(word) end
-    write_file(run.launcher, table.concat({
-      "@echo off", "chcp 65001 >nul", 'set "PYTHONHOME="', 'set "PYTHONPATH="', 'set "PYTHONIOENCODING=utf-8"',
-      table.concat(words, " ") .. ' clean "%~dpn0.json" --out ' .. quote(out) .. ' >"%~dpn0.log" 2>&1',
-      '>"%~dpn0.exit" echo %errorlevel%', "",
-    }, "\r\n"))
-  else
-    local maker = assert(io.popen("mktemp -d /tmp/bleedflow.XXXXXXXX"))
-    run.folder = maker:read("l")
-    maker:close()
-    run.base = assert(run.folder, "no folder could be made in /tmp") .. "/job"
-    run.launcher, run.command = run.base .. ".sh", "/bin/sh " .. run.base .. ".sh"
-    local function quote(word) return "'" .. word:gsub("'", "'\\''") .. "'" end
-    for i, word in ipairs(words) do words[i] = quote(word) end
-    write_file(run.launcher, table.concat({
-      "unset LD_LIBRARY_PATH DYLD_FALLBACK_LIBRARY_PATH PYTHONHOME PYTHONPATH", "export PYTHONIOENCODING=utf-8",
-      ("%s clean %s.json --out %s </dev/null >%s.log 2>&1"):format(table.concat(words, " "), run.base, quote(out), run.base),
-      "echo $? >" .. run.base .. ".exit", "",
-    }, "\n"))
+local function unique_name(time_format) return os.date(time_format) .. tostring({}):sub(-6) end
+
+local function windows_launcher(words, out)
+  local function quote(word) return '"' .. word:gsub("%%", "%%%%") .. '"' end
+  local name = unique_name("bleedflow-%Y%m%d%H%M%S-")
+  local base = assert(os.getenv("TEMP"), "TEMP is not set.") .. "\\" .. name
+  for i, word in ipairs(words) do words[i] = quote(word) end
+  write_file(base .. ".cmd", table.concat({
+    "@echo off", "chcp 65001 >nul", 'set "PYTHONHOME="', 'set "PYTHONPATH="', 'set "PYTHONIOENCODING=utf-8"',
+    table.concat(words, " ") .. ' clean "%~dpn0.json" --out ' .. quote(out) .. ' >"%~dpn0.log" 2>&1',
+    '>"%~dpn0.exit" echo %errorlevel%', "",
+  }, "\r\n"))
+  local command = 'cmd.exe /D /V:OFF /S /C ""%TEMP%\\' .. name .. '.cmd""'
+  return { base = base, launcher = base .. ".cmd", command = command }
+end
+
+local function posix_launcher(words, out)
+  local function quote(word) return "'" .. word:gsub("'", "'\\''") .. "'" end
+  local launcher = os.tmpname()
+  local base
+  for _, folder in ipairs { os.getenv("XDG_RUNTIME_DIR") or "", os.getenv("TMPDIR") or "", "/tmp" } do -- private first
+    base = folder .. "/bleedflow-" .. launcher:match("[^/]*$")
+    if folder ~= "" and pcall(write_file, base .. ".log", "") then break end
   end
+  for i, word in ipairs(words) do words[i] = quote(word) end
+  write_file(launcher, table.concat({
+    "unset LD_LIBRARY_PATH DYLD_FALLBACK_LIBRARY_PATH PYTHONHOME PYTHONPATH", "export PYTHONIOENCODING=utf-8",
+    "base=" .. quote(base),
+    table.concat(words, " ") .. ' clean "$base.json" --out ' .. quote(out) .. ' </dev/null >"$base.log" 2>&1',
+    'echo $? >"$base.exit"', 'if [ -e "$base.json.cancel" ]; then rm -f "$base".* "$0"; fi', "",
+  }, "\n"))
+  return { base = base, launcher = launcher, command = '/bin/sh "' .. launcher .. '"' }
+end
+
+-- Writes the job, and a launcher that runs bleedflow on it. Users' paths are only ever inside those two files, so the
+-- command line that the DAW starts has nothing in it that a shell could misread. Each run has an output folder of its
+-- own, so that it never replaces files that an earlier one put on the timeline.
+local function prepare_job(job, windows)
+  local out = job.folder .. "/cleaned/" .. unique_name("%Y-%m-%d %H.%M.%S ")
+  local run = (windows and windows_launcher or posix_launcher)({ table.unpack(COMMAND) }, out)
+  run.out = out
   job.format_version, job.progress = 1, true
   write_file(run.base .. ".json", to_json(job))
   return run
@@ -90,7 +102,7 @@ end
 
 local function progress_of(run)
   local row = read_rows(run.base .. ".json.progress")[1] or {}
-  return tonumber(row[1]) or 0, row[2] or "starting"
+  return tonumber(row[1]) or 0, row[2] or "Starting"
 end
 
 local function cancel(run) write_file(run.base .. ".json.cancel", "") end
@@ -104,15 +116,14 @@ local function result_of(run)
   for _, row in ipairs(read_rows(run.base .. ".json.result")) do
     if row[1] == "cleaned" then cleaned[row[2]] = row[3] end
     if row[1] == "left_alone" then left_alone[#left_alone + 1] = row[3] end
-    if row[1] == "error" then errors[#errors + 1] = row[2] end
+    if row[1] == "error" then errors[#errors + 1] = row[2]:gsub("^[^\n]*bleedflow%-[%w_-]+%.json: ", "") end
     if row[1] == "format_version" and row[2] ~= "1" then errors[1] = "This script is too old. " .. INSTALL end
   end
   local log = read_file(run.base .. ".log") or ""
-  for suffix in (".json .json.result .json.progress .json.cancel .log .exit"):gmatch("%S+") do
+  for suffix in (".json .json.result .json.progress .log .exit"):gmatch("%S+") do
     os.remove(run.base .. suffix)
   end
   os.remove(run.launcher)
-  if run.folder then os.remove(run.folder) end
   if #errors > 0 then error(table.concat(errors, "\n"), 0) end
   if status ~= "0" or not next(cleaned) then
     local missing = status == "127" or status == "9009" or status == "3"
@@ -121,15 +132,12 @@ local function result_of(run)
   end
   return cleaned, left_alone
 end
-
--- Each run has a folder of its own, so that it never replaces files that an earlier one put on the timeline.
-local function new_out_folder(project_folder)
-  local stamp = project_folder .. "/cleaned/" .. os.date("%Y-%m-%d %H.%M.%S")
-  return ("%s %s"):format(stamp, tostring({}):sub(-6))
-end
 -- END job runner
 
 local WINDOWS = Session:path():find("^%a:") ~= nil or Session:path():find("^\\\\") ~= nil
+local GAIN_HALF_WAY = {
+  FadeFast = 0.03, FadeSlow = 0.1, FadeLinear = 0.5, FadeSymmetric = 0.6, FadeConstantPower = 0.71,
+}
 local FOLDER = Session:path():gsub("[/\\]+$", "")
 
 local function tell(kind, text)
@@ -145,8 +153,10 @@ local function describe_selection()
   local rate = Session:nominal_sample_rate()
   for region in Editor:get_selection().regions:regionlist():iter() do
     local track, audio = tracks[region:playlist():name()], region:to_audioregion()
-    if audio:isnil() or region:source(0):to_filesource():isnil() then
-      local reason = audio:isnil() and "it is MIDI" or "it is combined from other regions"
+    local reason = audio:isnil() and "it is MIDI"
+      or region:source(0):to_filesource():isnil() and "it is combined from other regions"
+      or audio:audio_source(0):sample_rate() ~= rate and "its file has another sample rate than the session"
+    if reason then
       left_alone[#left_alone + 1] = ('"%s" on %s: %s'):format(region:name(), track:name(), reason)
     else
       local old = { region = region, track = track, items = {} }
@@ -169,19 +179,18 @@ end
 local function wait_for(run)
   local starter = assert(io.popen(WINDOWS and 'start "" /MIN ' .. run.command or run.command .. " >/dev/null 2>&1 &"))
   starter:close()
-  local window, cancelled_at = LuaDialog.ProgressWindow("bleedflow", true), nil
+  local window = LuaDialog.ProgressWindow("bleedflow", true)
   local ok, cleaned, left_alone
   repeat
-    local percent, work = progress_of(run)
-    if window:progress(percent / 100, work) and not cancelled_at then
-      cancelled_at = os.time()
-      cancel(run)
-    end
     ARDOUR.LuaAPI.usleep(50000)
+    local percent, work = progress_of(run)
+    if window:progress(percent / 100, work) then
+      window:done()
+      return cancel(run)
+    end
     ok, cleaned, left_alone = pcall(result_of, run)
-  until cleaned or (cancelled_at and os.time() > cancelled_at + 5)
+  until cleaned
   window:done()
-  if cancelled_at then return nil end
   if not ok then error(cleaned, 0) end
   return cleaned, left_alone
 end
@@ -226,24 +235,29 @@ local function session_text()
   local text = read_file(FOLDER .. "/" .. name .. ".ardour")
   os.remove(FOLDER .. "/" .. name .. ".ardour")
   os.remove(FOLDER .. "/" .. name .. ".history")
-  return assert(text, "Ardour could not save a snapshot of the session."):match("<Playlists>.*")
+  return assert(text, "Ardour could not save a snapshot of the session.")
 end
 
 -- Returns a fade's length in samples and its shape, which shows in its gain half way. Nothing for the default fade.
 local function fade_of(text, region, kind)
-  local _, start = text:find('<Region [^>]-id="' .. id_of(region) .. '"')
+  local start = text:find(' id="' .. id_of(region) .. '"', text:find("<Playlists>", 1, true), true)
   local chunk = text:sub(start, (text:find("</Region>", start, true)))
   local events = (chunk:match("<" .. kind .. ">(.-)</" .. kind .. ">") or ""):match("<events>(.-)</events>")
   local times, gains = {}, {}
-  for time, gain in (events or ""):gmatch("a(%d+) (%S+)") do times[#times + 1], gains[#gains + 1] = tonumber(time), tonumber(gain) end
+  for time, gain in (events or ""):gmatch("a(%d+) (%S+)") do
+    times[#times + 1], gains[#gains + 1] = tonumber(time), tonumber(gain)
+  end
   if #times < 2 then return nil end
   local after = 2
   while times[after] < times[#times] / 2 do after = after + 1 end
   local share = (times[#times] / 2 - times[after - 1]) / (times[after] - times[after - 1])
   local gain = gains[after - 1] + share * (gains[after] - gains[after - 1])
-  print("FADE", kind, #times, gain)
-  local shape = #times == 2 and "Linear" or gain < 0.2 and "Fast" or gain < 0.6 and "Symmetric" or gain < 0.72 and "ConstantPower" or "Slow"
-  return Temporal.timepos_t.from_superclock(times[#times]):samples(), ARDOUR.FadeShape["Fade" .. shape]
+  local shape = "FadeLinear"
+  for name, usual in pairs(GAIN_HALF_WAY) do
+    if math.abs(usual - gain) < math.abs(GAIN_HALF_WAY[shape] - gain) then shape = name end
+  end
+  local seconds = times[#times] / tonumber(text:match('superclocks%-per%-second="(%d+)"'))
+  return math.floor(seconds * Session:nominal_sample_rate() + 0.5), ARDOUR.FadeShape[shape]
 end
 
 local function region_like(old, whole, text)
@@ -254,7 +268,8 @@ local function region_like(old, whole, text)
   new:set_name(old:name() .. " (cleaned)")
   new:set_muted(old:muted())
   new:set_opaque(old:opaque())
-  to:set_scale_amplitude(from:scale_amplitude())
+  local file_gain = old:source(0):to_filesource():gain() / new:source(0):to_filesource():gain()
+  to:set_scale_amplitude(from:scale_amplitude() * file_gain)
   for side, kind in pairs { fade_in = "FadeIn", fade_out = "FadeOut" } do
     local length, shape = fade_of(text, old, kind)
     if length then
@@ -296,10 +311,10 @@ end
 local function remove_bleed()
   local chosen, items, left_alone = describe_selection()
   if #items == 0 then
-    error(table.concat({ "Select the audio regions of a recording, on two or more tracks.", table.unpack(left_alone) }, "\n"), 0)
+    error("Select the audio regions of a recording, on two or more tracks.\n" .. table.concat(left_alone, "\n"), 0)
   end
   local job = { name = Session:name(), folder = FOLDER, items = items }
-  local cleaned, refused = wait_for(prepare_job(job, new_out_folder(FOLDER), WINDOWS))
+  local cleaned, refused = wait_for(prepare_job(job, WINDOWS))
   if not cleaned then return end
   table.move(refused, 1, #refused, #left_alone + 1, left_alone)
 

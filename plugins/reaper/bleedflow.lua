@@ -52,35 +52,47 @@ local function read_rows(path)
   return rows
 end
 
--- Writes the job, and a launcher that runs bleedflow on it. Users' paths are only ever inside those two files, so the
--- command line that the DAW starts has nothing in it that a shell could misread.
-local function prepare_job(job, out, windows)
-  local run, words = {}, { table.unpack(COMMAND) }
-  if windows then
-    local name = ("bleedflow-%d-%s"):format(os.time(), tostring(run):match("%x+$"))
-    run.base = assert(os.getenv("TEMP"), "TEMP is not set") .. "\\" .. name
-    run.launcher, run.command = run.base .. ".cmd", 'cmd.exe /D /V:OFF /S /C ""%TEMP%\\' .. name .. '.cmd""'
-    local function quote(word) return '"' .. word:gsub("%%", "%%%%") .. '"' end
-    for i, word in ipairs(words) do words[i] = quote(word) end
-    write_file(run.launcher, table.concat({
-      "@echo off", "chcp 65001 >nul", 'set "PYTHONHOME="', 'set "PYTHONPATH="', 'set "PYTHONIOENCODING=utf-8"',
-      table.concat(words, " ") .. ' clean "%~dpn0.json" --out ' .. quote(out) .. ' >"%~dpn0.log" 2>&1',
-      '>"%~dpn0.exit" echo %errorlevel%', "",
-    }, "\r\n"))
-  else
-    local maker = assert(io.popen("mktemp -d /tmp/bleedflow.XXXXXXXX"))
-    run.folder = maker:read("l")
-    maker:close()
-    run.base = assert(run.folder, "no folder could be made in /tmp") .. "/job"
-    run.launcher, run.command = run.base .. ".sh", "/bin/sh " .. run.base .. ".sh"
-    local function quote(word) return "'" .. word:gsub("'", "'\\''") .. "'" end
-    for i, word in ipairs(words) do words[i] = quote(word) end
-    write_file(run.launcher, table.concat({
-      "unset LD_LIBRARY_PATH DYLD_FALLBACK_LIBRARY_PATH PYTHONHOME PYTHONPATH", "export PYTHONIOENCODING=utf-8",
-      ("%s clean %s.json --out %s </dev/null >%s.log 2>&1"):format(table.concat(words, " "), run.base, quote(out), run.base),
-      "echo $? >" .. run.base .. ".exit", "",
-    }, "\n"))
+local function unique_name(time_format) return os.date(time_format) .. tostring({}):sub(-6) end
+
+local function windows_launcher(words, out)
+  local function quote(word) return '"' .. word:gsub("%%", "%%%%") .. '"' end
+  local name = unique_name("bleedflow-%Y%m%d%H%M%S-")
+  local base = assert(os.getenv("TEMP"), "TEMP is not set.") .. "\\" .. name
+  for i, word in ipairs(words) do words[i] = quote(word) end
+  write_file(base .. ".cmd", table.concat({
+    "@echo off", "chcp 65001 >nul", 'set "PYTHONHOME="', 'set "PYTHONPATH="', 'set "PYTHONIOENCODING=utf-8"',
+    table.concat(words, " ") .. ' clean "%~dpn0.json" --out ' .. quote(out) .. ' >"%~dpn0.log" 2>&1',
+    '>"%~dpn0.exit" echo %errorlevel%', "",
+  }, "\r\n"))
+  local command = 'cmd.exe /D /V:OFF /S /C ""%TEMP%\\' .. name .. '.cmd""'
+  return { base = base, launcher = base .. ".cmd", command = command }
+end
+
+local function posix_launcher(words, out)
+  local function quote(word) return "'" .. word:gsub("'", "'\\''") .. "'" end
+  local launcher = os.tmpname()
+  local base
+  for _, folder in ipairs { os.getenv("XDG_RUNTIME_DIR") or "", os.getenv("TMPDIR") or "", "/tmp" } do -- private first
+    base = folder .. "/bleedflow-" .. launcher:match("[^/]*$")
+    if folder ~= "" and pcall(write_file, base .. ".log", "") then break end
   end
+  for i, word in ipairs(words) do words[i] = quote(word) end
+  write_file(launcher, table.concat({
+    "unset LD_LIBRARY_PATH DYLD_FALLBACK_LIBRARY_PATH PYTHONHOME PYTHONPATH", "export PYTHONIOENCODING=utf-8",
+    "base=" .. quote(base),
+    table.concat(words, " ") .. ' clean "$base.json" --out ' .. quote(out) .. ' </dev/null >"$base.log" 2>&1',
+    'echo $? >"$base.exit"', 'if [ -e "$base.json.cancel" ]; then rm -f "$base".* "$0"; fi', "",
+  }, "\n"))
+  return { base = base, launcher = launcher, command = '/bin/sh "' .. launcher .. '"' }
+end
+
+-- Writes the job, and a launcher that runs bleedflow on it. Users' paths are only ever inside those two files, so the
+-- command line that the DAW starts has nothing in it that a shell could misread. Each run has an output folder of its
+-- own, so that it never replaces files that an earlier one put on the timeline.
+local function prepare_job(job, windows)
+  local out = job.folder .. "/cleaned/" .. unique_name("%Y-%m-%d %H.%M.%S ")
+  local run = (windows and windows_launcher or posix_launcher)({ table.unpack(COMMAND) }, out)
+  run.out = out
   job.format_version, job.progress = 1, true
   write_file(run.base .. ".json", to_json(job))
   return run
@@ -88,7 +100,7 @@ end
 
 local function progress_of(run)
   local row = read_rows(run.base .. ".json.progress")[1] or {}
-  return tonumber(row[1]) or 0, row[2] or "starting"
+  return tonumber(row[1]) or 0, row[2] or "Starting"
 end
 
 local function cancel(run) write_file(run.base .. ".json.cancel", "") end
@@ -102,15 +114,14 @@ local function result_of(run)
   for _, row in ipairs(read_rows(run.base .. ".json.result")) do
     if row[1] == "cleaned" then cleaned[row[2]] = row[3] end
     if row[1] == "left_alone" then left_alone[#left_alone + 1] = row[3] end
-    if row[1] == "error" then errors[#errors + 1] = row[2] end
+    if row[1] == "error" then errors[#errors + 1] = row[2]:gsub("^[^\n]*bleedflow%-[%w_-]+%.json: ", "") end
     if row[1] == "format_version" and row[2] ~= "1" then errors[1] = "This script is too old. " .. INSTALL end
   end
   local log = read_file(run.base .. ".log") or ""
-  for suffix in (".json .json.result .json.progress .json.cancel .log .exit"):gmatch("%S+") do
+  for suffix in (".json .json.result .json.progress .log .exit"):gmatch("%S+") do
     os.remove(run.base .. suffix)
   end
   os.remove(run.launcher)
-  if run.folder then os.remove(run.folder) end
   if #errors > 0 then error(table.concat(errors, "\n"), 0) end
   if status ~= "0" or not next(cleaned) then
     local missing = status == "127" or status == "9009" or status == "3"
@@ -118,12 +129,6 @@ local function result_of(run)
     error(said .. (missing and "\n" .. INSTALL or ""), 0)
   end
   return cleaned, left_alone
-end
-
--- Each run has a folder of its own, so that it never replaces files that an earlier one put on the timeline.
-local function new_out_folder(project_folder)
-  local stamp = project_folder .. "/cleaned/" .. os.date("%Y-%m-%d %H.%M.%S")
-  return ("%s %s"):format(stamp, tostring({}):sub(-6))
 end
 -- END job runner
 
@@ -167,10 +172,10 @@ local function describe_selection()
     local item = reaper.GetSelectedMediaItem(project, index)
     local take, track = reaper.GetActiveTake(item), reaper.GetMediaItem_Track(item)
     local _, track_name = reaper.GetTrackName(track)
-    local path, offset
-    if take then path, offset = file_of(item, take) end
+    local label, path, offset
+    if take then label, path, offset = ('"%s" on %s'):format(name_of(take), track_name), file_of(item, take) end
     if path then
-      chosen[#chosen + 1] = { item = item, take = take, path = path, label = ('"%s" on %s'):format(name_of(take), track_name) }
+      chosen[#chosen + 1] = { item = item, take = take, path = path, label = label }
       items[#chosen] = {
         id = tostring(#chosen), file = path, track = track_name, track_id = tostring(track),
         position_s = item_value(item, "D_POSITION"), offset_s = offset, length_s = item_value(item, "D_LENGTH"),
@@ -178,7 +183,7 @@ local function describe_selection()
         lane = ("%s %s"):format(item_value(item, "B_MUTE"), item_value(item, "F_FREEMODE_Y")),
       }
     elseif take then
-      left_alone[#left_alone + 1] = ('"%s" on %s: %s'):format(name_of(take), track_name, offset)
+      left_alone[#left_alone + 1] = label .. ": " .. offset
     end
   end
   return chosen, items, left_alone
@@ -247,14 +252,14 @@ end
 guarded(function()
   local chosen, items, left_alone = describe_selection()
   if #items == 0 then
-    error(table.concat({ "Select the audio items of a recording, on two or more tracks.", table.unpack(left_alone) }, "\n"), 0)
+    error("Select the audio items of a recording, on two or more tracks.\n" .. table.concat(left_alone, "\n"), 0)
   end
   local folder, name = project_file:match("^(.*)[/\\]([^/\\]*)%.[^.]*$")
   folder = folder or reaper.GetProjectPath("")
-  local out, windows = new_out_folder(folder), reaper.GetOS():find("^Win") ~= nil
-  local run = prepare_job({ name = name or "REAPER", folder = folder, items = items }, out, windows)
-  if not reaper.ExecProcess(run.command, windows and -2 or -1) then error("REAPER could not start " .. run.command, 0) end
-  say(("bleedflow is cleaning %d items. You can go on working. To cancel, run the action again and end it."):format(#items))
+  local windows = reaper.GetOS():find("^Win") ~= nil
+  local run = prepare_job({ name = name or "REAPER", folder = folder, items = items }, windows)
+  if not reaper.ExecProcess(run.command, windows and -2 or -1) then error("Cannot start " .. run.command, 0) end
+  say(("bleedflow is cleaning %d items. To cancel, run the action again and choose to end it."):format(#items))
   local shown, looked_at = nil, -math.huge
   reaper.atexit(function() if read_file(run.launcher) then cancel(run) end end)
 
@@ -265,7 +270,8 @@ guarded(function()
       local cleaned, refused = result_of(run)
       if cleaned then
         table.move(refused, 1, #refused, #left_alone + 1, left_alone)
-        return say(("Added %d cleaned takes. The report is in %s"):format(add_takes(chosen, cleaned, left_alone), out))
+        local added = add_takes(chosen, cleaned, left_alone)
+        return say(("Added %d cleaned takes. The report is in %s"):format(added, run.out))
       end
       if shown ~= work .. percent // 10 then say(("%3d%% %s"):format(percent, work)) end
       shown = work .. percent // 10
