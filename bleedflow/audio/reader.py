@@ -17,7 +17,7 @@ from bleedflow.audio.pcm import ENCODINGS, SPARE_BYTES, Doubles, Sample, decode
 from bleedflow.dsp.arrays import Floats
 from bleedflow.errors import InputError
 
-PIECE_SAMPLES = 1 << 16  # what is converted at a time, so that it stays in the processor's cache
+PIECE_SAMPLES = 1 << 15  # what is converted at a time, so that it stays in the processor's cache
 _MP3_SLACK_FRAMES = 4 * 1152  # decoders drop the first or last packets of an MP3 that was cut from a longer one
 
 
