@@ -6,7 +6,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -30,8 +29,6 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_bleedflow)
     for name in COMMANDS:
-        if find_spec(f"bleedflow.cli.{name}") is None:
-            continue
         command = getattr(import_module(f"bleedflow.cli.{name}"), name)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)

@@ -31,7 +31,6 @@ FORMAT_VERSION = 1
 HEADER = "profile.json"
 MAX_HEADER_BYTES = 16 << 20
 MAX_BYTES = 16 << 30
-MISFIT_DB = 0.2
 _SAVE_AGAIN = "Save it again with --save-profile."
 
 
@@ -146,9 +145,9 @@ def passes_for(profile: Profile, song: Song) -> tuple[Pass, ...]:
 
 def misfits(report: Report) -> list[str]:
     """Return a note if a profile added sound. It cancels only what reaches the microphones just as it did before."""
-    louder = [track.name for track in report.tracks if (track.gap_drop_db or 0) < -MISFIT_DB]
+    louder = [track.name for track in report.tracks if min(track.gap_drop_db or 0, track.level_drop_db or 0) < 0]
     fix = "A microphone or a gain has changed since it was saved: clean this song without --profile."
-    return [f"The profile made the gaps of {', '.join(louder)} louder. {fix}"] if louder else []
+    return [f"The profile made {', '.join(louder)} louder. {fix}"] if louder else []
 
 
 def _is_profile(path: Path) -> bool:

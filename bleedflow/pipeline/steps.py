@@ -62,13 +62,9 @@ class Separated:
 
 def ingest(work: Work, unreadable: Sequence[BleedflowError], progress: Progress) -> Ingested:
     """Read the song but for its `unreadable` files, and refuse now whatever would fail at the end."""
-    job, settings, lost = work.job, work.settings, {error.path for error in unreadable}
+    job, settings = work.job, work.settings
     progress("Reading the tracks", 0)
-    files = tuple(path for path in job.source.files if path not in lost)
-    clips = tuple(clip for clip in job.source.clips if clip.path not in lost)
-    song = load_song(replace(job.source, files=files, clips=clips), settings, progress)
-    song = replace(song, problems=(*song.problems, *unreadable))
-
+    song = load_song(job.source, settings, progress, unreadable)
     span, names = naming.preview_span(job, song), naming.cleaned_names(job, song.files)
     if span is not None:
         names = {file.path: names[file.path] for file in song.files if naming.file_span(song, file, span)}

@@ -1,0 +1,138 @@
+"""A saved fit cleans other songs with the same set-up, and nothing else."""
+
+import io
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile as sf
+
+from bleedflow import UsageError
+from bleedflow.pipeline.profiles import load_profile
+from bleedflow.separators import METHOD_NAMES
+from tests.support.band import band, gain_db, write_song
+from tests.support.commands import bleedflow, cleans, tracks
+
+FROZEN = Path(__file__).with_name("profile-version-1.json")
+
+
+@pytest.fixture(scope="module")
+def evening(tmp_path_factory):
+    """A profile from the first half of a recording, and (recorded, truth) of the second half."""
+    recorded, truth = band(seed=5, seconds=12.0)
+    folder = tmp_path_factory.mktemp("evening")
+    write_song(folder, recorded[:, :128000], names=("Intro_Vocal", "Intro_Guitar", "Intro_Keys"))
+    cleans(folder, "--save-profile", folder / "stage.profile")
+    return folder / "stage.profile", recorded[:, 128000:], truth[:, 128000:]
+
+
+def rewritten(profile, destination, change):
+    with zipfile.ZipFile(profile) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    header = json.loads(members["profile.json"])
+    change(header, members)
+    with zipfile.ZipFile(destination, "w") as archive:
+        for name, data in (members | {"profile.json": json.dumps(header)}).items():
+            archive.writestr(name, data)
+    return destination
+
+
+@pytest.mark.parametrize("method", METHOD_NAMES)
+def test_every_methods_fit_comes_back_whole(tmp_path, session, method):
+    song = write_song(tmp_path / "Song", session[0][:2, :64000])[0].parent
+    quick = [] if method == "auto" else ["--param", "iterations=2"]
+    cleans(song, "--method", method, *quick, "--save-profile", tmp_path / "new/fit")
+    cleans(song, "--profile", tmp_path / "new/fit", "--out", tmp_path / "again")
+    first, again, original = (tracks(f, ("Vocal", "Guitar")) for f in (song / "cleaned", tmp_path / "again", song))
+    assert np.array_equal(first, again)
+    assert not np.array_equal(first, original)
+    assert method in {track["method"] for track in json.loads((tmp_path / "again/report.json").read_text())["tracks"]}
+
+
+@pytest.mark.parametrize("names", [("intro_vocal", "intro_guitar", "intro_keys"), ("B Vocal", "B Guitar", "B Keys")])
+def test_it_cleans_another_song_whatever_its_title(tmp_path, evening, names):
+    profile, recorded, truth = evening
+    write_song(tmp_path, recorded, names=names)
+    assert "louder" not in cleans(tmp_path, "--profile", profile).out
+    assert gain_db(truth, recorded, tracks(tmp_path / "cleaned", names)).min() > 5
+
+
+def test_a_track_that_is_empty_this_time_is_left_alone(tmp_path, evening):
+    profile, recorded, truth = evening
+    write_song(tmp_path, recorded * [[1], [0], [1]])
+    cleans(tmp_path, "--profile", profile)
+    cleaned = tracks(tmp_path / "cleaned")
+    assert not cleaned[1].any()
+    assert gain_db(truth[::2], recorded[::2], cleaned[::2]).min() > 0.5
+
+
+def test_a_set_up_that_has_changed_is_pointed_out(song, evening):
+    assert "without --profile" in cleans(song, "--profile", evening[0], "--suppress", "0").out
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        (lambda song, x: (song / "Keys.wav").unlink(), "Song has no Intro_Keys"),
+        (lambda song, x: (song / "Keys.wav").rename(song / "Sax.wav"), "the profile has no Sax"),
+        (lambda song, x: sf.write(song / "Keys.wav", np.stack([x[2], x[2, ::-1]]).T, 16000), "Keys has 2 channels"),
+        (lambda song, x: write_song(song, x, rate=22050), "16000 Hz"),
+    ],
+)
+def test_other_tracks_are_refused(song, session, evening, change, said):
+    change(song, session[0])
+    ran = bleedflow("clean", song, "--profile", evening[0])
+    assert (ran.code, said in ran.err, (song / "cleaned").exists()) == (2, True, False)
+
+
+def test_a_newer_profile_is_refused(evening, tmp_path):
+    for change in (lambda h, _: h.update(format_version=2), lambda h, _: h["passes"][0].update(method_version=999)):
+        with pytest.raises(UsageError, match="Update bleedflow"):
+            load_profile(rewritten(evening[0], tmp_path / "newer", change))
+
+
+def test_a_pickle_is_never_loaded(evening, tmp_path):
+    np.save(pickled := io.BytesIO(), np.array([{}], object))
+    with pytest.raises(UsageError, match="allow_pickle"):
+        load_profile(rewritten(evening[0], tmp_path / "bad", lambda _, m: m.update({"0.npy": pickled.getvalue()})))
+
+
+def test_a_damaged_profile_loads_or_is_refused_in_words(evening, tmp_path):
+    whole, rng, refused = evening[0].read_bytes(), np.random.default_rng(0), 0
+    for trial in range(150):
+        data = bytearray(whole[: rng.integers(len(whole))] if trial % 10 == 0 else whole)
+        for place in rng.integers(-600, 600, 3):  # the headers lie at both ends
+            data[place % len(data)] = rng.integers(256)
+        (tmp_path / "bad").write_bytes(data)
+        try:
+            load_profile(tmp_path / "bad")
+        except UsageError:
+            refused += 1
+    assert refused > 100
+
+
+def test_saving_replaces_nothing_but_a_profile(song, tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    original = (song / "Keys.wav").read_bytes()
+    assert bleedflow("clean", song, "--save-profile", tmp_path / "notes.txt").code == 1
+    assert bleedflow("clean", song, "--save-profile", song / "Keys.wav", "--overwrite").code == 2
+    assert ((tmp_path / "notes.txt").read_text(), (song / "Keys.wav").read_bytes()) == ("mine", original)
+    cleans(song)
+    cleans(song, "--save-profile", tmp_path / "fit")  # although the song is up to date
+    first = (tmp_path / "fit").read_bytes()
+    cleans(song, "--save-profile", tmp_path / "fit")
+    assert (tmp_path / "fit").read_bytes() == first
+
+
+def test_a_profile_of_version_1_still_cleans(tmp_path, session):
+    frozen, truth = json.loads(FROZEN.read_text()), session[1][:2]
+    with zipfile.ZipFile(tmp_path / "old", "w") as archive:
+        archive.writestr("profile.json", json.dumps(frozen.pop("profile.json")))
+        for name, array in frozen.items():
+            with archive.open(name, "w") as member:
+                np.save(member, np.array(array["values"], array["dtype"]).reshape(array["shape"]))
+    write_song(tmp_path / "Song", np.array([[1, 0.25], [0, 1]]) @ truth)  # the leak that the profile knows
+    cleans(tmp_path / "Song", "--profile", tmp_path / "old")
+    np.testing.assert_allclose(tracks(tmp_path / "Song/cleaned", ("Vocal", "Guitar")), truth, atol=1e-5)
