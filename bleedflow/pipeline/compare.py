@@ -12,7 +12,7 @@ from statistics import fmean
 
 import numpy as np
 
-from bleedflow.audio import OutputFolder, Reader, is_audio, probe
+from bleedflow.audio import AudioFile, OutputFolder, Reader, is_audio, probe
 from bleedflow.dsp.compiled import on_first_compile
 from bleedflow.dsp.measures import CEILING_DB, sdr_db
 from bleedflow.dsp.recording import ArrayRecording, Recording
@@ -214,10 +214,13 @@ def _find_truths(job: Job, folder: Path) -> dict[Path, Path]:
             "no track here has the name of one in the song", folder, "Give the clean tracks the same names."
         )
     for path, truth in truths.items():
-        found, wanted = (f"{file.channels} channel(s) at {file.sample_rate} Hz" for file in (probe(truth), probe(path)))
-        if found != wanted:
-            raise UsageError(f"this truth has {found}, and its track {wanted}", truth, "Export both alike.")
+        if (found := _form(probe(truth))) != (wanted := _form(probe(path))):
+            raise UsageError(f"this truth {found}, and its track {wanted}", truth, "Export both alike.")
     return truths
+
+
+def _form(file: AudioFile) -> str:
+    return f"lasts {file.frames / file.sample_rate:.1f} s in {file.channels} channel(s) at {file.sample_rate} Hz"
 
 
 def _read_excerpt(job: Job, song: Song) -> tuple[range, ArrayRecording]:

@@ -23,7 +23,7 @@ from bleedflow.separators.published.excerpt import take_excerpt
 from bleedflow.separators.published.full_rank import Inverses, loaded, pack, unpack
 from bleedflow.separators.published.model import DAMAGE, SpectralModel, owners_of, power_shares
 from bleedflow.separators.published.nmf import Nmf
-from bleedflow.separators.published.parameters import Bases, Iterations, Presets, PublishedParameters
+from bleedflow.separators.published.parameters import Bases, Iterations, Presets, PublishedParameters, WindowMs
 from bleedflow.separators.published.spectra import POWER_FLOOR, as_complex_lanes, over_bands
 
 MOST_CHANNELS = 12  # a matrix of this size is inverted at every point of the spectrogram, many times over
@@ -41,6 +41,7 @@ ARRAY_EXPERIMENT = {
 class MnmfParameters(PublishedParameters):
     PRESETS: ClassVar[Presets] = {"array": ARRAY_EXPERIMENT}
 
+    window_ms: WindowMs = 256.0
     iterations: Iterations = 50
     warm_up: int = Field(20, ge=0, le=1000, description="Rounds for the bases and activations alone, before the fit")
     bases: Bases = 20
