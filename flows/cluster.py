@@ -31,8 +31,8 @@ class Cluster:
 
     def start(self, job: Job, running: Sequence[Job], unfinished: int) -> PrefectFuture[SongResult] | None:
         with _explaining(self._limits.dask):
-            # Workers come and go. One song more than they can take is what makes an adaptive cluster grow.
-            if len(running) >= (self._limits.jobs or sum(_workers(self._runner).values()) + 1):
+            # Workers come and go, and a cluster with none may start some when it is given work.
+            if len(running) >= (self._limits.jobs or sum(_workers(self._runner).values()) or 1):
                 return None
             tell(Working(job.name, "on the cluster", 0.0))
             return self._runner.submit(clean_song, {"job": job, "stall_s": self._limits.stall_s})

@@ -81,7 +81,7 @@ def reporting_to_scheduler() -> Iterator[None]:
             yield
     except BleedflowError as error:
         if not hasattr(error, "summary"):
-            send(Notice(f"The scheduled run failed: {error}", "batch_failed"))
+            send(Notice(f"The scheduled run failed: {error}", "trouble"))
         raise
     finally:
         done.set()

@@ -4,6 +4,7 @@ import asyncio
 import json
 import os
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
@@ -35,7 +36,7 @@ from .server import SERVER_FAULTS, own_folder, prefect_server, service_name
 from .summary import storable
 
 _POLL_S = 3.0
-_STOP_S = 3.0
+_STOP_S = 2.0
 
 
 def schedule(folder: Path, options: Options, limits: Limits, *, cron: str, zone: str | None, ui_port: int) -> NoReturn:
@@ -47,18 +48,19 @@ def schedule(folder: Path, options: Options, limits: Limits, *, cron: str, zone:
     find_any_jobs([folder], options)
     name = service_name(folder, options)
     with _only_one(name, folder), prefect_server(ui_port=ui_port) as server:
-        runner = Runner(name=name, query_seconds=_POLL_S, limit=None)
+        runner = Runner(name=name, query_seconds=_POLL_S, limit=None, pause_on_shutdown=False)
         try:
-            _free_slot(cast(UUID, runner.add_deployment(_deployment(name, folder, options, limits, cron, zone))))
+            deployment_id = cast(UUID, runner.add_deployment(_deployment(name, folder, options, limits, cron, zone)))
+            _free_slot(deployment_id)
         except SERVER_FAULTS as fault:
             raise server.lost(fault) from fault
-        with _serving(runner) as serving, hearing_scheduled_runs():
+        with _serving(runner, deployment_id) as serving, hearing_scheduled_runs():
             serving.start()
             text = f'{folder} is cleaned at "{cron}" ({zone}), first on {first}. Ctrl-C stops.'
             tell(Notice(text, "scheduled", {"deployment": f"{FLOW_NAME}/{name}", "timezone": zone, "next": first}))
             while serving.is_alive():
                 server.check_alive()
-                serving.join(1.0)
+                time.sleep(1.0)
     raise BleedflowError("Prefect has stopped serving the schedule", server.api_url, "Check that its server runs.")
 
 
@@ -127,7 +129,7 @@ def _free_slot(deployment_id: UUID) -> None:
 
 
 @contextmanager
-def _serving(runner: Runner) -> Iterator[threading.Thread]:
+def _serving(runner: Runner, deployment_id: UUID) -> Iterator[threading.Thread]:
     """Give a thread that serves once it is started. On the main thread, the runner would take over the signals."""
 
     def serve() -> None:
@@ -138,6 +140,9 @@ def _serving(runner: Runner) -> Iterator[threading.Thread]:
     try:
         yield serving
     finally:
+        # The runner would pause it last, after its runs have ended, and by then we may be out of time.
+        with suppress(*SERVER_FAULTS), get_client(sync_client=True) as client:
+            client.pause_deployment(deployment_id)
         if serving.is_alive() and runner.started:
             stop: Any = runner.astop
             runner.execute_in_background(stop)

@@ -5,13 +5,16 @@ import re
 import socket
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 import httpx
 from prefect import get_client
+from prefect.client.schemas.filters import TaskRunFilter
 from prefect.events.worker import EventsWorker
 from prefect.exceptions import PrefectHTTPStatusError
 from prefect.logging.handlers import APILogWorker
@@ -75,12 +78,22 @@ def prefect_server(*, ui_port: int | None = None) -> Iterator[Server]:
         if ui_port is not None:
             address = server.api_url.removesuffix("/api")
             tell(Notice(f"Prefect's UI is at {address}", "server", {"ui": address, "api": server.api_url}))
-        try:
-            yield server
-        finally:
-            if server.process and server.process.poll() is None:
-                EventsWorker.drain_all(timeout=_FLUSH_S)
-                APILogWorker.drain_all(timeout=_FLUSH_S)
+        began = datetime.now(UTC)
+        yield server
+        _wait_for_records(began)
+
+
+def _wait_for_records(since: datetime) -> None:
+    """Logs and the states of tasks reach the database a little late, and the server is about to end."""
+    EventsWorker.drain_all(timeout=_FLUSH_S)
+    APILogWorker.drain_all(timeout=_FLUSH_S)
+    unfinished = TaskRunFilter.model_validate(
+        {"start_time": {"after_": since}, "state": {"type": {"any_": ["PENDING", "RUNNING"]}}}
+    )
+    deadline = time.monotonic() + _FLUSH_S
+    with suppress(*SERVER_FAULTS), get_client(sync_client=True) as client:
+        while client.read_task_runs(task_run_filter=unfinished, limit=1) and time.monotonic() < deadline:
+            time.sleep(0.1)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ imports. Elsewhere forking is unsafe, so it cleans one song and ends.
 """
 
 import _thread
+import gc
 import os
 import pickle
 import queue
@@ -19,8 +20,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import BinaryIO, TypeVar
 
+from numba.core.registry import cpu_target
+
 from bleedflow.errors import BleedflowError
 from bleedflow.pipeline import SongResult, try_song
+from bleedflow.separators import get_method
 
 from .children import GRACE_S, take_pipes
 from .events import Notice, Working
@@ -32,6 +36,7 @@ Result = TypeVar("Result")
 
 def main() -> int:
     incoming, outgoing = take_pipes()
+    _warm_up()
     while True:
         try:
             request = pickle.load(incoming)
@@ -49,6 +54,13 @@ def main() -> int:
             return status
         pickle.dump(Idle(), outgoing)
         outgoing.flush()
+
+
+def _warm_up() -> None:
+    """Do once what every fork would otherwise do before its first kernel."""
+    get_method("auto")
+    cpu_target.target_context.refresh()
+    gc.freeze()  # or the collector's bookkeeping copies every page in every fork
 
 
 def _wait(song: int, incoming: BinaryIO) -> int:

@@ -17,6 +17,7 @@ from .events import Notice, Working
 from .messages import STOPPED, Idle, Request, StepEnded, StepReady
 
 _WAIT_S = 0.1
+_START_S = 120.0  # a busy machine may be slow to start Python, which is not the song's fault
 
 
 class _Launcher:
@@ -78,7 +79,7 @@ class RunningSong:
         self.job = job
         self.result: SongResult | None = None
         self._launcher, self._stall_s, self._on_event, self._must_stop = launcher, stall_s, on_event, must_stop
-        self._work = "starting"
+        self._work, self._patience_s = "Starting", max(stall_s, _START_S)
         self._fault: BleedflowError | None = None
 
     def next_step(self) -> str | None:
@@ -103,13 +104,13 @@ class RunningSong:
     def _receive(self) -> object:
         """Return the next message that is no event, or None after a fault."""
         silent_s = 0.0  # counted in short waits, not by the clock, so that a machine that slept has no hung songs
-        while silent_s < self._stall_s and not self._must_stop():
+        while silent_s < self._patience_s and not self._must_stop():
             try:
                 message = self._launcher.messages.get(timeout=_WAIT_S)
             except queue.Empty:
                 silent_s += _WAIT_S
                 continue
-            silent_s = 0.0
+            silent_s, self._patience_s = 0.0, self._stall_s
             if isinstance(message, Working):
                 self._work = message.work
             if isinstance(message, Working | Notice):
@@ -124,7 +125,7 @@ class RunningSong:
         return None
 
     def _stalled(self) -> BleedflowError:
-        cause = f"the song made no progress for {self._stall_s:g} s ({self._work}), and was ended"
+        cause = f"the song made no progress for {self._patience_s:g} s ({self._work}), and was ended"
         return BleedflowError(cause, self.job.source.folder, "Check its drive and its plug-ins, or raise --stall.")
 
     def _stopped(self) -> BleedflowError:

@@ -3,8 +3,6 @@
 Import the fixture `prefect_environment` into a conftest.py, and give what it returns to the commands that you start.
 """
 
-import os
-
 import pytest
 from bleedflow.flows import NO_USAGE_REPORTS
 
@@ -16,7 +14,6 @@ def prefect_environment(request, tmp_path_factory):
     """The variables that point a process at the server. It has the scheduler, and ends with the session."""
     if not _started:  # each conftest.py that imports the fixture has a copy of it, but they share the server
         home = tmp_path_factory.mktemp("prefect")
-        os.environ.setdefault("PREFECT_HOME", str(home))  # importing Prefect would make ~/.prefect
         from bleedflow.flows.server import embedded_server
 
         running = embedded_server(home / "server", ui_port=0)
