@@ -6,10 +6,11 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from bleedflow.progress import Progress, no_progress
+from bleedflow.progress import Progress
 
 Costs = NDArray[np.float64]
 
+FITTING = "Fitting the model"
 REPORTS = 10  # a cost takes as long as several updates, so it is not worked out after each
 
 
@@ -21,12 +22,16 @@ class Solver(Protocol):
     def cost(self) -> float: ...
 
 
-def descend(solver: Solver, iterations: int, progress: Progress = no_progress) -> Costs:
-    """Run `solver`, and return its cost at the start and after each tenth of the iterations."""
+def descend(solver: Solver, iterations: int, progress: Progress, stride: int = 1) -> Costs:
+    """Run `solver`, and return its cost at the start and after each tenth of the iterations.
+
+    It takes up to `stride` iterations at a time, and tells `progress` in between.
+    """
     costs = [solver.cost()]
-    for done, goal in pairwise(sorted({iterations * part // REPORTS for part in range(REPORTS + 1)})):
-        progress("fitting", done / iterations)
-        solver.advance(goal - done)
+    for first, goal in pairwise(sorted({iterations * part // REPORTS for part in range(REPORTS + 1)})):
+        for done in range(first, goal, stride):
+            progress(FITTING, done / iterations)
+            solver.advance(min(stride, goal - done))
         costs.append(solver.cost())
-    progress("fitting", 1.0)
+    progress(FITTING, 1.0)
     return np.array(costs)

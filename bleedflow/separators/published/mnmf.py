@@ -18,7 +18,7 @@ from bleedflow.dsp.stft import power
 from bleedflow.progress import Progress, part_of
 from bleedflow.separators.base import Fit, Method, Routing
 from bleedflow.separators.published.demixing_updates import Matrices
-from bleedflow.separators.published.descent import descend
+from bleedflow.separators.published.descent import FITTING, descend
 from bleedflow.separators.published.excerpt import take_excerpt
 from bleedflow.separators.published.full_rank import Inverses, loaded, pack, unpack
 from bleedflow.separators.published.model import DAMAGE, SpectralModel, owners_of, power_shares
@@ -168,7 +168,7 @@ def fit_mnmf(recording: Recording, routing: Routing, parameters: MnmfParameters,
     solver = MnmfSolver(excerpt.full_rank_spectra(), parameters, nu, np.random.default_rng(parameters.seed))
     warm_share = parameters.warm_up / (parameters.warm_up + 2 * parameters.iterations)
     for done in range(parameters.warm_up):
-        progress("fitting", warm_share * done / parameters.warm_up)
+        progress(FITTING, warm_share * done / parameters.warm_up)
         solver.update_spectra()
     costs = descend(solver, parameters.iterations, part_of(progress, warm_share, 1.0))
 

@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
+from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.stft import power
 from bleedflow.progress import Progress, part_of
 from bleedflow.separators.published.descent import descend
@@ -25,6 +25,7 @@ Values = dict[str, float]
 Grid = Mapping[str, Sequence[float]]
 """For each hyperparameter to be chosen, the values from which the search starts, as powers of ten."""
 
+STRIDE = 50  # iterations for which a bin stays in the cache
 SAMPLED_BINS = 96
 STEPS = (0.5, 0.25, 0.125)  # in powers of ten, around the best so far
 
@@ -39,29 +40,29 @@ def fit_time_channel(
     """Fit with `penalties_for(**values)`. Each name in `grid` has its value in `parameters`, or None to be chosen."""
     given = {name: value for name in grid if (value := getattr(parameters, name)) is not None}
     wanted = {name: powers for name, powers in grid.items() if name not in given}
-    spectra, chosen = excerpt.spectra(), {}
+    chosen: Values = {}
     if wanted:
-        bleed = stand_in_bleed(excerpt, part_of(progress, 0.0, 0.4))
-        excerpt = excerpt.cleaning_only(np.asarray(bleed.any(axis=1)))
-        trial = Trial(spectra, excerpt.spectra_of(bleed), excerpt.routing.may_leak, parameters.iterations)
+        trial = Trial(excerpt, parameters.iterations, part_of(progress, 0.0, 0.4))
+        excerpt = excerpt.cleaning_only(trial.scored)
         chosen = search(
             lambda values: trial.gain_db(penalties_for(**given, **values)), wanted, part_of(progress, 0.4, 0.8)
         )
         progress = part_of(progress, 0.8, 1.0)
     penalties = penalties_for(**given, **chosen)
-    solver = TimeChannelSolver(magnitudes_of(spectra), penalties, np.random.default_rng(parameters.seed))
-    costs = descend(solver, parameters.iterations, progress)
+    solver = TimeChannelSolver(magnitudes_of(excerpt.spectra()), penalties, np.random.default_rng(parameters.seed))
+    costs = descend(solver, parameters.iterations, progress, STRIDE)
     shares = power_shares(solver.mixing**2, np.vecdot(solver.sources, solver.sources))
     tuned = ", ".join(f"{name}={value:g}" for name, value in chosen.items())
     return TimeChannelModel.fitted_on(excerpt, shares, costs, mixing=solver.mixing, mu=penalties.mu, tuned=tuned)
 
 
 class Trial:
-    """Scores penalties on a sample of bins, against spectra of the bleed."""
+    """Scores penalties on a sample of bins. Only channels in which the stand-in has bleed are `scored`."""
 
-    def __init__(self, spectra: Complexes, bleed: Complexes, may_leak: Flags, iterations: int) -> None:
-        self.may_leak, self.iterations = may_leak, iterations
-        self.scored = may_leak.any(axis=1)
+    def __init__(self, excerpt: Excerpt, iterations: int, progress: Progress) -> None:
+        bleed, spectra = excerpt.spectra_of(stand_in_bleed(excerpt, progress)), excerpt.spectra()
+        self.may_leak, self.iterations = excerpt.routing.may_leak, iterations
+        self.scored: Flags = np.asarray(bleed.any(axis=(0, 2)))
         # Bins are drawn where there is bleed to remove, and where there is sound to damage.
         energies = np.concatenate([np.vecdot(part, part).real[:, self.scored] for part in (bleed, spectra)], axis=1)
         bins, self.weights = _sample((energies / (energies.sum(axis=0) + 1e-30)).sum(axis=1))
@@ -97,7 +98,7 @@ def search(score: Callable[[Values], float], grid: Grid, progress: Progress) -> 
 
     def score_at(point: tuple[float, ...]) -> float:
         if point not in scores:
-            progress("choosing parameters", len(scores) / trials)
+            progress("Choosing the parameters", len(scores) / trials)
             scores[point] = score(values_at(point))
         return scores[point]
 
