@@ -13,6 +13,7 @@ from bleedflow.audio.limits import MAX_CHUNKS, MAX_METADATA_CHUNK_BYTES
 SIZE_32_MAX = 0xFFFFFFFF
 _SEARCH_BYTES = 1 << 20
 _STRAY_BYTES = 512  # so little after the last chunk is padding or a tag, not lost audio
+_DAMAGED_METADATA_BYTES = 1 << 14
 _TAGS = (b"ID3", b"TAG", b"APETAGEX")
 _NAME = re.compile(rb"(?!TAG\0)[ -~\xa9][ -~]{2}[ -~\0]")
 _CLOSING_CHUNK = re.compile(rb"iXML|bext|LIST|cue |axml|_PMX|id3 |ID3 |MARK")
@@ -176,12 +177,17 @@ class _Walker:
             return stated
         if stated.size <= {AIFF: 8, CAF: 4}.get(self.dialect, 0):  # as it was when recording began
             return self._to_the_end(stated)
-        if self.stated_end > after + self.dialect.header_bytes or self._is_trailer(after):
+        if self._is_trailer(after):
             return stated
         return self._to_the_end(stated)  # the recorder went on after it last updated the header
 
     def _is_trailer(self, position: int) -> bool:
-        if self.file_bytes - position <= _STRAY_BYTES or _CLOSING_CHUNK.match(read_at(self.handle, position, 4)):
+        """Say whether what follows the audio is damaged metadata, a tag or padding, and not more audio."""
+        announced = self.stated_end > position + self.dialect.header_bytes
+        if self.file_bytes - position <= (_DAMAGED_METADATA_BYTES if announced else _STRAY_BYTES):
+            return True
+        chunk = self._header(position)
+        if chunk and (chunk.end <= self.stated_end or _CLOSING_CHUNK.match(chunk.name)):
             return True
         ahead = read_at(self.handle, position, _SEARCH_BYTES)
         last = read_at(self.handle, max(position, self.file_bytes - _SEARCH_BYTES), _SEARCH_BYTES)

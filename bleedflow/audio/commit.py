@@ -80,7 +80,8 @@ class Transaction:
             save_state(State(fingerprint, timed | kept), self.state_path, self.work)
         except BaseException:
             with suppress(BleedflowError, OSError):  # then the journal stays, for the next run
-                self._undo()
+                if self.lock.is_held():
+                    self._undo()
             raise
 
     def _apply(self, journal: Journal) -> None:

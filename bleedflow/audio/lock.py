@@ -20,7 +20,7 @@ HEARTBEAT_S = 2.0
 LEASE_S = 30.0
 _SETTLE_S = 1.0  # in which a rival's write to the same file shows
 _POLL_S = 0.1
-_MOST_MISSES = 20
+_MOST_MISSES = 10
 _RECORD_BYTES = 256
 _OPEN = os.O_RDWR | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_BINARY", 0)
 
@@ -32,7 +32,7 @@ class RunLock:
         self.path = path
         self.token = secrets.token_hex(6)
         self.rival = "another run"
-        self._host = socket.gethostname()[:128]
+        self._host = socket.gethostname().encode("ascii", errors="replace").decode()[:128]
         self._descriptor = -1
         self._misses = 0
         self._guard = threading.Lock()
@@ -73,7 +73,8 @@ class RunLock:
                 self._descriptor, created = os.open(self.path, _OPEN), False
             if self._claim(created):
                 return True
-        except FileNotFoundError:  # its holder has just left, and took the folder along
+            self._misses = 0
+        except (FileNotFoundError, FileExistsError):  # its holder may just have left, and taken the folder along
             self._misses += 1
             if self._misses > _MOST_MISSES:
                 raise
@@ -136,7 +137,7 @@ class RunLock:
         with self._guard:
             if self._descriptor >= 0:
                 os.lseek(self._descriptor, 0, os.SEEK_SET)
-                os.write(self._descriptor, record.encode("ascii", errors="replace"))
+                os.write(self._descriptor, record.encode())
                 os.fsync(self._descriptor)
 
     def _close(self) -> None:

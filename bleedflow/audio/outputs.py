@@ -18,7 +18,16 @@ from bleedflow.errors import BleedflowError, OutputError, PassingError, UsageErr
 
 def was_written_by_bleedflow(folder: Path) -> bool:
     """Say whether `folder` holds bleedflow's results, or is being filled with them."""
-    return os.path.isdir(folder / HIDDEN_FOLDER)  # noqa: PTH112 - never raises, unlike Path.is_dir
+    with suppress(OSError):
+        if (folder / HIDDEN_FOLDER).is_dir():
+            return True
+        # Many ways of copying leave out what is hidden. Under another name, a report may just lie beside originals.
+        for report in folder.glob("report*.json") if folder.name == "cleaned" else ():
+            if report.is_file():
+                with report.open("rb") as handle:
+                    if b'"bleedflow_version"' in handle.read(256):
+                        return True
+    return False
 
 
 class OutputFolder:
@@ -113,7 +122,8 @@ class OutputFolder:
         """Remove all that was staged, and the working files, to start again under the same lock."""
         with explaining(self.path):
             for part in self._transaction.work.iterdir():
-                shutil.rmtree(part) if part.is_dir() else part.unlink()
+                if part.is_dir():
+                    shutil.rmtree(part)
 
     def commit(self, fingerprint: str | None, keep: Iterable[str] = ()) -> list[str]:
         """Move all that was staged into place, or nothing. With no `fingerprint` the song is never current.

@@ -46,6 +46,7 @@ UNFINISHED = {
     "sizes of minus one": riff(fmt(), data(SAMPLES, size=2**32 - 1), size=2**32 - 1),
     "sizes of 2 GiB": riff(fmt(), data(SAMPLES, size=0x7FFFF000), size=0x7FFFF024),
     "sizes from a while ago": riff(fmt(), data(SAMPLES, size=3000), size=3036),
+    "only the outer size was updated": riff(fmt(), data(SAMPLES, size=3000)),
     "only the outer size is true": riff(fmt(), data(SAMPLES, size=900_000)),
     "half a frame at the end": riff(fmt(), chunk(b"data", pcm(SAMPLES) + b"\1\2", size=0), size=0),
     "metadata at the end": riff(fmt(), data(SAMPLES, size=0), bext(5), ixml("Boom"), size=0),
@@ -87,6 +88,12 @@ def test_an_ogg_that_broke_off_is_recovered(tmp_path):
 def test_a_file_with_no_audio_is_not_damaged(tmp_path, after):
     file = probe(put(tmp_path / "a.wav", riff(fmt(), chunk(b"data", b""), after)))
     assert (file.frames, file.complete) == (0, True)
+
+
+@pytest.mark.parametrize("after", [chunk(b"Pict", b"\7" * 50_000), b"\xee" * 5000], ids=["cut off", "overwritten"])
+def test_damaged_metadata_after_the_audio_is_not_played(tmp_path, after):
+    file = probe(put(tmp_path / "a.wav", riff(fmt(), data(SAMPLES), after)[:-100]))
+    assert (file.frames, file.complete) == (8192, True)
 
 
 def test_zeros_between_chunks_are_stepped_over(tmp_path):

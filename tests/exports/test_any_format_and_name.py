@@ -2,12 +2,14 @@
 
 import json
 import os
+import shutil
 import unicodedata
 
 import numpy as np
 import pytest
 import soundfile as sf
 
+from bleedflow.song import find_songs
 from tests.support.band import gain_db
 from tests.support.commands import cleans
 from tests.support.files import chunk, contents, data, encoded, fmt, put, riff, samples_of
@@ -70,6 +72,13 @@ def test_stray_and_empty_files_do_not_trip_it(song):
     made = contents(song / "cleaned")
     assert set(made) == {"Vocal.wav", "Guitar.wav", "Keys.wav", "Spare.wav", "report.json", "report.html"}
     assert made["Spare.wav"] == empty.read_bytes()
+
+
+def test_results_that_were_copied_without_hidden_files_are_not_taken_for_a_song(song):
+    cleans(song)
+    shutil.rmtree(song / "cleaned/.bleedflow-state")
+    shutil.copy(song / "cleaned/report.json", song)
+    assert [source.folder for source in find_songs(song)] == [song]
 
 
 @pytest.mark.parametrize(
