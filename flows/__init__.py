@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bleedflow.pipeline import Options, find_jobs
 
-    from .batch import BatchError, clean_songs, run
-    from .summary import Summary
+    from .batch import clean_songs, run
+    from .summary import BatchError, Summary
     from .tasks import clean_song
 
 __all__ = ["BatchError", "Options", "Summary", "clean_song", "clean_songs", "find_jobs", "run"]
 
 _MODULES = {
-    "BatchError": ".batch",
+    "BatchError": ".summary",
     "Options": "bleedflow.pipeline",
     "Summary": ".summary",
     "clean_song": ".tasks",

@@ -1,5 +1,7 @@
 """The flow that cleans a batch of songs."""
 
+import signal
+import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -19,18 +21,9 @@ from .notify import Notifier
 from .records import publish_summary, save_summary, summary_folder
 from .relay import reporting_to_scheduler
 from .server import SERVER_FAULTS, Server, prefect_server
-from .summary import Summary, storable, without_curves
+from .summary import BatchError, Summary, storable, without_curves
 
 FLOW_NAME = "bleedflow"
-
-
-class BatchError(BleedflowError):
-    """Some songs are not done, which fails the flow run. All the others are, and `summary` tells which."""
-
-    def __init__(self, summary: Summary) -> None:
-        super().__init__(str(summary))
-        self.args = (summary,)
-        self.summary = summary
 
 
 @flow(name=FLOW_NAME, persist_result=False)
@@ -51,10 +44,8 @@ def clean_songs(
         stall_s: A song that shows no progress for this many seconds is ended.
     """
     options = options or Options()
-    with reporting_to_scheduler():
-        with telling_of_failure(options):
-            songs = find_any_jobs(folders, options)
-        return clean_batch(songs, folders[0], options, Limits(jobs, dask, stall_s))
+    with reporting_to_scheduler(), telling_of_failure(options):
+        return clean_batch(find_any_jobs(folders, options), folders[0], options, Limits(jobs, dask, stall_s))
 
 
 def run(
@@ -73,8 +64,8 @@ def run(
     check_request(options, limits)
     with telling_of_failure(options):
         songs = find_jobs(paths, options)  # before the server, so that a wrong path is refused at once
-    with prefect_server() as server:
-        return as_flow_run(lambda: clean_batch(songs, paths[0], options, limits), paths, server)
+        with prefect_server() as server:
+            return as_flow_run(lambda: clean_batch(songs, paths[0], options, limits), paths, server)
 
 
 def check_request(options: Options, limits: Limits) -> None:
@@ -97,9 +88,13 @@ def find_any_jobs(folders: Sequence[Path], options: Options) -> list[Job]:
 def as_flow_run(clean: Callable[[], Summary], folders: Sequence[Path], server: Server) -> Summary:
     """Run a batch whose songs are already found as a flow run, and return its summary, whatever it says."""
     summaries: list[Summary] = []
+    on_sigterm = signal.getsignal(signal.SIGTERM)
 
     @flow(name=FLOW_NAME, persist_result=False)
     def batch(folders: list[str]) -> None:  # the parameter is for Prefect's UI
+        # Prefect's own handler would pass the signal on only when every task has ended, a retry's pause included.
+        if callable(on_sigterm) and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, on_sigterm)
         try:
             summaries.append(clean())
         except BatchError as error:
@@ -120,36 +115,42 @@ def as_flow_run(clean: Callable[[], Summary], folders: Sequence[Path], server: S
 def clean_batch(
     jobs: Sequence[Job], root: Path, options: Options, limits: Limits, settled: Sequence[SongResult] = ()
 ) -> Summary:
-    """Inside a flow run, clean `jobs`, then record and tell how it went. The summary also lists those `settled`."""
-    started, began = datetime.now().astimezone(), time.monotonic()
-    tell(Notice("", "batch", {"songs": [job.name for job in jobs]}))
-    results: dict[str, SongResult] = {}
-    with telling_of_failure(options) as notifier, closing(_results(jobs, limits)) as ended:
+    """Inside a flow run, clean those `jobs` that are not `settled`, then record and tell how all of them stand."""
+    started, began, notifier = datetime.now().astimezone(), time.monotonic(), _notifier(options)
+    results = {result.name: result for result in settled}
+    open_jobs = [job for job in jobs if job.name not in results]
+    tell(Notice(f"A batch starts at {started:%Y-%m-%d %H:%M}.", "batch", {"songs": [job.name for job in open_jobs]}))
+    with closing(_results(open_jobs, limits)) as ended:
         for result in ended:
             results[result.name] = result
             tell(result)
             if not result.ok:
                 notifier.song_failed(result)
-    summary = Summary((*(results[job.name] for job in jobs), *settled), started, time.monotonic() - began)
-    summary = save_summary(summary, summary_folder(root.absolute(), jobs, options))
+    summary = Summary(tuple(results[job.name] for job in jobs), started, time.monotonic() - began)
+    summary = save_summary(summary, jobs, summary_folder(root, jobs, options))
     tell(summary)
     notifier.batch_ended(summary)
     publish_summary(summary)
-    if not all(result.ok for result in results.values()):
+    if not all(results[job.name].ok for job in open_jobs):
         raise BatchError(summary)
     return summary
 
 
 @contextmanager
-def telling_of_failure(options: Options, *, quietly: bool = False) -> Iterator[Notifier]:
-    """Give the notifier, and have it report an error that ends the whole batch."""
-    notifier = Notifier(load_settings(None, options.config, options.flags).notify)
+def telling_of_failure(options: Options) -> Iterator[None]:
+    """Notify of an error that ends the whole batch."""
+    notifier = _notifier(options)
     try:
-        yield notifier
-    except BleedflowError as error:
-        if not quietly:
-            notifier.batch_failed(error)
+        yield
+    except BatchError:
         raise
+    except BleedflowError as error:
+        notifier.batch_failed(error)
+        raise
+
+
+def _notifier(options: Options) -> Notifier:
+    return Notifier(load_settings(None, options.config, options.flags).notify)
 
 
 def _results(jobs: Sequence[Job], limits: Limits) -> Generator[SongResult, None, None]:

@@ -6,12 +6,10 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import psutil
-from distributed import get_worker
 from prefect.futures import PrefectFuture
 from prefect.settings import get_current_settings
 from prefect_dask.task_runners import DaskTaskRunner
 
-from bleedflow.dsp.compiled import thread_count
 from bleedflow.errors import PassingError, UsageError
 from bleedflow.pipeline import Job, SongResult
 
@@ -60,22 +58,6 @@ def check_workers_reach_server(workers: Sequence[str], api_url: str) -> None:
     if strangers and urlsplit(api_url).hostname in ("127.0.0.1", "localhost", "::1"):
         cause = f"the Dask worker {strangers[0]} cannot reach the Prefect server at {api_url}"
         raise UsageError(cause, fix="Set PREFECT_API_URL to a server that all the machines can reach.")
-
-
-def share_of_worker() -> int | None:
-    """In a task on a Dask worker, return the cores that fall to each of the worker's threads."""
-    with suppress(ValueError):
-        return max(1, thread_count() // int(get_worker().state.nthreads))
-    return None
-
-
-def is_abandoned() -> bool:
-    """In a task on a Dask worker, return whether the run that asked for it has gone."""
-    with suppress(ValueError):
-        worker = get_worker()
-        task = worker.state.tasks.get(worker.get_current_task())
-        return task is None or task.state == "cancelled"
-    return False
 
 
 def _workers(runner: DaskTaskRunner) -> dict[str, int]:

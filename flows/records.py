@@ -1,6 +1,7 @@
 """Keep a batch's summary: as a file, as a page, and as a Prefect artifact."""
 
 import json
+import os
 import time
 import uuid
 from collections.abc import Callable, Sequence
@@ -10,7 +11,8 @@ from pathlib import Path
 
 from prefect.artifacts import create_table_artifact
 
-from bleedflow.pipeline import Job, Options
+from bleedflow.pipeline import Job, Options, Status
+from bleedflow.report import IndexEntry, write_index
 
 from .events import Notice, tell
 from .server import SERVER_FAULTS, own_folder
@@ -22,16 +24,29 @@ _ABANDONED_S = 10.0
 
 def summary_folder(root: Path, jobs: Sequence[Job], options: Options) -> Path:
     """Return where the summary belongs: at the top of the output, and never among a song's own files."""
+    root = Path(os.path.abspath(root))  # noqa: PTH100 (as songs are found: links are kept)
     own = (job.out for job in jobs if root in (job.source.folder, *job.inputs))
     return options.out or next(own, root)
 
 
-def save_summary(summary: Summary, folder: Path) -> Summary:
+def save_summary(summary: Summary, jobs: Sequence[Job], folder: Path) -> Summary:
     """Write the file and the page into `folder` if it is there and can be written, or else into our own."""
+    entries = [
+        IndexEntry(
+            result.name,
+            result.status.value,
+            None if result.status is Status.FAILED else job.report_path(".html"),
+            [str(error) for error in result.errors],
+            result.report,
+        )
+        for job, result in zip(jobs, summary.results, strict=True)
+    ]
     for place in (folder, own_folder()):
         saved = replace(summary, file=place / f"{FILE_STEM}.json")
         with suppress(OSError):
-            own_folder().mkdir(parents=True, exist_ok=True)
+            if place != folder:
+                place.mkdir(parents=True, exist_ok=True)
+            _write_whole(place / f"{FILE_STEM}.html", lambda path: write_index(path, entries))
             write_json(place / f"{FILE_STEM}.json", saved.as_json())
             return saved
     tell(Notice(f"The summary could be written neither to {folder} nor to {own_folder()}."))

@@ -18,6 +18,7 @@ from bleedflow.errors import BleedflowError
 
 from .children import GRACE_S
 from .events import Notice, listening, tell
+from .summary import BatchError
 
 _VARIABLE = "BLEEDFLOW_SCHEDULER"
 _HOST = "127.0.0.1"
@@ -80,7 +81,7 @@ def reporting_to_scheduler() -> Iterator[None]:
         with listening(send):
             yield
     except BleedflowError as error:
-        if not hasattr(error, "summary"):
+        if not isinstance(error, BatchError):  # its summary has been sent
             send(Notice(f"The scheduled run failed: {error}", "trouble"))
         raise
     finally:

@@ -1,11 +1,13 @@
 """Reach the Prefect server that is configured, or else run one on 127.0.0.1 for as long as it is needed."""
 
 import hashlib
+import os
 import re
 import socket
 import subprocess
 import tempfile
 import time
+import urllib.request
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -74,6 +76,8 @@ def prefect_server(*, ui_port: int | None = None) -> Iterator[Server]:
         yield server
         return
 
+    if (proxies := urllib.request.getproxies()) and proxies.get("no") != "*":  # a proxy cannot reach it
+        os.environ["no_proxy"] = ",".join(filter(None, (proxies.get("no"), "127.0.0.1")))
     with embedded_server(own_folder(), ui_port) as server, temporary_settings({PREFECT_API_URL: server.api_url}):
         if ui_port is not None:
             address = server.api_url.removesuffix("/api")

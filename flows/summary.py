@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bleedflow import __version__
+from bleedflow.errors import BleedflowError
 from bleedflow.pipeline import SongResult, Status
 
 FORMAT_VERSION = 1
@@ -56,6 +57,15 @@ class Summary:
             "file": None if self.file is None else str(self.file),
             "songs": [result.as_json() for result in self.results],
         }
+
+
+class BatchError(BleedflowError):
+    """Some songs are not done, which fails the flow run. All the others are, and `summary` tells which."""
+
+    def __init__(self, summary: Summary) -> None:
+        super().__init__(str(summary))
+        self.args = (summary,)
+        self.summary = summary
 
 
 def without_curves(result: SongResult) -> SongResult:

@@ -1,6 +1,7 @@
 """Run a song in a process of its own, and turn a hang, a crash or a kill into an error of that song alone."""
 
 import atexit
+import os
 import pickle
 import queue
 import signal
@@ -16,6 +17,7 @@ from .children import GRACE_S, end_child, last_words, start_child
 from .events import Notice, Working
 from .messages import STOPPED, Idle, Request, StepEnded, StepReady
 
+_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _WAIT_S = 0.1
 _START_S = 120.0  # a busy machine may be slow to start Python, which is not the song's fault
 
@@ -23,9 +25,11 @@ _START_S = 120.0  # a busy machine may be slow to start Python, which is not the
 class _Launcher:
     """The process that songs start from, and the messages that have come from it. None follows the last."""
 
-    def __init__(self) -> None:
+    def __init__(self, threads: int | None) -> None:
         self.log = tempfile.TemporaryFile()  # noqa: SIM115 (closed by `end`)
-        self.process = start_child("song_process", log=self.log)
+        # NumPy's libraries read these once, and would each start a thread for every core.
+        shares = {name: str(threads) for name in _THREAD_VARIABLES if threads and name not in os.environ}
+        self.process = start_child("song_process", log=self.log, environment=shares)
         self.messages: queue.SimpleQueue[object] = queue.SimpleQueue()
         threading.Thread(target=self._read, daemon=True).start()
 
@@ -157,7 +161,7 @@ def running_song(
     must_stop: Callable[[], bool],
 ) -> Iterator[RunningSong]:
     """Start `job` in a process of its own, which is gone when the block ends."""
-    launcher = _take_idle() or _Launcher()
+    launcher = _take_idle() or _Launcher(threads)
     song = RunningSong(job, launcher, stall_s, on_event, must_stop)
     try:
         launcher.send(pickle.dumps(Request(job, threads)))

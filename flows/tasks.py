@@ -2,12 +2,14 @@
 
 import sys
 import threading
+from contextlib import suppress
 from contextvars import ContextVar
 from typing import Any
 
 from prefect import State, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
+from bleedflow.dsp.compiled import thread_count
 from bleedflow.errors import BleedflowError, PassingError
 from bleedflow.pipeline import Job, SongResult
 
@@ -71,10 +73,8 @@ def _take_steps(job: Job, threads: int | None, stall_s: float) -> SongResult:
         if isinstance(event, Working) or event.kind != "traceback":
             tell(event)
 
-    if "distributed" in sys.modules:
-        from .cluster import share_of_worker
-
-        threads = threads or share_of_worker()
+    if threads is None and (worker := _dask_worker()):
+        threads = max(1, thread_count() // worker.state.nthreads)
     with running_song(job, threads=threads, stall_s=stall_s, on_event=on_event, must_stop=_must_stop) as song:
         while (name := song.next_step()) is not None:
             _step.with_options(name=name, task_run_name=lambda: f"{name}: {storable(job.name)}")(
@@ -89,8 +89,14 @@ def _take_steps(job: Job, threads: int | None, stall_s: float) -> SongResult:
 def _must_stop() -> bool:
     if (request := stop_request.get()) is not None:
         return request.is_set()
-    if "distributed" in sys.modules:
-        from .cluster import is_abandoned
-
-        return is_abandoned()
+    if worker := _dask_worker():  # there, the run that asked for the song may have gone
+        running = worker.state.tasks.get(worker.get_current_task())
+        return running is None or bool(running.state == "cancelled")
     return False
+
+
+def _dask_worker() -> Any:
+    """Return the Dask worker whose task this is, or None. Dask need not be installed."""
+    with suppress(KeyError, ValueError):
+        return sys.modules["distributed"].get_worker()
+    return None

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import NoReturn
 
@@ -18,9 +19,10 @@ from .server import own_folder, prefect_server, service_name
 from .summary import Summary
 
 _ROUND_S = 60.0  # for what no listing shows: settings above the folder, a retry that falls due
+_WHOLE = ""  # the subject of what is said about no one song
 
 Clean = Callable[[Sequence[Job], Sequence[SongResult]], Summary]
-"""Cleans some songs, given how the others stand."""
+"""Cleans the songs, but for those whose result is given."""
 
 
 def watch(folder: Path, options: Options, limits: Limits, *, settle_s: float, ui_port: int) -> NoReturn:
@@ -70,10 +72,11 @@ class Watcher:
         pause_s = max(self._pause_s, 4 * (self._clock() - began))
         if self._exports.take_news() or self._clock() >= self._next_round:
             try:
-                self._take_round()
-                self._said.pop("", None)
+                with nullcontext() if _WHOLE in self._said else telling_of_failure(self._options):
+                    self._take_round()
+                self._said.pop(_WHOLE, None)
             except BleedflowError as error:  # the share, the server or the cluster may come back
-                self._say("", Notice(f"{error} Still watching.", "trouble"))
+                self._say(_WHOLE, Notice(f"{error} Still watching.", "trouble"))
                 self._next_round = self._clock() + _ROUND_S
         return pause_s
 
@@ -82,21 +85,19 @@ class Watcher:
 
     def _take_round(self) -> None:
         began = self._clock()
-        with telling_of_failure(self._options, quietly="" in self._said):
-            jobs = find_any_jobs([self._folder], self._options)
+        jobs = find_any_jobs([self._folder], self._options)
         signatures = {job.name: signature(job) for job in jobs}
         self._look()  # anything that has changed since those were read is not at rest
-        ready, settled = [], []
-        for job in jobs:
-            if verdict := self._verdict(job, signatures[job.name]):
-                settled.append(verdict)
-            elif self._is_complete(job):
-                ready.append(job)
+        verdicts = {job.name: self._verdict(job, signatures[job.name]) for job in jobs}
+        ready = {job.name for job in jobs if verdicts[job.name] is None and self._is_complete(job)}
         self._next_round = self._clock() + max(_ROUND_S, 10 * (self._clock() - began))
-        if ready:
-            for result in self._clean(ready, settled).results[: len(ready)]:
+        if not ready:
+            return
+        listed = [job for job in jobs if job.name in ready or verdicts[job.name]]
+        for result in self._clean(listed, list(filter(None, verdicts.values()))).results:
+            if result.name in ready:
                 self._attempts.record(result, signatures[result.name], self._clock())
-            self._attempts.save(jobs)
+        self._attempts.save(jobs)
 
     def _verdict(self, job: Job, signature: str) -> SongResult | None:
         verdict = self._attempts.verdict(job, signature, self._clock())

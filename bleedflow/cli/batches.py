@@ -64,8 +64,7 @@ class _BatchDisplay:
         elif self._as_json and isinstance(event, Notice):
             self._display.event(event.kind, message=event.text, **event.fields)
         elif isinstance(event, Notice):
-            if event.text:
-                self._display.notice(event.text)
+            self._display.notice(event.text)
         elif self._as_json:
             self._display.event("summary", **event.as_json())
         else:
@@ -83,4 +82,6 @@ def _print_summary(summary: "Summary") -> None:
             for error in result.errors:
                 out.print(plain(f"  {result.name}:", "bold"), plain(error), soft_wrap=True)
     if summary.file is not None:
-        out.print(plain(f"The summary is in {summary.file}"), soft_wrap=True)
+        out.print(
+            plain(f"The summary is in {summary.file.with_suffix('.html')} and {summary.file.name}"), soft_wrap=True
+        )
