@@ -38,7 +38,7 @@ def cast(
     tracks = [replace(track, rows=_live(excerpts, track.rows)) for track in tracks]
     sides = [track.rows[0] for track in tracks if track.rows and not track.given] if one_stereo_file else []
     if len(sides) == 2 and is_stereo_image(excerpts, pairs, *sides):
-        reason = "Much of the file's sound is the same in both channels: it is a stereo mix, or a stereo pair."
+        reason = "Both of the file's channels carry the same signal, or much of it, as those of a mix do."
         return [Verdict(Role.MIX, reason, source=number) for number in range(2)]
     verdicts = wired_roles(excerpts, pairs, tracks)
     playing = [number for number in in_play(tracks, verdicts) if not (number in verdicts and verdicts[number].idle)]

@@ -46,7 +46,8 @@ def as_copy(excerpts: Excerpts, pairs: Pairs, row: int, other: int, least: float
 
     One of them may be clipped or limited, as long as their correlation over all the excerpts is `least` or more.
     """
-    if not pairs.linked[row, other] or pairs.height[row, other] < 0.15 or pairs.likeness[row, other] < 0.1:
+    overlap = np.exp(-15 * (pairs.lag[row, other] / STFT.size) ** 2)  # what the windows leave of a late copy
+    if pairs.height[row, other] < 0.1 or pairs.likeness[row, other] < 0.8 * least**2 * overlap:
         return None
     fine = np.abs(fft.irfft(pairs.cross[:, row, other], STFT.size * _FINE))
     near = pairs.lag[row, other] * _FINE + np.arange(-_FINE, _FINE + 1)
@@ -58,7 +59,7 @@ def as_copy(excerpts: Excerpts, pairs: Pairs, row: int, other: int, least: float
     ab, aa, bb = (np.einsum("bf,bf->b", x, y) for x, y in ((a, b), (a, a), (b, b)))
     overall = ab.sum() / np.sqrt(aa.sum() * bb.sum() + 1e-30)
     sounding = np.maximum(aa, bb) > 1e-2 * size
-    if abs(overall) < least or np.quantile((np.abs(ab) / np.sqrt(aa * bb + 1e-30))[sounding], 0.6) < SAME_WAVE:
+    if abs(overall) < least or np.quantile((np.abs(ab) / np.sqrt(aa * bb + 1e-30))[sounding], 0.75) < SAME_WAVE:
         return None
     return Copy(float(excerpts.level_db[row] - excerpts.level_db[other]), float(lag / RATE), bool(overall < 0))
 
@@ -88,7 +89,9 @@ def is_stereo_image(excerpts: Excerpts, pairs: Pairs, left: int, right: int) -> 
     a, b = (STFT.analyse(excerpts.samples[:, row]) for row in (left, right))
     middle, side = np.abs(a + b) ** 2, np.abs(a - b) ** 2
     centred = middle[side < 0.05 * middle].sum() / (middle + side).sum()
-    return bool(centred > 0.25 or middle.sum() > 4.5 * side.sum())
+    width = side.sum() / middle.sum() + 1e-9
+    by_chance = (1 - (1 + 0.05 / width) ** -2) / (1 + width)  # for two sources that never pause
+    return bool(width < 0.22 or centred > 0.25 or centred > max(0.12, 1.05 * by_chance))
 
 
 def _predicted(pairs: Pairs, row: int, parts: Indices, lag: int) -> float:

@@ -21,13 +21,14 @@ from bleedflow.song.session import Session, by_file
 
 MAX_PPM = 300.0
 LEAST_SLIP_S = 1e-4  # over the song: less cannot be told from a player who leans
-SWAY_S = 1e-3  # a slip of more is beyond most leaning
+SWAY_S = 3e-4  # 10 cm of air
 LOCKED = 0.7  # the share of the best agreement that tracks on one clock reach with no correction
 
 _STFT = Stft(2048, 1024)
 _SEARCH_BINS = 384  # up to 3 kHz: above that, the drift within one excerpt blurs the phase
 _STEPS_PER_FRAME = 2
 _PARTNERS = 6
+_NONE = np.zeros(1)
 
 Doubles = NDArray[np.float64]
 Link = tuple[int, int]
@@ -45,7 +46,7 @@ def follow_drift(session: Session, references: Sequence[int]) -> Session:
     for m, n in links:
         if tries and not clocks.together(session.owner[m], session.owner[n]):
             tries -= 1
-            if _Agreement(phase, [(m, n)]).is_locked():
+            if _Agreement(phase, [(m, n)]).is_one_clock():
                 clocks.join(session.owner[m], session.owner[n])
     groups = [group for group in clocks.all() if set(group) & set(references)]
     changes: dict[int, Track] = {}
@@ -90,25 +91,34 @@ class _Agreement:
         self._by_slip, self._apart_s = by_slip[telling], (phase.times_s[late] - phase.times_s[early])[telling]
         self._best = float(self._by_slip.max(axis=1).sum())
 
-    def is_locked(self) -> bool:
-        return len(self._apart_s) >= 3 and self._at(np.zeros(1))[0] >= LOCKED
+    def is_one_clock(self) -> bool:
+        if len(self._apart_s) < 3:
+            return False
+        return self._at(_NONE)[0] >= LOCKED or (self._at(_NONE, sway=True)[0] >= LOCKED and not self.drift_ppm())
 
     def drift_ppm(self) -> float:
         """Return the one rate that brings the excerpts into agreement, or 0 if none does."""
-        if len(self._apart_s) < 3 or self.is_locked():
+        if len(self._apart_s) < 3 or self._at(_NONE)[0] >= LOCKED:
             return 0.0
-        step = 1e6 / (RATE * _STEPS_PER_FRAME * self._apart_s.max())
-        rates = np.arange(-MAX_PPM, MAX_PPM, step)
-        agreement = self._at(rates)
-        ppm = float(rates[agreement.argmax()])
-        slip_s = abs(ppm) * 1e-6 * self._apart_s.max()
-        return ppm if slip_s >= LEAST_SLIP_S and agreement.max() >= (0.75 if slip_s > SWAY_S else 0.9) else 0.0
+        rates = np.arange(-MAX_PPM, MAX_PPM, 1e6 / (RATE * _STEPS_PER_FRAME * self._apart_s.max()))
+        exact, loose = self._at(rates), self._at(rates, sway=True)
+        best = int((exact + loose).argmax())
+        slip_s = abs(rates[best]) * 1e-6 * self._apart_s.max()
+        steady = slip_s >= LEAST_SLIP_S and exact[best] >= 0.9
+        beyond_sway = slip_s >= 4 * SWAY_S and loose[best] >= 0.8 and self._at(_NONE, sway=True)[0] < LOCKED
+        return float(rates[best]) if steady or beyond_sway else 0.0
 
-    def _at(self, rates_ppm: Doubles) -> Doubles:
-        """Return the agreement at each rate, as a share of that reached when each pair has its own best slip."""
-        total = np.zeros(len(rates_ppm))
-        for by_slip, apart_s in zip(self._by_slip, self._apart_s, strict=True):
-            total += by_slip[np.rint(rates_ppm * 1e-6 * apart_s * RATE * _STEPS_PER_FRAME).astype(int) % len(by_slip)]
+    def _at(self, rates_ppm: Doubles, sway: bool = False) -> Doubles:
+        """Return the agreement at each rate, as a share of that reached when each pair has its own best slip.
+
+        With `sway`, each pair may be `SWAY_S` off the rate.
+        """
+        total, reach = np.zeros(len(rates_ppm)), round(SWAY_S * RATE * _STEPS_PER_FRAME) * sway
+        by_slip = np.max([np.roll(self._by_slip, step, axis=1) for step in range(-reach, reach + 1)], axis=0)
+        for agreement, apart_s in zip(by_slip, self._apart_s, strict=True):
+            total += agreement[
+                np.rint(rates_ppm * 1e-6 * apart_s * RATE * _STEPS_PER_FRAME).astype(int) % len(agreement)
+            ]
         return total / self._best
 
 

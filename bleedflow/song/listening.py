@@ -84,8 +84,9 @@ def why_empty(powers: Floats) -> str:
     loudest_db = 10 * np.log10(whole_steps.max() + 1e-30)
     if loudest_db < SILENT_DB:
         return "It is silent."
-    if loudest_db < HISS_DB and len(whole_steps) > 5 and whole_steps.max() < 2 * np.quantile(whole_steps, 0.1):
-        return f"It holds only steady noise, at {loudest_db:.0f} dBFS."
+    low, high, most = np.quantile(sounding := whole_steps[whole_steps > 0], (0.1, 0.9, 1))
+    if loudest_db < HISS_DB and len(sounding) > 10 and high < 2 * low and most < 10 * low:
+        return f"It holds only steady noise, at {10 * np.log10(high):.0f} dBFS."
     return ""
 
 

@@ -93,7 +93,7 @@ def microphone_role(heard: Evidence, hint: Role | None) -> Verdict:
     elif heard.linked:
         reason = "It has a sound of its own, which the other tracks do not account for."
     else:
-        reason = "It has little or no sound in common with tracks on other sources."
+        reason = "It has no clear sound in common with any other source."
     if hint in _KINDS and hint is not None:
         return Verdict(Role.CLOSE, f"{reason} So it is not taken for {_KINDS[hint]}, despite its name.", doubtful=True)
     return Verdict(Role.CLOSE, reason)

@@ -9,7 +9,7 @@ from bleedflow.roles import Role
 # Whole words only, and the first that fits wins: "Drum room reverb" is a return.
 _ROLE_WORDS = {
     Role.TIMECODE: r"ltc|smpte|time ?code|tc",
-    Role.DUPLICATE: r"safety|backup|copy|duplicate|bu|tr \d+ d",
+    Role.DUPLICATE: r"safety|backup|copy|duplicate|bu|\d+ d$",
     Role.CLICK: r"click|klick|clic|metronome?|metro",
     Role.RETURN: r"reverb|verb|rvb|rev|delay|dly|echo|plate|fx|return|rtn",
     Role.MIX: r"mix(?:down|l|r)?|rough(?:mix)?|master|bounce|mains|main (?:l|r|out)|buss?|sum|trl ?r|lr|stereo out|foh",

@@ -7,6 +7,7 @@ its waveform does not.
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 from scipy import fft
@@ -140,30 +141,34 @@ def _best_lag(ours: Floats, theirs: Floats) -> tuple[float, float] | None:
     best = int(pooled.mean(axis=1).argmax())
     near = np.abs(np.arange(len(pooled)) - best) * _POOL < 0.15 * SEARCH_RATE  # its own reflections
     stands_out = pooled[best].mean() / (pooled[~near].mean(axis=1).max() + 1e-20)
-    lag_s = (best * _POOL + int(pooled[best].argmax()) - reach) / SEARCH_RATE
+    lag_s = (int(np.where(near[:, None], pooled, 0).argmax()) - reach) / SEARCH_RATE  # the direct sound is the sharpest
     return (float(stands_out), lag_s) if stands_out >= STANDS_OUT else None
 
 
 def _settle(rough: Session, move: _Move, settled_s: dict[int, float]) -> float:
     """Return the move that puts every source before its bleed, or 0 if the air alone can account for the delay."""
-    pairs, stage = rough.pairs, round(STAGE_S * RATE)
-    lags_s, sides = [], np.zeros(2)
-    for m in rough.rows_of(move.tracks):
-        for n in rough.rows_of(move.anchors):
-            size = np.abs(pairs.correlation[m, n, REACH - stage : REACH + stage + 1])
-            top = int(size.argmax())
-            if size[top] > CLEAR * pairs.noise[m, n]:
-                rest = np.where(np.abs(np.arange(len(size)) - top) > RATE // 1000, size, 0)
-                # A room's reflections follow the direct sound, so they show which way it went.
-                sides += [np.sum(rest[:top][-stage // 2 :] ** 2), np.sum(rest[top:][: stage // 2] ** 2)]
-                peaks = (
-                    [top, int(rest.argmax())] if rest.max() > max(CLEAR * pairs.noise[m, n], 0.2 * size[top]) else [top]
-                )
-                lags_s += [(peak - stage) / RATE - settled_s[rough.owner[n]] for peak in peaks]
-    if not lags_s:
+    ours, theirs = rough.rows_of(move.tracks), rough.rows_of(move.anchors)
+    pairs, paths, sides = rough.pairs, [], np.zeros(2)
+    for m, n in product(ours, theirs):
+        if pairs.linked[m, n]:
+            clarity = np.abs(pairs.correlation[m, n]) / pairs.noise[m, n]
+            after_s = (np.arange(len(clarity)) - REACH - pairs.lag[m, n]) / RATE
+            rest = np.where((np.abs(after_s) > 0.001) & (np.abs(after_s) < STAGE_S), clarity, 0)
+            # A room's reflections follow the direct sound, so they show which way it went.
+            diffuse = np.minimum(rest, 3) ** 2  # without the peaks of other sources
+            sides += [diffuse[after_s < 0].sum(), diffuse[after_s > 0].sum()]
+            for peak in (clarity.argmax(), rest.argmax()):
+                paths.append((clarity[peak], (peak - REACH) / RATE - settled_s[rough.owner[n]]))
+    if not paths:
         return move.by_s if abs(move.by_s) > REACH / RATE else 0.0
-    listens, sounds = sides[1] > 1.6 * sides[0], sides[0] > 1.6 * sides[1]
+    least = max(CLEAR, 0.4 * max(paths)[0])
+    lags_s = [float(lag_s) for clarity, lag_s in paths if clarity >= least]
+    listens, sounds = sides[1] > 1.3 * sides[0], sides[0] > 1.3 * sides[1]
     low, high = min(lags_s), max(lags_s)
-    by_s = move.by_s - (low - _AHEAD_S if listens else high + _AHEAD_S if sounds else (low + high) / 2)
-    one_way = (listens if by_s < 0 else sounds) or (not listens and not sounds and high - low < _AHEAD_S)
-    return 0.0 if abs(by_s) <= (REACH / RATE if one_way else STAGE_S / 2) else by_s
+    middle = (low + high) / 2  # right if the sound goes both ways
+    aim = low - _AHEAD_S if listens else high + _AHEAD_S if sounds else middle
+    by_s = move.by_s - float(np.clip(aim, middle - 2 * _AHEAD_S, middle + 2 * _AHEAD_S))
+    # A microphone may stand far from the band, and either of two may be the far one.
+    one_way = listens if by_s < 0 else sounds and len(move.anchors) == 1
+    one_path = not listens and not sounds and high - low < _AHEAD_S
+    return 0.0 if abs(by_s) <= (REACH / RATE if one_way or one_path else STAGE_S / 2) else by_s

@@ -86,6 +86,8 @@ class Ownership:
         agreement = (ours * theirs).sum(axis=(1, 2)) / np.sqrt(
             (ours**2).sum(axis=(1, 2)) * (theirs**2).sum(axis=(1, 2)) + 1e-12
         )
+        # A drone never stands out, but neither does it follow anything.
+        steady = (scale.T * (agreement < 0.3)).sum(axis=0) / scale.sum(axis=1)
         own_energy = own.sum(axis=(1, 2)) * scale.T + 1e-12
         bright = np.maximum(*(energy[_TREBLE].sum(axis=0) / energy.sum(axis=0) for energy in (own_energy, scale.T)))
         standing_out = np.where(now > np.median(now, axis=(1, 2), keepdims=True), now / heard, 0)
@@ -93,7 +95,7 @@ class Ownership:
         top = standing_out > np.quantile(standing_out, 0.85, axis=(1, 2), keepdims=True)
         chosen[:, :, inner] = top.transpose(1, 3, 2, 0)
         return cls(
-            own=np.maximum(share(own, now), 0.4 * best),
+            own=np.max([share(own, now), 0.4 * best, 0.5 * steady], axis=0),
             follows=(weight * np.maximum(agreement, 0) ** 2).sum(axis=0),
             tail=share(tail, heard),
             late_db=_lateness_db(excerpts, (chosen * bands**0.25 / np.sqrt(_WIDTHS)).astype(np.float32), witness),

@@ -72,7 +72,8 @@ class Pairs:
         noise = 1.5 * np.median(size[..., REACH // 2 : -REACH // 2 : 3], axis=2) + 1e-4
         spectrum = np.einsum("fmm->fm", cross).real
         energy = spectrum.sum(axis=0) + 1e-9
-        beyond_chance = np.maximum(power(cross) - chance, 0)
+        most = spectrum[:, None] * spectrum[..., None] + 1e-12
+        beyond_chance = np.maximum(power(cross) - chance, 0) / np.maximum(1 - chance / most, 0.1)
         shared = (beyond_chance / (spectrum[:, None] + 1e-9)).sum(axis=0) / energy[:, None]
         likeness = np.sqrt(beyond_chance).sum(axis=0) ** 2 / energy / energy[:, None]
         return cls(cross, correlation, noise, size.argmax(axis=2) - REACH, size.max(axis=2), shared, likeness)

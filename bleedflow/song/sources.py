@@ -30,9 +30,11 @@ def hear_one_source(pairs: Pairs, one: int, other: int, together: float, named_s
     """
     apart_ms = 1000 * abs(pairs.lag[one, other]) / RATE
     likeness, shared = pairs.likeness[one, other], min(pairs.shared[one, other], pairs.shared[other, one])
+    flattened = together < likeness + 0.05  # by an amplifier's distortion: bleed would join the levels more
     return bool(
         likeness >= 0.85
         or (likeness >= (0.45 if apart_ms <= 5 else 0.6) and together >= 0.8)
+        or (likeness >= 0.5 and shared >= 0.6 and apart_ms <= 5 and (flattened or likeness >= 0.65))
         or (shared >= 0.15 and together >= 0.9 and apart_ms <= 2)
         or (named_so and apart_ms <= 10 and (likeness >= 0.2 or (shared >= 0.05 and together >= 0.7)))
     )

@@ -39,7 +39,7 @@ def split_takes(paths: Sequence[Path]) -> dict[str, list[Path]]:
     take_of = {file.path: name for name, members in takes.items() for run in members for file in run}
     grouped: dict[str, list[Path]] = {}
     for path in paths:
-        kin = path if path in take_of else max(take_of, key=lambda known: _likeness(known, path))
+        kin = path if path in take_of else max(take_of, key=lambda known: _kinship(path, known, take_of[known]))
         grouped.setdefault(take_of[kin], []).append(path)
     return grouped
 
@@ -173,5 +173,6 @@ def _overlap(one: Run, other: Run) -> bool:
     return 0 < _start_s(early) <= _start_s(late) < _start_s(early) + _length_s(early)
 
 
-def _likeness(one: Path, other: Path) -> float:
-    return SequenceMatcher(None, one.name, other.name).ratio()
+def _kinship(unread: Path, known: Path, take: str) -> tuple[bool, float]:
+    """How likely it is, by its name alone, that a file belongs to the take of another."""
+    return take in unread.stem, SequenceMatcher(None, unread.name, known.name).ratio()

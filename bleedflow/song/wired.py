@@ -42,13 +42,13 @@ def in_play(tracks: Sequence[Candidate], verdicts: dict[int, Verdict]) -> list[i
 
 def _find_copies(excerpts: Excerpts, pairs: Pairs, tracks: Sequence[Candidate], verdicts: dict[int, Verdict]) -> None:
     def claim(number: int) -> tuple[bool, bool, int, int, int]:
-        """The original is the one that was given a role, is not named as a copy, is mono, comes first, is louder."""
+        """The original is the one that was given a role, is not named as a copy, is mono, is louder, comes first."""
         track, row = tracks[number], tracks[number].rows[0]
-        later_than = int(
-            np.count_nonzero((pairs.likeness[row] > 0.1) & (pairs.height[row] > 0.4) & (pairs.lag[row] > 1))
-        )
+        alike = (pairs.likeness[row] > 0.1) & (pairs.height[row] > 0.4)
+        quieter_than = np.count_nonzero(alike & (excerpts.level_db > excerpts.level_db[row] + 1))
+        later_than = np.count_nonzero(alike & (pairs.lag[row] > 1))
         named = track.hint in (Role.DUPLICATE, Role.MIX, Role.RETURN)
-        return number not in verdicts, named, len(track.rows), later_than, -round(float(excerpts.level_db[row]))
+        return number not in verdicts, named, len(track.rows), int(quieter_than), int(later_than)
 
     playing = in_play(tracks, verdicts)
     kept: list[int] = []
