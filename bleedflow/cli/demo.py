@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def demo(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put it.")] = Path("bleedflow-demo"),
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put it.")] = Path("bleedflow-demo"),
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the demo's files if they differ.")] = False,
 ) -> None:
     """Synthesise a band in a room, clean its tracks, and measure the gain."""

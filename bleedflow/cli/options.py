@@ -21,7 +21,7 @@ def _flag(name: str, help: str, metavar: str | None = None) -> Any:
 
 
 Paths = Annotated[
-    list[Path], typer.Argument(metavar="FOLDER...", help="Songs, folders of songs, REAPER projects or job files.")
+    list[Path], typer.Argument(metavar="FOLDER", help="Songs, folders of songs, REAPER projects or job files.")
 ]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print progress and results as one JSON object a line.")]
 OutFlag = Annotated[Path | None, _flag("--out", "Write here, not into each song's cleaned/.", "DIR")]

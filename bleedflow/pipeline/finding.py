@@ -71,12 +71,8 @@ def _project_jobs(project: daw.Project) -> list[Job]:
 
 def _without_results(jobs: list[Job]) -> list[Job]:
     """Leave out what lies in a song's `cleaned/`, even if that was copied without the hidden record of who wrote it."""
-    results = {_home(job) / CLEANED for job in jobs}
-    return [job for job in jobs if results.isdisjoint((_home(job), *_home(job).parents))]
-
-
-def _home(job: Job) -> Path:
-    return job.source.folder if job.project is None else job.project.path.parent
+    results = {job.home / CLEANED for job in jobs}
+    return [job for job in jobs if results.isdisjoint((job.home, *job.home.parents))]
 
 
 def _shared_parts(folders: Sequence[Path]) -> int:
@@ -86,13 +82,13 @@ def _shared_parts(folders: Sequence[Path]) -> int:
 
 def _placed(job: Job, base: int, options: Options) -> Job:
     """Return `job` with its options, its name in the batch and its output folder."""
-    below = [part.strip("\\/:") for part in _home(job).parts[base:]]  # with none shared, the first is a drive
-    within = job.out.relative_to(_home(job) / CLEANED)
+    below = [part.strip("\\/:") for part in job.home.parts[base:]]  # with none shared, the first is a drive
+    within = job.out.relative_to(job.home / CLEANED)
     if options.out is not None:
         out = options.out.joinpath(*below, PREVIEW if options.preview else "", within)
     else:
-        out = _home(job) / (f"{CLEANED}-{PREVIEW}" if options.preview else CLEANED) / within
-    above = below[:-1] if job.name.startswith(_home(job).name) else below
+        out = job.home / (f"{CLEANED}-{PREVIEW}" if options.preview else CLEANED) / within
+    above = below[:-1] if job.name.startswith(job.home.name) else below
     return replace(job, name="/".join([*above, job.name]), out=out, options=options)
 
 
@@ -112,6 +108,9 @@ def _refuse_landing_on_sources(jobs: list[Job]) -> None:
         if _identity(job.out) in homes:
             fix = "Originals are never written: give --out another folder."
             raise UsageError("the results would land among the originals in this folder", job.out, fix)
+        if job.project is None and job.out.resolve() in job.home.resolve().parents:
+            cause = "this folder holds the originals further down, and a folder of results is never searched for songs"
+            raise UsageError(cause, job.out, "Give --out a folder of its own.")
 
 
 def _identity(folder: Path) -> tuple[int, int] | str | None:

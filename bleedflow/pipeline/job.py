@@ -84,6 +84,11 @@ class Job:
     error: BleedflowError | None = None
 
     @property
+    def home(self) -> Path:
+        """The folder of its tracks, or of its project."""
+        return self.source.folder if self.project is None else self.project.path.parent
+
+    @property
     def inputs(self) -> tuple[Path, ...]:
         """Its audio files, and the project that describes them."""
         return self.source.files + (() if self.project is None else (self.project.path,))

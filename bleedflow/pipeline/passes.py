@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.channels import ChannelsOf
 from bleedflow.dsp.recording import Recording
 from bleedflow.errors import BleedflowError
 from bleedflow.pipeline.scratch import Run
@@ -37,6 +38,11 @@ class Pass:
     def rows(self) -> dict[int, int]:
         """Return the recording's row for each target."""
         return {target: row for target in self.targets if (row := self.inputs[target]) is not None}
+
+    def heard(self, recording: Recording) -> Recording:
+        """Return `recording` with the channels that the fit expects."""
+        silent = [channel for channel, row in enumerate(self.inputs) if row is None]
+        return _PartlySilent(recording, tuple(row or 0 for row in self.inputs), silent)
 
 
 def check_parameters(settings: Settings) -> None:
@@ -82,7 +88,7 @@ def find_bleed(
         fit = tuple(replace(stretch, model=stretch.model.with_suppression(strength)) for stretch in each.fit)
         start = span.start
         progress("Removing the bleed", number / len(passes))
-        for block in bleed_blocks(fit, _Rearranged(recording, each.inputs), start=span.start, stop=span.stop):
+        for block in bleed_blocks(fit, each.heard(recording), start=span.start, stop=span.stop):
             for target, share in shares.items():
                 yield each.rows()[target], start, _finite(block[target] * np.float32(share), each.method)
             start += block.shape[1]
@@ -110,31 +116,19 @@ def _share_removed(wish: TrackSettings) -> float:
 
 def _finite(samples: Floats, method: str) -> Floats:
     if not np.isfinite(samples).all():
-        raise BleedflowError(f"the method {method} broke down on this song", fix="Try other parameters or a method.")
+        raise BleedflowError(
+            f"the method {method} broke down on this song", fix="Try other parameters, or another method."
+        )
     return samples
 
 
 @dataclass(frozen=True, eq=False)
-class _Rearranged:
-    """The `rows` of a recording, with silence for None."""
+class _PartlySilent(ChannelsOf):
+    """Some rows of a recording, with silence in the channels that are `silent`."""
 
-    recording: Recording
-    rows: tuple[int | None, ...]
-
-    @property
-    def sample_rate(self) -> int:
-        return self.recording.sample_rate
-
-    @property
-    def channels(self) -> int:
-        return len(self.rows)
-
-    @property
-    def frames(self) -> int:
-        return self.recording.frames
+    silent: list[int]
 
     def read(self, start: int, stop: int) -> Floats:
-        block = self.recording.read(start, stop)
-        if self.rows == tuple(range(len(block))):
-            return block
-        return np.array([np.zeros(stop - start, np.float32) if row is None else block[row] for row in self.rows])
+        block = super().read(start, stop)
+        block[self.silent] = 0
+        return block

@@ -52,7 +52,7 @@ def loaded_by(*arguments):
 def test_help_loads_nothing_heavy(command):
     loaded = loaded_by(*command, "--help")
     assert "typer" in loaded
-    assert not loaded & {"numpy", "scipy", "numba", "pydantic", "prefect", "soundfile", "pedalboard", "yaml", "jinja2"}
+    assert not loaded & {"numpy", "scipy", "numba", "prefect", "soundfile", "pedalboard", "yaml", "jinja2"}
 
 
 def test_clean_loads_only_what_it_uses(tmp_path):

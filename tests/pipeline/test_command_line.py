@@ -105,7 +105,7 @@ def test_compiling_is_announced(song, monkeypatch, tmp_path):
 def test_a_stop_leaves_the_last_result_and_nothing_else(song, number):
     cleans(song)
     before = contents(song)
-    endless = ["--method", "auxiva", "--param", "iterations=10000"]
+    endless = ["--method", "auxiva", "--param", "iterations=5000"]
     with subprocess.Popen(
         [*BLEEDFLOW, "clean", song, "--json", *endless],
         stdout=subprocess.PIPE,

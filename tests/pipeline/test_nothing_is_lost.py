@@ -106,7 +106,7 @@ def test_only_overwrite_replaces_someone_elses_file(song, session, usual, ours):
     assert np.array_equal(tracks(song / "cleaned"), usual)
 
 
-@pytest.mark.parametrize("out", ["Song", "Song/../Song", "Song/new/..", "link"])
+@pytest.mark.parametrize("out", ["Song", "Song/../Song", "Song/new/..", "link", "."])
 def test_out_is_refused_on_the_sources(song, out):
     (song.parent / "link").symlink_to(song)
     before = contents(song)

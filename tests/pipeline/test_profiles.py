@@ -68,6 +68,18 @@ def test_a_track_that_is_empty_this_time_is_left_alone(tmp_path, evening):
     assert gain_db(truth[::2], recorded[::2], cleaned[::2]).min() > 0.5
 
 
+def test_tracks_are_matched_by_name_and_not_by_order(tmp_path, evening):
+    profile, recorded, truth = evening
+
+    def swap_names(header, _):
+        header["tracks"]["Intro_Bass"] = header["tracks"].pop("Intro_Vocal")  # the last channel now sorts first
+
+    names = ("Intro_Bass", "Intro_Guitar", "Intro_Keys")
+    write_song(tmp_path, recorded, names=names)
+    cleans(tmp_path, "--profile", rewritten(profile, tmp_path / "renamed", swap_names))
+    assert gain_db(truth, recorded, tracks(tmp_path / "cleaned", names)).min() > 5
+
+
 def test_a_set_up_that_has_changed_is_pointed_out(song, evening):
     assert "without --profile" in cleans(song, "--profile", evening[0], "--suppress", "0").out
 
