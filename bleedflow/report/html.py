@@ -15,6 +15,7 @@ import yaml
 from markupsafe import Markup
 
 from bleedflow import __version__
+from bleedflow.dsp.channels import ChannelsOf
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.recording import Recording
 from bleedflow.report.excerpts import encode
@@ -50,7 +51,7 @@ def write_html(report: Report, destination: Path, song: Song, recorded: Recordin
     def sounds(row_and_excerpt: tuple[int, Excerpt]) -> dict[str, Any]:
         row, excerpt = row_and_excerpt
         start, stop = (round(time_s * song.sample_rate) for time_s in (excerpt.start_s, excerpt.stop_s))
-        original, removed = (recording.read(start, stop)[row] for recording in (recorded, bleed))
+        original, removed = (ChannelsOf(whole, (row,)).read(start, stop)[0] for whole in (recorded, bleed))
         parts = {"cleaned": original - removed, "removed": removed}  # the page adds them up to the original
         max_bytes = AUDIO_BYTES // (len(parts) * len(wanted))
         return {name: asdict(encode(samples, song.sample_rate, max_bytes)) for name, samples in parts.items()}
@@ -95,6 +96,7 @@ def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(PAGE_FOLDER),
         autoescape=True,
+        optimized=False,  # a page is rendered once, so optimising costs more than it saves
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

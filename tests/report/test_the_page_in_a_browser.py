@@ -77,7 +77,9 @@ def test_clicks_switch_without_losing_the_place(visit, tones):
 
         page.keyboard.press("Space")  # pauses, and does not click the button that has the focus
         hears(page)
+        page.evaluate("scrollTo(0, 0)")
         page.locator("#position").fill("0.6")
+        assert page.evaluate("scrollY") == 0
         page.keyboard.press("3")
         until(page, "document.querySelector('#transport .removed').ariaPressed == 'true'")
         assert position(page) == 0.6
