@@ -17,6 +17,7 @@ from bleedflow.settings.presets import PRESETS
 FORMAT_VERSION = 1
 DEFAULT_METHOD = "auto"
 MAX_CHAIN_STEPS = 32
+MAX_TRACK_RULES = 512
 
 Location = tuple[str | int, ...]
 """The keys that lead to a value, such as ("tracks", "Kick", "pre", 0)."""
@@ -27,6 +28,14 @@ def _steps(value: object) -> object:
     if len(steps) > MAX_CHAIN_STEPS:
         raise ValueError(f"a chain may have {MAX_CHAIN_STEPS} steps at most")
     return steps
+
+
+def _rules(value: object) -> object:
+    if not isinstance(value, Mapping):
+        return value
+    if len(value) > MAX_TRACK_RULES:  # each is matched against all the others
+        raise ValueError(f"there may be {MAX_TRACK_RULES} entries at most. Use patterns")
+    return {name: {} if rule is None else rule for name, rule in value.items()}
 
 
 def _fold_keys(value: object) -> object:
@@ -176,7 +185,7 @@ class Settings(Rule):
     method: _Method = DEFAULT_METHOD
     keep_bleed: _Switch = False
     same_source: Annotated[tuple[tuple[str, ...], ...], BeforeValidator(values.track_groups)] = ()
-    tracks: dict[str, Annotated[Rule, BeforeValidator(lambda rule: {} if rule is None else rule)]] = {}
+    tracks: Annotated[dict[str, Rule], BeforeValidator(_rules)] = {}
     pre: _Chain = ()
     post: _Chain = ()
     notify: Notify = Notify()

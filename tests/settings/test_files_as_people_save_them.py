@@ -128,6 +128,7 @@ BOMB = "a0: &a0 [x, x, x, x]\n" + "".join(f"a{n}: &a{n} [{f'*a{n - 1}, ' * 9}]\n
         ("colour: red\nformat_version: 2", 2, "Update bleedflow"),
         ("preset: !!python/name:os.getcwd ''", 1, "is not allowed"),
         ("preset: &a [*a]", 1, "alias"),
+        pytest.param("tracks:" + "".join(f"\n  {n}:" for n in range(513)), 1, "512 entries", id="rules"),
         pytest.param(BOMB, 5, "counting aliases", id="aliases"),
         pytest.param("preset: " + "[" * 50_000, 1, "nested", id="depth"),
         ("\npreset: \x07", 2, "control character"),
