@@ -32,10 +32,10 @@ def read_options(
     *,
     preset: Annotated[str | None, _flag("--preset", "music, drums, dialogue or gentle.", "NAME")] = None,
     max_reduction: Annotated[
-        float | None, _flag("--max-reduction", "Lower the bleed by this much at most; 0 is off.", "DB")
+        str | None, _flag("--max-reduction", "Lower the bleed by this much at most, or none for no limit.", "DB")
     ] = None,
     suppress: Annotated[
-        float | None, _flag("--suppress", "The suppress stage: 0 off, 1 normal, up to 2.", "STRENGTH")
+        str | None, _flag("--suppress", "The suppress stage: 0 or off, 1 normal, up to 2.", "STRENGTH")
     ] = None,
     method: Annotated[str | None, _flag("--method", "One of `bleedflow methods`.", "NAME")] = None,
     param: Annotated[

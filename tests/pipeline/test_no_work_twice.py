@@ -5,10 +5,12 @@ import shutil
 import threading
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from bleedflow.pipeline import Options, Status, clean_song, find_jobs, fingerprint, is_up_to_date
+from bleedflow.pipeline import Options, Status, clean_song, estimate_memory_bytes, find_jobs, fingerprint, is_up_to_date
 from bleedflow.separators.auto import method as auto
+from tests.support.band import write_song
 from tests.support.commands import cleans
 
 
@@ -65,6 +67,14 @@ def test_bad_settings_are_never_up_to_date_and_still_have_a_fingerprint(song, se
     (song / "bleedflow.yaml").write_text(settings)
     assert not is_up_to_date(job_of(song))
     assert fingerprint(job_of(song)) == fingerprint(job_of(song)) != good
+
+
+def test_the_memory_set_aside_grows_with_the_tracks_and_not_with_a_long_song(tmp_path):
+    def estimate(count, minutes):
+        paths = write_song(tmp_path / f"{count} {minutes}", np.zeros((count, minutes * 60 * 8000)), rate=8000)
+        return estimate_memory_bytes(job_of(paths[0].parent))
+
+    assert estimate(2, 1) == estimate(2, 3) < estimate(4, 1)
 
 
 def test_a_run_that_waited_for_another_takes_its_result(song):

@@ -27,7 +27,7 @@ def test_max_reduction_keeps_the_rest_of_the_bleed_track_by_track(song, usual):
 def test_flags_win_over_config_which_wins_over_the_songs_file(song, usual, tmp_path):
     (song / "bleedflow.yaml").write_text("max_reduction_db: 20")
     (tmp_path / "studio.yaml").write_text("max_reduction_db: 10")
-    for flags, limit_db in (([], 10), (["--max-reduction", "3"], 3)):
+    for flags, limit_db in (([], 10), (["--max-reduction", "3 dB"], 3), (["--max-reduction", "none"], np.inf)):
         cleans(song, "--config", tmp_path / "studio.yaml", *flags)
         expected = usual + 10 ** (-limit_db / 20) * (tracks(song) - usual)
         np.testing.assert_allclose(tracks(song / "cleaned"), expected, atol=2 * STEP)
