@@ -47,6 +47,15 @@ def test_tracks_without_bleed_are_left_alone_when_the_method_chooses_for_itself(
     assert not apply(fit(name, overdubs, iterations=5), overdubs).any()
 
 
+def test_self_tuning_leaves_alone_a_track_that_it_would_harm():
+    recorded, truth = band(seconds=6, bleed_db=-40)
+    recorded[0] += leak(np.random.default_rng(0), truth[1], RATE, -6)
+    assert gain_db(truth, recorded, clean("sparse-tcnmf", recorded, preset="studio")).min() < -1
+    gains = gain_db(truth, recorded, clean("sparse-tcnmf", recorded))
+    assert gains[0] > 1
+    assert gains.min() == 0
+
+
 def test_the_search_finds_a_peak_between_its_starting_points():
     def score(values):
         return -((np.log10(values["a"]) + 2.4) ** 2) - (np.log10(values["b"]) - 0.6) ** 2

@@ -63,13 +63,13 @@ def test_methods_shows_one_methods_parameters_and_presets(run):
     assert (code, "Did you mean ilrma?" in said) == (2, True)
 
 
-@pytest.mark.filterwarnings("ignore:.*more harm than good")
+@pytest.mark.filterwarnings("ignore:.*Listen before you keep")
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_each_method_cleans_a_folder_and_warns_if_it_does_damage(run, song, name):
     flags = [part for pair in QUICK[name].items() for part in ("--param", "{}={}".format(*pair))]
     code, said = run("clean", song, "--method", name, *flags)
     assert code == 0
-    assert ("more harm than good" in said) == (name in ("dmnmf", "auxiva", "ilrma", "mnmf", "t-mnmf"))
+    assert ("Listen before you keep" in said) == (name != "gamma-tcnmf")
     cleaned = read(song / "cleaned")
     assert abs(cleaned - RECORDED).max() > 1e-3
     in_python = bleedflow.separate(RECORDED, RATE, method=name, parameters=QUICK[name])

@@ -114,4 +114,5 @@ METHOD = Method(
     parameters=SemiBlindParameters,
     fit=fit,
     model=FilterModel,
+    warning="semiblind-ilrma harms its target if the other microphones hear much of it. Listen before you keep it.",
 )

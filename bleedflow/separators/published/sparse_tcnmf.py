@@ -50,4 +50,5 @@ METHOD = Method(
     parameters=SparseParameters,
     fit=fit,
     model=TimeChannelModel,
+    warning="sparse-tcnmf harms tracks with faint bleed unless mu is self-tuned. Listen before you keep the result.",
 )

@@ -1,7 +1,7 @@
 """Fit a time-channel NMF, choosing from the recording itself the hyperparameters that were not given.
 
 What `auto` finds in the excerpt stands in for the true bleed. Bins are fitted independently, so a sample of them
-predicts the gain of a whole fit at a small part of its cost.
+predicts the gain of a whole fit at a small part of its cost. A channel for which it predicts no gain is left as it is.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -43,10 +43,10 @@ def fit_time_channel(
     chosen: Values = {}
     if wanted:
         trial = Trial(excerpt, parameters.iterations, part_of(progress, 0.0, 0.4))
-        excerpt = excerpt.cleaning_only(trial.scored)
         chosen = search(
-            lambda values: trial.gain_db(penalties_for(**given, **values)), wanted, part_of(progress, 0.4, 0.8)
+            lambda values: trial.gains_db(penalties_for(**given, **values)).sum(), wanted, part_of(progress, 0.4, 0.8)
         )
+        excerpt = excerpt.cleaning_only(trial.gains_db(penalties_for(**given, **chosen)) > 0)
         progress = part_of(progress, 0.8, 1.0)
     penalties = penalties_for(**given, **chosen)
     solver = TimeChannelSolver(magnitudes_of(excerpt.spectra()), penalties, np.random.default_rng(parameters.seed))
@@ -69,10 +69,10 @@ class Trial:
         self.spectra, self.bleed = spectra[bins], bleed[bins]
         self.magnitudes = magnitudes_of(self.spectra)
 
-    def gain_db(self, penalties: Penalties) -> float:
-        """Return the mean gain of the cleaned channels."""
+    def gains_db(self, penalties: Penalties) -> Floats:
+        """Return each channel's gain, which is 0 if it is not scored."""
         if not self.scored.any():
-            return 0.0
+            return np.zeros(len(self.scored), np.float32)
         # Not the caller's seed, or the choice would depend on it.
         solver = TimeChannelSolver(self.magnitudes, penalties, np.random.default_rng(0))
         solver.advance(self.iterations)
@@ -84,7 +84,7 @@ class Trial:
 
         before = self.weights @ power(self.bleed).sum(axis=2)
         after = self.weights @ np.concatenate(over_bands(errors, self.spectra.shape))
-        return float(np.mean(10 * np.log10((before + 1e-30) / (after + 1e-30))[self.scored]))
+        return np.where(self.scored, 10 * (np.log10(before + 1e-30) - np.log10(after + 1e-30)), np.float32(0))
 
 
 def search(score: Callable[[Values], float], grid: Grid, progress: Progress) -> Values:
