@@ -90,8 +90,9 @@ class Job:
 
     @property
     def inputs(self) -> tuple[Path, ...]:
-        """Its audio files, and the project that describes them."""
-        return self.source.files + (() if self.project is None else (self.project.path,))
+        """Its audio files, and its project with all that it plays: a file that is still arriving is in no song yet."""
+        more = () if self.project is None else (self.project.path, *sorted(self.project.media))
+        return tuple(dict.fromkeys((*self.source.files, *more)))
 
     def report_path(self, suffix: str) -> Path:
         """Return where its report goes, with the suffix `.json` or `.html`. Takes that share a folder each have one."""
