@@ -2,9 +2,18 @@
 
 import numpy as np
 
-from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.arrays import Floats, Indices
 
 SILENT_RUN_FRAMES = 32  # live audio, even at 16 bits, is seldom exactly zero for so long
+
+
+def silent_runs(samples: Floats, shortest_frames: int = SILENT_RUN_FRAMES) -> Indices:
+    """Return the start and stop, (runs, 2), of each stretch of digital silence in one channel."""
+    zero = samples == 0
+    if np.count_nonzero(zero) < shortest_frames:
+        return np.zeros((0, 2), np.intp)
+    edges = np.flatnonzero(np.diff(zero, prepend=False, append=False)).reshape(-1, 2)
+    return edges[edges[:, 1] - edges[:, 0] >= shortest_frames]
 
 
 def spare_silence(bleed: Floats, recorded: Floats) -> None:
@@ -13,9 +22,5 @@ def spare_silence(bleed: Floats, recorded: Floats) -> None:
     The answer at a sample depends on `SILENT_RUN_FRAMES` samples on either side of it.
     """
     for removed, samples in zip(bleed, recorded, strict=True):
-        zero = samples == 0
-        if np.count_nonzero(zero) < SILENT_RUN_FRAMES:
-            continue
-        edges = np.flatnonzero(np.diff(zero, prepend=False, append=False)).reshape(-1, 2)
-        for start, stop in edges[edges[:, 1] - edges[:, 0] >= SILENT_RUN_FRAMES]:
+        for start, stop in silent_runs(samples):
             removed[start:stop] = 0

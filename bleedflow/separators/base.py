@@ -57,7 +57,12 @@ class Model(ABC):
     @property
     @abstractmethod
     def margin_frames(self) -> int:
-        """The answer at a sample depends on no sample further away than this."""
+        """The answer at a sample depends, beyond rounding, on no sample further away than this."""
+
+    @property
+    def lookahead_frames(self) -> int:
+        """As `margin_frames`, for the samples that come later, if it needs fewer of those."""
+        return self.margin_frames
 
     @abstractmethod
     def bleed(self, samples: Floats) -> Floats:

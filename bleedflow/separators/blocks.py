@@ -9,7 +9,7 @@ from bleedflow.dsp.recording import Recording
 from bleedflow.dsp.silence import SILENT_RUN_FRAMES, spare_silence
 from bleedflow.separators.base import Fit, Model
 
-JOIN_S = 0.05  # the crossfade between two stretches
+JOIN_S = 0.01  # the crossfade between two stretches
 BLOCK_SAMPLES = 24_000_000  # over all channels: what sets the peak memory
 LONGEST_BLOCK_S = 45.0
 
@@ -42,9 +42,9 @@ def bleed_between(fit: Fit, recording: Recording, start: int, stop: int) -> Floa
 
 
 def _bleed(model: Model, recording: Recording, start: int, stop: int) -> Floats:
-    margin = max(model.margin_frames, SILENT_RUN_FRAMES)
+    margin, lookahead = (max(frames, SILENT_RUN_FRAMES) for frames in (model.margin_frames, model.lookahead_frames))
     first = max(0, start - margin) // model.grid_frames * model.grid_frames
-    samples = recording.read(first, max(stop, min(stop + margin, recording.frames)))
+    samples = recording.read(first, max(stop, min(stop + lookahead, recording.frames)))
     bleed = model.bleed(samples)
     spare_silence(bleed, samples)
     return bleed[:, start - first : stop - first]

@@ -8,12 +8,11 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.compiled import kernel
-from bleedflow.dsp.lanes import LANES, aligned_zeros, inner, load, neighbours, plus_product, real_lanes, store
+from bleedflow.dsp.lanes import LANES, aligned_zeros, inner, load, neighbours, plus_product, real_lanes, store, total
 
 LEAD = 1
 TAP_GROUP = 4  # as many as fit in registers
 PAST = 32  # and so the most taps that a filter can have
-WEIGHT_FLOOR = 3e-4  # of a bin's mean power, so that no single quiet moment decides a filter
 
 
 
@@ -37,27 +36,20 @@ def subtract(residual: Floats, source: Floats, filter_: Floats, taps: int, gain:
 
 
 @kernel
-def clean_channel(
-    recorded: Floats,
-    cleaned: Floats,
-    target: int,
-    first_path: Indices,
-    source: Indices,
-    filters: Floats,
-    taps: Indices,
-    gains: Floats,
+def subtract_paths(
+    residual: Floats, cleaned: Floats, first: int, stop: int, source: Indices, filters: Floats, taps: Indices, gains: Floats
 ) -> None:
-    """Set `cleaned[target]` to what was recorded, less what the other channels, as cleaned so far, leak into it."""
-    residual = cleaned[target]
-    for t in range(recorded.shape[1]):
-        store(residual, PAST + t, load(recorded, (target, t)))
-    for path in range(first_path[target], first_path[target + 1]):
+    """Take paths `first` up to `stop` out of `residual`."""
+    for path in range(first, stop):
         subtract(residual, cleaned[source[path]], filters[path], taps[path], gains[path])
 
 
 @kernel
-def weigh(residual: Floats, usable: Floats, weights: Floats) -> None:
-    """Set `weights` to 1 / (2 * power over 3 bins by 3 slices): a track's quiet moments teach the most."""
+def weigh(residual: Floats, usable: Floats, floor_share: float, weights: Floats) -> None:
+    """Set `weights` to 1 / (2 * power over 3 bins by 3 slices): a track's quiet moments teach the most.
+
+    The power counts as at least `floor_share` of the bin's mean, so that no single moment decides a filter.
+    """
     slices = len(usable)
     mean = before = real_lanes(0)
     now = inner(load(residual, PAST), load(residual, PAST))
@@ -68,6 +60,20 @@ def weigh(residual: Floats, usable: Floats, weights: Floats) -> None:
         store(weights, t, local)
         mean += local
         before, now = now, after
-    floor = mean * (WEIGHT_FLOOR / slices) + np.float32(1e-9)
+    floor = mean * (floor_share / slices) + np.float32(1e-9)
     for t in range(slices):
         store(weights, t, usable[t] / (load(weights, t) + floor))
+
+
+@kernel
+def compare(residual: Floats, negated: Floats, weights: Floats, sums: Floats) -> None:
+    """Add to `sums`, for each slice: a prediction's weighted correlation with `residual`, its weighted and its plain
+    energy. The prediction is `-negated`, which is left zero for the next one.
+    """
+    for t in range(len(weights)):
+        predicted, weight = load(negated, PAST + t), load(weights, t)
+        energy = inner(predicted, predicted)
+        sums[0, t] -= total(weight * inner(predicted, load(residual, PAST + t)))
+        sums[1, t] += total(weight * energy)
+        sums[2, t] += total(energy)
+        store(negated, PAST + t, predicted - predicted)

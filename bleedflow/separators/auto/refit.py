@@ -1,4 +1,4 @@
-"""One round of fitting for all the paths into one channel, in one tile."""
+"""The kernel that refits all the paths into one channel, in one tile."""
 
 import numpy as np
 
@@ -10,45 +10,48 @@ from bleedflow.separators.auto.regression import CHUNK_SLICES, correlations, gra
 
 
 @kernel
-def refit_channel(
+def refit_paths(
     cleaned: Floats,
     target: int,
-    order: Indices,
     source: Indices,
     filters: Floats,
     taps: Indices,
     gains: Floats,
-    usable: Floats,
-    cuts: Indices,
     ridge: Floats,
     trust: Floats,
-    reweighings: int,
-    passes: int,
+    ceiling: Floats,
     tally: Floats,
     held: Floats,
+    usable: Floats,
+    cuts: Indices,
+    floor_share: float,
+    reweighings: int,
+    passes: int,
 ) -> None:
-    most = filters.shape[1]
+    """Refit each path in turn, `passes` times over, keeping `cleaned[target]` up to date.
+
+    The arrays from `source` to `held` have a row for each path. `improve` fills `tally`, and `hold_out` fills `held`.
+    The weights are renewed before each of the first `reweighings` paths.
+    """
+    paths, most = filters.shape[:2]
     weights = np.empty((len(usable), LANES), np.float32)
     scratch = np.empty((2, PAST + CHUNK_SLICES, 2, LANES), np.float32)
-    gram = np.empty((len(order), 2, most, most, 2, LANES), np.float32)
-    inverse = np.empty((len(order) + 1, most, most, 2, LANES), np.float32)
     cross = np.empty((2, most, 2, LANES), np.float32)
-    residual = cleaned[target]
+    gram = np.empty((paths, 2, most, most, 2, LANES), np.float32)
+    inverse = np.empty((paths + 1, most, most, 2, LANES), np.float32)
+    residual, step = cleaned[target], scratch[0]
     for turn in range(passes):
-        for rank in range(len(order)):
-            path = order[rank]
-            heard, count = cleaned[source[path]], taps[path]
-            if turn == 0 and rank < reweighings:
-                weigh(residual, usable, weights)
+        for p in range(paths):
+            heard, count, slot = cleaned[source[p]], taps[p], p if passes > 1 else 0
+            if turn == 0 and p < reweighings:
+                weigh(residual, usable, floor_share, weights)
             if count == 0:
                 continue
             if turn == 0:
-                gram_matrices(heard, weights, gains[path], cuts, count, scratch, gram[rank])
-                invert(gram[rank], np.intp(0), np.intp(1), ridge[path], count, inverse[rank])
-            correlations(heard, residual, weights, gains[path], cuts, count, cross)
+                gram_matrices(heard, weights, gains[p], cuts, count, scratch, gram[slot])
+                invert(gram[slot], np.intp(0), np.intp(1), ridge[p], count, inverse[slot])
+            correlations(heard, residual, weights, gains[p], cuts, count, cross)
             if turn == passes - 1:
-                held[0, path], held[1, path] = hold_out(
-                    gram[rank], cross, filters[path], ridge[path], count, inverse[len(order)], scratch
-                )
-            improve(inverse[rank], cross, ridge[path], trust[path], count, filters[path], scratch[0], tally[path])
-            subtract(residual, heard, scratch[0], count, gains[path])
+                held[p, 0], held[p, 1] = hold_out(gram[slot], cross, filters[p], ridge[p], count, inverse[paths], scratch)
+            improve(inverse[slot], cross, ridge[p], trust[p], ceiling[p], count, filters[p], step, tally[p])
+            subtract(residual, heard, step, count, gains[p])

@@ -16,6 +16,7 @@ from bleedflow.dsp.lanes import (
     plus_product,
     real_lanes,
     root,
+    smaller,
     store,
     total,
 )
@@ -158,17 +159,23 @@ def hold_out(
 
 @kernel
 def improve(
-    inverse: Floats, cross: Floats, ridge: Floats, trust: Floats, taps: int, filter_: Floats, step: Floats, tally: Floats
+    inverse: Floats, cross: Floats, ridge: Floats, trust: Floats, ceiling: float, taps: int, filter_: Floats, step: Floats, tally: Floats
 ) -> None:
     """Move `filter_` to `trust` times the best fit, and set `step` to the move.
 
-    `tally[0]` gets each tap's energy and `tally[1]` how far the data, not the prior, decide it, summed over the lanes.
+    A bin whose filter has more energy than `ceiling` is faded out. `tally[0]` gets each tap's energy and `tally[1]` how
+    far the data, not the prior, decide it, summed over the lanes.
     """
     for k in range(taps):
         store(step, k, load(cross, (0, k)) + load(cross, (1, k)) - load(filter_, k) * ridge[k])
     solve(inverse, taps, step)
+    energy = real_lanes(0)
     for k in range(taps):
-        best = load(filter_, k) + load(step, k)
+        store(step, k, load(filter_, k) + load(step, k))
+        energy += inner(load(step, k), load(step, k))
+    plausible = larger(smaller(2 - energy / ceiling, 1), 0)
+    for k in range(taps):
+        best = load(step, k) * plausible
         store(step, k, best * load(trust, 0) - load(filter_, k))
         store(filter_, k, best * load(trust, 0))
         variance = real_lanes(0)

@@ -15,12 +15,12 @@ def tile_count(stft: Stft, sample_rate: int) -> int:
     return int(min(stft.size // 2, HIGHEST_HZ * stft.size // sample_rate) // LANES)
 
 
-def to_tiles(samples: Floats, stft: Stft, tiles: int, scale: Floats) -> Floats:
-    """Turn (channels, frames), each times its `scale`, into (tiles, channels, slices, 2, LANES)."""
+def to_tiles(samples: Floats, stft: Stft, tiles: int) -> Floats:
+    """Turn (channels, frames) into (tiles, channels, slices, 2, LANES)."""
     tiled = aligned_zeros(tiles, len(samples), stft.slices(samples.shape[1]), 2, LANES)
 
     def transform(channel: int) -> None:
-        _scatter(stft.analyse(samples[channel]), scale[channel], tiled, channel)
+        _scatter(stft.analyse(samples[channel]), tiled, channel)
 
     in_parallel(transform, range(len(samples)))
     return tiled
@@ -34,13 +34,13 @@ def from_tiles(tiled: Floats, channel: int, stft: Stft, frames: int) -> Floats:
 
 
 @kernel
-def _scatter(spectra: Complexes, scale: float, tiled: Floats, channel: int) -> None:
+def _scatter(spectra: Complexes, tiled: Floats, channel: int) -> None:
     for first in range(0, len(spectra), 16):  # a few slices at a time, so that both sides stay in cache
         for tile in range(len(tiled)):
             for t in range(first, min(first + 16, len(spectra))):
                 for lane in range(LANES):
-                    tiled[tile, channel, t, 0, lane] = scale * spectra[t, tile * LANES + lane].real
-                    tiled[tile, channel, t, 1, lane] = scale * spectra[t, tile * LANES + lane].imag
+                    tiled[tile, channel, t, 0, lane] = spectra[t, tile * LANES + lane].real
+                    tiled[tile, channel, t, 1, lane] = spectra[t, tile * LANES + lane].imag
 
 
 @kernel

@@ -1,0 +1,129 @@
+"""What the default method learns about a set-up, and how that cleans a block."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
+from bleedflow.dsp.compiled import in_parallel
+from bleedflow.dsp.stft import Stft
+from bleedflow.separators.auto import suppressor, tracking
+from bleedflow.separators.auto.bands import BANDS, band_edges, band_means, smoothed
+from bleedflow.separators.auto.canceller import Canceller
+from bleedflow.separators.auto.filtering import LEAD, PAST
+from bleedflow.separators.auto.suppressor import TERMS, Mask, predict, terms_of
+from bleedflow.separators.auto.tiles import from_tiles, to_tiles
+from bleedflow.separators.base import Model
+
+SHORT_WINDOWS = 8  # of the mask in one of the canceller
+SHORT_OVERLAP = 2
+EDIT_DOUBT_BINS = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class AutoModel(Model):
+    """A canceller and masks, for channels multiplied by `scale`. Only those in `cleans` are changed."""
+
+    scale: Floats
+    cleans: Flags
+    canceller: Canceller
+    masks: tuple[Mask, ...]
+    strength: Floats
+    leak_db: Floats
+
+    @cached_property
+    def short_stft(self) -> Stft:
+        size = self.canceller.window_frames // SHORT_WINDOWS
+        return Stft(size, size // SHORT_OVERLAP)
+
+    @cached_property
+    def edges(self) -> Indices:
+        return band_edges(self.short_stft.bins, self.canceller.sample_rate)
+
+    @property
+    def grid_frames(self) -> int:
+        return self.canceller.stft.hop
+
+    @property
+    def lookahead_frames(self) -> int:
+        return (tracking.REACH_SLICES + 8) * self.grid_frames
+
+    @property
+    def margin_frames(self) -> int:
+        # Each round of cleaning reaches one filter further back, but after two the rest is lost in rounding.
+        masking = suppressor.REACH_SLICES * self.short_stft.hop if self.masks else 0
+        return self.lookahead_frames + 2 * self.canceller.longest_filter_slices * self.grid_frames + masking
+
+    def with_suppression(self, strength: Floats) -> Self:
+        return replace(self, strength=strength)
+
+    def bleed(self, samples: Floats) -> Floats:
+        if not self.cleans.any():
+            return np.zeros_like(samples)
+        levelled = samples * self.scale[:, None]
+        tiled = to_tiles(levelled, self.canceller.stft, len(self.canceller.tiles))
+        bleed = cancel(self.canceller, tiled, tracking.follow(self.canceller, tiled), samples.shape[1])
+        del tiled
+        self._suppress(levelled, bleed)
+        bleed *= (self.cleans / self.scale)[:, None]
+        return bleed
+
+    def hear(self, levelled: Floats, bleed: Floats) -> tuple[Floats, list[Floats], list[Complexes]]:
+        """Look at what the canceller left, on the short window, and take back from `bleed` what was not there.
+
+        Returns the terms of every channel, as `predict` takes them, the band powers of `bleed`, and the spectra left.
+        """
+        stft, frames = self.short_stft, bleed.shape[1]
+        terms = np.empty((len(bleed), TERMS, stft.slices(frames), BANDS), np.float32)
+
+        def listen(channel: int) -> tuple[Floats, Complexes]:
+            left, taken = stft.analyse(levelled[channel] - bleed[channel]), stft.analyse(bleed[channel])
+            power, removed = band_means(left, left, self.edges), band_means(taken, taken, self.edges)
+            absent = self._absent(power, removed, band_means(left, taken, self.edges))
+            if absent.any():
+                taken *= absent
+                bleed[channel] -= stft.synthesise(taken, frames)
+                left += taken
+                power, removed = band_means(left, left, self.edges), removed * (1 - absent) ** 2
+            terms[channel] = terms_of(power)
+            return removed, left
+
+        heard = in_parallel(listen, range(len(bleed)))
+        return terms, [removed for removed, _ in heard], [left for _, left in heard]
+
+    def _absent(self, power: Floats, removed: Floats, related: Floats) -> Floats:
+        """Return the share of the predicted bleed that is missing from each short slice, as at an edit: (slices, 1).
+
+        Subtracting what is not there leaves its negative, so the residual is then related to the prediction by -1.
+        """
+        weight = np.diff(self.edges).astype(np.float32) / (power + 0.1 * removed + 1e-20)
+        missing = -(weight * related).sum(axis=1) / ((weight * removed).sum(axis=1) + EDIT_DOUBT_BINS)
+        return np.clip((missing - 0.5) / 0.35, 0, 1)[:, None]
+
+    def _suppress(self, levelled: Floats, bleed: Floats) -> None:
+        terms, removed, left = self.hear(levelled, bleed)
+
+        def mask_channel(mask: Mask) -> None:
+            m = mask.channel
+            expected = predict(terms, mask.sources, mask.amounts, terms_of(removed[m]))
+            mask.apply(left[m], terms[m, 0], expected, self.edges, float(self.strength[m]))
+            bleed[m] += self.short_stft.synthesise(left[m], bleed.shape[1])
+
+        in_parallel(mask_channel, [mask for mask in self.masks if self.strength[mask.channel] > 0])
+
+
+def cancel(canceller: Canceller, tiled: Floats, gains: Floats, frames: int) -> Floats:
+    """Return the bleed, (channels, frames), that `canceller` finds in `tiled`, which is used up."""
+
+    def keep_bleed(index: int) -> None:
+        tiled[index] -= canceller.clean_tile(index, tiled[index], gains)[:, PAST:-LEAD]
+
+    def synthesise(channel: int) -> None:
+        bleed[channel] = from_tiles(tiled, channel, canceller.stft, frames)
+
+    in_parallel(keep_bleed, range(len(tiled)))
+    bleed = np.zeros((canceller.channels, frames), np.float32)
+    in_parallel(synthesise, canceller.paths_into)
+    return bleed

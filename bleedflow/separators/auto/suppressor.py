@@ -1,0 +1,118 @@
+"""The mask: turn down the bleed that no filter reaches, such as cymbals, from a model of its power."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Complexes, Floats, Indices
+from bleedflow.dsp.compiled import kernel
+from bleedflow.dsp.lanes import LANES
+from bleedflow.separators.auto.bands import BANDS, band_blur, lingering, ringing, smoothed
+from bleedflow.separators.auto.power_fit import add_terms
+
+DECAYS_SLICES = (2.6, 13.0)  # 30 and 150 ms
+TERMS = 2 + len(DECAYS_SLICES)
+TAIL_SLICES = 64
+RING_SLICES = 256
+REACH_SLICES = TAIL_SLICES + RING_SLICES + 8
+CLEAR = 30.0  # so far above the bleed, a sound is surely the track's own
+OVERSUBTRACTION = (8.0, 1.5)  # where the track's own sound is absent, and where it is present
+PRESENT = (1.0, 3.0, 0.3, 1.0)
+GAIN_FLOOR = 0.02
+BLUR = (12, 0.3, 2)
+PROTECT = 1.0
+
+
+def terms_of(power: Floats) -> Floats:
+    """Return the shapes over time, (TERMS, slices, BANDS), in which a sound of this `power` can arrive elsewhere."""
+    return np.stack([power, smoothed(power), *(ringing(power, decay, TAIL_SLICES) for decay in DECAYS_SLICES)])
+
+
+def predict(terms: Floats, sources: Indices, amounts: Floats, removed_terms: Floats) -> Floats:
+    """Return the power of the bleed left in a channel: (slices, BANDS).
+
+    `terms` is (channels, TERMS, slices, BANDS). `amounts` is (len(sources) + 1, TERMS, BANDS); its last row is for
+    `removed_terms`, those of what the canceller took out.
+    """
+    slices = terms.shape[2]
+    summed = np.zeros((slices, BANDS // LANES, LANES), np.float32)
+    split = amounts.reshape(-1, *summed.shape[1:])
+    rows = (sources[:, None] * TERMS + np.arange(TERMS)).ravel()
+    add_terms(terms.reshape(-1, *summed.shape), rows, split, summed)
+    add_terms(removed_terms.reshape(-1, *summed.shape), np.arange(TERMS), split[-TERMS:], summed)
+    return summed.reshape(slices, BANDS) + np.float32(1e-20)
+
+
+def excess(power: Floats, expected: Floats) -> Floats:
+    """Return the log of how far `power` exceeds what is `expected`, over a wide neighbourhood."""
+    ratio = np.log(smoothed(power, BLUR[2]) / smoothed(expected, BLUR[2]) + 1e-3).clip(-1, 3.5)
+    return np.asarray(ratio @ (band_blur(BLUR[0]) * (1 - BLUR[1]) + BLUR[1] / BANDS), np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Mask:
+    """What is known of the bleed that the canceller leaves in one channel.
+
+    Attributes
+    ----------
+    sources, amounts
+        As `predict` takes them.
+    trust : ndarray, shape (BANDS,)
+        From 0 to 1: how well the other tracks explain this one's pauses.
+    doubt : ndarray, shape (BANDS,)
+        The spread of `excess` in those pauses.
+    noise, decay : ndarray, shape (BANDS,)
+        The steady noise floor, and the factor by which the track's own sound dies away in a slice.
+    colour : ndarray, shape (bins,)
+        The bleed's power in each bin, against its band's.
+    """
+
+    channel: int
+    sources: Indices
+    amounts: Floats
+    trust: Floats
+    doubt: Floats
+    noise: Floats
+    decay: Floats
+    colour: Floats
+
+    def apply(self, spectra: Complexes, power: Floats, bleed: Floats, edges: Indices, strength: float) -> None:
+        """Turn `spectra` in place into the part that is bleed. `power` and `bleed` are band arrays."""
+        expected = bleed + self.noise
+        low, high = PRESENT[0] * self.doubt + PRESENT[2], PRESENT[1] * self.doubt + PRESENT[3]
+        present = np.clip((excess(power, expected) - low) / (high - low), 0, 1)
+        steady = smoothed(power, 2)
+        clear = steady * np.clip(steady / (CLEAR * smoothed(expected, 2)) - 0.5, 0, 1)
+        ring = lingering(clear, steady, self.decay, RING_SLICES)
+        present = np.maximum(present, (ring / (ring + expected)) @ band_blur(3))
+        bleed = smoothed(bleed) * self.trust * np.float32(strength)
+        threshold = OVERSUBTRACTION[0] * (OVERSUBTRACTION[1] / OVERSUBTRACTION[0]) ** present * bleed
+        least = np.maximum(PROTECT * ring / (PROTECT * ring + bleed + 1e-30), GAIN_FLOOR)
+        band = np.searchsorted(edges, np.arange(edges[-1]), "right") - 1
+        keep_bleed(spectra, threshold.astype(np.float32), least.astype(np.float32), self.noise, self.colour, band)
+
+
+@kernel
+def keep_bleed(spectra: Complexes, threshold: Floats, least: Floats, noise: Floats, colour: Floats, band: Indices) -> None:
+    """Multiply `spectra` by 1 - gain, where gain = 1 - threshold / local power, but at least `least`, and enough to
+    leave the noise floor as loud as it was. Bins past the last of `band` become zero.
+    """
+    slices, bins = len(spectra), len(band)
+    power = np.empty((slices, bins), np.float32)
+    for t in range(slices):
+        for f in range(bins):
+            power[t, f] = (spectra[t, f].real ** 2 + spectra[t, f].imag ** 2) / colour[f]
+    summed = np.empty(bins + 2, np.float32)
+    for t in range(slices):
+        before, after = max(t - 1, 0), min(t + 1, slices - 1)
+        for f in range(bins):
+            summed[f + 1] = power[before, f] + power[after, f] + np.float32(2) * power[t, f]
+        summed[0], summed[bins + 1] = summed[1], summed[bins]
+        for f in range(bins):
+            inverse = np.float32(16) / (summed[f] + summed[f + 2] + np.float32(2) * summed[f + 1] + np.float32(1e-18))
+            b = np.uintp(band[f])
+            gain = max(np.float32(1) - threshold[t, b] * inverse, least[t, b], np.sqrt(noise[b] * inverse))
+            spectra[t, f] *= max(np.float32(1) - gain, np.float32(0))
+        for f in range(bins, spectra.shape[1]):
+            spectra[t, f] = 0
