@@ -55,7 +55,7 @@ def cast(
     ownership = Ownership.of(excerpts, bands, (source >= 0) & (source[:, None] != source))
     for number in playing:
         if number not in verdicts:
-            heard = _evidence(excerpts, pairs, ownership, source, tracks, tracks[number].rows)
+            heard = _evidence(excerpts, pairs, ownership, together, source, tracks, tracks[number].rows)
             verdicts[number] = microphone_role(heard, tracks[number].hint)
     unheard = Verdict(Role.CLOSE, "Too little of it was heard to say more.")
     found = [verdicts.get(number, unheard) for number in range(len(tracks))]
@@ -85,6 +85,7 @@ def _evidence(
     excerpts: Excerpts,
     pairs: Pairs,
     ownership: Ownership,
+    together: NDArray[np.float64],
     source: NDArray[np.int_],
     tracks: Sequence[Candidate],
     track_rows: tuple[int, ...],
@@ -110,6 +111,7 @@ def _evidence(
         over_drums=len(set(source[drums])) > 1 and 2 * int(np.sum(drum_lags <= KIT_S * RATE)) > len(drum_lags),
         fed=bool((linked & (np.abs(lag) <= 1) & (pairs.likeness[rows] > 0.1)).any()),
         sealed=hearing.max() < 0.8 * CLEAR and pairs.hearing[partners][:, others].max(initial=0) > 2 * CLEAR,
+        shadows=together[rows][:, others].max(initial=0) >= 0.85,
         quieter_db=float(np.median(excerpts.level_db[heard or rows]) - excerpts.level_db[rows].max()),
     )
 

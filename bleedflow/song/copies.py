@@ -91,7 +91,7 @@ def is_stereo_image(excerpts: Excerpts, pairs: Pairs, left: int, right: int) -> 
     centred = middle[side < 0.05 * middle].sum() / (middle + side).sum()
     width = side.sum() / middle.sum() + 1e-9
     by_chance = (1 - (1 + 0.05 / width) ** -2) / (1 + width)  # for two sources that never pause
-    return bool(width < 0.22 or centred > 0.25 or centred > max(0.12, 1.05 * by_chance))
+    return bool(width < 0.22 or centred > 0.25 or centred > max(0.12, 0.85 * by_chance))
 
 
 def _predicted(pairs: Pairs, row: int, parts: Indices, lag: int) -> float:

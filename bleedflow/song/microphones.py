@@ -38,6 +38,8 @@ class Evidence:
         Much of it is another track with no delay at all.
     sealed : bool
         It hears nothing of the room, though another track on its source clearly does.
+    shadows : bool
+        Its level follows that of one other source so closely that it may be a second microphone on it.
     quieter_db : float
         How far its level lies below that of the tracks that it hears.
     """
@@ -54,6 +56,7 @@ class Evidence:
     over_drums: bool
     fed: bool
     sealed: bool
+    shadows: bool
     quieter_db: float
 
     @property
@@ -81,7 +84,7 @@ def microphone_role(heard: Evidence, hint: Role | None) -> Verdict:
         return Verdict(hint, f"It is named like {_KINDS[hint]}, and {_support(heard, hint)}.")
     if heard.only_follows and heard.through_air:
         reason = f"It hears {listed(heard.hears)} after their own microphones do, and has no sound of its own"
-        if hint is Role.CLOSE and (len(heard.hears) > 1 or heard.quieter_db >= 10):
+        if hint is Role.CLOSE and (heard.quieter_db >= 15 or (len(heard.hears) > 1 and not heard.shadows)):
             return Verdict(Role.CLOSE, f"{reason}: by its name, nobody played into it.", doubtful=True, idle=True)
         return Verdict(Role.OVERHEAD if heard.over_drums else Role.ROOM, f"{reason}.", doubtful=True)
     if heard.hears_cymbals and hint is not Role.CLOSE:
@@ -115,6 +118,6 @@ def _belies(heard: Evidence, hint: Role) -> bool:
 def _support(heard: Evidence, hint: Role) -> str:
     if hint is Role.DI:
         return "hears nothing of the room"
-    return (
-        f"hears {listed(heard.hears)}" if hint.is_ambient and heard.hears else "its sound does not speak against that"
-    )
+    if hint.is_ambient and heard.hears:
+        return f"hears {listed(heard.hears)}"
+    return "its sound does not speak against that"

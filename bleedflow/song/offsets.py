@@ -29,6 +29,7 @@ WINDOW_S, SEGMENT_S = 40.0, 5.0  # short segments, so that a drifting clock does
 SEARCH_RATE = 4000
 SEARCHED_PAIRS = 150  # in all, so that a session of 64 overdubs is not slow
 STANDS_OUT = 2.5  # the best offset against the next best
+STANDS_OUT_OF_EXPORT = 4.0  # for tracks that start and end together, which were likely exported together
 
 _POOL = 8  # lags that are taken together: 2 ms
 _WHITENER = Stft(512, 256)
@@ -95,12 +96,14 @@ class _Searcher:
     def offset(self, number: int, anchor: int) -> tuple[float, float] | None:
         """Return how sure it is, and how much later track `number` belongs, if it shares a sound with `anchor`."""
         start = self._liveliest(number)
-        apart_s = self.session.tracks[number].offset_s - self.session.tracks[anchor].offset_s
+        track, other = self.session.tracks[number], self.session.tracks[anchor]
+        apart_s = track.offset_s - other.offset_s
+        least = STANDS_OUT if abs(apart_s) + abs(track.stop_s - other.stop_s) > 1e-3 else STANDS_OUT_OF_EXPORT
         # Around the place that it has, and around a common start, in case the stamps are wrong.
         for shift in dict.fromkeys((round(apart_s), round(apart_s) if abs(apart_s) < 2 else 0)):
-            ours, theirs = self._whitened(number, start), self._whitened(anchor, start + shift)
-            if found := _best_lag(ours, theirs):
-                return found[0], found[1] + shift - apart_s
+            stands_out, lag_s = _best_lag(self._whitened(number, start), self._whitened(anchor, start + shift))
+            if stands_out >= least:
+                return stands_out, lag_s + shift - apart_s
         return None
 
     def _liveliest(self, number: int) -> int:
@@ -125,7 +128,7 @@ class _Searcher:
         return self._heard[number, start]
 
 
-def _best_lag(ours: Floats, theirs: Floats) -> tuple[float, float] | None:
+def _best_lag(ours: Floats, theirs: Floats) -> tuple[float, float]:
     """Return how far the best lag stands out, and how much later the same sound comes in `theirs`."""
     reach, length = round(SEARCH_S * SEARCH_RATE), round(SEGMENT_S * SEARCH_RATE)
     size = fft.next_fast_len(length + 2 * reach, real=True)
@@ -142,7 +145,7 @@ def _best_lag(ours: Floats, theirs: Floats) -> tuple[float, float] | None:
     near = np.abs(np.arange(len(pooled)) - best) * _POOL < 0.15 * SEARCH_RATE  # its own reflections
     stands_out = pooled[best].mean() / (pooled[~near].mean(axis=1).max() + 1e-20)
     lag_s = (int(np.where(near[:, None], pooled, 0).argmax()) - reach) / SEARCH_RATE  # the direct sound is the sharpest
-    return (float(stands_out), lag_s) if stands_out >= STANDS_OUT else None
+    return float(stands_out), lag_s
 
 
 def _settle(rough: Session, move: _Move, settled_s: dict[int, float]) -> float:

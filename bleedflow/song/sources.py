@@ -30,11 +30,10 @@ def hear_one_source(pairs: Pairs, one: int, other: int, together: float, named_s
     """
     apart_ms = 1000 * abs(pairs.lag[one, other]) / RATE
     likeness, shared = pairs.likeness[one, other], min(pairs.shared[one, other], pairs.shared[other, one])
-    flattened = together < likeness + 0.05  # by an amplifier's distortion: bleed would join the levels more
-    return bool(
-        likeness >= 0.85
-        or (likeness >= (0.45 if apart_ms <= 5 else 0.6) and together >= 0.8)
-        or (likeness >= 0.5 and shared >= 0.6 and apart_ms <= 5 and (flattened or likeness >= 0.65))
-        or (shared >= 0.15 and together >= 0.9 and apart_ms <= 2)
-        or (named_so and apart_ms <= 10 and (likeness >= 0.2 or (shared >= 0.05 and together >= 0.7)))
-    )
+    near = apart_ms <= 5
+    same_wave = likeness >= (0.65 if near else 0.85) or (likeness >= (0.45 if near else 0.6) and together >= 0.8)
+    # Bleed joins two tracks' levels at least as much as their waveforms. An amplifier's distortion flattens the level.
+    distorted = near and likeness >= 0.5 and shared >= 0.6 and together < likeness + 0.05
+    same_hits = (shared >= 0.15 and together >= 0.9 and apart_ms <= 2) or (shared >= 0.08 and together >= 0.96)
+    as_named = named_so and (likeness >= 0.2 or (shared >= 0.05 and together >= 0.7))
+    return bool(same_wave or distorted or (apart_ms <= 10 and (same_hits or as_named)))

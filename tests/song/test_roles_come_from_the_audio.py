@@ -138,12 +138,23 @@ def test_two_microphones_and_a_di_on_one_source(tmp_path):
     assert not may_leak(song, "B", "E")
 
 
-def test_a_distorted_amplifier_is_not_cleaned_from_its_di(tmp_path):
-    stage = Stage()
-    stage = Stage(dry=[stage.dry[0], sum(player(stage.rng, stage.frames, RATE) for _ in range(4)) / 2, stage.dry[2]])
-    amp = delayed(brighter(0.08 * np.tanh(100 * stage.dry[1])), 0.001)
-    song = load(tmp_path, stage.tracks | {"B": stage.microphone(1, amp), "D": stage.dry[1]})
-    assert groups(song) == {frozenset("BD")}
+@pytest.mark.parametrize(("drive", "name"), [(60, "C"), (400, "DI")])
+def test_a_distorted_amplifier_is_not_cleaned_from_its_di(tmp_path, drive, name):
+    rng = np.random.default_rng(0)
+    time_s = np.arange(RATE // 2) / RATE
+    pitches_hz = 110 * 2 ** (rng.integers(0, 24, 24) / 12)
+    notes = [sum(np.sin(2 * np.pi * k * hz * time_s) / k for k in range(1, 12)) for hz in pitches_hz]
+    di = 0.1 * np.concatenate(notes * np.exp(-5 * time_s))
+    stage = Stage(dry=[player(rng, len(di), RATE), di])
+    amp = delayed(0.08 * np.tanh(drive * di), 0.001)
+    assert groups(load(tmp_path, stage.tracks | {"B": stage.microphone(1, amp), name: di})) == {frozenset({"B", name})}
+
+
+def test_a_steady_neighbour_as_loud_as_the_singer_is_another_source(tmp_path):
+    stage = Stage(players=1)
+    drone = 0.05 * signal.lfilter([0.7], [1, -0.7], stage.rng.standard_normal(stage.frames))
+    song = load(tmp_path, {"A": stage.dry[0] + delayed(drone, 0.003), "B": drone + 0.1 * delayed(stage.dry[0], 0.003)})
+    assert may_leak(song, "A", "B")
 
 
 def test_a_kit(tmp_path):
@@ -207,6 +218,12 @@ def test_a_tom_that_is_never_hit_is_cleaned_and_cleans_nothing(tmp_path):
     assert (named(song)["Tom 2"].role, named(song)["Tom 2"].doubtful) == ("close", True)
     assert may_leak(song, "Tom 2", "A")
     assert not may_leak(song, "A", "Tom 2")
+
+
+def test_a_distant_microphone_on_the_singer_is_not_erased_for_its_name(tmp_path):
+    stage = Stage()
+    song = load(tmp_path, stage.tracks | {"Vocal 2": stage.distant(stage.dry[:1]) + stage.distant(stage.dry[1:], -12)})
+    assert not may_leak(song, "Vocal 2", "A")
 
 
 @pytest.mark.parametrize(

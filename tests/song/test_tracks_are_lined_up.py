@@ -35,6 +35,12 @@ def test_a_missing_offset_is_found(tmp_path, seed):
     assert any(note.startswith(f"{name} starts") for note in song.notes)
 
 
+def test_an_offset_is_found_in_files_of_one_length(tmp_path):
+    stage = Stage(seconds=16)
+    song = load(tmp_path, stage.tracks | {"B": delayed(stage.tracks["B"], 1.5)})
+    assert offsets_s(song) == pytest.approx([1.5, 0, 1.5], abs=0.012)
+
+
 def test_a_track_that_starts_early_and_one_that_starts_late(tmp_path):
     a, b, c, d = Stage(players=4, seconds=20).tracks.values()
     song = load(tmp_path, {"A": a[RATE:], "B": b, "C": c[RATE:], "D": d[4 * RATE :]})
