@@ -6,10 +6,11 @@ Each file is then cleaned whole, which keeps a cleaned take good when its item i
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
+from typing import NamedTuple
 
 from bleedflow.audio import AudioFile
 from bleedflow.daw.items import Item
@@ -17,6 +18,7 @@ from bleedflow.song import Clip
 
 _CROSSFADE_S = 1.0  # items that share less than this, and less than half of the shorter one, only meet at an edit
 _SAME_TIME_S = 1e-5  # under a sample at 96 kHz
+_OTHER_LANE = 1e-3  # what a vote counts between items in different lanes, or of which only one is muted
 
 _Origins = dict[Path, float]
 """Where each file of a song starts, on a clock of the song's own."""
@@ -49,39 +51,51 @@ def find_recordings(items: Sequence[Item], files: Mapping[Path, AudioFile]) -> l
     return [tracks.clips(song) for song in distinct]
 
 
-def _together(items: Sequence[Item], files: Mapping[Path, AudioFile]) -> Iterator[tuple[Item, Item, float]]:
-    """Yield each two items that play at the same time, and for how long. Repeats of a loop do not count."""
-    spans = []
-    for item in items:
-        stop_s = min(item.position_s + item.length_s, item.origin_s + files[item.path].seconds)
-        spans.append((max(item.position_s, item.origin_s), stop_s, item))
-    playing: list[tuple[float, float, Item]] = []
-    for start_s, stop_s, item in sorted(spans, key=lambda span: span[0]):
-        playing = [span for span in playing if span[1] > start_s]
-        for other_start_s, other_stop_s, other in playing:
-            shared_s = min(stop_s, other_stop_s) - start_s
-            if shared_s > 0 and shared_s >= min(
-                _CROSSFADE_S, (stop_s - start_s) / 2, (other_stop_s - other_start_s) / 2
-            ):
-                yield other, item, shared_s
-        playing.append((start_s, stop_s, item))
+class _Span(NamedTuple):
+    """When an item plays. `file` numbers its file, since paths are slow to compare."""
+
+    start_s: float
+    stop_s: float
+    file: int
+    origin_s: float
+    item: Item
+
+
+def _together(spans: Iterable[_Span]) -> Iterator[tuple[_Span, _Span, float]]:
+    """Yield each two spans of different files and tracks that play at the same time, and for how long."""
+    playing: list[_Span] = []
+    for span in sorted(spans, key=lambda span: span.start_s):
+        playing = [other for other in playing if other.stop_s > span.start_s]
+        for other in playing:
+            shared_s = min(span.stop_s, other.stop_s) - span.start_s
+            least_s = min(_CROSSFADE_S, (span.stop_s - span.start_s) / 2, (other.stop_s - other.start_s) / 2)
+            apart = span.item.track_id != other.item.track_id or span.item.side != other.item.side
+            if shared_s >= least_s > 0 and apart and span.file != other.file:
+                yield (span, other, shared_s) if span.file < other.file else (other, span, shared_s)
+        playing.append(span)
 
 
 def _links(items: Sequence[Item], files: Mapping[Path, AudioFile]) -> list[_Link]:
     """Return the distances between files that the items vote for, the likeliest first."""
-    votes: dict[tuple[Path, Path, int], float] = defaultdict(float)
-    links: dict[tuple[Path, Path, int], _Link] = {}
-    for one, other, shared_s in _together(items, files):
-        if one.path == other.path or (one.track_id, one.side) == (other.track_id, other.side):
-            continue
-        first, second = sorted((one, other), key=lambda item: item.path)
-        distance_s = second.origin_s - first.origin_s
-        key = (first.path, second.path, round(distance_s / _SAME_TIME_S))
-        links.setdefault(key, _Link(first.path, second.path, distance_s))
-        shorter_s, longer_s = sorted(files[item.path].seconds for item in (one, other))
-        # Files of one pass are equally long, and lie in the same lane.
-        votes[key] += shared_s * shorter_s / longer_s * (1 if one.lane == other.lane else 1e-3)
-    return [links[key] for key in sorted(votes, key=lambda key: (-round(votes[key], 6), abs(key[2])))]
+    paths = list(files)
+    numbers = {path: number for number, path in enumerate(paths)}
+    seconds = [files[path].seconds for path in paths]
+    spans = []
+    for item in items:  # the repeats of a loop do not count
+        stop_s = min(item.position_s + item.length_s, item.origin_s + files[item.path].seconds)
+        spans.append(_Span(max(item.position_s, item.origin_s), stop_s, numbers[item.path], item.origin_s, item))
+    votes: dict[tuple[int, int, int], float] = defaultdict(float)
+    distances_s: dict[tuple[int, int, int], float] = {}
+    for first, second, shared_s in _together(spans):
+        key = (first.file, second.file, round((second.origin_s - first.origin_s) / _SAME_TIME_S))
+        distances_s[key] = second.origin_s - first.origin_s
+        votes[key] += shared_s * (1 if first.item.lane == second.item.lane else _OTHER_LANE)
+
+    def rank(key: tuple[int, int, int]) -> tuple[float, int]:
+        shorter_s, longer_s = sorted((seconds[key[0]], seconds[key[1]]))  # files of one pass are equally long
+        return -round(votes[key] * shorter_s / longer_s, 6), abs(key[2])
+
+    return [_Link(paths[key[0]], paths[key[1]], distances_s[key]) for key in sorted(votes, key=rank)]
 
 
 def _join(songs: dict[Path, _Origins], link: _Link, tracks: "_Tracks", *, may_clash: bool) -> None:
@@ -119,10 +133,10 @@ class _Tracks:
         )
 
     def clips(self, song: _Origins) -> tuple[Clip, ...]:
-        """Return `song` as whole files on tracks with names of their own, placed as its first item is."""
+        """Return `song` as whole files on tracks with names of their own, the earliest at 0."""
+        start_s = min(song.values())
+        song = {path: round(at_s - start_s, 9) for path, at_s in song.items()}  # two sides must start exactly together
         parts = [part for path in song for part in self._parts[path]]
-        earliest = min((item for item, _ in parts), key=lambda item: item.position_s)
-        shift_s = max(earliest.origin_s - song[earliest.path], -min(song.values()))
         parts.sort(key=lambda part: (self._order[part[0].track_id], song[part[0].path], part[0].side))
         named: dict[str, list[Item]] = {}
         clips = []
@@ -132,7 +146,7 @@ class _Tracks:
             name = next(name for name in names if all(self._fit(item, x, song) for x in named.get(name, ())))
             named.setdefault(name, []).append(item)
             whole = len(channels) == self._files[item.path].channels
-            clips.append(Clip(item.path, name, song[item.path] + shift_s, channels=() if whole else channels))
+            clips.append(Clip(item.path, name, song[item.path], channels=() if whole else channels))
         return tuple(clips)
 
     def _fit(self, item: Item, other: Item, song: _Origins) -> bool:

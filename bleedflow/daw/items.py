@@ -54,7 +54,8 @@ class LeftAlone:
 
     def __str__(self) -> str:
         minutes, tenths = divmod(round(max(self.position_s, 0) * 10), 600)
-        return f'"{self.name or "item"}" on {self.track or "a track"} at {minutes}:{tenths / 10:04.1f}: {self.reason}'
+        place = f"on {self.track or 'a track'} at {minutes}:{tenths / 10:04.1f}"
+        return f'"{self.name or "item"}" {place} is left alone: {self.reason}'
 
 
 LONGEST_S = 1e7

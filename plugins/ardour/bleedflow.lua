@@ -155,9 +155,8 @@ local function describe_selection()
     local track, audio = tracks[region:playlist():name()], region:to_audioregion()
     local reason = audio:isnil() and "it is MIDI"
       or region:source(0):to_filesource():isnil() and "it is combined from other regions"
-      or audio:audio_source(0):sample_rate() ~= rate and "its file has another sample rate than the session"
     if reason then
-      left_alone[#left_alone + 1] = ('"%s" on %s: %s'):format(region:name(), track:name(), reason)
+      left_alone[#left_alone + 1] = ('"%s" on %s is left alone: %s'):format(region:name(), track:name(), reason)
     else
       local old = { region = region, track = track, items = {} }
       chosen[#chosen + 1] = old
@@ -224,6 +223,9 @@ local function whole_region(old, cleaned, imported)
   local whole = imported[key][mono and old.items[1].channels[1] or 1]
   if not whole or whole:to_audioregion():n_channels() ~= #old.items then
     error("Ardour could not import " .. paths[1] .. ' with the channels of "' .. old.region:name() .. '".', 0)
+  end
+  if whole:source(0):length():samples() ~= old.region:source(0):length():samples() then -- the import resampled it
+    error(old.items[1].file .. " has another sample rate than the session. Import it as a copy first.", 0)
   end
   return whole
 end
@@ -311,7 +313,7 @@ end
 local function remove_bleed()
   local chosen, items, left_alone = describe_selection()
   if #items == 0 then
-    error("Select the audio regions of a recording, on two or more tracks.\n" .. table.concat(left_alone, "\n"), 0)
+    error("Select the audio regions of a recording, on two or more tracks. " .. table.concat(left_alone, "\n"), 0)
   end
   local job = { name = Session:name(), folder = FOLDER, items = items }
   local cleaned, refused = wait_for(prepare_job(job, WINDOWS))
@@ -330,7 +332,7 @@ local function remove_bleed()
   Session:begin_reversible_command("remove bleed")
   for _, track in pairs(tracks) do switch_playlist(track, replacements) end
   if not Session:abort_empty_reversible_command() then Session:commit_reversible_command(nil) end
-  if #left_alone > 0 then tell("Info", "Left alone:\n" .. table.concat(left_alone, "\n")) end
+  if #left_alone > 0 then tell("Info", table.concat(left_alone, "\n")) end
 end
 
 local ok, message = pcall(remove_bleed) -- an error that gets out would empty the action's slot

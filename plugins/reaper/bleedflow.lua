@@ -183,7 +183,7 @@ local function describe_selection()
         lane = ("%s %s"):format(item_value(item, "B_MUTE"), item_value(item, "F_FREEMODE_Y")),
       }
     elseif take then
-      left_alone[#left_alone + 1] = label .. ": " .. offset
+      left_alone[#left_alone + 1] = label .. " is left alone: " .. offset
     end
   end
   return chosen, items, left_alone
@@ -230,7 +230,7 @@ local function add_takes(chosen, cleaned, left_alone)
       if not source then error("REAPER cannot open " .. file, 0) end
       added[#added + 1] = { old = old, source = source, offset = offset }
     elseif file then
-      left_alone[#left_alone + 1] = old.label .. ": it was changed or removed meanwhile"
+      left_alone[#left_alone + 1] = old.label .. " is left alone: it was changed or removed meanwhile"
     end
   end
   if #added > 0 then
@@ -240,7 +240,7 @@ local function add_takes(chosen, cleaned, left_alone)
     reaper.UpdateArrange()
     if reaper.PCM_Source_BuildPeaks then build_peaks(added, 1, false) end
   end
-  for _, line in ipairs(left_alone) do say("Left alone: " .. line) end
+  for _, line in ipairs(left_alone) do say(line) end
   return #added
 end
 
@@ -252,7 +252,7 @@ end
 guarded(function()
   local chosen, items, left_alone = describe_selection()
   if #items == 0 then
-    error("Select the audio items of a recording, on two or more tracks.\n" .. table.concat(left_alone, "\n"), 0)
+    error("Select the audio items of a recording, on two or more tracks. " .. table.concat(left_alone, "\n"), 0)
   end
   local folder, name = project_file:match("^(.*)[/\\]([^/\\]*)%.[^.]*$")
   folder = folder or reaper.GetProjectPath("")

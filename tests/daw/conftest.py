@@ -3,6 +3,8 @@ import sys
 
 import pytest
 
+from tests.support.prefect import prefect_environment  # noqa: F401
+
 
 @pytest.fixture
 def bleedflow():

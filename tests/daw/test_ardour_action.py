@@ -12,8 +12,9 @@ from scipy import signal
 
 from tests.support.ardour import RATE, Ardour, Region
 from tests.support.band import band, gain_db
+from tests.support.reaper import rolling_early
 
-LATE = RATE // 2 + 7  # the guitar's recorder started this much later
+EARLY = RATE // 2 + 7  # the guitar's recorder started this much earlier
 
 # Every region gets a gain and fades of its own, so that all five shapes occur, and the first a gain envelope.
 STEPS = """
@@ -52,7 +53,7 @@ def write_files(folder, samples):
     vocal, guitar, keys, organ = samples
     files = {
         "Vocal.wav": vocal,
-        "Guitar.wav": guitar[LATE:],
+        "Guitar.wav": rolling_early(guitar, EARLY),
         "Keys.wav": np.stack([keys, 0.5 * keys], axis=1),
         "Organ%L.wav": 0.6 * organ,
         "Organ%R.wav": organ,
@@ -73,13 +74,14 @@ def run(tmp_path_factory):
         [
             Region("Vocal", [(media / "Vocal.wav", 0)], RATE + 500, 500, 5 * RATE),
             Region("Vocal", [(media / "Vocal.wav", 0)], 5 * RATE + 11, 4 * RATE + 11, 5 * RATE),  # lies over the first
-            Region("Guitar", [(media / "Guitar.wav", 0)], RATE + LATE, 0, 9 * RATE),
+            Region("Guitar", [(media / "Guitar.wav", 0)], RATE - EARLY, 0, 9 * RATE),
             Region("Keys", [(media / "Keys.wav", 0), (media / "Keys.wav", 1)], 2 * RATE, RATE, 8 * RATE),
             Region("Organ", [(media / "Organ%L.wav", 0), (media / "Organ%R.wav", 0)], RATE + 33, 33, 9 * RATE),
         ]
     )
     subprocess.run([sys.executable, "-m", "bleedflow", "plugins", "install", "ardour"], env=ardour.env, check=True)
     said = ardour.drive(ardour.settings / "scripts" / "bleedflow.lua", STEPS)
+    assert len(said) == 2, said
     exports = {name: ardour.export(name) for name in ("before", "after", "undone")}
     # The untouched session, with other audio under its regions, gives the exports to compare with.
     for cleaned in ardour.session.glob("cleaned/*/*.wav"):

@@ -28,7 +28,7 @@ def test_a_version_1_job_is_answered_as_documented(folder, bleedflow):
     job = shutil.copy(Path(__file__).with_name("job_version_1.json"), folder / "job.json")
     (song,) = read_project(job).songs
     assert song.name == "Live take"
-    assert [(clip.track, clip.position_s) for clip in song.clips] == [("Lead vocal", 10), ("Guitar", 10)]
+    assert [(clip.track, clip.position_s) for clip in song.clips] == [("Lead vocal", 0), ("Guitar", 0)]
 
     bleedflow("clean", job, "--out", out := folder / "100%\tclean")
 
@@ -37,7 +37,7 @@ def test_a_version_1_job_is_answered_as_documented(folder, bleedflow):
         "format_version\t1",
         f"cleaned\ta\t{escaped / 'Vocal.wav'}",
         f"cleaned\tb\t{escaped / 'Guitar.wav'}",
-        'left_alone\tc\t"Gone 100%25.wav" on Bass at 0:00.0: its file Gone 100%25.wav is missing',
+        'left_alone\tc\t"Gone 100%25.wav" on Bass at 0:00.0 is left alone: its file Gone 100%25.wav is missing',
     ]
     assert (out / "Vocal.wav").is_file()
     assert (folder / "job.json.progress").read_text().startswith("100\t")

@@ -1,14 +1,15 @@
 """The scripts go where each system wants them, and run the bleedflow that installed them."""
 
-import os
 import re
 import subprocess
 import sys
 
 import pytest
 from lupa import lua53
+from typer.testing import CliRunner
 
 from bleedflow import __version__
+from bleedflow.cli.app import build_app
 from bleedflow.daw.install import Place, find_places, script_for
 from bleedflow.errors import OutputError
 
@@ -41,17 +42,21 @@ def test_each_system_has_its_own_folders(platform, reaper, ardour, tmp_path, mon
     ]
 
 
-def test_install_and_list(tmp_path, bleedflow):
-    env = os.environ | {"XDG_CONFIG_HOME": str(tmp_path)}
-    assert re.search("REAPER +not installed", bleedflow("plugins", "list", env=env))
+def test_install_and_list(tmp_path):
+    def bleedflow(*arguments):
+        done = CliRunner().invoke(build_app(), list(map(str, arguments)), env={"XDG_CONFIG_HOME": str(tmp_path)})
+        assert done.exit_code == 0, done.output
+        return done.output
+
+    assert re.search("REAPER +not installed", bleedflow("plugins", "list"))
     (tmp_path / "REAPER").mkdir()
 
-    assert "Load ReaScript" in bleedflow("plugins", "install", env=env)
+    assert "Load ReaScript" in bleedflow("plugins", "install")
 
-    assert re.search("REAPER +installed.*\nArdour +not installed", bleedflow("plugins", "list", env=env))
+    assert re.search("REAPER +installed.*\nArdour +not installed", bleedflow("plugins", "list"))
     command = command_in((tmp_path / "REAPER" / "Scripts" / "bleedflow.lua").read_bytes())
     assert __version__ in subprocess.check_output([*command, "--version"], env={}, text=True)
-    bleedflow("plugins", "install", "reaper", "--to", tmp_path / "portable", env=env)
+    bleedflow("plugins", "install", "reaper", "--to", tmp_path / "portable")
     assert (tmp_path / "portable" / "Scripts" / "bleedflow.lua").is_file()
 
 

@@ -52,7 +52,7 @@ def test_a_part_that_was_moved_on_one_track_is_outvoted(project):
 def test_songs_along_one_timeline_are_apart_even_with_a_crossfade(project):
     tracks = [track(name, item(0, 10, take(f"{name}1.wav")), item(9.9, 10, take(f"{name}2.wav"))) for name in "ab"]
     found = project(dict.fromkeys(["a1.wav", "a2.wav", "b1.wav", "b2.wav"], 10), *tracks)
-    assert layout(found) == [[("a", "a1.wav", 0), ("b", "b1.wav", 0)], [("a", "a2.wav", 9.9), ("b", "b2.wav", 9.9)]]
+    assert layout(found) == [[("a", "a1.wav", 0), ("b", "b1.wav", 0)], [("a", "a2.wav", 0), ("b", "b2.wav", 0)]]
     assert [song.name for song in found.songs] == ["Song song 1", "Song song 2"]
 
 
@@ -87,7 +87,7 @@ def test_the_active_take_and_its_section_count(project):
         track("a", item(5, 5, take("old.wav"), ["TAKE NULL"], ["TAKE SEL"], section, ["TAKE"], take("old.wav"))),
         track("b", item(3, 10, take("b.wav"))),
     )
-    assert layout(found) == [[("a", "new.wav", 2.5), ("b", "b.wav", 3)]]
+    assert layout(found) == [[("a", "new.wav", 0), ("b", "b.wav", 0.5)]]
 
 
 def test_channels_of_one_file_on_several_tracks(project):
@@ -134,7 +134,7 @@ def test_what_cannot_be_aligned_is_named_with_the_reason(project, tmp_path):
         "cannot be used": item(0, 1, take("junk.wv", kind="WAVPACK")),
         "all its takes": item(0, 1, ["ALLTAKES 1"], take("a.wav")),
         "makes no sense": item("nan", 1, take("a.wav")),
-        '"late.wav" on odd at 1:15.5: no other track': item(75.5, 1, take("late.wav")),
+        '"late.wav" on odd at 1:15.5 is left alone: no other track': item(75.5, 1, take("late.wav")),
     }
     usual = [track(name, item(0, 1, take(f"{name}.wav"))) for name in "ab"]
     found = project(dict.fromkeys(["a.wav", "b.wav", "late.wav"], 1), *usual, track("odd", item(0, 1), *odd.values()))

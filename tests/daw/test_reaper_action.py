@@ -11,7 +11,7 @@ from lupa import lua53, lua54
 
 from bleedflow.daw.install import script_for
 from tests.support.band import band, gain_db
-from tests.support.reaper import Item, Reaper, Source, Take
+from tests.support.reaper import Item, Reaper, Source, Take, rolling_early
 
 RATE = 16000
 AWKWARD = 'it\'s "$HOME" `id` 100%PATH% é\\ & [x]'
@@ -31,10 +31,10 @@ def record(folder, seed=0, position=2.0):
     folder.mkdir(parents=True, exist_ok=True)
     items, sounds = [], []
     for number, (name, *pair) in enumerate(zip(("Vocal", "Guitar", "Keys"), *band(seed), strict=True)):
-        sounds.append([sound[number * RATE // 4 :] for sound in pair])
+        sounds.append([rolling_early(sound, number * RATE // 4) for sound in pair])
         sf.write(path := folder / f"{name} {AWKWARD}.wav", sounds[-1][0], RATE, "PCM_24")
         take = Take(Source(str(path)), name, {"D_STARTOFFS": 1.0, "D_VOL": -0.5, "D_PAN": 0.25}, ["ReaEQ"])
-        items.append(Item(f"{name} {AWKWARD}", position + number / 4, 6, [take]))
+        items.append(Item(f"{name} {AWKWARD}", position - number / 4, 6, [take]))
     return items, sounds
 
 
@@ -71,7 +71,7 @@ def test_each_item_gets_a_cleaned_active_take_in_one_undo_step(lua, tmp_path, pr
 
 def test_a_second_run_leaves_the_first_ones_takes_valid_and_follows_edits_made_meanwhile(tmp_path):
     first, _ = record(tmp_path / "day 1")
-    second, _ = record(tmp_path / "day 2", seed=1, position=60)  # the same file names
+    second, _ = record(tmp_path / "day 2", seed=2, position=60)  # the same file names
     Reaper(lua54, tmp_path / "Song.rpp", first).start(script_for("reaper")).finish()
     before = {item.takes[1].source.file: Path(item.takes[1].source.file).read_bytes() for item in first}
 

@@ -11,7 +11,7 @@ from bleedflow import daw
 from bleedflow.errors import OutputError, PassingError, UsageError
 from bleedflow.pipeline import Options, Status, clean_song, find_jobs
 from tests.support.band import band, gain_db, write_song
-from tests.support.reaper import item, take, takes_in, track, write_project
+from tests.support.reaper import item, rolling_early, take, takes_in, track, write_project
 
 RATE = 16000
 
@@ -39,19 +39,19 @@ def test_an_edited_project_of_two_songs(tmp_path, bleedflow):
     sounds, tracks = {}, {"Vocal": [], "Guitar": [], "Keys": []}
     for day in (1, 2):
         (tmp_path / f"Day {day}").mkdir()
-        for late_s, name, *pair in zip((0, 0.75, 0.25), tracks, *band(day), strict=True):
-            sounds[day, name] = [sound[int(late_s * RATE) :] for sound in pair]
+        for early_s, name, *pair in zip((0, 0.75, 0.25), tracks, *band(2 * day - 2), strict=True):
+            sounds[day, name] = [rolling_early(sound, int(early_s * RATE)) for sound in pair]
             sf.write(tmp_path / f"Day {day}" / f"{name}.wav", sounds[day, name][0], RATE, "PCM_24")
             file = f"E:\\Band\\Day {day}\\{name}.wav"
-            tracks[name].append(item(20 * day, 3, take(file, 4 - late_s)))  # the two halves have changed places
-            tracks[name].append(item(20 * day + 3, 3, take("gone.wav"), ["TAKE SEL"], take(file, 1 - late_s)))
+            tracks[name].append(item(3600 * day, 3, take(file, 4 + early_s)))  # the two halves have changed places
+            tracks[name].append(item(3600 * day + 3, 3, take("gone.wav"), ["TAKE SEL"], take(file, 1 + early_s)))
     synth = track("Synth", item(20, 3, take("", kind="MIDI")))
     path = write_project(tmp_path / "Song.RPP", *(track(name, *items) for name, items in tracks.items()), synth)
     original = path.read_bytes()
 
     said = bleedflow("clean", path)
 
-    assert '"MIDI" on Synth at 0:20.0: it is MIDI' in said
+    assert '"MIDI" on Synth at 0:20.0 is left alone: it is MIDI' in said
     cleaned = tmp_path / "Song.cleaned.rpp"
     assert str(cleaned) in said
     assert path.read_bytes() == original

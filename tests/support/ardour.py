@@ -99,7 +99,7 @@ class Ardour:
         (self.settings / "export").mkdir(parents=True)
         (self.settings / "export" / "float.preset").write_text(PRESET)
         self.env = os.environ | {"HOME": str(folder), "XDG_CONFIG_HOME": str(folder / "config")}
-        self.env.setdefault("XDG_CACHE_HOME", str(Path.home() / ".cache"))  # bleedflow's compiled kernels
+        self.env["XDG_CACHE_HOME"] = str(folder / "cache")
         self._configure()
 
     def create(self, regions):

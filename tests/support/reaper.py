@@ -7,9 +7,15 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import rpp
 
 PATIENCE_S = 600
+
+
+def rolling_early(sound, frames):
+    """Return `sound` from a recorder that was started `frames` before the band."""
+    return np.concatenate([2e-5 * np.random.default_rng(frames).standard_normal(frames), sound])
 
 
 def take(file, offset=0, *, kind="WAVE", extra=(), section=()):

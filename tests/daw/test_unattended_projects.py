@@ -1,0 +1,35 @@
+"""Under `run` and `watch` a REAPER project is one song: not also its media, and not its own result."""
+
+import pytest
+
+from tests.support.batches import Studio, short_song
+from tests.support.reaper import item, take, takes_in, track, write_project
+
+
+@pytest.fixture
+def studio(tmp_path, prefect_environment):
+    yield (studio := Studio(tmp_path, prefect_environment))
+    studio.close()
+
+
+def deliver(folder):
+    short_song(folder / "Media")
+    tracks = [track(name, item(3, 4, take(f"Media\\{name}.wav"))) for name in ("Vocal", "Guitar")]
+    write_project(folder / f"{folder.name}.rpp", *tracks)
+
+
+def test_run_and_then_watch(studio):
+    deliver(studio.exports / "First")
+    run = studio.bleedflow("run", studio.exports).ends_with(0)
+    assert [event["songs"] for event in run.events("batch")] == [["First"]]
+
+    watch = studio.bleedflow("watch", studio.exports, "--settle", 0.5)
+    deliver(studio.folder / "Second")
+    (studio.folder / "Second").rename(studio.exports / "Second")
+    watch.until((studio.exports / "Second" / "Second.cleaned.rpp").exists)
+
+    assert {song for event in watch.events("batch") for song in event["songs"]} <= {"First", "Second"}
+    for name in ("First", "Second"):
+        items = takes_in(studio.exports / name / f"{name}.cleaned.rpp")
+        assert [takes[1]["FILE"].is_file() for takes in items] == [True, True]
+    assert not list(studio.exports.rglob("Media/cleaned"))
