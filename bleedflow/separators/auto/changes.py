@@ -19,12 +19,13 @@ from bleedflow.separators.auto.filtering import LEAD, PAST, weigh
 MOMENT_SLICES = 4
 MOST_MOMENTS = 400
 BELOW_HZ = 2800
-NEAR_MOMENTS = 3  # so close, the track's own notes make two moments alike
-STANDS_OUT = 3.0  # over the strongest pattern that chance makes
-SLOWNESS = 0.6  # a movement's correlation from one moment to the next
+NEAR_MOMENTS = 8  # so close, the track's own notes make two moments alike
+LEAST_SIMILARITY = 0.025
+STANDS_OUT = 2.0  # over the strongest pattern that chance makes
+SLOWNESS = 0.65  # a movement's correlation from one moment to the next
 MOST_MODES = 3
-STEP_SHARE = 0.8  # of the strongest pattern, that a single step must explain
-SHORTEST_STRETCH_S = 5.0
+STEP_SHARE = 0.55  # of the strongest pattern, that a single step must explain
+SHORTEST_STRETCH_S = 8.0
 DEBUG = False
 
 
@@ -41,7 +42,7 @@ def examine(canceller: Canceller, recorded: Floats, gains: Floats, usable: Float
     slices = recorded.shape[2]
     length = max(MOMENT_SLICES, -(-slices // MOST_MOMENTS))
     shortest = round(SHORTEST_STRETCH_S * canceller.sample_rate / canceller.stft.hop / length)
-    if slices // length < max(shortest, 8 * NEAR_MOMENTS):
+    if slices // length < max(shortest, 4 * NEAR_MOMENTS):
         return Findings(None, [])
     tiles = np.flatnonzero(canceller.tile_hz < BELOW_HZ).tolist()
     parts = in_parallel(lambda index: _patterns(canceller, index, recorded[index], gains, usable, length), tiles)
@@ -50,18 +51,18 @@ def examine(canceller: Canceller, recorded: Floats, gains: Floats, usable: Float
 
     steps, movements = [], []
     for channel in canceller.paths_into:
-        similar = patterns[channel] @ patterns[channel].T
+        size = np.linalg.norm(patterns[channel], axis=1) + 1e-9
+        similar = (patterns[channel] @ patterns[channel].T) / np.outer(size, size)
         similar = np.triu(similar, NEAR_MOMENTS) + np.tril(similar, -NEAR_MOMENTS)
         strength, shapes = np.linalg.eigh(similar)
-        chance = max(-strength[0], 1e-9)
-        moment, step_strength = _best_step(similar, evidence[channel], shortest)
-        if DEBUG: print('   ',channel,(strength[-4:]/chance).round(1),round(step_strength/strength[-1],2),moment*length*canceller.stft.hop/canceller.sample_rate,[round(float(v[1:]@v[:-1]),2) for v in shapes.T[-4:]])
-        if step_strength > max(STANDS_OUT * chance, STEP_SHARE * strength[-1]):
-            steps.append((step_strength / chance, moment * length))
-        for mode in range(-1, -1 - MOST_MODES, -1):
-            shape = shapes[:, mode]
-            if strength[mode] > STANDS_OUT * chance and shape[1:] @ shape[:-1] > SLOWNESS:
-                course = smoothed(shape) / (smoothed(evidence[channel]) + 0.2 * evidence[channel].mean())
+        telling = strength > max(-STANDS_OUT * strength[0], LEAST_SIMILARITY * len(size))
+        moment, step_strength = _best_step(similar, shortest)
+        if DEBUG and telling[-1]: print('   ',channel,(strength[-3:]/-strength[0]).round(1),round(strength[-1]/len(size),3),round(step_strength/strength[-1],2),moment*length*canceller.stft.hop/canceller.sample_rate,[round(float(v[1:]@v[:-1]),2) for v in shapes.T[-3:]])
+        if telling[-1] and step_strength > STEP_SHARE * strength[-1]:
+            steps.append((step_strength, moment * length))
+        for shape in shapes.T[telling][::-1][:MOST_MODES]:
+            if shape[1:] @ shape[:-1] > SLOWNESS:
+                course = smoothed(shape * size) / (smoothed(evidence[channel]) + 0.2 * evidence[channel].mean())
                 course = np.interp(np.arange(slices), (np.arange(len(course)) + 0.5) * length, course / course.std())
                 movements.append((channel, course.astype(np.float32)))
     return Findings(max(steps)[1] if steps else None, movements)
@@ -88,18 +89,18 @@ def _patterns(
     return (related * scale).astype(np.complex64).view(np.float32), (evidence * scale).sum(axis=2)
 
 
-def _best_step(similar: Floats, evidence: Floats, shortest: int) -> tuple[int, float]:
-    """Return the moment at which a step from one level to another explains the most, and how much."""
-    count = len(evidence)
-    if count <= 2 * shortest:
+def _best_step(similar: Floats, shortest: int) -> tuple[int, float]:
+    """Return the moment that best parts two blocks of like moments, and its strength, on the eigenvalues' scale."""
+    count = len(similar)
+    early = np.arange(shortest, count - shortest)  # how many moments lie before the step
+    if not len(early):
         return 0, 0.0
-    sums = (similar * np.outer(evidence, evidence)).astype(np.float64).cumsum(axis=0).cumsum(axis=1)
-    norms = np.cumsum(evidence.astype(np.float64) ** 2) + 1e-9
-    last = np.arange(shortest, count - shortest) - 1  # the last moment before the step
-    before, after = norms[last], norms[-1] - norms[last] + 1e-9
-    early = sums[last, last] / before
-    late = (sums[-1, -1] - 2 * sums[last, -1] + sums[last, last]) / after
-    across = (sums[last, -1] - sums[last, last]) / np.sqrt(before * after)
-    strength = (early + late) / 2 + np.hypot((early - late) / 2, np.minimum(across, 0))  # the larger eigenvalue
-    best = int(np.argmax(strength))
-    return int(last[best]) + 1, float(strength[best])
+
+    def block_sums(values: np.ndarray) -> np.ndarray:
+        sums = values.cumsum(axis=0, dtype=np.float64).cumsum(axis=1)
+        before, rows = sums[early - 1, early - 1], sums[early - 1, -1]
+        return np.array([before, sums[-1, -1] - 2 * rows + before, rows - before])
+
+    before, after, across = block_sums(similar) / (block_sums(similar != 0) + 1)
+    strength = (before + after - 2 * across) * early * (count - early) / count
+    return int(early[strength.argmax()]), float(strength.max())

@@ -31,8 +31,9 @@ FIRST_PRIOR = 1e-3  # a tap's expected energy, between levelled tracks
 GROW_ABOVE = 0.3  # a filter grows while the data decide its last tap this far
 RIDGE = 0.05  # per slice: keeps a track from cancelling itself through its leak into another
 RETURN_RIDGE = 2.0  # and more so, the stronger that leak
+LEAST = 1.0
 CEILING = 100.0  # a bin so far above its path's usual energy is the target's own steady note
-WEIGHT_FLOORS = (0.03, 3e-3, 3e-4)  # by sweep. High at first, or a stretch with no bleed would hold all filters at zero
+WEIGHT_FLOORS = (1.0, 0.1, 0.01, 1e-3, 3e-4)  # by sweep. High at first, or a stretch with no bleed would hold all filters at zero
 HELD_UP = (0.2, 0.5)  # trust rises as this share of a filter's prediction comes true on the other half of the time
 BAND_WIDTH = 0.18  # in log frequency
 FEWEST_BANDS = 4  # shared hum is not bleed
@@ -64,12 +65,12 @@ class Fitter:
         """Refit the tiles that take part in sweep `number` of `SWEEPS`. Higher ones join late."""
         active = [i for i, effort in enumerate(self.efforts) if self._takes_part(effort, number)]
         ceiling = CEILING * self._usual_energy()
-        in_parallel(lambda index: self._refit(index, ceiling), active)
+        in_parallel(lambda index: self._refit(index, number, ceiling), active)
         self.age[active] += 1
         self._learn(active, last=number == SWEEPS - 1)
 
     def _takes_part(self, effort: Effort, number: int) -> bool:
-        early = 4 if effort.below_hz <= 2800 else 0
+        early = 5 if effort.below_hz <= 2800 else 0
         return number < early or number >= SWEEPS - (effort.sweeps - early)
 
     def add_movement(self, channel: int, course: Floats) -> None:
@@ -110,19 +111,20 @@ class Fitter:
         median = np.take_along_axis(energy, order, 0)[np.argmax(votes >= votes[-1] / 2, axis=0), np.arange(order.shape[1])]
         return np.where((self.age.max(axis=0) > 1) & (median > 0), median, np.inf).astype(np.float32)
 
-    def _refit(self, index: int, ceiling: Floats) -> None:
+    def _refit(self, index: int, number: int, ceiling: Floats) -> None:
         canceller, recorded, slices = self.canceller, self.recorded[index], self.gains.shape[1]
         tile, age = canceller.tiles[index], int(self.age[index].max())
         strength = np.zeros((canceller.channels, canceller.channels), np.float32)
         np.add.at(strength, (canceller.target, canceller.source), self.tally[index, :, 0].sum(axis=1) * self.trust[index])
         returned = strength[canceller.source, canceller.target, None] / LANES
-        ridge = (RIDGE + RETURN_RIDGE * returned) * slices + 1 / self.prior[index]
+        own_leak = (RIDGE + RETURN_RIDGE * returned) * slices
+        ridge = own_leak + 1 / self.prior[index]
         trust = np.repeat(self.trust[index, :, None, None], LANES, axis=2)
         trust[..., : 2 * (index == 0)] = 0  # DC is left as it is
-        by_path = (canceller.source, tile.filters, tile.taps, self.gains, ridge, trust, ceiling)
+        by_path = (canceller.source, tile.filters, tile.taps, self.gains, ridge, trust, ceiling, LEAST * own_leak[:, 0])
         by_path += (self.tally[index], self.held[index])
         cuts = np.arange(7) * slices // 6
-        floor_share = WEIGHT_FLOORS[min(age, len(WEIGHT_FLOORS) - 1)]
+        floor_share = WEIGHT_FLOORS[min(number, len(WEIGHT_FLOORS) - 1)]
         reweighings, passes = (1, self.efforts[index].passes) if age else (3, 1)
 
         # The last round of cleaning is the one that is fitted, so the fit sees what applying it will see.

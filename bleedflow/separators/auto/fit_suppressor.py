@@ -18,6 +18,7 @@ MOST_SLICES = 2000
 ITERATIONS = 15
 CAP = 0.5
 EXPLAINED = (0.3, 0.5)  # trust rises as the other tracks explain this share of what varies in the pauses
+CANCELLED_DB = (18, 26)
 ACTIVE = 3.0
 ROUNDS = 2
 SLOW = 80
@@ -68,6 +69,8 @@ def fit_mask(
     missed_alone = np.log(smoothed(seen) / smoothed(alone[0] * ring + alone[1]))
     share = (1 - missed[pause].var(axis=0) / (missed_alone[pause].var(axis=0) + 1e-9)) @ band_blur(8)
     trust = np.interp(share, EXPLAINED, (0, 1)).astype(np.float32)
+    cancelled_db = 10 * np.log10(removed[pause].sum(axis=0) / seen[pause].sum(axis=0) + 1e-9) @ band_blur(8)
+    trust *= np.interp(cancelled_db, CANCELLED_DB, (1, 0))
     if not trust.any():
         return None
 

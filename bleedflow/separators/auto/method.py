@@ -21,8 +21,8 @@ from bleedflow.separators.base import Fit, Method, Parameters, Routing, Stretch
 
 WINDOW_S = 0.186
 FEWEST_SLICES = 36  # with fewer, the two halves that check each other share their windows
-EXAMINED_AFTER = (3, 7)  # sweeps
-TRACKED_AFTER = (1, 4, 5, 6, 8, 9, 10)
+EXAMINED_AFTER = (4,)  # sweeps
+TRACKED_AFTER = (1, 2, 3, 5, 6, 7, 9, 10)
 FOLLOW = True
 
 
@@ -62,13 +62,15 @@ def _fit_sample(sample: Sample, routing: Routing, parameters: AutoParameters, pr
         progress("learning how the tracks leak", 0.85 * (sweep / SWEEPS) ** 2)
         fitter.sweep(sweep)
         if sweep in EXAMINED_AFTER[:1]:
-            findings = changes.examine(fitter.canceller, tiled, fitter.canceller.resting_gains(usable.shape[1]), usable)
+            findings = changes.examine(fitter.canceller, tiled, fitter.gains, usable)
             if findings.change_slice is not None and parameters.find_changes:
                 return sample.frames_around(findings.change_slice * stft.hop)
             for channel, course in findings.movements if parameters.follow_movement else ():
                 fitter.add_movement(channel, course)
         elif sweep in TRACKED_AFTER and FOLLOW:
             fitter.gains = tracking.better_gains(fitter.canceller, tiled, fitter.gains)
+            if sweep < EXAMINED_AFTER[0]:
+                fitter.gains = fitter.gains.clip(0, 1)
 
     progress("learning what is left in the pauses", 0.85)
     canceller = fitter.result()

@@ -4,8 +4,8 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.compiled import kernel
-from bleedflow.dsp.lanes import LANES
-from bleedflow.separators.auto.filtering import PAST, subtract, weigh
+from bleedflow.dsp.lanes import LANES, larger, load, real_lanes, smaller, store
+from bleedflow.separators.auto.filtering import LEAD, PAST, subtract, weigh
 from bleedflow.separators.auto.regression import CHUNK_SLICES, correlations, gram_matrices, hold_out, improve, invert
 
 
@@ -20,6 +20,7 @@ def refit_paths(
     ridge: Floats,
     trust: Floats,
     ceiling: Floats,
+    least: Floats,
     tally: Floats,
     held: Floats,
     usable: Floats,
@@ -50,6 +51,8 @@ def refit_paths(
             if turn == 0:
                 gram_matrices(heard, weights, gains[p], cuts, count, scratch, gram[slot])
                 invert(gram[slot], np.intp(0), np.intp(1), ridge[p], count, inverse[slot])
+                evidence = real_lanes(load(gram, (slot, 0, LEAD, LEAD)) + load(gram, (slot, 1, LEAD, LEAD)))
+                store(trust, (p, 0), load(trust, (p, 0)) * larger(smaller(evidence / least[p] - 1, 1), 0))
             correlations(heard, residual, weights, gains[p], cuts, count, cross)
             if turn == passes - 1:
                 held[p, 0], held[p, 1] = hold_out(gram[slot], cross, filters[p], ridge[p], count, inverse[paths], scratch)

@@ -16,7 +16,9 @@ from bleedflow.separators.auto.filtering import compare, subtract_paths, weigh, 
 STEPS = 3
 SLOW_SLICES = 8  # to either side
 REACH_SLICES = STEPS * (SLOW_SLICES + 2)
-DOUBT = 30.0  # a fixed path's gain leaves 1 only when deviation^2 * weighted energy passes this
+DOUBT = 15.0  # a fixed path's gain leaves 1 only when deviation^2 * weighted energy passes this
+RAISE_PRIOR = 10.0
+GONE = 0.1
 LARGEST_GAIN = 8.0
 MOVE_SMOOTHING = 4
 MOVE_PRIOR = 2.0
@@ -46,9 +48,12 @@ def better_gains(canceller: Canceller, recorded: Floats, gains: Floats) -> Float
     found = missed + evidence * gains[first].T  # evidence times the gain that fits best: (slices, controls)
 
     moving = smoothed(found, MOVE_SMOOTHING) / (smoothed(evidence, MOVE_SMOOTHING) + MOVE_PRIOR)
-    fixed = 1 + _beyond_doubt(_slow_sum(found - evidence), _slow_sum(evidence))
-    fixed += _beyond_doubt(2 * smoothed(found - evidence * fixed), 2 * smoothed(evidence))
-    best = np.where(canceller.moves[first], moving, fixed.clip(0, LARGEST_GAIN))
+    # An edit of the target changes all its paths alike, which shows sooner than a change in one of them.
+    target, stands = canceller.target[first], ~canceller.moves[first]
+    together = ((target[:, None] == target) & stands[:, None]).astype(np.float32)
+    fixed = _adjusted(np.ones_like(found), found @ together, evidence @ together)
+    fixed = _adjusted(fixed, found, evidence)
+    best = np.where(canceller.moves[first], moving, np.interp(fixed, (GONE, 2 * GONE, LARGEST_GAIN), (0, 2 * GONE, LARGEST_GAIN)))
     return np.repeat(best.T, [paths.stop - paths.start for paths in canceller.controls], axis=0).astype(np.float32)
 
 
@@ -82,7 +87,12 @@ def _slow_sum(values: Floats) -> Floats:
     return summed
 
 
-def _beyond_doubt(missed: Floats, evidence: Floats) -> Floats:
-    """Return `missed / evidence`, shrunk to exactly zero where chance could explain it."""
-    deviation = missed / (evidence + 1e-9)
-    return deviation * np.maximum(0, 1 - DOUBT / (deviation * missed + 1e-9))
+def _adjusted(gain: Floats, found: Floats, evidence: Floats) -> Floats:
+    """Return `gain`, moved to `found / evidence` where chance cannot explain the difference: slowly, then quickly."""
+    for add_up, slices in ((_slow_sum, SLOW_SLICES + 1), (lambda values: 2 * smoothed(values), 2)):
+        missed, weight = add_up(found - evidence * gain), add_up(evidence)
+        # A faint prediction may be the target's own sound, come back by way of the source. It must not be turned up.
+        weight += np.where(missed > 0, RAISE_PRIOR * slices, 1e-9)
+        deviation = missed / weight
+        gain = gain + deviation * np.clip(deviation * missed / DOUBT - 1, 0, 1)
+    return gain
