@@ -44,7 +44,9 @@ def fit_time_channel(
     if wanted:
         trial = Trial(excerpt, parameters.iterations, part_of(progress, 0.0, 0.4))
         chosen = search(
-            lambda values: trial.gains_db(penalties_for(**given, **values)).sum(), wanted, part_of(progress, 0.4, 0.8)
+            lambda values: trial.gains_db(penalties_for(**given, **values)).clip(0).sum(),
+            wanted,
+            part_of(progress, 0.4, 0.8),
         )
         excerpt = excerpt.cleaning_only(trial.gains_db(penalties_for(**given, **chosen)) > 0)
         progress = part_of(progress, 0.8, 1.0)
