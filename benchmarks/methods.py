@@ -14,7 +14,7 @@ AS_IN_THE_PAPERS = {  # (method, preset): the scenes that imitate its experiment
     ("sparse-tcnmf", "studio"): ("studio",),
     ("semiblind-ilrma", "stage"): ("stage",),
 }
-SEEDS = range(4)
+SEEDS = range(3)
 
 
 def clean_and_score(method: str, preset: str, names: tuple[str, ...]) -> Scores:
