@@ -2,20 +2,23 @@
 
     y[m](f, t) = x[m](f, t) - sum over paths p into m of g[p](t) * sum over k of h[p, k](f) * y[source of p](f, t - k)
 
-A path's gain g is one of the `controls`. It is 1 on a fixed path, unless the audio was edited, and follows the
+A path's gain g is its control. It is 1 on a fixed path, unless the audio was edited, and follows the
 microphone's position on a path that describes movement.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats, Indices
+from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.dsp.stft import Stft
-from bleedflow.separators.auto.filtering import LEAD, PAST, subtract_paths, working_copy
+from bleedflow.separators.auto.filtering import LEAD, PAST, clean_channel, working_copy
+from bleedflow.separators.auto.tiles import from_tiles
 
 OVERLAP = 4  # at 3, about 2 dB less bleed is cancelled; at 6, no more
 
@@ -46,11 +49,11 @@ class Tile:
 
 @dataclass(frozen=True, eq=False)
 class Canceller:
-    """Paths from `source` to `target` channels. They are sorted by target, and those with one `control` lie together.
+    """Paths from `source` to `target` channels. They are sorted by target, and neighbours with one `label` share a control.
 
     Attributes
     ----------
-    target, source, control : ndarray, shape (paths,)
+    target, source, label : ndarray, shape (paths,)
     moves : ndarray, shape (paths,)
         Whether the path describes movement.
     """
@@ -60,7 +63,7 @@ class Canceller:
     channels: int
     target: Indices
     source: Indices
-    control: Indices
+    label: Indices
     moves: Flags
     tiles: tuple[Tile, ...]
 
@@ -71,25 +74,32 @@ class Canceller:
     @cached_property
     def tile_hz(self) -> Floats:
         """The frequency in the middle of each tile."""
-        return np.asarray((np.arange(len(self.tiles)) + 0.5) * LANES * self.sample_rate / self.window_frames, np.float32)
+        return np.asarray(
+            (np.arange(len(self.tiles)) + 0.5) * LANES * self.sample_rate / self.window_frames, np.float32
+        )
 
     @cached_property
     def paths_into(self) -> dict[int, slice]:
         """The paths into each channel that has any."""
-        return {int(self.target[paths.start]): paths for paths in _runs(self.target)}
+        edges = np.flatnonzero(np.diff(self.target, prepend=-1, append=-1)).tolist()
+        return {int(self.target[start]): slice(start, stop) for start, stop in pairwise(edges)}
 
     @cached_property
-    def controls(self) -> list[slice]:
-        """The runs of paths that share a gain."""
-        return _runs(self.control)
+    def first_paths(self) -> Indices:
+        """The first path of each control."""
+        return np.flatnonzero(np.diff(self.label, prepend=-1))
+
+    @cached_property
+    def control_of_path(self) -> Indices:
+        return np.cumsum(np.diff(self.label, prepend=-1) != 0) - 1
 
     @property
     def longest_filter_slices(self) -> int:
         return max((int(tile.taps.max(initial=0)) for tile in self.tiles), default=0)
 
     def resting_gains(self, slices: int) -> Floats:
-        """Return the gains, (paths, slices), of a recording in which nothing was edited and nothing moves."""
-        return np.repeat(1 - self.moves[:, None].astype(np.float32), slices, axis=1)
+        """Return the gains, (controls, slices), of a recording in which nothing was edited and nothing moves."""
+        return np.repeat(1 - self.moves[self.first_paths, None].astype(np.float32), slices, axis=1)
 
     def with_paths(self, paths: Indices) -> Self:
         """Return a copy that holds these paths, in this order."""
@@ -97,10 +107,24 @@ class Canceller:
             self,
             target=self.target[paths],
             source=self.source[paths],
-            control=self.control[paths],
+            label=self.label[paths],
             moves=self.moves[paths],
             tiles=tuple(tile.with_paths(paths) for tile in self.tiles),
         )
+
+    def bleed(self, tiled: Floats, gains: Floats, frames: int) -> Floats:
+        """Return the bleed, (channels, frames), in `tiled`, which is used up."""
+
+        def keep_bleed(index: int) -> None:
+            tiled[index] -= self.clean_tile(index, tiled[index], gains)[:, PAST:-LEAD]
+
+        def synthesise(channel: int) -> None:
+            bleed[channel] = from_tiles(tiled, channel, self.stft, frames)
+
+        in_parallel(keep_bleed, range(len(tiled)))
+        bleed = np.zeros((self.channels, frames), np.float32)
+        in_parallel(synthesise, self.paths_into)
+        return bleed
 
     def clean_tile(self, index: int, recorded: Floats, gains: Floats, rounds: int | None = None) -> Floats:
         """Return a working copy of one tile, (channels, slices, 2, LANES), after its own or the given `rounds`."""
@@ -114,10 +138,5 @@ class Canceller:
     def clean_channel(self, index: int, recorded: Floats, cleaned: Floats, channel: int, gains: Floats) -> None:
         """Set `cleaned[channel]` to what was recorded, less what the others, as cleaned so far, leak into it."""
         tile, paths = self.tiles[index], self.paths_into[channel]
-        cleaned[channel, PAST:-LEAD] = recorded[channel]
-        subtract_paths(cleaned[channel], cleaned, paths.start, paths.stop, self.source, tile.filters, tile.taps, gains)
-
-
-def _runs(values: Indices) -> list[slice]:
-    edges = np.flatnonzero(np.diff(values, prepend=-1, append=-1)).tolist()
-    return list(map(slice, edges, edges[1:]))
+        by_path = self.source[paths], tile.filters[paths], tile.taps[paths], self.control_of_path[paths]
+        clean_channel(recorded[channel], cleaned, channel, *by_path, gains)

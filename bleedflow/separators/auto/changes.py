@@ -57,7 +57,16 @@ def examine(canceller: Canceller, recorded: Floats, gains: Floats, usable: Float
         strength, shapes = np.linalg.eigh(similar)
         telling = strength > max(-STANDS_OUT * strength[0], LEAST_SIMILARITY * len(size))
         moment, step_strength = _best_step(similar, shortest)
-        if DEBUG and telling[-1]: print('   ',channel,(strength[-3:]/-strength[0]).round(1),round(strength[-1]/len(size),3),round(step_strength/strength[-1],2),moment*length*canceller.stft.hop/canceller.sample_rate,[round(float(v[1:]@v[:-1]),2) for v in shapes.T[-3:]])
+        if DEBUG and telling[-1]:
+            print(
+                "   ",
+                channel,
+                (strength[-3:] / -strength[0]).round(1),
+                round(strength[-1] / len(size), 3),
+                round(step_strength / strength[-1], 2),
+                moment * length * canceller.stft.hop / canceller.sample_rate,
+                [round(float(v[1:] @ v[:-1]), 2) for v in shapes.T[-3:]],
+            )
         if telling[-1] and step_strength > STEP_SHARE * strength[-1]:
             steps.append((step_strength, moment * length))
         for shape in shapes.T[telling][::-1][:MOST_MODES]:

@@ -15,7 +15,6 @@ TAP_GROUP = 4  # as many as fit in registers
 PAST = 32  # and so the most taps that a filter can have
 
 
-
 def working_copy(channels: int, slices: int) -> Floats:
     """Return an empty `cleaned`."""
     return aligned_zeros(channels, PAST + slices + LEAD, 2, LANES)
@@ -36,12 +35,22 @@ def subtract(residual: Floats, source: Floats, filter_: Floats, taps: int, gain:
 
 
 @kernel
-def subtract_paths(
-    residual: Floats, cleaned: Floats, first: int, stop: int, source: Indices, filters: Floats, taps: Indices, gains: Floats
+def clean_channel(
+    recorded: Floats,
+    cleaned: Floats,
+    target: int,
+    source: Indices,
+    filters: Floats,
+    taps: Indices,
+    control: Indices,
+    gains: Floats,
 ) -> None:
-    """Take paths `first` up to `stop` out of `residual`."""
-    for path in range(first, stop):
-        subtract(residual, cleaned[source[path]], filters[path], taps[path], gains[path])
+    """Set `cleaned[target]` to `recorded`, less what these paths bring it from the other channels as cleaned so far."""
+    residual = cleaned[target]
+    for t in range(len(recorded)):
+        store(residual, PAST + t, load(recorded, t))
+    for p in range(len(source)):
+        subtract(residual, cleaned[source[p]], filters[p], taps[p], gains[control[p]])
 
 
 @kernel
@@ -66,14 +75,32 @@ def weigh(residual: Floats, usable: Floats, floor_share: float, weights: Floats)
 
 
 @kernel
-def compare(residual: Floats, negated: Floats, weights: Floats, sums: Floats) -> None:
-    """Add to `sums`, for each slice: a prediction's weighted correlation with `residual`, its weighted and its plain
-    energy. The prediction is `-negated`, which is left zero for the next one.
+def compare_paths(
+    cleaned: Floats,
+    target: int,
+    source: Indices,
+    filters: Floats,
+    taps: Indices,
+    control: Indices,
+    weights: Floats,
+    scratch: Floats,
+    sums: Floats,
+) -> None:
+    """Add to `sums[:, control]`, slice by slice, three figures on what that control's paths predict at a gain of 1.
+
+    They are its weighted correlation with `cleaned[target]`, its weighted energy and its plain energy. `scratch` is one
+    channel of a working copy, and is zero before and after.
     """
-    for t in range(len(weights)):
-        predicted, weight = load(negated, PAST + t), load(weights, t)
-        energy = inner(predicted, predicted)
-        sums[0, t] -= total(weight * inner(predicted, load(residual, PAST + t)))
-        sums[1, t] += total(weight * energy)
-        sums[2, t] += total(energy)
-        store(negated, PAST + t, predicted - predicted)
+    minus_one = np.empty(len(weights), np.float32)
+    minus_one[:] = -1
+    for p in range(len(source)):
+        subtract(scratch, cleaned[source[p]], filters[p], taps[p], minus_one)
+        if p + 1 < len(source) and control[p + 1] == control[p]:
+            continue
+        for t in range(len(weights)):
+            predicted, weight = load(scratch, PAST + t), load(weights, t)
+            energy = inner(predicted, predicted)
+            sums[0, control[p], t] += total(weight * inner(predicted, load(cleaned, (target, PAST + t))))
+            sums[1, control[p], t] += total(weight * energy)
+            sums[2, control[p], t] += total(energy)
+            store(scratch, PAST + t, predicted * 0)

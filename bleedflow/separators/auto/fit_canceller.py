@@ -26,14 +26,22 @@ class Effort:
 
 EFFORTS = (Effort(700, 24, 12, 2, 3), Effort(2800, 20, 8, 1, 3), Effort(8000, 16, 4, 1, 2), Effort(np.inf, 8, 3, 1, 2))
 SWEEPS = 12
+EARLY_SWEEPS = 5
 FIRST_TAPS = 8
 FIRST_PRIOR = 1e-3  # a tap's expected energy, between levelled tracks
+TWIN_PRIOR = 0.1
 GROW_ABOVE = 0.3  # a filter grows while the data decide its last tap this far
 RIDGE = 0.05  # per slice: keeps a track from cancelling itself through its leak into another
 RETURN_RIDGE = 2.0  # and more so, the stronger that leak
 LEAST = 1.0
 CEILING = 100.0  # a bin so far above its path's usual energy is the target's own steady note
-WEIGHT_FLOORS = (1.0, 0.1, 0.01, 1e-3, 3e-4)  # by sweep. High at first, or a stretch with no bleed would hold all filters at zero
+WEIGHT_FLOORS = (
+    1.0,
+    0.1,
+    0.01,
+    1e-3,
+    3e-4,
+)  # by sweep. High at first, or a stretch with no bleed would hold all filters at zero
 HELD_UP = (0.2, 0.5)  # trust rises as this share of a filter's prediction comes true on the other half of the time
 BAND_WIDTH = 0.18  # in log frequency
 FEWEST_BANDS = 4  # shared hum is not bleed
@@ -53,7 +61,7 @@ class Fitter:
                 for effort in self.efforts
             ),
         )
-        self.gains = blank.resting_gains(slices)
+        self.gains = self.resting = blank.resting_gains(slices)
         self.prior = np.full((tiles, paths, max(effort.most_taps for effort in EFFORTS)), FIRST_PRIOR, np.float32)
         self.tally = np.zeros((tiles, paths, 2, self.prior.shape[2]), np.float32)
         self.held = np.zeros((tiles, paths, 2), np.float32)
@@ -70,36 +78,38 @@ class Fitter:
         self._learn(active, last=number == SWEEPS - 1)
 
     def _takes_part(self, effort: Effort, number: int) -> bool:
-        early = 5 if effort.below_hz <= 2800 else 0
+        early = EARLY_SWEEPS if effort.below_hz <= 2800 else 0
         return number < early or number >= SWEEPS - (effort.sweeps - early)
 
-    def add_movement(self, channel: int, course: Floats) -> None:
+    def add_twins(self, channel: int, course: Floats) -> None:
         """Give each fixed path into `channel` a twin whose gain follows `course`."""
         old = self.canceller
         twins = np.flatnonzero((old.target == channel) & ~old.moves)
         place = old.paths_into[channel].stop
-        self._keep(np.insert(np.arange(len(old.target)), place, twins))
+        row = old.control_of_path[place - 1] + 1
+        self._reorder(np.insert(np.arange(len(old.target)), place, twins))
         new = slice(place, place + len(twins))
-        self.canceller.control[new], self.canceller.moves[new] = old.control.max() + 1, True
+        self.canceller.label[new], self.canceller.moves[new] = old.label.max() + 1, True
         for tile in self.canceller.tiles:
             tile.filters[new] = 0
-        self.gains[new], self.trust[:, new], self.age[:, new] = course, 1, 0
-        self.prior[:, new] *= 0.1
+        self.gains, self.resting = (np.insert(gains, row, course, axis=0) for gains in (self.gains, self.resting))
+        self.trust[:, new], self.age[:, new] = 1, 0
+        self.prior[:, new] *= TWIN_PRIOR
 
-    def result(self) -> Canceller:
-        """Return the canceller, without the paths that did not hold up in several bands."""
+    def proven(self) -> Flags:
+        """Return which paths held up in several bands."""
         band = np.unique((self.pitch / BAND_WIDTH).astype(int), return_inverse=True)[1]
         member = (band == np.arange(band.max() + 1)[:, None]).astype(np.float32)
-        found, claimed = np.einsum("bt,tpk->kbp", member, self.held)
+        found, claimed = np.tensordot(member, self.held, 1).transpose(2, 0, 1)
         points = self.gains.shape[1] * LANES * member.sum(axis=1, keepdims=True)
-        shown = (found > 1e-3 * points) & (found**2 > 25 * claimed)
-        self._keep(np.flatnonzero((shown.sum(axis=0) >= FEWEST_BANDS) & self.trust.any(axis=0)))
-        return self.canceller
+        shown = (found > 1e-3 * points) & (found**2 > 25 * claimed)  # enough to matter, and five times chance
+        return np.asarray((shown.sum(axis=0) >= FEWEST_BANDS) & self.trust.any(axis=0))
 
-    def _keep(self, paths: Indices) -> None:
-        self.canceller, self.gains = self.canceller.with_paths(paths), self.gains[paths]
+    def _reorder(self, paths: Indices) -> None:
+        self.canceller = self.canceller.with_paths(paths)
         self.prior, self.tally, self.held, self.trust, self.age = (
-            np.ascontiguousarray(values[:, paths]) for values in (self.prior, self.tally, self.held, self.trust, self.age)
+            np.ascontiguousarray(values[:, paths])
+            for values in (self.prior, self.tally, self.held, self.trust, self.age)
         )
 
     def _usual_energy(self) -> Floats:
@@ -108,20 +118,33 @@ class Fitter:
         votes = self.tally[:, :, 1].max(axis=2) * np.exp(-self.pitch)[:, None]
         order = np.argsort(energy, axis=0)
         votes = np.take_along_axis(votes, order, 0).cumsum(axis=0)
-        median = np.take_along_axis(energy, order, 0)[np.argmax(votes >= votes[-1] / 2, axis=0), np.arange(order.shape[1])]
+        median = np.take_along_axis(energy, order, 0)[
+            np.argmax(votes >= votes[-1] / 2, axis=0), np.arange(order.shape[1])
+        ]
         return np.where((self.age.max(axis=0) > 1) & (median > 0), median, np.inf).astype(np.float32)
 
     def _refit(self, index: int, number: int, ceiling: Floats) -> None:
         canceller, recorded, slices = self.canceller, self.recorded[index], self.gains.shape[1]
         tile, age = canceller.tiles[index], int(self.age[index].max())
         strength = np.zeros((canceller.channels, canceller.channels), np.float32)
-        np.add.at(strength, (canceller.target, canceller.source), self.tally[index, :, 0].sum(axis=1) * self.trust[index])
+        np.add.at(
+            strength, (canceller.target, canceller.source), self.tally[index, :, 0].sum(axis=1) * self.trust[index]
+        )
         returned = strength[canceller.source, canceller.target, None] / LANES
         own_leak = (RIDGE + RETURN_RIDGE * returned) * slices
         ridge = own_leak + 1 / self.prior[index]
         trust = np.repeat(self.trust[index, :, None, None], LANES, axis=2)
         trust[..., : 2 * (index == 0)] = 0  # DC is left as it is
-        by_path = (canceller.source, tile.filters, tile.taps, self.gains, ridge, trust, ceiling, LEAST * own_leak[:, 0])
+        by_path = (
+            canceller.source,
+            tile.filters,
+            tile.taps,
+            canceller.control_of_path,
+            ridge,
+            trust,
+            ceiling,
+            LEAST * own_leak[:, 0],
+        )
         by_path += (self.tally[index], self.held[index])
         cuts = np.arange(7) * slices // 6
         floor_share = WEIGHT_FLOORS[min(number, len(WEIGHT_FLOORS) - 1)]
@@ -133,7 +156,9 @@ class Fitter:
             if age:
                 canceller.clean_channel(index, recorded, cleaned, channel, self.gains)
             rows = (values[paths] for values in by_path)
-            refit_paths(cleaned, channel, *rows, self.usable[channel], cuts, floor_share, reweighings, passes)
+            refit_paths(
+                cleaned, channel, *rows, self.gains, self.usable[channel], cuts, floor_share, reweighings, passes
+            )
 
     def _learn(self, active: list[int], last: bool) -> None:
         """From what a sweep saw, set each tap's prior, each filter's length and how far it is trusted."""
@@ -165,7 +190,7 @@ def blank_canceller(recorded: Floats, pairs: Flags, group: Indices, sample_rate:
     target, source = np.nonzero(pairs)
     leader = np.argmax(group[:, None] == group, axis=1)[source]  # microphones on one source share a gain
     order = np.lexsort((leader, -alike[target, leader], target))
-    control = target * len(pairs) + leader
+    label = target * len(pairs) + leader
     empty = Tile(np.zeros((0, 0, 2, LANES), np.float32), np.zeros(0, np.intp), 0)
-    paths = target[order], source[order], control[order], np.zeros(len(order), bool)
+    paths = target[order], source[order], label[order], np.zeros(len(order), bool)
     return Canceller(sample_rate, window_frames, len(pairs), *paths, (empty,) * len(recorded))

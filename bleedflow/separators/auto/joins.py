@@ -13,12 +13,17 @@ BLOCK_STEPS = 3000
 def find_join(early: Stretch, late: Stretch, recording: Recording, within: range) -> int:
     """Return the frame in `within` before which `early` leaves less of the tracks, and after which `late` does."""
     step = round(STEP_S * recording.sample_rate)
-    linear = [(Stretch(0, 0, stretch.model.with_suppression(np.zeros(recording.channels, np.float32))),) for stretch in (early, late)]
+    linear = [
+        (Stretch(0, 0, stretch.model.with_suppression(np.zeros(recording.channels, np.float32))),)
+        for stretch in (early, late)
+    ]
     worse = [np.zeros(1)]
     for start in range(within.start, within.stop, BLOCK_STEPS * step):
         stop = start + min(BLOCK_STEPS, -(-(within.stop - start) // step)) * step
         recorded = recording.read(start, stop)
-        left = [(recorded - bleed_between(fit, recording, start, stop)).reshape(len(recorded), -1, step) for fit in linear]
+        left = [
+            (recorded - bleed_between(fit, recording, start, stop)).reshape(len(recorded), -1, step) for fit in linear
+        ]
         before, after = (part.var(axis=2) + 1e-20 for part in left)
         worse.append(np.log(before / after).sum(axis=0))
     return min(within.stop, within.start + step * int(np.argmin(np.concatenate(worse).cumsum())))

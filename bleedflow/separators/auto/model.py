@@ -10,11 +10,10 @@ from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.stft import Stft
 from bleedflow.separators.auto import suppressor, tracking
-from bleedflow.separators.auto.bands import BANDS, band_edges, band_means, smoothed
+from bleedflow.separators.auto.bands import BANDS, band_edges, band_means
 from bleedflow.separators.auto.canceller import Canceller
-from bleedflow.separators.auto.filtering import LEAD, PAST
 from bleedflow.separators.auto.suppressor import TERMS, Mask, predict, terms_of
-from bleedflow.separators.auto.tiles import from_tiles, to_tiles
+from bleedflow.separators.auto.tiles import to_tiles
 from bleedflow.separators.base import Model
 
 SHORT_WINDOWS = 8  # of the mask in one of the canceller
@@ -64,7 +63,7 @@ class AutoModel(Model):
             return np.zeros_like(samples)
         levelled = samples * self.scale[:, None]
         tiled = to_tiles(levelled, self.canceller.stft, len(self.canceller.tiles))
-        bleed = cancel(self.canceller, tiled, tracking.follow(self.canceller, tiled), samples.shape[1])
+        bleed = self.canceller.bleed(tiled, tracking.follow(self.canceller, tiled), samples.shape[1])
         del tiled
         self._suppress(levelled, bleed)
         bleed *= (self.cleans / self.scale)[:, None]
@@ -112,18 +111,3 @@ class AutoModel(Model):
             bleed[m] += self.short_stft.synthesise(left[m], bleed.shape[1])
 
         in_parallel(mask_channel, [mask for mask in self.masks if self.strength[mask.channel] > 0])
-
-
-def cancel(canceller: Canceller, tiled: Floats, gains: Floats, frames: int) -> Floats:
-    """Return the bleed, (channels, frames), that `canceller` finds in `tiled`, which is used up."""
-
-    def keep_bleed(index: int) -> None:
-        tiled[index] -= canceller.clean_tile(index, tiled[index], gains)[:, PAST:-LEAD]
-
-    def synthesise(channel: int) -> None:
-        bleed[channel] = from_tiles(tiled, channel, canceller.stft, frames)
-
-    in_parallel(keep_bleed, range(len(tiled)))
-    bleed = np.zeros((canceller.channels, frames), np.float32)
-    in_parallel(synthesise, canceller.paths_into)
-    return bleed

@@ -16,13 +16,14 @@ def refit_paths(
     source: Indices,
     filters: Floats,
     taps: Indices,
-    gains: Floats,
+    control: Indices,
     ridge: Floats,
     trust: Floats,
     ceiling: Floats,
     least: Floats,
     tally: Floats,
     held: Floats,
+    gains: Floats,
     usable: Floats,
     cuts: Indices,
     floor_share: float,
@@ -32,7 +33,7 @@ def refit_paths(
     """Refit each path in turn, `passes` times over, keeping `cleaned[target]` up to date.
 
     The arrays from `source` to `held` have a row for each path. `improve` fills `tally`, and `hold_out` fills `held`.
-    The weights are renewed before each of the first `reweighings` paths.
+    A bin with less evidence than `least` gets no filter. The weights are renewed before each of the first `reweighings` paths.
     """
     paths, most = filters.shape[:2]
     weights = np.empty((len(usable), LANES), np.float32)
@@ -49,12 +50,14 @@ def refit_paths(
             if count == 0:
                 continue
             if turn == 0:
-                gram_matrices(heard, weights, gains[p], cuts, count, scratch, gram[slot])
+                gram_matrices(heard, weights, gains[control[p]], cuts, count, scratch, gram[slot])
                 invert(gram[slot], np.intp(0), np.intp(1), ridge[p], count, inverse[slot])
                 evidence = real_lanes(load(gram, (slot, 0, LEAD, LEAD)) + load(gram, (slot, 1, LEAD, LEAD)))
                 store(trust, (p, 0), load(trust, (p, 0)) * larger(smaller(evidence / least[p] - 1, 1), 0))
-            correlations(heard, residual, weights, gains[p], cuts, count, cross)
+            correlations(heard, residual, weights, gains[control[p]], cuts, count, cross)
             if turn == passes - 1:
-                held[p, 0], held[p, 1] = hold_out(gram[slot], cross, filters[p], ridge[p], count, inverse[paths], scratch)
+                held[p, 0], held[p, 1] = hold_out(
+                    gram[slot], cross, filters[p], ridge[p], count, inverse[paths], scratch
+                )
             improve(inverse[slot], cross, ridge[p], trust[p], ceiling[p], count, filters[p], step, tally[p])
-            subtract(residual, heard, step, count, gains[p])
+            subtract(residual, heard, step, count, gains[control[p]])

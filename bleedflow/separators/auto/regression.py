@@ -50,7 +50,11 @@ def gram_matrices(
                     store(products, PAST + t, conjugate(load(source, now + t - lag)) * load(source, now + t))
                 for k in range(0, taps - lag, TAP_GROUP):
                     a0 = a1 = a2 = a3 = zero
-                    p1, p2, p3 = load(products, PAST - k - 1), load(products, PAST - k - 2), load(products, PAST - k - 3)
+                    p1, p2, p3 = (
+                        load(products, PAST - k - 1),
+                        load(products, PAST - k - 2),
+                        load(products, PAST - k - 3),
+                    )
                     for t in range(count):
                         p0, w = load(products, PAST - k + t), load(weighted, t)
                         a0, a1 = plus_product(a0, w, p0), plus_product(a1, w, p1)
@@ -159,7 +163,15 @@ def hold_out(
 
 @kernel
 def improve(
-    inverse: Floats, cross: Floats, ridge: Floats, trust: Floats, ceiling: float, taps: int, filter_: Floats, step: Floats, tally: Floats
+    inverse: Floats,
+    cross: Floats,
+    ridge: Floats,
+    trust: Floats,
+    ceiling: float,
+    taps: int,
+    filter_: Floats,
+    step: Floats,
+    tally: Floats,
 ) -> None:
     """Move `filter_` to `trust` times the best fit, and set `step` to the move.
 

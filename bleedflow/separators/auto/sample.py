@@ -26,9 +26,10 @@ class Sample:
     spans: list[range]
     sample_rate: int
 
-    def usable(self, stft: Stft) -> Flags:
-        """Return the slices, (channels, slices), that touch neither a cut nor digital silence."""
-        usable = np.ones((len(self.levelled), stft.slices(self.levelled.shape[1])), bool)
+    def usable(self, stft: Stft, frames: range) -> Flags:
+        """Return the slices, (channels, slices), within `frames` that touch neither a cut nor digital silence."""
+        usable = np.zeros((len(self.levelled), stft.slices(self.levelled.shape[1])), bool)
+        usable[:, frames.start // stft.hop : frames.stop // stft.hop] = True
 
         def slices(start: int, stop: int) -> slice:
             return slice(start // stft.hop, (stop + stft.size - 1) // stft.hop)
@@ -48,7 +49,12 @@ class Sample:
         ends = np.cumsum([len(span) for span in self.spans])
         spread = round(UNCERTAIN_S * self.sample_rate)
         near = np.clip([frame - spread, frame + spread], 0, ends[-1] - 1)
-        return range(*(self.spans[i].stop - int(ends[i] - at) for i, at in zip(np.searchsorted(ends, near, "right"), near, strict=True)))
+        return range(
+            *(
+                self.spans[i].stop - int(ends[i] - at)
+                for i, at in zip(np.searchsorted(ends, near, "right"), near, strict=True)
+            )
+        )
 
 
 def take_sample(recording: Recording, span: range) -> Sample:

@@ -94,7 +94,9 @@ class Mask:
 
 
 @kernel
-def keep_bleed(spectra: Complexes, threshold: Floats, least: Floats, noise: Floats, colour: Floats, band: Indices) -> None:
+def keep_bleed(
+    spectra: Complexes, threshold: Floats, least: Floats, noise: Floats, colour: Floats, band: Indices
+) -> None:
     """Multiply `spectra` by 1 - gain, where gain = 1 - threshold / local power, but at least `least`, and enough to
     leave the noise floor as loud as it was. Bins past the last of `band` become zero.
     """

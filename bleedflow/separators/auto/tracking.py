@@ -1,6 +1,6 @@
 """Follow each path's gain through time: edits, fader rides, compression and movement.
 
-A gain is one number for thousands of bins, so it can be measured in every slice without taking the track's own sound
+A gain is one number for hundreds of bins, so it can be measured in every slice without taking the track's own sound
 for bleed. Each estimate depends only on the audio near it.
 """
 
@@ -11,88 +11,88 @@ from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.separators.auto.bands import smoothed
 from bleedflow.separators.auto.canceller import Canceller
-from bleedflow.separators.auto.filtering import compare, subtract_paths, weigh, working_copy
+from bleedflow.separators.auto.filtering import compare_paths, weigh, working_copy
 
 STEPS = 3
 SLOW_SLICES = 8  # to either side
-REACH_SLICES = STEPS * (SLOW_SLICES + 2)
-DOUBT = 15.0  # a fixed path's gain leaves 1 only when deviation^2 * weighted energy passes this
-RAISE_PRIOR = 10.0
-GONE = 0.1
+REACH_SLICES = STEPS * 2 * (SLOW_SLICES + 2)
+PROBES = 24
+PROBED_BELOW_HZ = 8000
+DOUBT = 20.0  # a fixed path's gain stays exactly as it is until deviation^2 * evidence passes this
+RAISE_PRIOR = 10.0  # evidence per slice against turning a path up
+GONE = 0.1  # a gain below this is an edit to nothing
 LARGEST_GAIN = 8.0
 MOVE_SMOOTHING = 4
 MOVE_PRIOR = 2.0
 GROUPS = 4  # sums are added in an order that does not depend on the number of cores
 
 
-def probe_tiles(canceller: Canceller) -> list[int]:
-    """Return the tiles on which gains are measured: all the lowest, then ever fewer up to 8 kHz."""
-    count = np.count_nonzero(canceller.tile_hz < 8000)
-    return sorted({int(index) - 1 for index in np.geomspace(1, max(count, 1), 32)})
-
-
 def follow(canceller: Canceller, recorded: Floats) -> Floats:
-    """Return the gains, (paths, slices), that suit `recorded`, (tiles, channels, slices, 2, LANES)."""
-    gains = canceller.resting_gains(recorded.shape[2])
+    """Return the gains, (controls, slices), that suit `recorded`, (tiles, channels, slices, 2, LANES)."""
+    gains = resting = canceller.resting_gains(recorded.shape[2])
     for _ in range(STEPS):
-        before, gains = gains, better_gains(canceller, recorded, gains)
+        before, gains = gains, estimate(canceller, resting, *measure(canceller, recorded, gains))
         if np.array_equal(before, gains):
             break
     return gains
 
 
-def better_gains(canceller: Canceller, recorded: Floats, gains: Floats) -> Floats:
-    """Return `gains`, improved by one step."""
-    first = [paths.start for paths in canceller.controls]
-    missed, evidence, _ = control_sums(canceller, recorded, gains, probe_tiles(canceller)).transpose(1, 2, 0)
-    found = missed + evidence * gains[first].T  # evidence times the gain that fits best: (slices, controls)
+def measure(canceller: Canceller, recorded: Floats, gains: Floats) -> tuple[Floats, Floats]:
+    """Return `found` and `evidence`, each (controls, slices). The gain that fits a slice best is their ratio."""
+    count = max(1, np.count_nonzero(canceller.tile_hz < PROBED_BELOW_HZ))
+    probes = sorted({round(number) - 1 for number in np.geomspace(1, count, PROBES)})
+    missed, evidence, _ = control_sums(canceller, recorded, gains, probes)
+    return missed + evidence * gains, evidence
 
+
+def estimate(canceller: Canceller, resting: Floats, found: Floats, evidence: Floats) -> Floats:
+    """Return the gains that `measure` points to. Those of fixed paths stay at `resting` unless they clearly differ."""
+    resting, found, evidence = resting.T, found.T, evidence.T
+    target, moves = canceller.target[canceller.first_paths], canceller.moves[canceller.first_paths]
     moving = smoothed(found, MOVE_SMOOTHING) / (smoothed(evidence, MOVE_SMOOTHING) + MOVE_PRIOR)
+
     # An edit of the target changes all its paths alike, which shows sooner than a change in one of them.
-    target, stands = canceller.target[first], ~canceller.moves[first]
-    together = ((target[:, None] == target) & stands[:, None]).astype(np.float32)
-    fixed = _adjusted(np.ones_like(found), found @ together, evidence @ together)
-    fixed = _adjusted(fixed, found, evidence)
-    best = np.where(canceller.moves[first], moving, np.interp(fixed, (GONE, 2 * GONE, LARGEST_GAIN), (0, 2 * GONE, LARGEST_GAIN)))
-    return np.repeat(best.T, [paths.stop - paths.start for paths in canceller.controls], axis=0).astype(np.float32)
+    into = (target[:, None] == np.arange(canceller.channels)).astype(np.float32)
+    together = (found * resting * ~moves) @ into, (evidence * resting**2 * ~moves) @ into
+    fixed = _adjusted(resting * _adjusted(np.ones_like(together[0]), *together)[:, target], found, evidence)
+    fixed = np.interp(fixed, (GONE, 2 * GONE, LARGEST_GAIN), (0, 2 * GONE, LARGEST_GAIN))
+    return np.ascontiguousarray(np.where(moves, moving, fixed).T, np.float32)
 
 
 def control_sums(canceller: Canceller, recorded: Floats, gains: Floats, tiles: list[int]) -> Floats:
-    """Return the sums that `compare` makes for each control, over `tiles`: (controls, 3, slices)."""
+    """Return the sums that `compare_paths` makes for each control, over `tiles`: (3, controls, slices)."""
     slices = recorded.shape[2]
-    ones = np.ones_like(gains)
+    ones, control = np.ones(slices, np.float32), canceller.control_of_path
 
     def add_up(group: list[int]) -> Floats:
-        sums = np.zeros((len(canceller.controls), 3, slices), np.float32)
-        weights, negated = aligned_zeros(slices, LANES), working_copy(1, slices)[0]
+        sums = np.zeros((3, *gains.shape), np.float32)
+        weights, scratch = aligned_zeros(slices, LANES), working_copy(1, slices)[0]
         for index in group:
-            tile, weighed = canceller.tiles[index], None
-            cleaned = canceller.clean_tile(index, recorded[index], gains, 2)
-            for paths, row in zip(canceller.controls, sums, strict=True):
-                if weighed != (target := canceller.target[paths.start]):
-                    weigh(cleaned[target], ones[0], 0.0, weights)
-                    weighed = target
-                subtract_paths(negated, cleaned, paths.start, paths.stop, canceller.source, tile.filters, tile.taps, ones)
-                compare(cleaned[target], negated, weights, row)
+            tile, cleaned = canceller.tiles[index], canceller.clean_tile(index, recorded[index], gains, 2)
+            for target, paths in canceller.paths_into.items():
+                weigh(cleaned[target], ones, 0.0, weights)
+                by_path = canceller.source[paths], tile.filters[paths], tile.taps[paths], control[paths]
+                compare_paths(cleaned, target, *by_path, weights, scratch, sums)
         return sums
 
     return np.asarray(sum(in_parallel(add_up, [tiles[group::GROUPS] for group in range(GROUPS)])), np.float32)
 
 
-def _slow_sum(values: Floats) -> Floats:
-    padded = np.pad(values, ((SLOW_SLICES, SLOW_SLICES), (0, 0)))
-    summed = np.zeros_like(values)
-    for shift in range(2 * SLOW_SLICES + 1):
-        summed += (1 - abs(shift - SLOW_SLICES) / (SLOW_SLICES + 1)) * padded[shift : shift + len(values)]
-    return summed
-
-
 def _adjusted(gain: Floats, found: Floats, evidence: Floats) -> Floats:
     """Return `gain`, moved to `found / evidence` where chance cannot explain the difference: slowly, then quickly."""
-    for add_up, slices in ((_slow_sum, SLOW_SLICES + 1), (lambda values: 2 * smoothed(values), 2)):
-        missed, weight = add_up(found - evidence * gain), add_up(evidence)
+    for reach in (SLOW_SLICES, 1):
+        missed, weight = _sum_around(found - evidence * gain, reach), _sum_around(evidence, reach)
         # A faint prediction may be the target's own sound, come back by way of the source. It must not be turned up.
-        weight += np.where(missed > 0, RAISE_PRIOR * slices, 1e-9)
-        deviation = missed / weight
+        deviation = missed / (weight + np.where(missed > 0, np.float32(RAISE_PRIOR * (reach + 1)), np.float32(1e-9)))
         gain = gain + deviation * np.clip(deviation * missed / DOUBT - 1, 0, 1)
     return gain
+
+
+def _sum_around(values: Floats, reach: int) -> Floats:
+    """Return sums along the first axis, under a triangle that is 1 in the middle and ends past `reach`."""
+    summed = values.copy()
+    for shift in range(1, reach + 1):
+        share = np.float32(1 - shift / (reach + 1))
+        summed[shift:] += share * values[:-shift]
+        summed[:-shift] += share * values[shift:]
+    return summed

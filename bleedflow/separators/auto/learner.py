@@ -1,0 +1,161 @@
+"""The course of a canceller's fit: sweeps, with the gains tracked between them and one look for change and movement."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Flags, Floats
+from bleedflow.dsp.stft import Stft, window_frames
+from bleedflow.progress import Progress, no_progress
+from bleedflow.separators.auto import tracking
+from bleedflow.separators.auto.canceller import OVERLAP, Canceller
+from bleedflow.separators.auto.changes import Findings, examine
+from bleedflow.separators.auto.fit_canceller import EARLY_SWEEPS, SWEEPS, Fitter, blank_canceller
+from bleedflow.separators.auto.sample import UNCERTAIN_S, Sample
+from bleedflow.separators.auto.tiles import tile_count, to_tiles
+from bleedflow.separators.base import Routing
+
+WINDOW_S = 0.186
+FEWEST_SLICES = 32  # with fewer, the two halves of the time that check each other share their windows
+TRACKED_AFTER = (1, 2, 3, 5, 7, 9)  # sweeps
+WORK = "learning how the tracks leak"
+
+
+@dataclass(frozen=True, eq=False)
+class Learnt:
+    """A canceller for each set-up, the bleed that they find in the sample, and `Model.leak_db`."""
+
+    cancellers: list[Canceller]
+    bleed: Floats
+    leak_db: Floats
+
+
+class Learner:
+    """Call `begin`, then `split` if the set-up changed, then `finish`. `set_ups` holds each one's frames of the sample."""
+
+    def __init__(self, sample: Sample, routing: Routing) -> None:
+        self.set_ups = [range(sample.levelled.shape[1])]
+        window = window_frames(WINDOW_S, sample.sample_rate)
+        self.stft = Stft(window, window // OVERLAP)
+        tiled = to_tiles(sample.levelled, self.stft, tile_count(self.stft, sample.sample_rate))
+        usable = sample.usable(self.stft, self.set_ups[0])
+        pairs = _pairs(routing) & (usable.sum(axis=1) >= FEWEST_SLICES)[:, None] & sample.levelled.any(axis=1)
+        blank = blank_canceller(tiled, pairs, routing.source, sample.sample_rate, window)
+        self.fitter = Fitter(blank, tiled, usable.astype(np.float32))
+        self.findings = Findings(None, [])
+        self.step_labels = np.zeros(0, np.intp)
+
+    def begin(self, progress: Progress) -> int | None:
+        """Fit the low tiles roughly. Return the frame of the sample near which the set-up changed, if it did."""
+        self._sweep(range(EARLY_SWEEPS), progress)
+        self._examine()
+        return None if self.findings.change_slice is None else self.findings.change_slice * self.stft.hop
+
+    def split(self, frame: int) -> None:
+        """Go on with one set-up before `frame` and another after it. They share every filter that did not change.
+
+        A change of level is a gain on the paths into and out of a channel. For any other, each path gets a twin with
+        opposite signs on the two sides, which its prior keeps at zero unless the path did change.
+        """
+        fitter, frames = self.fitter, len(self.set_ups[0])
+        spread = round(UNCERTAIN_S * fitter.canceller.sample_rate)
+        self.set_ups = [range(frame - spread), range(frame + spread, frames)]
+        fitter.usable[:, (frame - spread) // self.stft.hop : (frame + spread) // self.stft.hop] = 0
+        late = np.arange(fitter.gains.shape[1]) >= frame // self.stft.hop
+        for _ in range(tracking.STEPS):
+            found, evidence = tracking.measure(fitter.canceller, fitter.recorded, fitter.resting)
+            fitter.gains = fitter.resting = _levels(fitter.canceller, found, evidence, late)
+        labels = fitter.canceller.label
+        for channel in fitter.canceller.paths_into:
+            fitter.add_twins(channel, ((late - late.mean()) / late.std()).astype(np.float32))
+        self.step_labels = np.setdiff1d(fitter.canceller.label, labels)
+        self._sweep(range(1, EARLY_SWEEPS), no_progress)
+        self._examine()
+
+    def finish(self, follow_movement: bool, progress: Progress) -> Learnt:
+        """Fit all the tiles. The learner cannot be used again."""
+        fitter = self.fitter
+        for channel, course in self.findings.movements if follow_movement else ():
+            fitter.add_twins(channel, course)
+        self._sweep(range(EARLY_SWEEPS, SWEEPS), progress)
+        canceller, tiled, gains, proven = fitter.canceller, fitter.recorded, fitter.gains, fitter.proven()
+        del self.fitter
+        for tile in canceller.tiles:
+            tile.taps[~proven], tile.filters[~proven] = 0, 0
+        leak_db = _leak_db(canceller, tiled, gains)
+        bleed = canceller.bleed(tiled, gains, self.set_ups[-1].stop)
+        resting = fitter.resting[canceller.control_of_path]
+        del fitter, tiled
+        ends = (0, -1)[: len(self.set_ups)]
+        return Learnt([self._one_set_up(canceller, resting[:, end], proven) for end in ends], bleed, leak_db)
+
+    def _sweep(self, numbers: range, progress: Progress) -> None:
+        fitter = self.fitter
+        for done, number in enumerate(numbers if fitter.canceller.paths_into else ()):
+            progress(WORK, (done / len(numbers)) ** 2)
+            fitter.sweep(number)
+            if number in TRACKED_AFTER:
+                canceller = fitter.canceller
+                gains = tracking.estimate(
+                    canceller, fitter.resting, *tracking.measure(canceller, fitter.recorded, fitter.gains)
+                )
+                if number < EARLY_SWEEPS:  # the filters are still growing, and the gains must not do it for them
+                    gains = np.minimum(gains, fitter.resting)
+                stepping = np.isin(canceller.label[canceller.first_paths], self.step_labels)
+                fitter.gains = np.where(stepping[:, None], fitter.resting, gains)
+
+    def _examine(self) -> None:
+        fitter = self.fitter
+        self.findings = examine(fitter.canceller, fitter.recorded, fitter.gains, fitter.usable)
+
+    def _one_set_up(self, canceller: Canceller, resting: Floats, proven: Flags) -> Canceller:
+        """Return the proven paths, with the gains that they have at rest, and their steps, put into the filters."""
+        steps = np.isin(canceller.label, self.step_labels)
+        if not steps.any():
+            return canceller.with_paths(np.flatnonzero(proven))
+        fixed, merged = ~canceller.moves, canceller.with_paths(np.arange(len(steps)))
+        for tile in merged.tiles:
+            scaled = tile.filters * resting[:, None, None, None]
+            tile.filters[fixed], tile.taps[fixed] = (
+                scaled[fixed] + scaled[steps],
+                np.maximum(tile.taps[fixed], tile.taps[steps]),
+            )
+        in_use = np.any([tile.taps > 0 for tile in merged.tiles], axis=0)
+        return merged.with_paths(np.flatnonzero(in_use & ~steps))
+
+
+def _pairs(routing: Routing) -> Flags:
+    """Overheads are cleaned too, to serve as references: what is left of them is what has no microphone of its own."""
+    heard = routing.may_leak.any(axis=0)
+    return routing.may_leak | (routing.ambient & heard)[:, None] & heard & (routing.source[:, None] != routing.source)
+
+
+def _levels(canceller: Canceller, found: Floats, evidence: Floats, late: Flags) -> Floats:
+    """Return the gains, (controls, slices), that one change of each channel's level, where `late` begins, explains."""
+    (found_before, before), (found_after, after) = (
+        (found[:, side].sum(axis=1), evidence[:, side].sum(axis=1) + 1e-9) for side in (~late, late)
+    )
+    change = np.log(np.clip(found_after / after, 0.05, 20) / np.clip(found_before / before, 0.05, 20))
+    channels, paths = np.eye(canceller.channels), canceller.first_paths
+    involved = channels[canceller.target[paths]] - channels[canceller.source[paths]]
+    weight = np.sqrt(before * after / (before + after))
+    levels = np.linalg.lstsq(involved * weight[:, None], change * weight)[0]
+    return np.exp(np.outer(involved @ levels, late - 0.5)).astype(np.float32)
+
+
+def _leak_db(canceller: Canceller, tiled: Floats, gains: Floats) -> Floats:
+    """Return the power that each fixed path carries, against its target's. Microphones on one source share theirs."""
+    low, stride = np.count_nonzero(canceller.tile_hz < 700), 8
+    sums = [
+        tracking.control_sums(canceller, tiled, gains, list(tiles))[2]
+        for tiles in (range(low), range(low, len(tiled), stride))
+    ]
+    control, fixed = canceller.control_of_path, ~canceller.moves
+    carried = ((sums[0] + stride * sums[1]) * gains**2).sum(axis=1)[control] / np.bincount(control)[control]
+    used = np.any([tile.taps > 0 for tile in canceller.tiles], axis=0)
+    leak = np.zeros((canceller.channels, canceller.channels))
+    leak[canceller.target[fixed], canceller.source[fixed]] = ((carried + 1e-9) * used)[fixed]
+    with np.errstate(divide="ignore"):
+        return np.asarray(
+            10 * np.log10(leak / (np.einsum("fctpl,fctpl->c", tiled, tiled)[:, None] + 1e-20)), np.float32
+        )
