@@ -19,8 +19,7 @@ MAX_LOSS_DB, MAX_ERROR_PPM = 3.0, 1.0
 
 def main(cases: tuple[tuple[str, str], ...] = CASES) -> bool:
     """Print the table, and return whether the drift was found, reported and followed."""
-    print(f"{'scene':10}{'track':8}{'found ppm':>10}{'track dB':>10}{'no drift':>10}{'scene dB':>10}{'no drift':>10}")
-    losses_db, errors_ppm, reported = [], [], []
+    rows, losses_db, errors_ppm, reported = [], [], [], []
     for scene, name in cases:
         gains_db = []
         for ppm in (DRIFT_PPM, 0.0):
@@ -30,15 +29,18 @@ def main(cases: tuple[tuple[str, str], ...] = CASES) -> bool:
                     _change_clock(folder / kind / scene / f"{name}.wav", ppm)
                 found = {track.name: track.drift_ppm for track in load_song(find_songs(song)[0], Settings()).tracks}
                 errors_ppm += [abs(drift - ppm * (track == name)) for track, drift in found.items()]
-                harness.run(*harness.BLEEDFLOW, "clean", song)
+                harness.clean(song)
                 notes = json.loads((song / "cleaned" / "report.json").read_text())["notes"]
                 reported.append(any(name in note and "ppm" in note for note in map(str, notes)) == bool(ppm))
                 scores = harness.score(folder)[scene]
             gains_db.append((scores["tracks"][name]["gain"], scores["summary"]["gain"]))
             if ppm:
-                print(f"{scene:10}{name:8}{found[name]:10.3f}", end="")
-        print("".join(f"{gain_db:10.1f}" for gain_db in np.transpose(gains_db).ravel()), flush=True)
+                rows.append([f"`{scene}`", name, f"{found[name]:.3f}"])
+        rows[-1] += np.transpose(gains_db).ravel().tolist()
         losses_db += np.subtract(gains_db[1], gains_db[0]).tolist()
+    harness.table(
+        ["Scene", "Track", "Found, ppm", "Track's gain, dB", "No drift", "Scene's gain, dB", "No drift"], rows
+    )
     return all(
         [
             harness.verdict(f"each clock is found to within {MAX_ERROR_PPM:g} ppm", max(errors_ppm) <= MAX_ERROR_PPM),

@@ -1,8 +1,9 @@
-"""Songs in which something goes wrong halfway, each beside the same song without the fault."""
+"""Songs in which something goes wrong, each beside the same song without the fault."""
 
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import soundfile as sf
@@ -11,8 +12,9 @@ from scipy import signal
 from benchmarks.harness import SHARED
 
 sys.path.insert(0, str(SHARED / "bench"))
-import rooms
-import scenes
+with patch.object(sys, "dont_write_bytecode", True):  # that folder is not ours to write in
+    import rooms
+    import scenes
 
 RATE = scenes.RATE
 Takes = tuple[dict[str, np.ndarray], dict[str, np.ndarray]]  # what was recorded, and the truth
@@ -30,15 +32,16 @@ def _band(song: str, seconds: float) -> dict[str, np.ndarray]:
 
 
 def _record(dry: dict[str, np.ndarray], seed: int, moved: str = "") -> Takes:
-    """Record in the studio, with the microphone called `moved` 30 cm from its place and as close to its source."""
+    """Record in the studio, with the microphone called `moved` on the other side of its source."""
     rng = np.random.default_rng(seed)
     sources, mics = rooms.place(rooms.STUDIO, len(dry), rng)
     recorded, truth = {}, {}
     for m, name in enumerate(dry):
         places = np.array([mics[m], 2 * sources[m] - mics[m]])
+        clouds = rng.integers(2**31, size=len(dry))
         images = [
-            signal.oaconvolve(part, rooms.responses(rooms.STUDIO, source, places, RATE, seed)[int(name == moved)])
-            for part, source, seed in zip(dry.values(), sources, rng.integers(2**31, size=len(dry)), strict=True)
+            signal.oaconvolve(part, rooms.responses(rooms.STUDIO, source, places, RATE, cloud)[int(name == moved)])
+            for part, source, cloud in zip(dry.values(), sources, clouds, strict=True)
         ]
         frames = len(dry[name])
         noise = rng.standard_normal(frames) * 3e-3
@@ -59,7 +62,10 @@ def build(seed: int, seconds: float = 60.0) -> dict[str, Takes]:
     songs = {"steady": steady}
 
     moved = _record(dry, seed, "guitar")
-    songs["moved"] = tuple({name: np.where(late, b[name], a[name]) for name in dry} for a, b in zip(steady, moved, strict=True))
+    songs["moved"] = tuple(
+        {name: np.where(late, after[name], before[name]) for name in dry}
+        for before, after in zip(steady, moved, strict=True)
+    )
     songs["preamp"] = _edited(steady, "guitar", lambda x: x * np.where(late, 10 ** (8 / 20), 1))
     songs["ridden"] = _edited(steady, "vocal", lambda x: x * 10 ** (4 * np.sin(time_s / 1.5) / 20))
     envelope = signal.lfilter([1e-3], [1, 1e-3 - 1], steady[0]["vocal"] ** 2)
@@ -82,13 +88,15 @@ def build_rare(seed: int) -> dict[str, Takes]:
 
 def build_kits(seed: int) -> dict[str, Takes]:
     """Return the benchmark's kit, and the same groove with one tom never hit."""
-    groove, songs = scenes._groove, {}
-    for name, unplayed in (("kit", ""), ("no-tom", "Tom2")):
-        scenes._groove = lambda *now, unplayed=unplayed: [piece for piece in groove(*now) if piece != unplayed]
+    return {"kit": _kit(seed), "no-tom": _kit(seed, unplayed="Tom2")}
+
+
+def _kit(seed: int, unplayed: str = "") -> Takes:
+    """Tom 2 has no truth in either kit, so that both are judged on the same tracks."""
+    groove = scenes._groove
+    with patch.object(scenes, "_groove", lambda *now: [piece for piece in groove(*now) if piece != unplayed]):
         song = scenes.kit(np.random.default_rng(seed))
-        songs[name] = song.tracks, {track: x for track, x in song.truth.items() if track not in ("Overhead", "Tom 2")}
-    scenes._groove = groove
-    return songs
+    return song.tracks, {name: track for name, track in song.truth.items() if name not in ("Overhead", "Tom 2")}
 
 
 def write(folder: Path, songs: dict[str, Takes]) -> None:

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +35,7 @@ def run(*command: str | Path, **environment: str) -> Cost:
     if str(SHARED / "study" / "study.py") in command:
         environment.setdefault("NUMBA_CACHE_DIR", str(CACHE / "study-kernels"))  # its own folder is read-only
     with tempfile.TemporaryFile() as output:
+        environment.setdefault("BLEEDFLOW_CONFIG_DIR", str(CACHE / "no-settings"))  # not the user's own
         began = time.perf_counter()
         process = subprocess.Popen(command, stdout=output, stderr=output, env=os.environ | environment)
         _, status, usage = os.wait4(process.pid, 0)
@@ -60,16 +61,51 @@ def scenes(*names: str, seed: int = 0) -> Iterator[Path]:
     built = CACHE / f"scenes{seed}"
     if missing := [name for name in names if not (built / "truth" / name).is_dir()]:
         run(*BLEEDBENCH, "build", built, *missing, "--seed", str(seed))
+    with linked(built, *names) as folder:
+        yield folder
+
+
+@contextmanager
+def linked(built: Path, *names: str) -> Iterator[Path]:
+    """As `scenes`, for songs that lie ready in `built`."""
     with workspace() as folder:
         for part in (Path(kind, name) for kind in ("songs", "truth") for name in names):
             shutil.copytree(built / part, folder / part, copy_function=os.link)
         yield folder
 
 
+def clean(song: Path, *flags: str, **environment: str) -> Cost:
+    """Run `bleedflow clean` on one song."""
+    return run(*BLEEDFLOW, "clean", song, *flags, **environment)
+
+
+def clean_all(folder: Path, *flags: str) -> Scores:
+    """Clean each song in `folder`, one after another, and score them."""
+    for song in sorted((folder / "songs").iterdir()):
+        clean(song, *flags)
+    return score(folder)
+
+
+def compile_kernels() -> None:
+    """Clean a small scene, so that no timing holds the compiling."""
+    with scenes("talk") as folder:
+        clean(folder / "songs" / "talk")
+
+
 def score(folder: Path) -> Scores:
     """Score every songs/NAME/cleaned in `folder` against truth/NAME."""
     run(*BLEEDBENCH, "score", folder, "--json", folder / "scores.json")
     return json.loads((folder / "scores.json").read_text())
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str | float | None]]) -> None:
+    """Print a Markdown table. A float gets one decimal, and None an empty cell."""
+    lines = [f"| {' | '.join(map(_cell, row))} |" for row in (header, *rows)]
+    print("", lines[0], "|---" * len(header) + "|", *lines[1:], "", sep="\n", flush=True)
+
+
+def _cell(value: str | float | None) -> str:
+    return "" if value is None else f"{value:z.1f}" if isinstance(value, float) else str(value)
 
 
 def verdict(target: str, met: bool) -> bool:

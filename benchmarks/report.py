@@ -14,10 +14,8 @@ MAX_SHARE, MAX_PAGE_MB = 0.15, 15.0
 
 def main(scenes: tuple[str, ...] = SCENES) -> bool:
     """Print the table, and return whether the report is small and quick enough."""
-    print(f"{'scene':10}{'tracks':>7}{'rest s':>9}{'report s':>10}{'adds':>7}{'page MB':>9}")
-    shares, sizes_mb = [], []
-    with harness.scenes(SCENES[0]) as folder:
-        harness.run(*harness.BLEEDFLOW, "clean", folder / "songs" / SCENES[0])  # compiles the kernels
+    rows, shares, sizes_mb = [], [], []
+    harness.compile_kernels()
     for scene in scenes:
         with harness.scenes(scene) as folder:
             song, timing = folder / "songs" / scene, folder / "report-seconds"
@@ -27,7 +25,8 @@ def main(scenes: tuple[str, ...] = SCENES) -> bool:
             tracks = len(json.loads((song / "cleaned" / "report.json").read_text())["tracks"])
             sizes_mb.append((song / "cleaned" / "report.html").stat().st_size / 1e6)
         shares.append(report_s / (whole_s - report_s))
-        print(f"{scene:10}{tracks:7}{whole_s - report_s:9.1f}{report_s:10.2f}{shares[-1]:7.1%}{sizes_mb[-1]:9.1f}")
+        rows.append([f"`{scene}`", tracks, whole_s - report_s, f"{report_s:.2f}", f"{shares[-1]:.1%}", sizes_mb[-1]])
+    harness.table(["Scene", "Tracks", "Rest of the run, s", "Report, s", "Adds", "Page, MB"], rows)
     quick = harness.verdict(f"the report adds under {MAX_SHARE:.0%} to the run", max(shares) < MAX_SHARE)
     return harness.verdict(f"the page is under {MAX_PAGE_MB:.0f} MB", max(sizes_mb) < MAX_PAGE_MB) and quick
 
