@@ -82,6 +82,7 @@ def _wait(song: int, incoming: BinaryIO) -> int:
 
 def _clean(request: Request, incoming: BinaryIO, outgoing: BinaryIO) -> int:
     job, sending, permits = request.job, threading.Lock(), queue.SimpleQueue[bytes]()
+    last: Working | None = None
 
     def send(message: object) -> None:
         with sending, suppress(OSError):  # that the parent has gone is seen on the other pipe
@@ -95,6 +96,12 @@ def _clean(request: Request, incoming: BinaryIO, outgoing: BinaryIO) -> int:
         permits.put(b"")
         time.sleep(GRACE_S)  # a compiler or a plug-in cannot be interrupted
         os._exit(STOPPED)
+
+    def progress(work: str, share: float) -> None:
+        # A step that repeats itself while one of its threads hangs is not getting on. A lock's wait has its own limit.
+        nonlocal last
+        if (now := Working(job.name, work, float(share))) != last or work.startswith("Waiting"):
+            send(last := now)
 
     def as_task(name: str, step: Callable[[], Result]) -> Result:
         send(StepReady(name))
@@ -114,7 +121,7 @@ def _clean(request: Request, incoming: BinaryIO, outgoing: BinaryIO) -> int:
         threading.Thread(target=listen, daemon=True).start()
         result = try_song(
             job,
-            lambda work, share: send(Working(job.name, work, float(share))),
+            progress,
             wrap=as_task,
             notify=lambda text: send(Notice(text)),
         )

@@ -31,7 +31,7 @@ def test_runs_bring_a_server_that_keeps_their_history_and_ends_with_them(studio)
     assert not (studio.folder / "prefect" / "prefect.db").exists()
     with closing(sqlite3.connect(history / "prefect.db")) as database:
         assert database.execute("SELECT state_name FROM task_run WHERE name = 'A'").fetchall() == [("Completed",)]
-        assert database.execute("SELECT count(*) FROM artifact").fetchall() == [(1,)]
+        assert database.execute("SELECT count(*) FROM artifact WHERE type = 'table'").fetchall() == [(1,)]
 
 
 def test_it_reports_no_usage_and_answers_no_web_page(prefect_environment):

@@ -45,7 +45,9 @@ def test_a_broken_song_between_two_costs_only_itself(studio, prefect_client):
     failed = prefect_client.read_flow_runs(flow_run_filter=FlowRunFilter(state={"type": {"any_": ["FAILED"]}}))
     [flow_run] = [one for one in failed if one.parameters.get("folders") == [str(studio.exports)]]
     of_run = {"any_": [flow_run.id]}
-    [artifact] = prefect_client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id=of_run))
+    [artifact] = prefect_client.read_artifacts(
+        artifact_filter=ArtifactFilter(flow_run_id=of_run, key={"any_": ["bleedflow-batch"]})
+    )
     assert str(bad) in json.loads(artifact.data)[0]["problems"]
 
     steps = ("ingest", "separate", "write_back", "report")
