@@ -3,6 +3,9 @@
 import ast
 import os
 import re
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
@@ -40,6 +43,16 @@ def test_only_flows_import_prefect_and_the_methods_know_no_files():
     assert {layer for _, layer, module in imports() if module.startswith("prefect")} == {"flows"}
     touching_files = {layer for _, layer, module in imports() if module.startswith(("pathlib", "soundfile"))}
     assert touching_files.isdisjoint({"dsp", "separators"})
+
+
+def test_what_is_imported_is_declared_and_nothing_else():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    declared = {
+        re.match(r"[\w-]+", line)[0] for line in project["dependencies"] + project["optional-dependencies"]["dask"]
+    }
+    foreign = {module.partition(".")[0] for _, _, module in imports()} - sys.stdlib_module_names - {"bleedflow"}
+    providers = packages_distributions()
+    assert {providers[module][0].lower().replace("_", "-") for module in foreign} == declared
 
 
 def loaded_by(*arguments):

@@ -47,18 +47,35 @@ def test_it_installs_one_name_with_every_file(wheel):
     }
 
 
-def test_the_demo_runs_from_it_and_gains(wheel, tmp_path, prefect_environment):  # noqa: F811
-    home = {"base": tmp_path / "venv", "platbase": tmp_path / "venv"}
-    venv.create(home["base"], symlinks=os.name != "nt")
+@pytest.fixture(scope="module")
+def scripts(wheel, tmp_path_factory):
+    """The folder of programs of a fresh environment that holds the wheel."""
+    base = tmp_path_factory.mktemp("venv")
+    venv.create(base, symlinks=os.name != "nt")
+    home = {"base": base, "platbase": base}
     scripts, packages = (Path(sysconfig.get_path(kind, "venv", home)) for kind in ("scripts", "purelib"))
     python = shutil.which("python", path=scripts)
     run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-index", "--no-compile", wheel)
     # This lends the dependencies. The editable install's own .pth file is not read from there.
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
-    outside = {"cwd": tmp_path, "env": os.environ | prefect_environment | {"PYTHONPATH": ""}}
-    assert run(python, "-c", "import bleedflow.flows as f; print(f.__file__)", **outside).startswith(str(packages))
+    found = run(python, "-c", "import bleedflow.flows as f; print(f.__file__)", **outside(base))
+    assert found.startswith(str(packages))
+    return scripts
 
-    printed = run(shutil.which("bleedflow", path=scripts), "demo", **outside)
+
+def outside(folder, **environment):
+    return {"cwd": folder, "env": os.environ | environment | {"PYTHONPATH": ""}}
+
+
+@pytest.mark.parametrize("daw", ["reaper", "ardour"])
+def test_the_daw_scripts_install_from_it_and_call_it(scripts, tmp_path, daw):
+    run(shutil.which("bleedflow", path=scripts), "plugins", "install", daw, "--to", tmp_path, **outside(tmp_path))
+    (script,) = tmp_path.rglob("bleedflow.lua")
+    assert str(scripts) in script.read_text(encoding="utf-8")
+
+
+def test_the_demo_runs_from_it_and_gains(scripts, tmp_path, prefect_environment):  # noqa: F811
+    printed = run(shutil.which("bleedflow", path=scripts), "demo", **outside(tmp_path, **prefect_environment))
     gains_db = [
         float(gain) for gain in re.findall(r"dB +([+-]\d+\.\d) dB *$", printed.split("truth")[-1], re.MULTILINE)
     ]
