@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from bleedflow.errors import UsageError
 from bleedflow.settings.checks import explain
 from bleedflow.settings.document import read_document
-from bleedflow.settings.model import FORMAT_VERSION, Notify, Settings, overlay
+from bleedflow.settings.model import DEFAULT_METHOD, FORMAT_VERSION, Notify, Settings, overlay
 from bleedflow.settings.names import fold_key, fold_name, matches
 from bleedflow.settings.values import quantity
 
@@ -52,7 +52,7 @@ def load_settings(
 
     from_flags = _given(settings_from(flags or {}))
     for rule in merged.get("tracks", {}).values():
-        _yield_to(rule, from_flags)
+        _yield_to(rule, from_flags, merged.get("method") or DEFAULT_METHOD)
     origins |= {(key,): "" for key in from_flags if key != "parameters"}
     origins |= {("parameters", key): "" for key in from_flags.get("parameters", {})}
     return _validate(_merge(merged, from_flags), origins)
@@ -123,21 +123,24 @@ def _with_full_paths(layer: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _merge(wider: dict[str, Any], closer: dict[str, Any]) -> dict[str, Any]:
-    tracks = dict(wider.get("tracks", {}))
+    tracks, method = dict(wider.get("tracks", {})), wider.get("method") or DEFAULT_METHOD
+    for rule in tracks.values():
+        if closer.get("method") not in (None, method) and not rule.get("method"):
+            rule.pop("parameters", None)
     for pattern, rule in closer.get("tracks", {}).items():
         for name, farther in tracks.items():
             if matches(pattern, name) and fold_name(pattern) != fold_name(name):
-                _yield_to(farther, rule)
+                _yield_to(farther, rule, method)
     for pattern, rule in closer.get("tracks", {}).items():
         same = next((name for name in tracks if fold_name(name) == fold_name(pattern)), pattern)
-        tracks[pattern] = overlay(tracks.pop(same, {}), rule)
+        tracks[pattern] = overlay(tracks.pop(same, {}), rule, method)
     notify = wider.get("notify", {}) | closer.get("notify", {})
     return overlay(wider, closer) | {"tracks": tracks, "notify": notify}
 
 
-def _yield_to(rule: dict[str, Any], winner: Mapping[str, Any]) -> None:
+def _yield_to(rule: dict[str, Any], winner: Mapping[str, Any], inherited: str) -> None:
     """Take out of a track's `rule` what `winner` sets, which it would otherwise beat by being more specific."""
-    if "method" in winner and rule.get("method", winner["method"]) != winner["method"]:
+    if "method" in winner and rule.get("method", inherited) != winner["method"]:
         rule.pop("parameters", None)
     for key in winner.keys() - {"parameters"}:
         rule.pop(key, None)

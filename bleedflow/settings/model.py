@@ -170,9 +170,12 @@ class TrackSettings:
     post: Chain
 
 
-def overlay(wider: Mapping[str, Any], closer: Mapping[str, Any]) -> dict[str, Any]:
-    """Merge two rules key by key. Parameters do not outlive the method that they were meant for."""
-    same_method = closer.get("method") in (None, wider.get("method") or closer.get("method"))
+def overlay(wider: Mapping[str, Any], closer: Mapping[str, Any], inherited: str = DEFAULT_METHOD) -> dict[str, Any]:
+    """Merge two rules key by key.
+
+    Parameters do not outlive the method that they were meant for, which is `inherited` if `wider` names none.
+    """
+    same_method = closer.get("method") in (None, wider.get("method") or inherited)
     parameters = (wider.get("parameters", {}) if same_method else {}) | closer.get("parameters", {})
     return {**wider, **closer, "parameters": parameters}
 

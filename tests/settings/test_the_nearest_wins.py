@@ -76,3 +76,21 @@ def test_no_files_give_the_defaults_and_settings_cross_processes(tmp_path):
 def test_a_missing_config_is_refused(tmp_path):
     with pytest.raises(UsageError, match=r"gone\.yaml: the settings cannot be read"):
         load_settings(tmp_path, tmp_path / "gone.yaml")
+
+
+def test_parameters_with_no_method_belong_to_the_one_that_held_there(tmp_path):
+    write_settings(tmp_path, "parameters: {a: 1}\ntracks:\n  Kick: {parameters: {b: 2}}")
+    song = tmp_path / "Song"
+    song.mkdir()
+
+    def of_kick(**flags):
+        return load_settings(song, flags=flags).for_track("Kick").parameters
+
+    assert of_kick() == of_kick(method="auto") == {"a": 1, "b": 2}
+    assert of_kick(method="auxiva", parameters={"c": 3}) == {"c": 3}
+    for nearer in ("method: ilrma", "tracks: {Kick: {method: ilrma}}", "tracks: {'K*': {method: ilrma}}"):
+        write_settings(song, nearer)
+        assert of_kick() == {}
+    write_settings(tmp_path, "method: ilrma")
+    write_settings(song, "tracks: {Kick: {parameters: {bases: 3}}}")
+    assert of_kick() == of_kick(method="ilrma") == {"bases": 3}
