@@ -1,0 +1,73 @@
+"""A set-up that changes is fitted in stretches, and a microphone that sways is followed."""
+
+import numpy as np
+import pytest
+
+from tests.support import scenes
+from tests.support.auto import RATE, clean, during, fit_auto
+from tests.support.band import band, gain_db, leak
+
+SECONDS, CHANGE_S = 28, 15.3
+LATE = during(CHANGE_S, SECONDS)
+
+
+@pytest.fixture(scope="module")
+def steady():
+    return clean(*band(10, seconds=SECONDS))
+
+
+@pytest.fixture(scope="module", params=["microphone moved", "preamp up", "preamp down"])
+def changed(request, steady):
+    recorded, truth = steady.recorded.copy(), steady.truth.copy()
+    if request.param == "microphone moved":
+        rng = np.random.default_rng(11)
+        recorded[0, LATE] = (truth[0] + sum(leak(rng, other, RATE, -14) for other in truth[1:]))[LATE]
+    else:
+        for tracks in (recorded, truth):
+            tracks[0, LATE] *= 2.5 if request.param == "preamp up" else 0.4
+    return clean(recorded, truth)
+
+
+def test_a_steady_song_is_one_stretch(steady, kit):
+    assert [(stretch.start_s, stretch.stop_s) for stretch in steady.fit] == [(0, SECONDS)]
+    assert len(kit[0].fit) == 1
+
+
+def test_a_change_gives_two_stretches_that_join_where_it_happened(changed):
+    assert len(changed.fit) == 2
+    early, late = changed.fit
+    assert (early.start_s, early.stop_s, late.stop_s) == (0, late.start_s, SECONDS)
+    assert late.start_s == pytest.approx(CHANGE_S, abs=0.1)
+
+
+@pytest.mark.parametrize("changed", ["preamp up", "preamp down"], indirect=True)
+def test_a_change_of_level_costs_less_than_3_db(changed, steady):
+    assert (steady.gain_db() - changed.gain_db()).max() < 3
+
+
+@pytest.mark.parametrize("changed", ["microphone moved"], indirect=True)
+def test_a_move_is_cleaned_about_as_well_as_by_cutting_the_song_in_two(changed):
+    halves = [clean(changed.recorded[:, half], changed.truth[:, half]).cleaned for half in (slice(LATE.start), LATE)]
+    assert (gain_db(changed.truth, changed.recorded, np.hstack(halves)) - changed.gain_db()).max() < 3
+
+
+def test_the_join_does_not_click(changed):
+    """A click would be an error with a sharper edge than any in the bleed that it replaced."""
+    near = during(CHANGE_S - 0.25, CHANGE_S + 0.25)
+    before, after = (abs(np.diff(x - changed.truth)[:, near]).max(axis=1) for x in (changed.recorded, changed.cleaned))
+    assert (after < before).all()
+    assert changed.gain_db(near).min() > 6
+
+
+def test_the_search_for_changes_can_be_turned_off(changed):
+    assert len(fit_auto(changed.recorded, find_changes=False)) == 1
+
+
+@pytest.mark.parametrize(("reach_cm", "period_s"), [(6, 9), (6, 3.7), (2, 9)])
+def test_a_swaying_microphone_gains_more_when_it_is_followed(reach_cm, period_s):
+    song = scenes.swaying(reach_cm, period_s)
+    followed, fixed = clean(*song), clean(*song, follow_movement=False)
+    better_db = followed.gain_db() - fixed.gain_db()
+    assert len(followed.fit) == 1
+    assert better_db[0] > 2
+    assert better_db[1:].min() > -0.5
