@@ -4,7 +4,7 @@ from bleedflow.audio.file import AudioFile, TruncatedError, output_names
 from bleedflow.audio.os_errors import explain_os_error, explaining
 from bleedflow.audio.outputs import OutputFolder, was_written_by_bleedflow
 from bleedflow.audio.probing import probe
-from bleedflow.audio.reader import Reader
+from bleedflow.audio.reader import Reader, allow_readers
 from bleedflow.audio.rounding import Written
 from bleedflow.audio.sniff import is_audio
 from bleedflow.audio.writer import copy_unchanged, replacing, write_copy, write_wav
@@ -15,6 +15,7 @@ __all__ = [
     "Reader",
     "TruncatedError",
     "Written",
+    "allow_readers",
     "copy_unchanged",
     "explain_os_error",
     "explaining",

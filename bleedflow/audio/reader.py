@@ -2,9 +2,10 @@
 
 import io
 import os
+import sys
 import tempfile
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Self
 
 import numpy as np
@@ -19,6 +20,22 @@ from bleedflow.errors import InputError
 
 PIECE_SAMPLES = 1 << 15  # what is converted at a time, so that it stays in the processor's cache
 _MP3_SLACK_FRAMES = 4 * 1152  # decoders drop the first or last packets of an MP3 that was cut from a longer one
+_HANDLES_A_READER, _OTHER_HANDLES = 2, 200
+
+
+def allow_readers(count: int) -> None:
+    """Raise this process's limit on open files if `count` readers need that: macOS begins with 256."""
+    if sys.platform == "win32":  # its limit is in the thousands
+        return
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    needed = _HANDLES_A_READER * count + _OTHER_HANDLES
+    if soft != resource.RLIM_INFINITY and soft < needed:
+        with suppress(ValueError, OSError):  # then the file that does not fit gets the error
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (needed if hard == resource.RLIM_INFINITY else min(needed, hard), hard)
+            )
 
 
 class Reader:

@@ -43,9 +43,11 @@ def inspect(folders: Paths, config: ConfigFlag = None) -> None:
 
 
 def _summary(song: "Song") -> str:
-    minutes, seconds = divmod(round(max(track.stop_s for track in song.tracks), 1), 60)
+    from bleedflow.song import minutes_and_seconds
+
+    length = minutes_and_seconds(max(track.stop_s for track in song.tracks))
     tracks = f"{len(song.tracks)} track{'s' * (len(song.tracks) != 1)}"
-    return f"{tracks}, {minutes:.0f}:{seconds:04.1f}, {song.sample_rate / 1000:g} kHz"
+    return f"{tracks}, {length}, {song.sample_rate / 1000:g} kHz"
 
 
 def _tracks_table(song: "Song") -> "Table":

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from bleedflow.song import minutes_and_seconds
+
 
 @dataclass(frozen=True)
 class Item:
@@ -53,8 +55,7 @@ class LeftAlone:
     reason: str
 
     def __str__(self) -> str:
-        minutes, tenths = divmod(round(max(self.position_s, 0) * 10), 600)
-        place = f"on {self.track or 'a track'} at {minutes}:{tenths / 10:04.1f}"
+        place = f"on {self.track or 'a track'} at {minutes_and_seconds(self.position_s)}"
         return f'"{self.name or "item"}" {place} is left alone: {self.reason}'
 
 

@@ -110,6 +110,11 @@ def leaks_db(passes: Sequence[Pass], channels: int) -> Floats:
     return leaks
 
 
+def changes_s(passes: Sequence[Pass]) -> tuple[float, ...]:
+    """Return the times at which a fit passes from one set-up to the next, in order."""
+    return tuple(sorted({stretch.start_s for each in passes for stretch in each.fit[1:]}))
+
+
 def _share_removed(wish: TrackSettings) -> float:
     return 1.0 if wish.max_reduction_db is None else 1 - 10 ** (-wish.max_reduction_db / 20)
 

@@ -20,7 +20,7 @@ from bleedflow.pipeline.writing import Cleaned, Target, write_files
 from bleedflow.progress import Progress, part_of
 from bleedflow.report import measure, write_html, write_json
 from bleedflow.settings import Settings
-from bleedflow.song import Song, load_song, open_timeline
+from bleedflow.song import Song, load_song, minutes_and_seconds, open_timeline
 
 PREVIEW_MARGIN_S = 0.1  # for the resampler, which looks to both sides
 COMPILING = "Compiling the inner loops for this computer. That is done once, and takes some seconds."
@@ -53,11 +53,12 @@ class Ingested:
 
 @dataclass(frozen=True, eq=False)
 class Separated:
-    """The timeline's bleed, who leaks into whom, and what came out of the `pre` chains."""
+    """The timeline's bleed, who leaks into whom, what came out of the `pre` chains, and when the set-up changed."""
 
     bleed: Scratch
     leak_db: Floats
     pre: chains.Processed
+    changes_s: tuple[float, ...]
 
 
 def ingest(work: Work, unreadable: Sequence[BleedflowError], progress: Progress) -> Ingested:
@@ -108,11 +109,12 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
             fitted = profiles.passes_for(work.profile, song)
         runs = passes.find_bleed(fitted, timeline, wishes, span, part_of(progress, 0.7, 1))
         bleed = write_scratch(work.folder.scratch("bleed"), runs, song.sample_rate, song.channels, song.frames)
+    changes_s = passes.changes_s(fitted)
     if work.job.options.save_profile is not None:
         profiles.save_profile(work.job.options.save_profile, song, fitted)
-        if any(len(each.fit) > 1 for each in fitted):
+        if changes_s:
             work.notify("The set-up changed during this song. The profile holds the one that lasted longest.")
-    return Separated(bleed, passes.leaks_db(fitted, song.channels), pre)
+    return Separated(bleed, passes.leaks_db(fitted, song.channels), pre, changes_s)
 
 
 def write_back(work: Work, ingested: Ingested, separated: Separated, progress: Progress) -> Mapping[Path, Written]:
@@ -145,6 +147,7 @@ def report(
     """Measure what was done, and move all results into place together."""
     job, song, names = work.job, ingested.song, ingested.names
     notes = [*ingested.warnings, *(_clipping(names[path], how) for path, how in written.items() if how.clipped_samples)]
+    notes += map(_set_up_changed, separated.changes_s)
     notes += [] if job.project is None else map(str, job.project.left_alone)
     with open_timeline(song, separated.pre.open) as timeline:
         measured = measure(
@@ -198,6 +201,13 @@ def _needed_bytes(song: Song, settings: Settings, span: range | None) -> int:
     copies = sum(file.output_bytes for file in song.files) * (2 if settings.keep_bleed else 1)
     bleed = int(song.routing.may_leak.any(axis=1).sum()) * song.frames * SAMPLE_BYTES
     return round(share * (copies + bleed))
+
+
+def _set_up_changed(time_s: float) -> str:
+    return (
+        f"The set-up changed at about {minutes_and_seconds(time_s)}, as when a microphone is moved or a gain is "
+        "turned. The stretches before and after were fitted apart. Listen to the join."
+    )
 
 
 def _clipping(name: str, written: Written) -> str:

@@ -3,6 +3,7 @@
 from bleedflow.song.find import find_songs, walk_folders
 from bleedflow.song.load import load_song
 from bleedflow.song.model import Clip, Piece, Song, SongSource, Track
+from bleedflow.song.names import minutes_and_seconds
 from bleedflow.song.routing import route
 from bleedflow.song.timeline import file_bleed, open_timeline
 
@@ -15,6 +16,7 @@ __all__ = [
     "file_bleed",
     "find_songs",
     "load_song",
+    "minutes_and_seconds",
     "open_timeline",
     "route",
     "walk_folders",

@@ -1,4 +1,4 @@
-"""What a track's name hints at. A hint never overrules clear evidence in the audio."""
+"""What a track's name hints at, and names and times in words. A hint never overrules clear evidence in the audio."""
 
 import re
 import unicodedata
@@ -58,6 +58,12 @@ def listed(names: Sequence[str]) -> str:
     """Return "A, B and C", or "A, B, C and 5 more"."""
     *first, last = names if len(names) <= 4 else [*names[:3], f"{len(names) - 3} more"]
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def minutes_and_seconds(time_s: float) -> str:
+    """Return "3:07.5"."""
+    minutes, tenths = divmod(round(max(time_s, 0) * 10), 600)
+    return f"{minutes}:{tenths / 10:04.1f}"
 
 
 def _words(name: str) -> list[str]:

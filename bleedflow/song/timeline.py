@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bleedflow.audio import AudioFile, Reader
+from bleedflow.audio import AudioFile, Reader, allow_readers
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.channels import ChannelsOf
 from bleedflow.dsp.recording import Recording
@@ -79,6 +79,7 @@ class Timeline:
 def open_files(tracks: Sequence[Track], open_file: OpenFile = Reader) -> Iterator[OpenFiles]:
     """Give the files of `tracks`, each opened once."""
     files = {file.path: file for track in tracks for file in track.files}
+    allow_readers(len(files))
     with ExitStack() as stack:
         yield {path: stack.enter_context(open_file(file)) for path, file in files.items()}
 
