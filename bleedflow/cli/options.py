@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bleedflow.cli.display import open_display
+from bleedflow.cli.process import load_pipeline
 from bleedflow.errors import UsageError
 
 if TYPE_CHECKING:
@@ -58,6 +59,7 @@ def read_options(
     overwrite: Annotated[bool, _flag("--overwrite", "Replace outputs that someone else wrote or has changed.")] = False,
 ) -> "Options":
     """Turn the shared flags into `Options`. This signature is what declares them."""
+    load_pipeline()
     from bleedflow.pipeline import Options, check_options
 
     flags = {

@@ -1,0 +1,37 @@
+"""Set up the command line's own process for speed. A program that imports bleedflow keeps its process as it is."""
+
+import atexit
+import gc
+import os
+import sys
+from contextlib import suppress
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+_REUSED_BLOCK_BYTES, _KEPT_FREE_BYTES = 32 << 20, 128 << 20
+
+
+def load_pipeline() -> None:
+    """Import the pipeline, and cut what a short run would spend on neither reading nor cleaning."""
+    if "numpy" in sys.modules:  # this process is not ours alone
+        return
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # or its idle threads spin on the cores that ours need
+    _reuse_freed_memory()
+    # What imports build stays to the end, so the collector need not search it: now, later, or at exit.
+    gc.disable()
+    try:
+        import bleedflow.pipeline  # noqa: F401
+    finally:
+        gc.freeze()
+        gc.enable()
+    atexit.register(gc.freeze)
+
+
+def _reuse_freed_memory() -> None:
+    """Stop glibc from handing each freed array back to the system, which must then clear every page of the next."""
+    if sys.platform == "linux":
+        with suppress(ImportError, OSError, AttributeError):  # another C library
+            import ctypes
+
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_M_MMAP_THRESHOLD, _REUSED_BLOCK_BYTES)
+            mallopt(_M_TRIM_THRESHOLD, _KEPT_FREE_BYTES)
