@@ -21,6 +21,10 @@ def band_edges(bins: int, sample_rate: int) -> Indices:
     return edges
 
 
+def band_of_bin(edges: Indices) -> Indices:
+    return np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+
+
 @kernel
 def band_means(a: Complexes, b: Complexes, edges: Indices) -> Floats:
     """Return the mean of real(a * conj(b)) in each band: the power, if they are the same spectra."""

@@ -29,6 +29,7 @@ SWEEPS = 12
 EARLY_SWEEPS = 5
 FIRST_TAPS = 8
 FIRST_PRIOR = 1e-3  # a tap's expected energy, between levelled tracks
+INHERIT = 1.0
 TWIN_PRIOR = 0.1
 GROW_ABOVE = 0.3  # a filter grows while the data decide its last tap this far
 RIDGE = 0.05  # per slice: keeps a track from cancelling itself through its leak into another
@@ -44,7 +45,7 @@ WEIGHT_FLOORS = (
 )  # by sweep. High at first, or a stretch with no bleed would hold all filters at zero
 HELD_UP = (0.2, 0.5)  # trust rises as this share of a filter's prediction comes true on the other half of the time
 BAND_WIDTH = 0.18  # in log frequency
-FEWEST_BANDS = 4  # shared hum is not bleed
+FEWEST_BANDS = 3  # shared hum is not bleed
 
 
 class Fitter:
@@ -72,6 +73,9 @@ class Fitter:
     def sweep(self, number: int) -> None:
         """Refit the tiles that take part in sweep `number` of `SWEEPS`. Higher ones join late."""
         active = [i for i, effort in enumerate(self.efforts) if self._takes_part(effort, number)]
+        fresh = [index for index in active if not self.age[index].any()]
+        if fresh and fresh[0] > 0:  # a path is much the same an octave higher, which saves a sweep
+            self.prior[fresh] = INHERIT * self.prior[fresh[0] // 2 : fresh[0]].mean(axis=0) + FIRST_PRIOR / 100
         ceiling = CEILING * self._usual_energy()
         in_parallel(lambda index: self._refit(index, number, ceiling), active)
         self.age[active] += 1
@@ -102,7 +106,7 @@ class Fitter:
         member = (band == np.arange(band.max() + 1)[:, None]).astype(np.float32)
         found, claimed = np.tensordot(member, self.held, 1).transpose(2, 0, 1)
         points = self.gains.shape[1] * LANES * member.sum(axis=1, keepdims=True)
-        shown = (found > 1e-3 * points) & (found**2 > 25 * claimed)  # enough to matter, and five times chance
+        shown = (found > 1e-3 * points) & (found**2 > 9 * claimed)  # enough to matter, and three times chance
         return np.asarray((shown.sum(axis=0) >= FEWEST_BANDS) & self.trust.any(axis=0))
 
     def _reorder(self, paths: Indices) -> None:

@@ -5,23 +5,31 @@ import numpy as np
 from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
 from bleedflow.dsp.lanes import LANES
 from bleedflow.dsp.stft import power as power_of
-from bleedflow.separators.auto.bands import BANDS, band_blur, lingering, smoothed
+from bleedflow.separators.auto.bands import BANDS, band_blur, band_of_bin, lingering, smoothed
 from bleedflow.separators.auto.power_fit import fit_amounts
-from bleedflow.separators.auto.suppressor import CLEAR, RING_SLICES, TERMS, Mask, excess, predict, terms_of
+from bleedflow.separators.auto.suppressor import RING_SLICES, TERMS, Mask, excess, predict, terms_of
 
 SPAN_SLICES = 13  # 150 ms: the shortest pause
 QUIET_DB = 5.0  # a pause lies this far below the track's loudest moments
-DEPTH = (0.1, 0.5)  # what the canceller took out against what it left: where a pause may be, and where one is
+HUSHED_DB = 25.0  # and this far below them, a third of the depth will do
 FEWEST_PAUSES = 0.03  # of the time
-OUTLIER = (4.0, 10.0)  # see `fit_amounts`: where a pause may be, and where one is
-MOST_SLICES = 2000
+
+# Each pair is for where a pause may be, and for where one surely is. Depth is what the canceller took over what it left.
+DEPTH = (0.1, 0.5)
+SHARE_OF_DEEPEST = (0.01, 0.05)
+OUTLIER = (4.0, 20.0)  # see `fit_amounts`
+UNEXPLAINED = (3.0, 9.0)  # a slice with a few bands this far above the model holds the track's own sound
+
+CLEAR = 30.0  # so far above the bleed, a sound is surely the track's own
+LEAK_CAP = 0.5
+MOST_SLICES = 1500
 ITERATIONS = 15
-CAP = 0.5
+SLOW_TAIL_PERCENTILE = 80
 EXPLAINED = (0.3, 0.5)  # trust rises as the other tracks explain this share of what varies in the pauses
-CANCELLED_DB = (18, 26)
-ACTIVE = 3.0
-ROUNDS = 2
-SLOW = 80
+CANCELLED_DB = (
+    18.0,
+    26.0,
+)  # and falls as the canceller did this well: then what is left is the track's own faint sound
 
 
 def fit_mask(
@@ -29,60 +37,87 @@ def fit_mask(
 ) -> Mask | None:
     """Return the mask for `channel`, or None if it has no pauses that the other tracks explain.
 
-    `terms` is as `predict` takes it, `removed` holds the band powers of what the canceller took out, and `spectra` is what
-    it left.
+    `terms` is as `predict` takes it, `removed` holds the band powers of what the canceller took out, and `spectra` is
+    what it left.
     """
     seen = terms[channel, 0] + np.float32(1e-12)
-    left, taken = seen @ np.diff(edges), removed @ np.diff(edges)
-    depth = _around(taken, SPAN_SLICES).sum(axis=1) / _around(left, SPAN_SLICES).sum(axis=1)
-    quiet = _around(left, SPAN_SLICES).max(axis=1) < np.percentile(left, 99.5) * 10 ** (-QUIET_DB / 10)
-    pause = usable & quiet & (_around(depth, SPAN_SLICES).min(axis=1) > DEPTH[1])
-    maybe = usable & (_around(depth, SPAN_SLICES // 2).min(axis=1) > DEPTH[0])
+    steady, ones = smoothed(seen, 2), np.ones_like(seen)
+    left, taken = (power @ np.diff(edges).astype(np.float32) for power in (seen, removed))
+    maybe, pause = _pauses(left, taken, usable)
     if pause.sum() < max(FEWEST_PAUSES * usable.sum(), 4 * SPAN_SLICES):
         return None
+    cancelled_db = 10 * np.log10(np.median(smoothed(removed, 2)[pause] / steady[pause], axis=0) + 1e-9)
+    room_left = np.interp(cancelled_db @ band_blur(8), CANCELLED_DB, (1, 0))
 
-    removed_terms, steady, ones = terms_of(removed), smoothed(seen, 2), np.ones_like(seen)
-    # Levelled, no source is louder in this microphone than all the bleed that was found. A fit that needs more has taken
-    # the track's own leak into another microphone for a source.
-    leak = CAP * taken.sum() / (taken + left).sum()
-    most = np.repeat(np.float32([leak, 1, 1e9]), [len(sources) * TERMS, TERMS, 2])
+    # Levelled, no source is louder in this microphone than all the bleed that was found. A fit that needs more has
+    # taken the track's own leak into another microphone for a source.
+    leak = LEAK_CAP * taken.sum() / (taken + left).sum()
+    most = np.repeat(np.array([leak, 1, 1e9], np.float32), [len(sources) * TERMS, TERMS, 2])
     outlier = np.where(pause, OUTLIER[1], OUTLIER[0]).astype(np.float32)
     clear = ~maybe[:, None] & (steady > CLEAR * np.percentile(steady[pause], 90, axis=0))
-    teaching, amounts = maybe, None
-    for _ in range(ROUNDS):
+    removed_terms, teaching, amounts = terms_of(removed), maybe, None
+    for _ in range(2):  # the second round knows better where the track's own sound is
         ring = lingering(steady * clear, steady, _decay(steady, clear), RING_SLICES)
         used = _some(teaching)
-        heard = terms[:, :, used][sources].reshape(-1, len(used), BANDS)
+        heard = terms[np.ix_(sources, np.arange(TERMS), used)].reshape(-1, len(used), BANDS)
         basis = np.concatenate([heard, removed_terms[:, used], [ring[used], ones[used]]])
         amounts = _fit(seen[used], basis, outlier[used], most, amounts)
-        bleed = predict(terms, sources, amounts[:-2], removed_terms)
-        expected = bleed + amounts[-2] * ring + amounts[-1]
+        by_source, (ring_amount, noise) = amounts[:-2].reshape(-1, TERMS, BANDS), amounts[-2:]
+        bleed = predict(terms, sources, by_source, removed_terms)
+        expected = bleed + ring_amount * ring + noise
         missed = np.log(smoothed(seen) / smoothed(expected))
-        peak = (missed.clip(-1, 3) @ band_blur(12)).max(axis=1)
-        explained = maybe & (_around(peak, 3).max(axis=1) < np.log(ACTIVE)) | pause & (peak < np.log(3 * ACTIVE))
+        peak = np.exp((missed.clip(-1, 3) @ band_blur(12)).max(axis=1))
+        explained = maybe & (_around(peak, 3).max(axis=1) < UNEXPLAINED[0]) | pause & (peak < UNEXPLAINED[1])
         teaching = explained if explained.sum() > SPAN_SLICES else pause
-        clear = steady > CLEAR * smoothed(bleed + amounts[-1], 2)
+        clear = steady > CLEAR * smoothed(bleed + noise, 2)
 
-    # The other tracks must explain the pauses better than the track's own ring and a noise floor do alone.
-    rests = _some(pause)
-    alone = _fit(seen[rests], np.stack([ring[rests], ones[rests]]), 100 * ones[rests, 0], most[-2:], None)
-    missed_alone = np.log(smoothed(seen) / smoothed(alone[0] * ring + alone[1]))
-    share = (1 - missed[pause].var(axis=0) / (missed_alone[pause].var(axis=0) + 1e-9)) @ band_blur(8)
-    trust = np.interp(share, EXPLAINED, (0, 1)).astype(np.float32)
-    cancelled_db = 10 * np.log10(removed[pause].sum(axis=0) / seen[pause].sum(axis=0) + 1e-9) @ band_blur(8)
-    trust *= np.interp(cancelled_db, CANCELLED_DB, (1, 0))
+    trust = (room_left * _trust(seen, ring, missed, pause)).astype(np.float32)
     if not trust.any():
         return None
+    seen_used, expected = seen[used], expected[used]
+    weight = bleed[used] / expected / (1 + np.minimum(seen_used / expected / outlier[used, None], 1e9) ** 2)
+    low, high = np.percentile(excess(seen, bleed + noise)[0][used], [16, 84], axis=0)
+    return Mask(
+        channel,
+        sources,
+        by_source,
+        trust,
+        doubt=np.clip((high - low) / 2, 0.15, 1).astype(np.float32),
+        noise=noise,
+        decay=_decay(steady, clear),
+        colour=_colour(power_of(spectra[used, : edges[-1]]), expected, weight, band_of_bin(edges)),
+        contrast_db=float(10 * np.log10(np.percentile(left, 99.5) / np.percentile(left[pause], 90))),
+    )
 
-    band = np.searchsorted(edges, np.arange(edges[-1]), "right") - 1
-    weight = (bleed / expected / (1 + (seen / expected / outlier[:, None]) ** 2))[used]
-    colour = (power_of(spectra[used, : edges[-1]]) * weight[:, band]).sum(axis=0) + 1e-30
-    colour /= (expected[used] * weight).sum(axis=0)[band] + 1e-30
-    low, high = np.percentile(excess(seen, bleed + amounts[-1])[used], [16, 84], axis=0)
-    doubt = np.clip((high - low) / 2, 0.15, 1).astype(np.float32)
-    by_source = amounts[:-2].reshape(-1, TERMS, BANDS)
-    colour = colour.clip(1e-3, 1e3).astype(np.float32)
-    return Mask(channel, sources, by_source, trust, doubt, amounts[-1], _decay(steady, clear), colour)
+
+def _pauses(left: Floats, taken: Floats, usable: Flags) -> tuple[Flags, Flags]:
+    """Return the slices in which the track may be resting, and those in which it surely is."""
+    if not usable.any():
+        return usable, usable
+    below_db = 10 * np.log10(np.percentile(left, 99.5) / _around(left, SPAN_SLICES).max(axis=1))
+    depth = _around(taken, SPAN_SLICES).sum(axis=1) / _around(left, SPAN_SLICES).sum(axis=1)
+    depth[below_db > HUSHED_DB] *= 3
+    least = np.maximum(DEPTH, np.multiply(SHARE_OF_DEEPEST, np.percentile(depth[usable], 90)))
+    maybe = usable & (_around(depth, SPAN_SLICES // 2).min(axis=1) > least[0])
+    return maybe, maybe & (below_db > QUIET_DB) & (_around(depth, SPAN_SLICES).min(axis=1) > least[1])
+
+
+def _trust(seen: Floats, ring: Floats, missed: Floats, pause: Flags) -> Floats:
+    """Return, for each band, whether the model explains the pauses better than the track's ring and noise do alone."""
+    rests = _some(pause)
+    basis = np.stack([ring[rests], np.ones_like(ring[rests])])
+    ring_amount, noise = _fit(
+        seen[rests], basis, np.full(len(rests), 100, np.float32), np.full(2, 1e9, np.float32), None
+    )
+    missed_alone = np.log(smoothed(seen) / smoothed(ring_amount * ring + noise))
+    share = 1 - missed[pause].var(axis=0) / (missed_alone[pause].var(axis=0) + 1e-9)
+    return np.asarray(np.interp(share @ band_blur(8), EXPLAINED, (0, 1)), np.float32)
+
+
+def _colour(power: Floats, expected: Floats, weight: Floats, band: Indices) -> Floats:
+    """Return each bin's `power` over its band's `expected` one, summed over the slices with the band's `weight`."""
+    colour = ((power * weight[:, band]).sum(axis=0) + 1e-30) / ((expected * weight).sum(axis=0)[band] + 1e-30)
+    return np.asarray(colour.clip(1e-3, 1e3), np.float32)
 
 
 def _around(values: np.ndarray, count: int) -> np.ndarray:
@@ -104,7 +139,9 @@ def _decay(power: Floats, clear: Flags) -> Floats:
     peak = lingering(power, np.full_like(power, np.inf), np.ones(BANDS, np.float32), 4 * lag)
     tail = clear[:-lag] & (power < peak / 2)[:-lag] & (slope < 0)
     ordered, count = np.sort(np.where(tail, slope, 0), axis=0), tail.sum(axis=0)
-    return np.exp(np.where(count > 5, ordered[count * SLOW // 100, np.arange(BANDS)], -1)).astype(np.float32)
+    return np.exp(np.where(count > 5, ordered[count * SLOW_TAIL_PERCENTILE // 100, np.arange(BANDS)], -1)).astype(
+        np.float32
+    )
 
 
 def _fit(seen: Floats, basis: Floats, outlier: Floats, most: Floats, start: Floats | None) -> Floats:

@@ -18,7 +18,7 @@ from bleedflow.separators.base import Routing
 WINDOW_S = 0.186
 FEWEST_SLICES = 32  # with fewer, the two halves of the time that check each other share their windows
 TRACKED_AFTER = (1, 2, 3, 5, 7, 9)  # sweeps
-WORK = "learning how the tracks leak"
+WORK = "Learning how the tracks leak"
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,7 +59,7 @@ def _finish(
 ) -> list[AutoModel]:
     """Return a model for each of the learner's set-ups."""
     learnt = learner.finish(parameters.follow_movement, part_of(progress, 0.25, 0.9))
-    progress("learning what is left in the pauses", 0.9)
+    progress("Learning what is left in the pauses", 0.9)
     leak_db = np.where(routing.may_leak, learnt.leak_db, np.float32(-np.inf))
     cleans = np.isfinite(leak_db).any(axis=1)
     models = [

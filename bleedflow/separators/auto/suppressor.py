@@ -1,27 +1,28 @@
 """The mask: turn down the bleed that no filter reaches, such as cymbals, from a model of its power."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from bleedflow.dsp.arrays import Complexes, Floats, Indices
 from bleedflow.dsp.compiled import kernel
 from bleedflow.dsp.lanes import LANES
-from bleedflow.separators.auto.bands import BANDS, band_blur, lingering, ringing, smoothed
+from bleedflow.separators.auto.bands import BANDS, band_blur, band_of_bin, lingering, ringing, smoothed
 from bleedflow.separators.auto.power_fit import add_terms
 
-DECAYS_SLICES = (2.6, 13.0)  # 30 and 150 ms
+DECAYS_SLICES = (2.6, 10.0, 40.0)  # 30, 115 and 460 ms
 TERMS = 2 + len(DECAYS_SLICES)
-TAIL_SLICES = 64
-RING_SLICES = 256
+TAIL_SLICES = 128
+RING_SLICES = 256  # 3 s: a tom's ring
 REACH_SLICES = TAIL_SLICES + RING_SLICES + 8
-CLEAR = 30.0  # so far above the bleed, a sound is surely the track's own
-OVERSUBTRACTION = (8.0, 1.5)  # where the track's own sound is absent, and where it is present
-PRESENT = (1.0, 3.0, 0.3, 1.0)
+OVERSUBTRACTION = (8.0, 1.5)  # where the track's own sound is absent from the nearby bands, and where it is present
+AT_REST = (3.0, 0.7)  # times this: where it is absent from all bands, and where it is present in some
 GAIN_FLOOR = 0.02
-BLUR = (12, 0.3, 2)
-PROTECT = 1.0
+
+# Where a track's own sound is seldom far above the bleed, less is asked before a sound is taken for its own.
+CONTRAST_DB = (15.0, 30.0)
+PLAYING_ABOVE = (0.2, 1.0)  # log ratio to the bleed, over many bands
+CLEAR_ABOVE = (8.0, 40.0)  # ratio to the bleed, in one band
 
 
 def terms_of(power: Floats) -> Floats:
@@ -44,10 +45,10 @@ def predict(terms: Floats, sources: Indices, amounts: Floats, removed_terms: Flo
     return summed.reshape(slices, BANDS) + np.float32(1e-20)
 
 
-def excess(power: Floats, expected: Floats) -> Floats:
-    """Return the log of how far `power` exceeds what is `expected`, over a wide neighbourhood."""
-    ratio = np.log(smoothed(power, BLUR[2]) / smoothed(expected, BLUR[2]) + 1e-3).clip(-1, 3.5)
-    return np.asarray(ratio @ (band_blur(BLUR[0]) * (1 - BLUR[1]) + BLUR[1] / BANDS), np.float32)
+def excess(power: Floats, expected: Floats) -> tuple[Floats, Floats]:
+    """Return the log of how far `power` exceeds what is `expected`: over the nearby bands, and over half of all."""
+    ratio = np.log(smoothed(power) / smoothed(expected) + 1e-3).clip(-1, 3.5)
+    return ratio @ (0.7 * band_blur(8) + 0.3 / BANDS), ratio @ band_blur(BANDS // 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,8 @@ class Mask:
         The steady noise floor, and the factor by which the track's own sound dies away in a slice.
     colour : ndarray, shape (bins,)
         The bleed's power in each bin, against its band's.
+    contrast_db : float
+        How far the track's loudest moments lie above its pauses.
     """
 
     channel: int
@@ -76,21 +79,33 @@ class Mask:
     noise: Floats
     decay: Floats
     colour: Floats
+    contrast_db: float
 
     def apply(self, spectra: Complexes, power: Floats, bleed: Floats, edges: Indices, strength: float) -> None:
         """Turn `spectra` in place into the part that is bleed. `power` and `bleed` are band arrays."""
+        playing_above, clear_above = (
+            float(np.interp(self.contrast_db, CONTRAST_DB, ends)) for ends in (PLAYING_ABOVE, CLEAR_ABOVE)
+        )
         expected = bleed + self.noise
-        low, high = PRESENT[0] * self.doubt + PRESENT[2], PRESENT[1] * self.doubt + PRESENT[3]
-        present = np.clip((excess(power, expected) - low) / (high - low), 0, 1)
+        near, wide = excess(power, expected)
+        present = np.clip((near - self.doubt - 0.3) / (2 * self.doubt + 0.7), 0, 1)
+        playing = np.clip(wide.max(axis=1, keepdims=True) - self.doubt.mean() - playing_above, 0, 1)
+
+        # What was clearly the track's own sound is let ring, even once it has sunk into the bleed.
         steady = smoothed(power, 2)
-        clear = steady * np.clip(steady / (CLEAR * smoothed(expected, 2)) - 0.5, 0, 1)
+        clear = steady * playing * np.clip(steady / (clear_above * smoothed(expected, 2)) - 0.5, 0, 1)
         ring = lingering(clear, steady, self.decay, RING_SLICES)
-        present = np.maximum(present, (ring / (ring + expected)) @ band_blur(3))
+        ring_share = ring / (ring + expected)
+
         bleed = smoothed(bleed) * self.trust * np.float32(strength)
-        threshold = OVERSUBTRACTION[0] * (OVERSUBTRACTION[1] / OVERSUBTRACTION[0]) ** present * bleed
-        least = np.maximum(PROTECT * ring / (PROTECT * ring + bleed + 1e-30), GAIN_FLOOR)
-        band = np.searchsorted(edges, np.arange(edges[-1]), "right") - 1
-        keep_bleed(spectra, threshold.astype(np.float32), least.astype(np.float32), self.noise, self.colour, band)
+        threshold = bleed * _between(OVERSUBTRACTION, np.maximum(present, ring_share @ band_blur(3)))
+        threshold *= _between(AT_REST, np.maximum(playing, ring_share))
+        least = np.maximum(ring / (ring + bleed + 1e-30), GAIN_FLOOR)
+        keep_bleed(spectra, threshold, least, self.noise, self.colour, band_of_bin(edges))
+
+
+def _between(ends: tuple[float, float], share: Floats) -> Floats:
+    return np.asarray(ends[0] * np.exp(np.float32(np.log(ends[1] / ends[0])) * share), np.float32)
 
 
 @kernel
