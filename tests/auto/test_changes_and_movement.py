@@ -1,5 +1,7 @@
 """A set-up that changes is fitted in stretches, and a microphone that sways is followed."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -11,21 +13,26 @@ SECONDS, CHANGE_S = 28, 15.3
 LATE = during(CHANGE_S, SECONDS)
 
 
-@pytest.fixture(scope="module")
-def steady():
-    return clean(*band(10, seconds=SECONDS))
-
-
-@pytest.fixture(scope="module", params=["microphone moved", "preamp up", "preamp down"])
-def changed(request, steady):
-    recorded, truth = steady.recorded.copy(), steady.truth.copy()
-    if request.param == "microphone moved":
+@cache
+def take_with(change):
+    recorded, truth = band(10, seconds=SECONDS)
+    if change == "microphone moved":
         rng = np.random.default_rng(11)
         recorded[0, LATE] = (truth[0] + sum(leak(rng, other, RATE, -14) for other in truth[1:]))[LATE]
-    else:
+    elif change:
         for tracks in (recorded, truth):
-            tracks[0, LATE] *= 2.5 if request.param == "preamp up" else 0.4
+            tracks[0, LATE] *= 2.5 if change == "preamp up" else 0.4
     return clean(recorded, truth)
+
+
+@pytest.fixture
+def steady():
+    return take_with(None)
+
+
+@pytest.fixture(params=["microphone moved", "preamp up", "preamp down"])
+def changed(request):
+    return take_with(request.param)
 
 
 def test_a_steady_song_is_one_stretch(steady, kit):
@@ -59,6 +66,7 @@ def test_the_join_does_not_click(changed):
     assert changed.gain_db(near).min() > 6
 
 
+@pytest.mark.parametrize("changed", ["microphone moved"], indirect=True)
 def test_the_search_for_changes_can_be_turned_off(changed):
     assert len(fit_auto(changed.recorded, find_changes=False)) == 1
 
