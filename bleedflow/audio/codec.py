@@ -7,16 +7,19 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import soundfile
 
 from bleedflow.audio.file import AudioFile, damaged
 from bleedflow.audio.os_errors import explaining
-from bleedflow.audio.pcm import Doubles
+from bleedflow.audio.pcm import Doubles, Encoding
 from bleedflow.dsp.arrays import Floats
 from bleedflow.errors import InputError
+
+if TYPE_CHECKING:
+    from bleedflow.audio.flac32 import Flac32Decoder
 
 _UNKNOWN_FRAMES = 1 << 62
 
@@ -74,10 +77,23 @@ class Decoder:
             raise damaged(self._path, f"its audio cannot be decoded ({said})") from error
 
 
+def decoder_for(path: Path, encoding: Encoding) -> "Decoder | Flac32Decoder":
+    """Open `path` with the library that can decode it."""
+    if not _is_flac32(encoding):
+        return Decoder(path)
+    from bleedflow.audio.flac32 import Flac32Decoder
+
+    return Flac32Decoder(path)
+
+
+def _is_flac32(encoding: Encoding) -> bool:
+    return (encoding.kind, encoding.bits) == ("i", 32)  # lossy files count as float
+
+
 @contextmanager
-def open_decoder(file: AudioFile) -> Iterator[Decoder]:
+def open_decoder(file: AudioFile) -> Iterator["Decoder | Flac32Decoder"]:
     """Open `file` so that all its frames can be decoded."""
-    with closing(Decoder(file.path)) as decoder:
+    with closing(decoder_for(file.path, file.encoding)) as decoder:
         if file.container != "MP3" or (decoder.stated_frames or 0) >= file.frames:
             yield decoder
             return
@@ -89,9 +105,9 @@ def open_decoder(file: AudioFile) -> Iterator[Decoder]:
             yield decoder
 
 
-def has_frame(path: Path, frame: int) -> bool:
+def has_frame(path: Path, encoding: Encoding, frame: int) -> bool:
     """Say whether that frame of a FLAC file can be decoded."""
-    with closing(Decoder(path)) as decoder:
+    with closing(decoder_for(path, encoding)) as decoder:
         try:
             decoder.seek(frame)
             return len(decoder.read(1)) == 1
@@ -101,14 +117,23 @@ def has_frame(path: Path, frame: int) -> bool:
 
 def encode_flac(path: Path, like: AudioFile, blocks: Iterable[Doubles]) -> None:
     """Write `blocks`, already rounded to the format of `like`, or raise `OSError`."""
+    # A failure while closing is not reported.
+    if _encode(path, like, blocks) and has_frame(path, like.encoding, like.frames - 1):
+        return
+    with path.open("ab") as handle:  # the libraries hide the system's reason, so meet it again
+        handle.write(bytes(1 << 20))
+    raise OSError("the FLAC encoder failed")
+
+
+def _encode(path: Path, like: AudioFile, blocks: Iterable[Doubles]) -> bool:
+    if _is_flac32(like.encoding):
+        from bleedflow.audio.flac32 import encode_flac32
+
+        return encode_flac32(path, like, blocks)
     try:
         with _Stream(path, "w", like.sample_rate, like.channels, like.sample_format, format="FLAC") as stream:
             for block in blocks:
                 stream.write((block.T * 2.0**31).astype(np.int32, order="C"))
-        if has_frame(path, like.frames - 1):  # a failure while closing is not reported
-            return
     except (soundfile.LibsndfileError, AssertionError):  # soundfile asserts that all was written
-        pass
-    with path.open("ab") as handle:  # libsndfile hides the system's reason, so meet it again
-        handle.write(bytes(1 << 20))
-    raise OSError("the FLAC encoder failed")
+        return False
+    return True

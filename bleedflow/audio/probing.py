@@ -72,14 +72,16 @@ def _probe_flac(handle: BinaryIO, path: Path, container: str, stamp: tuple[int, 
 
     blocks = flac.read_blocks(handle, path)
     bits, frames = flac.read_stream_info(handle, blocks)
-    if bits not in (8, 16, 24):
+    if bits not in (8, 16, 24, 32):
         raise unsupported(path, f"{bits}-bit FLAC")
+    if bits == 32 and not frames:  # what is recovered passes through float32
+        raise unsupported(path, "32-bit FLAC whose header was never finished")
     file = _probe_compressed(path, container, stamp, Encoding("i", bits // 8))
     if file.sample_rate > 65_535 and (file.sample_rate % 10 or file.sample_rate > 655_350):
         raise unsupported(path, f"FLAC at {file.sample_rate} Hz")  # the encoder would refuse it
     if not file.frames:
         raise truncated(path, "it ends before any audio")
-    if frames and not has_frame(path, frames - 1):
+    if frames and not has_frame(path, file.encoding, frames - 1):
         raise truncated(path, f"it ends before the {file.seconds:.1f} s in its header")
     file = _labelled(file, *(flac.read_wave_chunk(handle, blocks, name) for name in (b"bext", b"iXML")))
     tagged = flac.read_time_reference(handle, blocks)
@@ -96,11 +98,11 @@ def _probe_lossy(handle: BinaryIO, path: Path, container: str, stamp: tuple[int,
 
 
 def _probe_compressed(path: Path, container: str, stamp: tuple[int, int], encoding: Encoding) -> AudioFile:
-    from bleedflow.audio.codec import Decoder
+    from bleedflow.audio.codec import Decoder, decoder_for
 
-    with closing(Decoder(path)) as decoder:
+    with closing(decoder_for(path, encoding)) as decoder:
         _check_limits(path, decoder.sample_rate, decoder.channels)
-        frames = decoder.count_frames() if decoder.stated_frames is None else decoder.stated_frames
+        frames = decoder.stated_frames or (decoder.count_frames() if isinstance(decoder, Decoder) else 0)
         complete = decoder.stated_frames is not None
         return AudioFile(
             path, container, decoder.sample_rate, decoder.channels, frames, encoding, stamp, complete=complete

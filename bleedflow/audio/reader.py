@@ -104,7 +104,7 @@ class Reader:
             raise self._ends_at(start + frames_read)
         return buffer
 
-    def _decode(self, start: int, frames: int) -> Floats:
+    def _decode(self, start: int, frames: int) -> Floats | Doubles:
         with self._lock:
             self._decoder.seek(start)
             decoded = self._decoder.read(frames)

@@ -3,15 +3,13 @@
 import errno
 import json
 import os
-import resource
 import shutil
-from contextlib import contextmanager
 
 import pytest
 
 from bleedflow.audio import OutputFolder, copy_unchanged, explain_os_error, probe, was_written_by_bleedflow, write_copy
 from bleedflow.errors import InputError, OutputError, PassingError, UsageError
-from tests.support.files import contents, encoded, leftovers, noise, put
+from tests.support.files import contents, encoded, file_size_limit, leftovers, noise, put
 
 OLD = {"Kick.wav": b"old kick", "bleed/Kick.wav": b"old bleed", "report.json": b"old report"}
 NEW = dict.fromkeys(OLD, b"new")
@@ -152,16 +150,6 @@ def test_a_file_or_folder_in_the_way_is_named(out, deliver):
     put(out / "Kick.wav/notes.txt", b"theirs")
     with pytest.raises(OutputError, match=r"Kick.wav: is a folder"):
         deliver(NEW, overwrite=True)
-
-
-@contextmanager
-def file_size_limit(size):
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
 @pytest.mark.parametrize("missing_bytes", [100, 200_000])

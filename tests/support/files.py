@@ -1,7 +1,9 @@
 """Audio files built byte by byte, with no help from the code under test."""
 
 import io
+import resource
 import struct
+from contextlib import contextmanager
 
 import numpy as np
 import soundfile as sf
@@ -108,3 +110,13 @@ def leftovers(folder):
     """Return what the hidden folder holds besides its lasting records."""
     hidden = (folder / ".bleedflow-state").glob("*")
     return [path.name for path in hidden if path.suffix != ".json" and path.name != "retired"]
+
+
+@contextmanager
+def file_size_limit(size):
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
