@@ -26,7 +26,7 @@ def findings(song: Song, tracks: Sequence[TrackReport], readings: Readings, sett
         if report.level_drop_db is None:
             if report.method and settings.for_track(track.name).max_reduction_db != 0:
                 unhelped.append(track.name)
-        elif report.level_drop_db >= MOSTLY_BLEED_DB:
+        elif report.level_drop_db >= MOSTLY_BLEED_DB and len(readings.span) == song.frames:  # a preview may be a rest
             yield (
                 f"{track.name} was mostly bleed, and is now {report.level_drop_db:.0f} dB quieter. Listen to what was "
                 "removed: if it is a room microphone, or shares a source with another track, say so in bleedflow.yaml."

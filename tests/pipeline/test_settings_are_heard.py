@@ -6,6 +6,7 @@ import soundfile as sf
 from scipy import signal
 
 from bleedflow import clean
+from bleedflow.report import read_json
 from tests.support.band import band, gain_db, write_song
 from tests.support.commands import bleedflow, cleans, contents, tracks
 
@@ -144,3 +145,12 @@ def test_a_chain_runs_on_across_a_recorders_consecutive_files(tmp_path, session)
     cleans(tmp_path)
     joined = np.concatenate([sf.read(tmp_path / f"cleaned/{number:08}.WAV")[0] for number in (1, 2)]).T
     np.testing.assert_allclose(joined[:, 4000:], session[0][:, :-4000], atol=1e-6)
+
+
+def test_a_player_who_rests_through_a_preview_raises_no_alarm(song, session):
+    level = np.abs(session[1][0]).reshape(-1, 800).max(axis=1)  # the vocal, in steps of 50 ms
+    start_s = int(np.convolve(level, np.ones(8), "valid").argmin()) / 20
+    printed = cleans(song, "--preview", f"{start_s}:{start_s + 0.4}").out
+    vocal = next(track for track in read_json(song / "cleaned-preview/report.json").tracks if track.name == "Vocal")
+    assert vocal.level_drop_db > 10
+    assert "mostly bleed" not in printed
