@@ -36,6 +36,7 @@ def run(*command: str | Path, **environment: str) -> Cost:
         environment.setdefault("NUMBA_CACHE_DIR", str(CACHE / "study-kernels"))  # its own folder is read-only
     with tempfile.TemporaryFile() as output:
         environment.setdefault("BLEEDFLOW_CONFIG_DIR", str(CACHE / "no-settings"))  # not the user's own
+        environment.setdefault("PYTHONDONTWRITEBYTECODE", "")  # an installed program has its bytecode
         began = time.perf_counter()
         process = subprocess.Popen(command, stdout=output, stderr=output, env=os.environ | environment)
         _, status, usage = os.wait4(process.pid, 0)
