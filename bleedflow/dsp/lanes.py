@@ -107,6 +107,7 @@ def _define(function: Any, count: int, result: Callable[..., Any], build: Callab
         parts = build(builder, *(_unpack(context, builder, *pair) for pair in zip(signature.args, values, strict=True)))
         return cgutils.pack_array(builder, parts) if isinstance(signature.return_type, _Lanes) else parts[0]
 
+    patterns: list[tuple[type, ...]]
     if count == 1:
         type_callable(function)(lambda _: lambda a: result(a))
         patterns = [(_Lanes,), (types.Number,)]

@@ -65,5 +65,7 @@ def _needs(powers: Floats, length: int) -> Floats:
     resting = ~playing & (powers > 0) & playing.any(axis=0)  # digital silence and tuning breaks teach nothing
     heard = np.concatenate([playing, resting]).reshape(2 * len(powers), -1, length).mean(axis=2)
     count = heard.shape[1]
-    parts = np.arange(count) * 8 // count == np.arange(8)[:, None]  # and every eighth of the song
-    return np.concatenate([heard, parts * playing.any(axis=0).reshape(count, length).mean(axis=1)]).astype(np.float32)
+    parts = np.arange(count) * 8 // count == np.arange(8)[:, None]  # and, less so, every eighth of the song
+    return np.concatenate([heard, 0.02 * parts * playing.any(axis=0).reshape(count, length).mean(axis=1)]).astype(
+        np.float32
+    )

@@ -1,8 +1,8 @@
 """Power in bands as wide as the ear's, and sums of it over time. Band arrays are (..., slices, BANDS)."""
 
-import numpy as np
-
 from functools import cache
+
+import numpy as np
 
 from bleedflow.dsp.arrays import Complexes, Floats, Indices
 from bleedflow.dsp.compiled import kernel

@@ -49,11 +49,12 @@ class Tile:
 
 @dataclass(frozen=True, eq=False)
 class Canceller:
-    """Paths from `source` to `target` channels. They are sorted by target, and neighbours with one `label` share a control.
+    """Paths from `source` to `target` channels, grouped by target in the order in which they are cleaned.
 
     Attributes
     ----------
     target, source, label : ndarray, shape (paths,)
+        Neighbours with the same label share a control.
     moves : ndarray, shape (paths,)
         Whether the path describes movement.
     """
@@ -91,7 +92,7 @@ class Canceller:
 
     @cached_property
     def control_of_path(self) -> Indices:
-        return np.cumsum(np.diff(self.label, prepend=-1) != 0) - 1
+        return np.asarray(np.cumsum(np.diff(self.label, prepend=-1) != 0) - 1)
 
     @property
     def longest_filter_slices(self) -> int:

@@ -20,20 +20,31 @@ MOMENT_SLICES = 4
 MOST_MOMENTS = 400
 BELOW_HZ = 2800
 NEAR_MOMENTS = 8  # so close, the track's own notes make two moments alike
-LEAST_SIMILARITY = 0.025
+LEAST_SIMILARITY = 0.025  # the mean cosine between moments that a pattern must explain
+MOVING_SIMILARITY = 0.07  # and that the strongest must, for movement: notes that recur explain up to 0.05
 STANDS_OUT = 2.0  # over the strongest pattern that chance makes
 SLOWNESS = 0.65  # a movement's correlation from one moment to the next
 MOST_MODES = 3
 STEP_SHARE = 0.55  # of the strongest pattern, that a single step must explain
 SHORTEST_STRETCH_S = 8.0
-DEBUG = False
 
 
 @dataclass(frozen=True)
 class Findings:
-    """The slice at which the set-up changed, if it did, and the courses, (slices,), along which each channel moves."""
+    """What `examine` found.
+
+    Attributes
+    ----------
+    change_slice : int or None
+        Where the set-up changed, if it did.
+    changed : list of int
+        The channels that show that change most.
+    movements : list of (int, ndarray)
+        Channels that move, each with a course over the slices. One channel can have several.
+    """
 
     change_slice: int | None
+    changed: list[int]
     movements: list[tuple[int, Floats]]
 
 
@@ -43,7 +54,7 @@ def examine(canceller: Canceller, recorded: Floats, gains: Floats, usable: Float
     length = max(MOMENT_SLICES, -(-slices // MOST_MOMENTS))
     shortest = round(SHORTEST_STRETCH_S * canceller.sample_rate / canceller.stft.hop / length)
     if slices // length < max(shortest, 4 * NEAR_MOMENTS):
-        return Findings(None, [])
+        return Findings(None, [], [])
     tiles = np.flatnonzero(canceller.tile_hz < BELOW_HZ).tolist()
     parts = in_parallel(lambda index: _patterns(canceller, index, recorded[index], gains, usable, length), tiles)
     patterns = np.concatenate([pattern for pattern, _ in parts], axis=2)
@@ -57,24 +68,16 @@ def examine(canceller: Canceller, recorded: Floats, gains: Floats, usable: Float
         strength, shapes = np.linalg.eigh(similar)
         telling = strength > max(-STANDS_OUT * strength[0], LEAST_SIMILARITY * len(size))
         moment, step_strength = _best_step(similar, shortest)
-        if DEBUG and telling[-1]:
-            print(
-                "   ",
-                channel,
-                (strength[-3:] / -strength[0]).round(1),
-                round(strength[-1] / len(size), 3),
-                round(step_strength / strength[-1], 2),
-                moment * length * canceller.stft.hop / canceller.sample_rate,
-                [round(float(v[1:] @ v[:-1]), 2) for v in shapes.T[-3:]],
-            )
         if telling[-1] and step_strength > STEP_SHARE * strength[-1]:
-            steps.append((step_strength, moment * length))
+            steps.append((step_strength, moment * length, channel))
+        telling &= strength[-1] > MOVING_SIMILARITY * len(size)
         for shape in shapes.T[telling][::-1][:MOST_MODES]:
             if shape[1:] @ shape[:-1] > SLOWNESS:
                 course = smoothed(shape * size) / (smoothed(evidence[channel]) + 0.2 * evidence[channel].mean())
                 course = np.interp(np.arange(slices), (np.arange(len(course)) + 0.5) * length, course / course.std())
                 movements.append((channel, course.astype(np.float32)))
-    return Findings(max(steps)[1] if steps else None, movements)
+    strongest, change_slice, _ = max(steps, default=(0, None, 0))
+    return Findings(change_slice, [channel for size, _, channel in steps if size > 0.7 * strongest], movements)
 
 
 def _patterns(

@@ -14,7 +14,7 @@ QUIET_DB = 5.0  # a pause lies this far below the track's loudest moments
 HUSHED_DB = 25.0  # and this far below them, a third of the depth will do
 FEWEST_PAUSES = 0.03  # of the time
 
-# Each pair is for where a pause may be, and for where one surely is. Depth is what the canceller took over what it left.
+# Each pair is for where a pause may be, and for where one surely is. Depth is what was cancelled over what is left.
 DEPTH = (0.1, 0.5)
 SHARE_OF_DEEPEST = (0.01, 0.05)
 OUTLIER = (4.0, 20.0)  # see `fit_amounts`
@@ -26,6 +26,8 @@ MOST_SLICES = 1500
 ITERATIONS = 15
 SLOW_TAIL_PERCENTILE = 80
 EXPLAINED = (0.3, 0.5)  # trust rises as the other tracks explain this share of what varies in the pauses
+EXPLAINED_IN_ALL = (0.6, 0.8)  # if most bands are explained less, the pauses may hold the track's own sound
+DOUBTFUL_EXTRA = 0.3  # and then each band must show this much more
 CANCELLED_DB = (
     18.0,
     26.0,
@@ -49,10 +51,10 @@ def fit_mask(
     cancelled_db = 10 * np.log10(np.median(smoothed(removed, 2)[pause] / steady[pause], axis=0) + 1e-9)
     room_left = np.interp(cancelled_db @ band_blur(8), CANCELLED_DB, (1, 0))
 
-    # Levelled, no source is louder in this microphone than all the bleed that was found. A fit that needs more has
-    # taken the track's own leak into another microphone for a source.
-    leak = LEAK_CAP * taken.sum() / (taken + left).sum()
-    most = np.repeat(np.array([leak, 1, 1e9], np.float32), [len(sources) * TERMS, TERMS, 2])
+    # No one source brings more than all the bleed that was found. A fit that needs more has taken the track's own leak
+    # into another microphone for a source.
+    energies = (terms[sources, 0].sum(axis=1) * np.diff(edges)).sum(axis=1) + 1e-9
+    most = np.concatenate([np.repeat([*(LEAK_CAP * taken.sum() / energies), 1], TERMS), [1e9, 1e9]]).astype(np.float32)
     outlier = np.where(pause, OUTLIER[1], OUTLIER[0]).astype(np.float32)
     clear = ~maybe[:, None] & (steady > CLEAR * np.percentile(steady[pause], 90, axis=0))
     removed_terms, teaching, amounts = terms_of(removed), maybe, None
@@ -111,7 +113,9 @@ def _trust(seen: Floats, ring: Floats, missed: Floats, pause: Flags) -> Floats:
     )
     missed_alone = np.log(smoothed(seen) / smoothed(ring_amount * ring + noise))
     share = 1 - missed[pause].var(axis=0) / (missed_alone[pause].var(axis=0) + 1e-9)
-    return np.asarray(np.interp(share @ band_blur(8), EXPLAINED, (0, 1)), np.float32)
+    in_all = np.interp(np.median(share), EXPLAINED_IN_ALL, (0, 1))
+    enough = np.add(EXPLAINED, (1 - in_all) * DOUBTFUL_EXTRA)
+    return np.asarray(np.interp(share @ band_blur(8), enough, (0, 1)), np.float32)
 
 
 def _colour(power: Floats, expected: Floats, weight: Floats, band: Indices) -> Floats:

@@ -10,14 +10,16 @@ from bleedflow.progress import Progress, no_progress
 from bleedflow.separators.auto import tracking
 from bleedflow.separators.auto.canceller import OVERLAP, Canceller
 from bleedflow.separators.auto.changes import Findings, examine
-from bleedflow.separators.auto.fit_canceller import EARLY_SWEEPS, SWEEPS, Fitter, blank_canceller
+from bleedflow.separators.auto.fit_canceller import Fitter, blank_canceller
 from bleedflow.separators.auto.sample import UNCERTAIN_S, Sample
+from bleedflow.separators.auto.schedule import EARLY_SWEEPS, SWEEPS
 from bleedflow.separators.auto.tiles import tile_count, to_tiles
 from bleedflow.separators.base import Routing
 
 WINDOW_S = 0.186
 FEWEST_SLICES = 32  # with fewer, the two halves of the time that check each other share their windows
 TRACKED_AFTER = (1, 2, 3, 5, 7, 9)  # sweeps
+FADED = 0.3
 WORK = "Learning how the tracks leak"
 
 
@@ -31,7 +33,7 @@ class Learnt:
 
 
 class Learner:
-    """Call `begin`, then `split` if the set-up changed, then `finish`. `set_ups` holds each one's frames of the sample."""
+    """Call `begin`, then `split` if the set-up changed, then `finish`. `set_ups` are ranges of the sample's frames."""
 
     def __init__(self, sample: Sample, routing: Routing) -> None:
         self.set_ups = [range(sample.levelled.shape[1])]
@@ -40,9 +42,9 @@ class Learner:
         tiled = to_tiles(sample.levelled, self.stft, tile_count(self.stft, sample.sample_rate))
         usable = sample.usable(self.stft, self.set_ups[0])
         pairs = _pairs(routing) & (usable.sum(axis=1) >= FEWEST_SLICES)[:, None] & sample.levelled.any(axis=1)
-        blank = blank_canceller(tiled, pairs, routing.source, sample.sample_rate, window)
-        self.fitter = Fitter(blank, tiled, usable.astype(np.float32))
-        self.findings = Findings(None, [])
+        blank = blank_canceller(tiled, pairs, routing, sample.sample_rate, window)
+        self.fitter = Fitter(blank, tiled, usable.astype(np.float32), routing.ambient)
+        self.findings = Findings(None, [], [])
         self.step_labels = np.zeros(0, np.intp)
 
     def begin(self, progress: Progress) -> int | None:
@@ -54,8 +56,9 @@ class Learner:
     def split(self, frame: int) -> None:
         """Go on with one set-up before `frame` and another after it. They share every filter that did not change.
 
-        A change of level is a gain on the paths into and out of a channel. For any other, each path gets a twin with
-        opposite signs on the two sides, which its prior keeps at zero unless the path did change.
+        A change of level is a gain on the paths into and out of a channel. If more has changed, the channels that show
+        it most get new paths. Each other path gets a twin with opposite signs on the two sides, which its prior keeps
+        at zero unless the path did change.
         """
         fitter, frames = self.fitter, len(self.set_ups[0])
         spread = round(UNCERTAIN_S * fitter.canceller.sample_rate)
@@ -65,9 +68,16 @@ class Learner:
         for _ in range(tracking.STEPS):
             found, evidence = tracking.measure(fitter.canceller, fitter.recorded, fitter.resting)
             fitter.gains = fitter.resting = _levels(fitter.canceller, found, evidence, late)
+        self._sweep(range(2, EARLY_SWEEPS), no_progress)
+        self._examine()
+        if not self.findings.changed:
+            return
         labels = fitter.canceller.label
         for channel in fitter.canceller.paths_into:
-            fitter.add_twins(channel, ((late - late.mean()) / late.std()).astype(np.float32))
+            if channel in self.findings.changed:
+                fitter.hand_over(channel, late)
+            else:
+                fitter.add_twins(channel, ((late - late.mean()) / late.std()).astype(np.float32))
         self.step_labels = np.setdiff1d(fitter.canceller.label, labels)
         self._sweep(range(1, EARLY_SWEEPS), no_progress)
         self._examine()
@@ -95,14 +105,23 @@ class Learner:
             progress(WORK, (done / len(numbers)) ** 2)
             fitter.sweep(number)
             if number in TRACKED_AFTER:
-                canceller = fitter.canceller
-                gains = tracking.estimate(
-                    canceller, fitter.resting, *tracking.measure(canceller, fitter.recorded, fitter.gains)
-                )
-                if number < EARLY_SWEEPS:  # the filters are still growing, and the gains must not do it for them
-                    gains = np.minimum(gains, fitter.resting)
-                stepping = np.isin(canceller.label[canceller.first_paths], self.step_labels)
-                fitter.gains = np.where(stepping[:, None], fitter.resting, gains)
+                self._track()
+
+    def _track(self) -> None:
+        fitter, canceller, resting = self.fitter, self.fitter.canceller, self.fitter.resting
+        found, evidence = tracking.measure(canceller, fitter.recorded, fitter.gains)
+        # The filters must describe the usual level, not that of a stretch that is quiet and so weighs the most.
+        for paths in canceller.paths_into.values():
+            fixed = np.unique(canceller.control_of_path[paths][~canceller.moves[paths]])
+            found[fixed] /= _usual_gain(found[fixed], evidence[fixed], resting[fixed])
+        gains = tracking.estimate(canceller, resting, found, evidence)
+        stepping = np.isin(canceller.label[canceller.first_paths], self.step_labels)
+        fitter.gains = np.where(stepping[:, None] | (resting == 0), resting, gains)
+
+        # Where a track is faded or edited out it is so quiet that it would outweigh all the rest.
+        for channel, paths in canceller.paths_into.items():
+            fixed = canceller.control_of_path[paths][~canceller.moves[paths]]
+            fitter.usable[channel, fitter.gains[fixed].sum(axis=0) < FADED * resting[fixed].sum(axis=0)] = 0
 
     def _examine(self) -> None:
         fitter = self.fitter
@@ -111,15 +130,14 @@ class Learner:
     def _one_set_up(self, canceller: Canceller, resting: Floats, proven: Flags) -> Canceller:
         """Return the proven paths, with the gains that they have at rest, and their steps, put into the filters."""
         steps = np.isin(canceller.label, self.step_labels)
-        if not steps.any():
-            return canceller.with_paths(np.flatnonzero(proven))
-        fixed, merged = ~canceller.moves, canceller.with_paths(np.arange(len(steps)))
+        if len(self.set_ups) == 1:
+            return canceller if proven.all() else canceller.with_paths(np.flatnonzero(proven))
+        merged = canceller.with_paths(np.arange(len(steps)))
+        twinned = ~canceller.moves & steps.any()
         for tile in merged.tiles:
-            scaled = tile.filters * resting[:, None, None, None]
-            tile.filters[fixed], tile.taps[fixed] = (
-                scaled[fixed] + scaled[steps],
-                np.maximum(tile.taps[fixed], tile.taps[steps]),
-            )
+            tile.filters[:] *= np.where(canceller.moves & ~steps, 1, resting)[:, None, None, None]
+            tile.filters[twinned] += tile.filters[steps]
+            tile.taps[twinned] = np.maximum(tile.taps[twinned], tile.taps[steps])
         in_use = np.any([tile.taps > 0 for tile in merged.tiles], axis=0)
         return merged.with_paths(np.flatnonzero(in_use & ~steps))
 
@@ -127,7 +145,15 @@ class Learner:
 def _pairs(routing: Routing) -> Flags:
     """Overheads are cleaned too, to serve as references: what is left of them is what has no microphone of its own."""
     heard = routing.may_leak.any(axis=0)
-    return routing.may_leak | (routing.ambient & heard)[:, None] & heard & (routing.source[:, None] != routing.source)
+    into_ambient = (routing.ambient & heard)[:, None] & heard & (routing.source[:, None] != routing.source)
+    return np.asarray(routing.may_leak | into_ambient)
+
+
+def _usual_gain(found: Floats, evidence: Floats, resting: Floats) -> float:
+    """Return the median of the gain that these controls share, over the slices that show it."""
+    found, evidence = (found * resting).sum(axis=0), (evidence * resting**2).sum(axis=0)
+    votes = evidence / (evidence + tracking.RAISE_PRIOR) + 1e-9
+    return float(np.clip(np.quantile(found / (evidence + 1e-9), 0.5, weights=votes, method="inverted_cdf"), 1, 10))
 
 
 def _levels(canceller: Canceller, found: Floats, evidence: Floats, late: Flags) -> Floats:

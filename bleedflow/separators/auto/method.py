@@ -18,6 +18,8 @@ APART_S = 90.0  # a stretch this long has enough to learn from by itself. Shorte
 
 
 class AutoParameters(Parameters):
+    """Whether to follow microphones that sway, and whether to start a new stretch where the set-up changed."""
+
     follow_movement: bool = True
     find_changes: bool = True
 
@@ -61,7 +63,7 @@ def _finish(
     learnt = learner.finish(parameters.follow_movement, part_of(progress, 0.25, 0.9))
     progress("Learning what is left in the pauses", 0.9)
     leak_db = np.where(routing.may_leak, learnt.leak_db, np.float32(-np.inf))
-    cleans = np.isfinite(leak_db).any(axis=1)
+    cleans = np.asarray(np.isfinite(leak_db).any(axis=1))
     models = [
         AutoModel(sample.scale, cleans, canceller, (), np.ones(len(cleans), np.float32), leak_db)
         for canceller in learnt.cancellers

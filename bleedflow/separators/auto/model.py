@@ -18,7 +18,7 @@ from bleedflow.separators.base import Model
 
 SHORT_WINDOWS = 8  # of the mask in one of the canceller
 SHORT_OVERLAP = 2
-EDIT_DOUBT_BINS = 10.0
+EDIT_DOUBT_BINS = 10.0  # so many bins can oppose the prediction by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class AutoModel(Model):
             left, taken = stft.analyse(levelled[channel] - bleed[channel]), stft.analyse(bleed[channel])
             power, removed = band_means(left, left, self.edges), band_means(taken, taken, self.edges)
             absent = self._absent(power, removed, band_means(left, taken, self.edges))
-            if absent.any():
+            if self.strength[channel] > 0 and absent.any():  # it is no more linear than the mask
                 taken *= absent
                 bleed[channel] -= stft.synthesise(taken, frames)
                 left += taken
@@ -99,7 +99,7 @@ class AutoModel(Model):
         """
         weight = np.diff(self.edges).astype(np.float32) / (power + 0.1 * removed + 1e-20)
         missing = -(weight * related).sum(axis=1) / ((weight * removed).sum(axis=1) + EDIT_DOUBT_BINS)
-        return np.clip((missing - 0.5) / 0.35, 0, 1)[:, None]
+        return np.asarray(np.clip((missing - 0.5) / 0.35, 0, 1)[:, None])
 
     def _suppress(self, levelled: Floats, bleed: Floats) -> None:
         terms, removed, left = self.hear(levelled, bleed)

@@ -21,7 +21,7 @@ def add_terms(terms: Floats, rows: Indices, amounts: Floats, summed: Floats) -> 
 def fit_amounts(seen: Floats, terms: Floats, most: Floats, outlier: Floats, iterations: int, amounts: Floats) -> None:
     """Improve `amounts`, (groups, terms, LANES), so that `terms`, (groups, slices, terms, LANES), add up to `seen`.
 
-    These are multiplicative updates for the beta-divergence with beta = 1/2. A point that lies more than `outlier` times
+    These are multiplicative updates for the beta-divergence with beta = 1/2. A point more than `outlier` times
     above the sum hardly counts, as it holds a sound that no term knows of. No amount passes its term's `most`.
     """
     count = amounts.shape[1]

@@ -33,7 +33,8 @@ def refit_paths(
     """Refit each path in turn, `passes` times over, keeping `cleaned[target]` up to date.
 
     The arrays from `source` to `held` have a row for each path. `improve` fills `tally`, and `hold_out` fills `held`.
-    A bin with less evidence than `least` gets no filter. The weights are renewed before each of the first `reweighings` paths.
+    A bin with less evidence than `least` gets no filter. The weights are renewed before each of the first
+    `reweighings` paths.
     """
     paths, most = filters.shape[:2]
     weights = np.empty((len(usable), LANES), np.float32)
@@ -51,7 +52,8 @@ def refit_paths(
                 continue
             if turn == 0:
                 gram_matrices(heard, weights, gains[control[p]], cuts, count, scratch, gram[slot])
-                invert(gram[slot], np.intp(0), np.intp(1), ridge[p], count, inverse[slot])
+                # Both halves, 0 and 1. Given as literals, they would have `invert` compiled a second time.
+                invert(gram[slot], turn, turn + 1, ridge[p], count, inverse[slot])
                 evidence = real_lanes(load(gram, (slot, 0, LEAD, LEAD)) + load(gram, (slot, 1, LEAD, LEAD)))
                 store(trust, (p, 0), load(trust, (p, 0)) * larger(smaller(evidence / least[p] - 1, 1), 0))
             correlations(heard, residual, weights, gains[control[p]], cuts, count, cross)

@@ -1,5 +1,6 @@
 """The excerpts that a fit learns from, levelled and laid end to end."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,13 +14,14 @@ from bleedflow.separators.excerpts import choose_spans
 LONGEST_S = 120.0
 SHORTEST_S = 24.0
 BUDGET_SAMPLES = 56_000_000  # over all channels. Their spectra take 16 bytes for each
+LOUDEST_STEPS = 10  # of a quarter of a second
 SETTLING_S = 0.3  # after a cut, the room still rings with what was cut away
 UNCERTAIN_S = 0.6  # how far from where it was seen a change may lie
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """`spans` of a recording as (channels, frames), each channel multiplied by `scale` to an RMS of 1."""
+    """`spans` of a recording as (channels, frames), each channel multiplied by `scale` to about 1 where it plays."""
 
     levelled: Floats
     scale: Floats
@@ -62,7 +64,15 @@ def take_sample(recording: Recording, span: range) -> Sample:
     seconds = float(np.clip(BUDGET_SAMPLES / recording.channels / recording.sample_rate, SHORTEST_S, LONGEST_S))
     spans = choose_spans(recording, seconds, span)
     samples = np.concatenate([recording.read(part.start, part.stop) for part in spans], axis=1)
-    level = np.array([channel.std(dtype=np.float64) for channel in samples])
+    level = np.array([_playing_level(channel, recording.sample_rate) for channel in samples])
     scale = (1 / np.where(level > 1e-10, level, 1)).astype(np.float32)
     samples *= scale[:, None]
     return Sample(samples, scale, spans, recording.sample_rate)
+
+
+def _playing_level(samples: Floats, sample_rate: int) -> float:
+    """Return the RMS of a track that plays throughout. One that seldom plays is judged by when it does."""
+    step = sample_rate // 4
+    whole = float(samples.var())
+    powers = np.sort(samples[: len(samples) // step * step].reshape(-1, step).var(axis=1))
+    return math.sqrt(max(whole, float(powers[-LOUDEST_STEPS:].sum()) / LOUDEST_STEPS / 3))

@@ -15,15 +15,15 @@ from bleedflow.separators.auto.filtering import compare_paths, weigh, working_co
 
 STEPS = 3
 SLOW_SLICES = 8  # to either side
-REACH_SLICES = STEPS * 2 * (SLOW_SLICES + 2)
+REACH_SLICES = STEPS * (SLOW_SLICES + 4)
 PROBES = 24
 PROBED_BELOW_HZ = 8000
 DOUBT = 20.0  # a fixed path's gain stays exactly as it is until deviation^2 * evidence passes this
 RAISE_PRIOR = 10.0  # evidence per slice against turning a path up
 GONE = 0.1  # a gain below this is an edit to nothing
 LARGEST_GAIN = 8.0
-MOVE_SMOOTHING = 4
-MOVE_PRIOR = 2.0
+MOVE_SMOOTHING = 4  # as `smoothed` takes it: about 150 ms
+MOVE_PRIOR = 2.0  # evidence per slice that a microphone is at its mean position
 GROUPS = 4  # sums are added in an order that does not depend on the number of cores
 
 
@@ -39,7 +39,7 @@ def follow(canceller: Canceller, recorded: Floats) -> Floats:
 
 def measure(canceller: Canceller, recorded: Floats, gains: Floats) -> tuple[Floats, Floats]:
     """Return `found` and `evidence`, each (controls, slices). The gain that fits a slice best is their ratio."""
-    count = max(1, np.count_nonzero(canceller.tile_hz < PROBED_BELOW_HZ))
+    count = max(1, int(np.count_nonzero(canceller.tile_hz < PROBED_BELOW_HZ)))
     probes = sorted({round(number) - 1 for number in np.geomspace(1, count, PROBES)})
     missed, evidence, _ = control_sums(canceller, recorded, gains, probes)
     return missed + evidence * gains, evidence
@@ -55,8 +55,8 @@ def estimate(canceller: Canceller, resting: Floats, found: Floats, evidence: Flo
     into = (target[:, None] == np.arange(canceller.channels)).astype(np.float32)
     together = (found * resting * ~moves) @ into, (evidence * resting**2 * ~moves) @ into
     fixed = _adjusted(resting * _adjusted(np.ones_like(together[0]), *together)[:, target], found, evidence)
-    fixed = np.interp(fixed, (GONE, 2 * GONE, LARGEST_GAIN), (0, 2 * GONE, LARGEST_GAIN))
-    return np.ascontiguousarray(np.where(moves, moving, fixed).T, np.float32)
+    bounded = np.interp(fixed, (GONE, 2 * GONE, LARGEST_GAIN), (0, 2 * GONE, LARGEST_GAIN))
+    return np.ascontiguousarray(np.where(moves, moving, bounded).T, np.float32)
 
 
 def control_sums(canceller: Canceller, recorded: Floats, gains: Floats, tiles: list[int]) -> Floats:

@@ -1,0 +1,51 @@
+"""Which tiles take part in which sweeps of a fit, and how much work each gets."""
+
+import math
+from dataclasses import dataclass, replace
+
+SWEEPS = 12
+EARLY_SWEEPS = 5  # on the low tiles alone, after which the fit is examined for change and movement
+MANY_PATHS = 240  # past 16 tracks the treble, which is most of the work, gets less of it
+AMBIENT_FROM_SWEEP = 3  # an overhead is no reference until the close microphones' sources are out of it
+
+# High at first, or a stretch from which the bleed was edited out would hold all the filters at zero.
+_WEIGHT_FLOORS = (1.0, 0.1, 0.01, 1e-3, 3e-4)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """For the tiles below a frequency. Low ones are few, ring long, converge slowly and hold most of the energy.
+
+    They take part in the early sweeps if `early`, and in the last `late_sweeps`. `passes` is as `refit_paths` takes it,
+    and `rounds` as in `Tile`.
+    """
+
+    below_hz: float
+    most_taps: int
+    early: bool
+    late_sweeps: int
+    passes: int
+    rounds: int
+
+    def takes_part(self, sweep: int) -> bool:
+        return (self.early and sweep < EARLY_SWEEPS) or sweep >= SWEEPS - self.late_sweeps
+
+
+EFFORTS = (
+    Effort(700, most_taps=24, early=True, late_sweeps=7, passes=2, rounds=3),
+    Effort(2800, most_taps=20, early=True, late_sweeps=3, passes=1, rounds=3),
+    Effort(11000, most_taps=16, early=False, late_sweeps=5, passes=1, rounds=3),
+    Effort(math.inf, most_taps=8, early=False, late_sweeps=3, passes=1, rounds=2),
+)
+
+
+def effort_at(hertz: float, paths: int) -> Effort:
+    effort = next(effort for effort in EFFORTS if hertz < effort.below_hz)
+    if paths > MANY_PATHS and not effort.early:
+        return replace(effort, late_sweeps=effort.late_sweeps - 1, rounds=effort.rounds - 1)
+    return effort
+
+
+def weight_floor(sweep: int) -> float:
+    """Return `floor_share`, as `weigh` takes it."""
+    return _WEIGHT_FLOORS[min(sweep, len(_WEIGHT_FLOORS) - 1)]
