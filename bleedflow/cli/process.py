@@ -6,8 +6,8 @@ import os
 import sys
 from contextlib import suppress
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
-_REUSED_BLOCK_BYTES, _KEPT_FREE_BYTES = 32 << 20, 128 << 20
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
+_REUSED_BLOCK_BYTES, _KEPT_FREE_BYTES = 32 << 20, 96 << 20
 
 
 def load_pipeline() -> None:
@@ -35,3 +35,4 @@ def _reuse_freed_memory() -> None:
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_M_MMAP_THRESHOLD, _REUSED_BLOCK_BYTES)
             mallopt(_M_TRIM_THRESHOLD, _KEPT_FREE_BYTES)
+            mallopt(_M_ARENA_MAX, 1)  # or each thread would keep that much for itself

@@ -17,10 +17,13 @@ from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.dsp.stft import Stft
-from bleedflow.separators.auto.filtering import LEAD, PAST, clean_channel, working_copy
+from bleedflow.separators.auto.checks import require, require_floats, require_indices
+from bleedflow.separators.auto.filtering import LEAD, PAST, TAP_GROUP, clean_channel, working_copy
 from bleedflow.separators.auto.tiles import from_tiles
 
 OVERLAP = 4  # at 3, about 2 dB less bleed is cancelled; at 6, no more
+WINDOWS_FRAMES = tuple(2**power for power in range(10, 18))
+MOST_ROUNDS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +70,19 @@ class Canceller:
     label: Indices
     moves: Flags
     tiles: tuple[Tile, ...]
+
+    def __post_init__(self) -> None:
+        paths = len(self.target)
+        require(self.window_frames in WINDOWS_FRAMES and self.sample_rate > 0, "the window")
+        require(0 < len(self.tiles) * LANES < self.stft.bins, "the number of tiles")
+        require(self.label.shape == self.moves.shape == (paths,) and bool((self.label >= 0).all()), "the controls")
+        for channel in (self.target, self.source):
+            require_indices(channel, paths, self.channels, "a path's channel")
+        for tile in self.tiles:
+            most = tile.filters.shape[1]
+            require_floats(tile.filters, (paths, most, 2, LANES), "a tile's filters")
+            require_indices(tile.taps, paths, min(most, PAST) + 1, "a filter's length")
+            require(not (tile.taps % TAP_GROUP).any() and 0 <= tile.rounds <= MOST_ROUNDS, "a filter's length")
 
     @cached_property
     def stft(self) -> Stft:

@@ -15,7 +15,7 @@ from bleedflow.separators.auto.schedule import AMBIENT_FROM_SWEEP, EARLY_SWEEPS,
 from bleedflow.separators.base import Routing
 
 FIRST_TAPS = 8
-FIRST_PRIOR = 1e-3  # a tap's expected energy, between levelled tracks
+FIRST_PRIOR = 3e-3  # a tap's expected energy, between levelled tracks
 TWIN_PRIOR = 0.1  # of its path's
 GROW_ABOVE = 0.3  # a filter grows while the data, not the prior, decide its last tap this far
 SHRINK_BELOW = 0.08  # and shrinks while they decide its last few taps no further than this
@@ -206,6 +206,6 @@ def blank_canceller(
     leader = np.argmax(routing.source[:, None] == routing.source, axis=1)[source]
     order = np.lexsort((leader, -alike[target, leader], target, ~routing.ambient[target]))
     label = target * len(pairs) + leader
-    empty = Tile(np.zeros((0, 0, 2, LANES), np.float32), np.zeros(0, np.intp), 0)
+    empty = Tile(np.zeros((len(order), 0, 2, LANES), np.float32), np.zeros(len(order), np.intp), 0)
     paths = target[order], source[order], label[order], np.zeros(len(order), bool)
     return Canceller(sample_rate, window_frames, len(pairs), *paths, (empty,) * len(recorded))

@@ -8,7 +8,7 @@ from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.stft import Stft, window_frames
 from bleedflow.progress import Progress, no_progress
 from bleedflow.separators.auto import tracking
-from bleedflow.separators.auto.canceller import OVERLAP, Canceller
+from bleedflow.separators.auto.canceller import OVERLAP, WINDOWS_FRAMES, Canceller
 from bleedflow.separators.auto.changes import Findings, examine
 from bleedflow.separators.auto.fit_canceller import Fitter, blank_canceller
 from bleedflow.separators.auto.sample import UNCERTAIN_S, Sample
@@ -19,7 +19,8 @@ from bleedflow.separators.base import Routing
 WINDOW_S = 0.186
 FEWEST_SLICES = 32  # with fewer, the two halves of the time that check each other share their windows
 TRACKED_AFTER = (1, 2, 3, 5, 7, 9)  # sweeps
-FADED = 0.3
+FADED = 0.3  # of a path's gain at rest
+HIDING = 0.1  # gains that stray this far on average may be hiding a change of level
 WORK = "Learning how the tracks leak"
 
 
@@ -37,13 +38,14 @@ class Learner:
 
     def __init__(self, sample: Sample, routing: Routing) -> None:
         self.set_ups = [range(sample.levelled.shape[1])]
-        window = window_frames(WINDOW_S, sample.sample_rate)
+        window = int(np.clip(window_frames(WINDOW_S, sample.sample_rate), WINDOWS_FRAMES[0], WINDOWS_FRAMES[-1]))
         self.stft = Stft(window, window // OVERLAP)
         tiled = to_tiles(sample.levelled, self.stft, tile_count(self.stft, sample.sample_rate))
         usable = sample.usable(self.stft, self.set_ups[0])
         pairs = _pairs(routing) & (usable.sum(axis=1) >= FEWEST_SLICES)[:, None] & sample.levelled.any(axis=1)
         blank = blank_canceller(tiled, pairs, routing, sample.sample_rate, window)
-        self.fitter = Fitter(blank, tiled, usable.astype(np.float32), routing.ambient)
+        self.usable = usable.astype(np.float32)
+        self.fitter = Fitter(blank, tiled, self.usable.copy(), routing.ambient)
         self.findings = Findings(None, [], [])
         self.step_labels = np.zeros(0, np.intp)
 
@@ -51,7 +53,10 @@ class Learner:
         """Fit the low tiles roughly. Return the frame of the sample near which the set-up changed, if it did."""
         self._sweep(range(EARLY_SWEEPS), progress)
         self._examine()
-        return None if self.findings.change_slice is None else self.findings.change_slice * self.stft.hop
+        fitter, change = self.fitter, self.findings.change_slice
+        if change is None and (abs(fitter.gains - fitter.resting).mean(axis=1) > HIDING).any():
+            change = examine(fitter.canceller, fitter.recorded, fitter.resting, self.usable).change_slice
+        return None if change is None else change * self.stft.hop
 
     def split(self, frame: int) -> None:
         """Go on with one set-up before `frame` and another after it. They share every filter that did not change.
@@ -63,7 +68,8 @@ class Learner:
         fitter, frames = self.fitter, len(self.set_ups[0])
         spread = round(UNCERTAIN_S * fitter.canceller.sample_rate)
         self.set_ups = [range(frame - spread), range(frame + spread, frames)]
-        fitter.usable[:, (frame - spread) // self.stft.hop : (frame + spread) // self.stft.hop] = 0
+        self.usable[:, (frame - spread) // self.stft.hop : (frame + spread) // self.stft.hop] = 0
+        fitter.usable[:] = self.usable
         late = np.arange(fitter.gains.shape[1]) >= frame // self.stft.hop
         for _ in range(tracking.STEPS):
             found, evidence = tracking.measure(fitter.canceller, fitter.recorded, fitter.resting)
@@ -121,7 +127,8 @@ class Learner:
         # Where a track is faded or edited out it is so quiet that it would outweigh all the rest.
         for channel, paths in canceller.paths_into.items():
             fixed = canceller.control_of_path[paths][~canceller.moves[paths]]
-            fitter.usable[channel, fitter.gains[fixed].sum(axis=0) < FADED * resting[fixed].sum(axis=0)] = 0
+            there = fitter.gains[fixed].sum(axis=0) >= FADED * resting[fixed].sum(axis=0)
+            fitter.usable[channel] = self.usable[channel] * there
 
     def _examine(self) -> None:
         fitter = self.fitter

@@ -12,6 +12,7 @@ from bleedflow.dsp.stft import Stft
 from bleedflow.separators.auto import suppressor, tracking
 from bleedflow.separators.auto.bands import BANDS, band_edges, band_means
 from bleedflow.separators.auto.canceller import Canceller
+from bleedflow.separators.auto.checks import require, require_floats, require_indices
 from bleedflow.separators.auto.suppressor import TERMS, Mask, predict, terms_of
 from bleedflow.separators.auto.tiles import to_tiles
 from bleedflow.separators.base import Model
@@ -31,6 +32,18 @@ class AutoModel(Model):
     masks: tuple[Mask, ...]
     strength: Floats
     leak_db: Floats
+
+    def __post_init__(self) -> None:
+        channels = self.canceller.channels
+        for mask in self.masks:
+            require(0 <= mask.channel < channels, "a mask's channel")
+            require_indices(mask.sources, len(mask.sources), channels, "a mask's sources")
+            require_floats(mask.amounts, (len(mask.sources) + 1, TERMS, BANDS), "a mask's amounts")
+            require_floats(mask.colour, (int(self.edges[-1]),), "a mask's colour")
+            for values in (mask.trust, mask.doubt, mask.noise, mask.decay):
+                require_floats(values, (BANDS,), "a mask's bands")
+        require_floats(self.scale, (channels,), "the scale")
+        require(self.cleans.shape == self.strength.shape == (channels,), "the number of channels")
 
     @cached_property
     def short_stft(self) -> Stft:
@@ -61,11 +74,11 @@ class AutoModel(Model):
     def bleed(self, samples: Floats) -> Floats:
         if not self.cleans.any():
             return np.zeros_like(samples)
-        levelled = samples * self.scale[:, None]
-        tiled = to_tiles(levelled, self.canceller.stft, len(self.canceller.tiles))
+        # The levelled copy is made twice, as holding it beside the tiles would set the peak memory.
+        tiled = to_tiles(samples * self.scale[:, None], self.canceller.stft, len(self.canceller.tiles))
         bleed = self.canceller.bleed(tiled, tracking.follow(self.canceller, tiled), samples.shape[1])
         del tiled
-        self._suppress(levelled, bleed)
+        self._suppress(samples * self.scale[:, None], bleed)
         bleed *= (self.cleans / self.scale)[:, None]
         return bleed
 

@@ -15,7 +15,7 @@ LONGEST_S = 120.0
 SHORTEST_S = 24.0
 BUDGET_SAMPLES = 56_000_000  # over all channels. Their spectra take 16 bytes for each
 LOUDEST_STEPS = 10  # of a quarter of a second
-SETTLING_S = 0.3  # after a cut, the room still rings with what was cut away
+SETTLING_S = 0.2  # after a cut, the room still rings with what was cut away
 UNCERTAIN_S = 0.6  # how far from where it was seen a change may lie
 
 

@@ -9,7 +9,7 @@ MANY_PATHS = 240  # past 16 tracks the treble, which is most of the work, gets l
 AMBIENT_FROM_SWEEP = 3  # an overhead is no reference until the close microphones' sources are out of it
 
 # High at first, or a stretch from which the bleed was edited out would hold all the filters at zero.
-_WEIGHT_FLOORS = (1.0, 0.1, 0.01, 1e-3, 3e-4)
+_WEIGHT_FLOORS = (0.2, 0.01, 3e-4)
 
 
 @dataclass(frozen=True)
