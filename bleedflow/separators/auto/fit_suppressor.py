@@ -21,6 +21,7 @@ OUTLIER = (4.0, 20.0)  # see `fit_amounts`
 UNEXPLAINED = (3.0, 9.0)  # a slice with a few bands this far above the model holds the track's own sound
 
 CLEAR = 30.0  # so far above the bleed, a sound is surely the track's own
+FLOOR_RISE = 1.5  # a steady noise's mean over its quietest moments. Where bleed never stops, the fit puts it too low
 LEAK_CAP = 0.5
 MOST_SLICES = 1500
 ITERATIONS = 15
@@ -85,7 +86,7 @@ def fit_mask(
         by_source,
         trust,
         doubt=np.clip((high - low) / 2, 0.15, 1).astype(np.float32),
-        noise=noise,
+        noise=np.maximum(noise, FLOOR_RISE * np.percentile(smoothed(steady, 16)[usable], 1, axis=0)).astype(np.float32),
         decay=_decay(steady, clear),
         colour=_colour(power_of(spectra[used, : edges[-1]]), expected, weight, band_of_bin(edges)),
         contrast_db=float(10 * np.log10(np.percentile(left, 99.5) / np.percentile(left[pause], 90))),
