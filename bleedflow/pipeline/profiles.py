@@ -4,6 +4,7 @@ A profile is a zip file that holds `profile.json` and one `.npy` file for each a
 """
 
 import json
+import math
 import os
 import re
 import unicodedata
@@ -31,6 +32,7 @@ FORMAT_VERSION = 1
 HEADER = "profile.json"
 MAX_HEADER_BYTES = 16 << 20
 MAX_BYTES = 16 << 30
+_MISFIT_DB = 9.0  # under the strongest leak that the profile knows
 _SAVE_AGAIN = "Save it again with --save-profile."
 
 
@@ -144,10 +146,21 @@ def passes_for(profile: Profile, song: Song) -> tuple[Pass, ...]:
 
 
 def misfits(report: Report) -> list[str]:
-    """Return a note if a profile added sound. It cancels only what reaches the microphones just as it did before."""
+    """Return a note if a profile added sound, or took out far less than when it was saved.
+
+    It cancels only what reaches the microphones just as it did before.
+    """
     louder = [track.name for track in report.tracks if min(track.gap_drop_db or 0, track.level_drop_db or 0) < 0]
-    fix = "A microphone or a gain has changed since it was saved: clean this song without --profile."
-    return [f"The profile made {', '.join(louder)} louder. {fix}"] if louder else []
+    missed = [
+        track.name
+        for track in report.tracks
+        if track.removed_db is not None
+        and track.removed_db < max(track.leak_db.values(), default=-math.inf) - _MISFIT_DB
+    ]
+    fix = "If a microphone or a gain has changed since it was saved, clean this song without --profile."
+    if louder:
+        return [f"The profile made {', '.join(louder)} louder. {fix}"]
+    return [f"The profile took little out of {', '.join(missed)}. {fix}"] if missed else []
 
 
 def _is_profile(path: Path) -> bool:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import zipfile
 from pathlib import Path
 
@@ -55,7 +56,7 @@ def test_every_methods_fit_comes_back_whole(tmp_path, session, method):
 def test_it_cleans_another_song_whatever_its_title(tmp_path, evening, names):
     profile, recorded, truth = evening
     write_song(tmp_path, recorded, names=names)
-    assert "louder" not in cleans(tmp_path, "--profile", profile).out
+    assert "without --profile" not in cleans(tmp_path, "--profile", profile).out
     assert gain_db(truth, recorded, tracks(tmp_path / "cleaned", names)).min() > 5
 
 
@@ -138,13 +139,45 @@ def test_saving_replaces_nothing_but_a_profile(song, tmp_path):
     assert (tmp_path / "fit").read_bytes() == first
 
 
-def test_a_profile_of_version_1_still_cleans(tmp_path, session):
-    frozen, truth = json.loads(FROZEN.read_text()), session[1][:2]
-    with zipfile.ZipFile(tmp_path / "old", "w") as archive:
+def thawed(frozen_path, profile):
+    frozen = json.loads(frozen_path.read_text())
+    with zipfile.ZipFile(profile, "w") as archive:
         archive.writestr("profile.json", json.dumps(frozen.pop("profile.json")))
         for name, array in frozen.items():
             with archive.open(name, "w") as member:
                 np.save(member, np.array(array["values"], array["dtype"]).reshape(array["shape"]))
+    return profile
+
+
+def test_a_profile_of_version_1_still_cleans(tmp_path, session):
+    truth = session[1][:2]
     write_song(tmp_path / "Song", np.array([[1, 0.25], [0, 1]]) @ truth)  # the leak that the profile knows
-    cleans(tmp_path / "Song", "--profile", tmp_path / "old")
+    cleans(tmp_path / "Song", "--profile", thawed(FROZEN, tmp_path / "old"))
     np.testing.assert_allclose(tracks(tmp_path / "Song/cleaned", ("Vocal", "Guitar")), truth, atol=1e-5)
+
+
+def test_an_auto_profile_of_version_1_still_cleans(tmp_path):
+    """It knows one leak, of a quarter of the guitar into the vocal, below 125 Hz. It has a mask that is not trusted."""
+    time_s = np.arange(4 * 16000) / 16000
+    envelope = np.sin(np.pi * time_s) ** 2
+    truth = 0.2 * np.array(
+        [np.sin(2 * np.pi * 440 * time_s) * envelope, np.sin(2 * np.pi * 80 * time_s) * envelope[::-1]]
+    )
+    truth += band(seed=5, seconds=4.0)[1][:2] * [[1], [0.01]]
+    recorded = np.array([[1, 0.25], [0, 1]]) @ truth
+    write_song(tmp_path / "Song", recorded)
+    cleans(tmp_path / "Song", "--profile", thawed(FROZEN.with_name("profile-auto-version-1.json"), tmp_path / "old"))
+    assert gain_db(truth[0], recorded[0], tracks(tmp_path / "Song/cleaned", ("Vocal",))[0]) > 20
+
+
+@pytest.mark.parametrize("array", ["source", "taps"])
+def test_a_profile_whose_numbers_point_outside_its_arrays_is_refused(tmp_path, song, evening, array):
+    def damage(header, members):
+        number = re.search(f'"{array}": {{"array": ([0-9]+)', json.dumps(header))[1]
+        name = next(name for name in members if re.findall("[0-9]+", name) == [number])
+        values = np.load(io.BytesIO(members[name])) + 1000
+        np.save(saved := io.BytesIO(), values)
+        members[name] = saved.getvalue()
+
+    with pytest.raises(UsageError, match="damaged"):
+        load_profile(rewritten(evening[0], tmp_path / "damaged", damage))
