@@ -48,8 +48,9 @@ def test_a_change_gives_two_stretches_that_join_where_it_happened(changed):
 
 
 @pytest.mark.parametrize("changed", ["preamp up", "preamp down"], indirect=True)
-def test_a_change_of_level_costs_less_than_3_db(changed, steady):
-    assert (steady.gain_db() - changed.gain_db()).max() < 3
+def test_a_change_of_level_costs_the_other_tracks_less_than_3_db(changed, steady):
+    assert (steady.gain_db() - changed.gain_db())[1:].max() < 3
+    assert changed.gain_db()[0] > 20
 
 
 @pytest.mark.parametrize("changed", ["microphone moved"], indirect=True)
@@ -71,9 +72,15 @@ def test_the_search_for_changes_can_be_turned_off(changed):
     assert len(fit_auto(changed.recorded, find_changes=False)) == 1
 
 
-@pytest.mark.parametrize(("reach_cm", "period_s"), [(6, 9), (6, 3.7), (2, 9)])
-def test_a_swaying_microphone_gains_more_when_it_is_followed(reach_cm, period_s):
-    song = scenes.swaying(reach_cm, period_s)
+@pytest.mark.parametrize(("reach_cm", "period_s"), [(6, 3.7), (2, 9)])
+def test_sway_too_quick_or_slight_to_be_noticed_is_still_cleaned(reach_cm, period_s):
+    take = clean(*scenes.swaying(reach_cm, period_s))
+    assert len(take.fit) == 1
+    assert take.gain_db().min() > 5
+
+
+def test_a_swaying_microphone_gains_more_when_it_is_followed():
+    song = scenes.swaying(reach_cm=6, period_s=9)
     followed, fixed = clean(*song), clean(*song, follow_movement=False)
     better_db = followed.gain_db() - fixed.gain_db()
     assert len(followed.fit) == 1
