@@ -21,7 +21,7 @@ GROW_ABOVE = 0.3  # a filter grows while the data, not the prior, decide its las
 SHRINK_BELOW = 0.08  # and shrinks while they decide its last few taps no further than this
 
 # A track can be predicted from its own leak into another track, and so cancel itself. These four guard against that.
-RIDGE = 0.05  # per slice: as much evidence as such a leak gives at -10 dB
+RIDGE = 0.04  # per slice: as much evidence as such a leak gives at -11 dB
 RETURN_RIDGE = 2.0  # and more, for each unit of energy in the filter of the opposite path
 LEAST_EVIDENCE = 0.2  # of those ridges: a bin with less gets no filter
 CEILING = (10.0, 100.0)  # times its path's usual energy, and between them 1: a bin with more is the target's own note
@@ -180,7 +180,8 @@ class Fitter:
             tile.filters[:] *= np.minimum(1, trust / (self.trust[index] + 1e-9))[:, None, None, None]
             self.trust[index] = trust
             tile.taps[(trust == 0) & ((self.age[index] > 2) | last)] = 0
-            _resize(tile, self.tally[index, :, 1] / LANES, may_shrink=number >= EARLY_SWEEPS, may_grow=not last)
+            decided = self.tally[index, :, 1] / np.float32(LANES)
+            _resize(tile, decided, may_shrink=number >= EARLY_SWEEPS, may_grow=not last)
 
 
 def _resize(tile: Tile, decided: Floats, *, may_shrink: bool, may_grow: bool) -> None:

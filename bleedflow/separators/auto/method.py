@@ -14,6 +14,7 @@ from bleedflow.separators.auto.model import AutoModel
 from bleedflow.separators.auto.sample import Sample, take_sample
 from bleedflow.separators.base import Fit, Method, Parameters, Routing, Stretch
 
+FAINTEST_LEAK_DB = -60.0  # a track with no more than this is left bit for bit: paths found by chance are fainter
 APART_S = 90.0  # a stretch this long has enough to learn from by itself. Shorter ones share what did not change
 
 
@@ -62,8 +63,8 @@ def _finish(
     """Return a model for each of the learner's set-ups."""
     learnt = learner.finish(parameters.follow_movement, part_of(progress, 0.25, 0.9))
     progress("Learning what is left in the pauses", 0.9)
-    leak_db = np.where(routing.may_leak, learnt.leak_db, np.float32(-np.inf))
-    cleans = np.asarray(np.isfinite(leak_db).any(axis=1))
+    cleans = np.asarray((routing.may_leak & (learnt.leak_db > FAINTEST_LEAK_DB)).any(axis=1))
+    leak_db = np.where(routing.may_leak & cleans[:, None], learnt.leak_db, np.float32(-np.inf))
     models = [
         AutoModel(sample.scale, cleans, canceller, (), np.ones(len(cleans), np.float32), leak_db)
         for canceller in learnt.cancellers

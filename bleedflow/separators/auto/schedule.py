@@ -1,7 +1,7 @@
 """Which tiles take part in which sweeps of a fit, and how much work each gets."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 SWEEPS = 12
 EARLY_SWEEPS = 5  # on the low tiles alone, after which the fit is examined for change and movement
@@ -35,15 +35,17 @@ EFFORTS = (
     Effort(700, most_taps=24, early=True, late_sweeps=7, passes=2, rounds=3),
     Effort(2800, most_taps=20, early=True, late_sweeps=3, passes=1, rounds=3),
     Effort(11000, most_taps=16, early=False, late_sweeps=5, passes=1, rounds=3),
-    Effort(math.inf, most_taps=8, early=False, late_sweeps=3, passes=1, rounds=2),
+    Effort(math.inf, most_taps=12, early=False, late_sweeps=4, passes=1, rounds=2),
+)
+EFFORTS_FOR_MANY = (
+    *EFFORTS[:2],
+    Effort(11000, most_taps=16, early=False, late_sweeps=4, passes=1, rounds=2),
+    Effort(math.inf, most_taps=8, early=False, late_sweeps=2, passes=1, rounds=1),
 )
 
 
 def effort_at(hertz: float, paths: int) -> Effort:
-    effort = next(effort for effort in EFFORTS if hertz < effort.below_hz)
-    if paths > MANY_PATHS and not effort.early:
-        return replace(effort, late_sweeps=effort.late_sweeps - 1, rounds=effort.rounds - 1)
-    return effort
+    return next(effort for effort in (EFFORTS_FOR_MANY if paths > MANY_PATHS else EFFORTS) if hertz < effort.below_hz)
 
 
 def weight_floor(sweep: int) -> float:

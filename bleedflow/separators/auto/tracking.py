@@ -19,6 +19,7 @@ REACH_SLICES = STEPS * (SLOW_SLICES + 4)
 PROBES = 24
 PROBED_BELOW_HZ = 8000
 DOUBT = 30.0  # a fixed path's gain stays exactly as it is until deviation^2 * evidence passes this
+LONE_DOUBT = 80.0  # and this, for one path alone: two sources that play alike can trade gain by chance
 RAISE_PRIOR = 10.0  # evidence per slice against turning a path up
 GONE = 0.1  # a gain below this is an edit to nothing
 LARGEST_GAIN = 8.0
@@ -54,7 +55,9 @@ def estimate(canceller: Canceller, resting: Floats, found: Floats, evidence: Flo
     # An edit of the target changes all its paths alike, which shows sooner than a change in one of them.
     into = (target[:, None] == np.arange(canceller.channels)).astype(np.float32)
     together = (found * resting * ~moves) @ into, (evidence * resting**2 * ~moves) @ into
-    fixed = _adjusted(resting * _adjusted(np.ones_like(together[0]), *together)[:, target], found, evidence)
+    fixed = _adjusted(
+        resting * _adjusted(np.ones_like(together[0]), *together, DOUBT)[:, target], found, evidence, LONE_DOUBT
+    )
     bounded = np.interp(fixed, (GONE, 2 * GONE, LARGEST_GAIN), (0, 2 * GONE, LARGEST_GAIN))
     return np.ascontiguousarray(np.where(moves, moving, bounded).T, np.float32)
 
@@ -78,13 +81,13 @@ def control_sums(canceller: Canceller, recorded: Floats, gains: Floats, tiles: l
     return np.asarray(sum(in_parallel(add_up, [tiles[group::GROUPS] for group in range(GROUPS)])), np.float32)
 
 
-def _adjusted(gain: Floats, found: Floats, evidence: Floats) -> Floats:
+def _adjusted(gain: Floats, found: Floats, evidence: Floats, doubt: float) -> Floats:
     """Return `gain`, moved to `found / evidence` where chance cannot explain the difference: slowly, then quickly."""
     for reach in (SLOW_SLICES, 1):
         missed, weight = _sum_around(found - evidence * gain, reach), _sum_around(evidence, reach)
         # A faint prediction may be the target's own sound, come back by way of the source. It must not be turned up.
         deviation = missed / (weight + np.where(missed > 0, np.float32(RAISE_PRIOR * (reach + 1)), np.float32(1e-9)))
-        gain = gain + deviation * np.clip(deviation * missed / DOUBT - 1, 0, 1)
+        gain = gain + deviation * np.clip(deviation * missed / doubt - 1, 0, 1)
     return gain
 
 
