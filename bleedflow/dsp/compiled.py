@@ -26,6 +26,15 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function))
 
 
+def ordered_kernel(function: Function) -> Function:
+    """As `kernel`, with the arithmetic kept in order. For kernels that call one another.
+
+    Each caller holds its own copy of such a kernel, and which one runs depends on whether they were compiled or
+    loaded. Reordered apart, the copies would round differently, and the first run would differ from later ones.
+    """
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
 def thread_count() -> int:
     """Return how many threads to use: BLEEDFLOW_THREADS, or else one for each core that this process may use."""
     asked = os.environ.get("BLEEDFLOW_THREADS", "")

@@ -22,7 +22,7 @@ from bleedflow.dsp.arrays import Floats
 LANES = 16
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_FAST = ("reassoc", "contract", "nsz")
+_FAST = ("contract",)
 
 Parts = list[ir.Value]  # one vector, or the real and the imaginary one
 

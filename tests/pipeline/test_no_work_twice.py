@@ -74,7 +74,7 @@ def test_the_memory_set_aside_grows_with_the_tracks_and_not_with_a_long_song(tmp
         paths = write_song(tmp_path / f"{count} {minutes}", np.zeros((count, minutes * 60 * 8000)), rate=8000)
         return estimate_memory_bytes(job_of(paths[0].parent))
 
-    assert estimate(2, 1) == estimate(2, 3) < estimate(4, 1)
+    assert estimate(2, 2) == estimate(2, 4) < estimate(4, 2)
 
 
 def test_a_run_that_waited_for_another_takes_its_result(song):

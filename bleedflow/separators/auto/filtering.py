@@ -7,7 +7,7 @@ A tile's working copy, `cleaned`, is (channels, PAST + slices + LEAD, 2, LANES).
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
-from bleedflow.dsp.compiled import kernel
+from bleedflow.dsp.compiled import ordered_kernel
 from bleedflow.dsp.lanes import LANES, aligned_zeros, inner, load, neighbours, plus_product, real_lanes, store, total
 
 LEAD = 1
@@ -20,7 +20,7 @@ def working_copy(channels: int, slices: int) -> Floats:
     return aligned_zeros(channels, PAST + slices + LEAD, 2, LANES)
 
 
-@kernel
+@ordered_kernel
 def subtract(residual: Floats, source: Floats, filter_: Floats, taps: int, gain: Floats) -> None:
     """Take `source`, through `filter_` and times each slice's `gain`, out of `residual`."""
     for k in range(0, taps, TAP_GROUP):
@@ -34,7 +34,7 @@ def subtract(residual: Floats, source: Floats, filter_: Floats, taps: int, gain:
             s1, s2, s3 = s0, s1, s2
 
 
-@kernel
+@ordered_kernel
 def clean_channel(
     recorded: Floats,
     cleaned: Floats,
@@ -53,7 +53,7 @@ def clean_channel(
         subtract(residual, cleaned[source[p]], filters[p], taps[p], gains[control[p]])
 
 
-@kernel
+@ordered_kernel
 def weigh(residual: Floats, usable: Floats, floor_share: float, weights: Floats) -> None:
     """Set `weights` to 1 / (2 * power over 3 bins by 3 slices): a track's quiet moments teach the most.
 
@@ -74,7 +74,7 @@ def weigh(residual: Floats, usable: Floats, floor_share: float, weights: Floats)
         store(weights, t, usable[t] / (load(weights, t) + floor))
 
 
-@kernel
+@ordered_kernel
 def compare_paths(
     cleaned: Floats,
     target: int,

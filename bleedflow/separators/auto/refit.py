@@ -3,13 +3,13 @@
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
-from bleedflow.dsp.compiled import kernel
+from bleedflow.dsp.compiled import ordered_kernel
 from bleedflow.dsp.lanes import LANES, larger, load, real_lanes, smaller, store
 from bleedflow.separators.auto.filtering import LEAD, PAST, subtract, weigh
 from bleedflow.separators.auto.regression import CHUNK_SLICES, correlations, gram_matrices, hold_out, improve, invert
 
 
-@kernel
+@ordered_kernel
 def refit_paths(
     cleaned: Floats,
     target: int,

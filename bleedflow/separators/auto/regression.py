@@ -6,7 +6,7 @@ Sums are kept apart for two halves of the time: the even and the odd stretches b
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
-from bleedflow.dsp.compiled import kernel
+from bleedflow.dsp.compiled import ordered_kernel
 from bleedflow.dsp.lanes import (
     complex_lanes,
     conjugate,
@@ -26,7 +26,7 @@ CHUNK_SLICES = 96  # the lag products of so many slices stay in the first-level 
 LOADING = 3e-5  # on the diagonal, against rounding in float32
 
 
-@kernel
+@ordered_kernel
 def gram_matrices(
     source: Floats, weights: Floats, gain: Floats, cuts: Indices, taps: int, scratch: Floats, gram: Floats
 ) -> None:
@@ -69,7 +69,7 @@ def gram_matrices(
                 store(gram, (half, k, j), conjugate(load(gram, (half, j, k))))
 
 
-@kernel
+@ordered_kernel
 def correlations(
     source: Floats, residual: Floats, weights: Floats, gain: Floats, cuts: Indices, taps: int, cross: Floats
 ) -> None:
@@ -92,7 +92,7 @@ def correlations(
                 a0, a1, a2 = a1, a2, a3
 
 
-@kernel
+@ordered_kernel
 def invert(gram: Floats, first_half: int, last_half: int, ridge: Floats, taps: int, inverse: Floats) -> None:
     """Set the lower triangle of `inverse` to M, where M^H M is the inverse of these halves' gram plus their ridge."""
     share = np.float32((last_half - first_half + 1) / 2)
@@ -116,7 +116,7 @@ def invert(gram: Floats, first_half: int, last_half: int, ridge: Floats, taps: i
             store(inverse, (j, i), z * real_lanes(load(inverse, (j, j))))
 
 
-@kernel
+@ordered_kernel
 def solve(inverse: Floats, taps: int, vector: Floats) -> None:
     """Multiply `vector` in place by M^H M."""
     for i in range(taps - 1, -1, -1):
@@ -131,7 +131,7 @@ def solve(inverse: Floats, taps: int, vector: Floats) -> None:
         store(vector, k, z)
 
 
-@kernel
+@ordered_kernel
 def hold_out(
     gram: Floats, cross: Floats, filter_: Floats, ridge: Floats, taps: int, inverse: Floats, scratch: Floats
 ) -> tuple[float, float]:
@@ -161,7 +161,7 @@ def hold_out(
     return total(found), total(claimed)
 
 
-@kernel
+@ordered_kernel
 def improve(
     inverse: Floats,
     cross: Floats,
