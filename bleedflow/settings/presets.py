@@ -16,7 +16,7 @@ class Preset:
 
 PRESETS = {
     "music": Preset("bands and ensembles"),
-    "drums": Preset("a drum kit, for quieter pauses between hits", suppress=1.5, parameters={"follow_movement": False}),
+    "drums": Preset("a drum kit, for quieter pauses between hits", suppress=2.0, parameters={"follow_movement": False}),
     "dialogue": Preset("podcasts, panels and film sound", suppress=2.0),
     "gentle": Preset("when the tone must not change", suppress=0.0, max_reduction_db=12.0),
 }
