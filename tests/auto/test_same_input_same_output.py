@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from bleedflow.dsp.compiled import thread_count
+from bleedflow.separators.auto import tracking
+from bleedflow.separators.auto.tiles import to_tiles
 from tests.support.auto import RATE, bleed_of, clean, during, level_db, with_suppression
 from tests.support.scenes import KIT_ROUTING
 
@@ -33,6 +35,19 @@ def test_the_block_size_changes_only_the_rounding(case):
     whole = bleed_of(take.fit, song, block_frames=song.shape[1])
     in_blocks = bleed_of(take.fit, song, block_frames=10 * RATE + 1)
     assert abs(in_blocks - whole).max() < 1e-4 * abs(song).max()
+
+
+def test_measuring_again_only_near_an_edit_finds_the_same_gains(trio):
+    model = trio.fit[0].model
+    song = np.tile(trio.recorded, 4) * model.scale[:, None]
+    song[0, during(20, 21)] *= 0.3
+    canceller = model.canceller
+    tiled = to_tiles(song, canceller.stft, len(canceller.tiles))
+    everywhere = resting = canceller.resting_gains(tiled.shape[2])
+    for _ in range(tracking.STEPS):
+        everywhere = tracking.estimate(canceller, resting, *tracking.measure(canceller, tiled, everywhere))
+    assert 0 < (everywhere != resting).any(axis=0).mean() < 0.3
+    np.testing.assert_allclose(tracking.follow(canceller, tiled), everywhere, atol=1e-3)
 
 
 def test_a_preview_is_the_same_as_that_part_of_the_whole(case):

@@ -6,7 +6,7 @@ for bleed. Each estimate depends only on the audio near it.
 
 import numpy as np
 
-from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.separators.auto.bands import smoothed
@@ -15,7 +15,8 @@ from bleedflow.separators.auto.filtering import compare_paths, weigh, working_co
 
 STEPS = 3
 SLOW_SLICES = 8  # to either side
-REACH_SLICES = STEPS * (SLOW_SLICES + 4)
+STEP_SLICES = SLOW_SLICES + 4  # how far one step looks, but for the filters
+REACH_SLICES = STEPS * STEP_SLICES
 PROBES = 24
 PROBED_BELOW_HZ = 8000
 DOUBT = 30.0  # a fixed path's gain stays exactly as it is until deviation^2 * evidence passes this
@@ -30,11 +31,18 @@ GROUPS = 4  # sums are added in an order that does not depend on the number of c
 
 def follow(canceller: Canceller, recorded: Floats) -> Floats:
     """Return the gains, (controls, slices), that suit `recorded`, (tiles, channels, slices, 2, LANES)."""
-    gains = resting = canceller.resting_gains(recorded.shape[2])
+    resting = canceller.resting_gains(recorded.shape[2])
+    gains, changed = resting.copy(), np.ones(recorded.shape[2], bool)
+    back = STEP_SLICES + 2 * canceller.longest_filter_slices
     for _ in range(STEPS):
-        before, gains = gains, estimate(canceller, resting, *measure(canceller, recorded, gains))
-        if np.array_equal(before, gains):
-            break
+        before = gains.copy()
+        # An estimate can only change near a gain that did, so most of a song is measured once.
+        for run in _runs(changed, STEP_SLICES, back):
+            heard = slice(max(0, run.start - back), run.stop + STEP_SLICES)
+            measured = measure(canceller, recorded[:, :, heard], before[:, heard].copy())
+            found = estimate(canceller, resting[:, heard], *measured)
+            gains[:, run] = found[:, run.start - heard.start : run.stop - heard.start]
+        changed = (gains != before).any(axis=0)
     return gains
 
 
@@ -79,6 +87,13 @@ def control_sums(canceller: Canceller, recorded: Floats, gains: Floats, tiles: l
         return sums
 
     return np.asarray(sum(in_parallel(add_up, [tiles[group::GROUPS] for group in range(GROUPS)])), np.float32)
+
+
+def _runs(marked: Flags, ahead: int, back: int) -> list[slice]:
+    """Return runs that hold each slice that has a `marked` one within `ahead` or `back`. Close runs are joined."""
+    places = np.flatnonzero(marked)
+    groups = np.split(places, np.flatnonzero(np.diff(places) > 2 * (ahead + back)) + 1) if len(places) else []
+    return [slice(max(0, group[0] - ahead), group[-1] + 1 + back) for group in groups]
 
 
 def _adjusted(gain: Floats, found: Floats, evidence: Floats, doubt: float) -> Floats:
