@@ -37,11 +37,14 @@ class Tile:
         How many taps each path uses: 0 where it does not leak.
     rounds : int
         How often every channel is cleaned, each time from cleaner references.
+    rough_rounds : int
+        So many of them, at first, use only the first taps. They just give the next round better references.
     """
 
     filters: Floats
     taps: Indices
     rounds: int
+    rough_rounds: int = 0
 
     def with_paths(self, paths: Indices) -> Self:
         """Return a copy that holds these paths, in this order."""
@@ -147,13 +150,10 @@ class Canceller:
         """Return a working copy of one tile, (channels, slices, 2, LANES), after its own or the given `rounds`."""
         cleaned = working_copy(*recorded.shape[:2])
         cleaned[:, PAST:-LEAD] = recorded
-        for _ in range(self.tiles[index].rounds if rounds is None else rounds):
-            for channel in self.paths_into:
-                self.clean_channel(index, recorded, cleaned, channel, gains)
+        tile = self.tiles[index]
+        for number in range(tile.rounds if rounds is None else rounds):
+            taps = np.minimum(tile.taps, TAP_GROUP) if number < tile.rough_rounds else tile.taps
+            for channel, paths in self.paths_into.items():
+                by_path = self.source[paths], tile.filters[paths], taps[paths], self.control_of_path[paths]
+                clean_channel(recorded[channel], cleaned, channel, *by_path, gains)
         return cleaned
-
-    def clean_channel(self, index: int, recorded: Floats, cleaned: Floats, channel: int, gains: Floats) -> None:
-        """Set `cleaned[channel]` to what was recorded, less what the others, as cleaned so far, leak into it."""
-        tile, paths = self.tiles[index], self.paths_into[channel]
-        by_path = self.source[paths], tile.filters[paths], tile.taps[paths], self.control_of_path[paths]
-        clean_channel(recorded[channel], cleaned, channel, *by_path, gains)

@@ -9,9 +9,9 @@ from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.separators.auto.bands import ERB_CORNER_HZ
 from bleedflow.separators.auto.canceller import Canceller, Tile
-from bleedflow.separators.auto.filtering import TAP_GROUP
+from bleedflow.separators.auto.filtering import TAP_GROUP, clean_channel
 from bleedflow.separators.auto.refit import refit_paths
-from bleedflow.separators.auto.schedule import AMBIENT_FROM_SWEEP, EARLY_SWEEPS, SWEEPS, effort_at, weight_floor
+from bleedflow.separators.auto.schedule import AMBIENT_FROM_SWEEP, EARLY_SWEEPS, SWEEPS, Effort, effort_at, weight_floor
 from bleedflow.separators.base import Routing
 
 FIRST_TAPS = 8
@@ -43,13 +43,7 @@ class Fitter:
         self.recorded, self.usable, self.ambient = recorded, usable, ambient
         self.efforts = [effort_at(hertz, len(blank.target)) for hertz in blank.tile_hz]
         tiles, paths, slices = len(recorded), len(blank.target), recorded.shape[2]
-        self.canceller = replace(
-            blank,
-            tiles=tuple(
-                Tile(aligned_zeros(paths, effort.most_taps, 2, LANES), np.full(paths, FIRST_TAPS), effort.rounds)
-                for effort in self.efforts
-            ),
-        )
+        self.canceller = replace(blank, tiles=tuple(_blank_tile(paths, effort) for effort in self.efforts))
         self.gains = self.resting = blank.resting_gains(slices)
         most_taps = self.efforts[0].most_taps
         self.prior: Floats = np.full((tiles, paths, most_taps), FIRST_PRIOR, np.float32)
@@ -139,15 +133,13 @@ class Fitter:
         rounds = tile.rounds if number >= SWEEPS - 2 or self.efforts[index].passes > 1 else min(tile.rounds, 2)
         cleaned = canceller.clean_tile(index, recorded, self.gains, rounds - 1 if age else 0)
         for channel, paths in canceller.paths_into.items():
+            by_path = canceller.source[paths], tile.filters[paths], tile.taps[paths], canceller.control_of_path[paths]
             if age:
-                canceller.clean_channel(index, recorded, cleaned, channel, self.gains)
+                clean_channel(recorded[channel], cleaned, channel, *by_path, self.gains)
             refit_paths(
                 cleaned,
                 channel,
-                canceller.source[paths],
-                tile.filters[paths],
-                tile.taps[paths],
-                canceller.control_of_path[paths],
+                *by_path,
                 ridge[paths],
                 trust[paths],
                 ceiling[paths],
@@ -182,6 +174,11 @@ class Fitter:
             tile.taps[(trust == 0) & ((self.age[index] > 2) | last)] = 0
             decided = self.tally[index, :, 1] / np.float32(LANES)
             _resize(tile, decided, may_shrink=number >= EARLY_SWEEPS, may_grow=not last)
+
+
+def _blank_tile(paths: int, effort: Effort) -> Tile:
+    filters = aligned_zeros(paths, effort.most_taps, 2, LANES)
+    return Tile(filters, np.full(paths, FIRST_TAPS), effort.rounds, effort.rough_rounds)
 
 
 def _resize(tile: Tile, decided: Floats, *, may_shrink: bool, may_grow: bool) -> None:

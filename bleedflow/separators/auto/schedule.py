@@ -17,7 +17,7 @@ class Effort:
     """For the tiles below a frequency. Low ones are few, ring long, converge slowly and hold most of the energy.
 
     They take part in the early sweeps if `early`, and in the last `late_sweeps`. `passes` is as `refit_paths` takes it,
-    and `rounds` as in `Tile`.
+    and the rounds as in `Tile`.
     """
 
     below_hz: float
@@ -26,21 +26,22 @@ class Effort:
     late_sweeps: int
     passes: int
     rounds: int
+    rough_rounds: int
 
     def takes_part(self, sweep: int) -> bool:
         return (self.early and sweep < EARLY_SWEEPS) or sweep >= SWEEPS - self.late_sweeps
 
 
 EFFORTS = (
-    Effort(700, most_taps=24, early=True, late_sweeps=7, passes=2, rounds=3),
-    Effort(2800, most_taps=20, early=True, late_sweeps=3, passes=1, rounds=3),
-    Effort(11000, most_taps=16, early=False, late_sweeps=5, passes=1, rounds=3),
-    Effort(math.inf, most_taps=12, early=False, late_sweeps=4, passes=1, rounds=2),
+    Effort(700, most_taps=24, early=True, late_sweeps=7, passes=2, rounds=3, rough_rounds=0),
+    Effort(2800, most_taps=20, early=True, late_sweeps=3, passes=1, rounds=3, rough_rounds=1),
+    Effort(11000, most_taps=16, early=False, late_sweeps=5, passes=1, rounds=3, rough_rounds=1),
+    Effort(math.inf, most_taps=12, early=False, late_sweeps=4, passes=1, rounds=2, rough_rounds=1),
 )
 EFFORTS_FOR_MANY = (
     *EFFORTS[:2],
-    Effort(11000, most_taps=16, early=False, late_sweeps=4, passes=1, rounds=2),
-    Effort(math.inf, most_taps=8, early=False, late_sweeps=2, passes=1, rounds=1),
+    Effort(11000, most_taps=16, early=False, late_sweeps=4, passes=1, rounds=2, rough_rounds=1),
+    Effort(math.inf, most_taps=8, early=False, late_sweeps=2, passes=1, rounds=1, rough_rounds=0),
 )
 
 
