@@ -21,6 +21,13 @@ def kit():
 
 
 @pytest.fixture(scope="session")
+def talk():
+    """The cleaned conversation, and its moments."""
+    recorded, truth, moments = scenes.talk()
+    return clean(recorded, truth), moments
+
+
+@pytest.fixture(scope="session")
 def swaying():
     return clean(*scenes.swaying())
 

@@ -7,6 +7,7 @@ from bleedflow.dsp.lanes import LANES
 from bleedflow.separators.auto.bands import BANDS, band_edges, band_means
 from bleedflow.separators.auto.power_fit import add_terms, fit_amounts
 from bleedflow.separators.auto.suppressor import keep_bleed
+from bleedflow.separators.auto.sustain import held
 from tests.support.tiles import assert_close, floats
 
 BINS = 257
@@ -47,13 +48,21 @@ def test_fit_amounts(rng, slices):
     assert_close(amounts, expected, 1e-3)
 
 
+def test_held(rng, slices):
+    values = floats(rng.lognormal(size=(slices, BANDS)))
+    assert_close(held(values, 4.0), ndimage.gaussian_filter1d(values, 4.0, axis=0, mode="nearest", truncate=2.5))
+
+
 def test_keep_bleed(rng, slices):
     spectra, band = random_spectra(rng, slices), np.repeat(np.arange(BANDS), np.diff(EDGES))
     threshold, least = floats(rng.lognormal(1, 1, (slices, BANDS))), floats(0.5 * rng.random((slices, BANDS)))
     noise, colour = floats(rng.lognormal(-1, 1, BANDS)), floats(rng.uniform(0.5, 2, len(band)))
     heard = spectra[:, : len(band)]
     local = ndimage.convolve(abs(heard) ** 2 / colour, np.outer([1, 2, 1], [1, 2, 1]) / 16, mode="nearest")
-    gain = np.max([1 - threshold[:, band] / local, least[:, band], np.sqrt(noise[band] / local)], axis=0)
+    covered, sustained = floats(rng.lognormal(size=(slices, BANDS))), floats(rng.random(slices))
+    subtracting, wiener = np.maximum(1 - threshold[:, band] / local, 0), 1 / (1 + covered[:, band] * colour)
+    blend = subtracting + sustained[:, None] * (wiener - subtracting)
+    gain = np.max([blend, least[:, band], np.sqrt(noise[band] / local)], axis=0)
     expected = np.pad(heard * (1 - np.minimum(gain, 1)), ((0, 0), (0, BINS - len(band))))
-    keep_bleed(spectra, threshold, least, noise, colour, band)
+    keep_bleed(spectra, threshold, covered, sustained, least, noise, colour, band)
     assert_close(spectra, expected)

@@ -11,12 +11,6 @@ from tests.support.band import gain_db
 from tests.support.scenes import KICK, OVERHEAD, SNARE, TOM
 
 
-@pytest.fixture(scope="module")
-def talk():
-    recorded, truth, moments = scenes.talk()
-    return clean(recorded, truth), moments
-
-
 def test_every_drum_gains_and_the_overhead_is_untouched(kit):
     take, _ = kit
     assert take.gain_db()[:OVERHEAD].min() > 6

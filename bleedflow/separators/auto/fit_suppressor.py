@@ -7,7 +7,8 @@ from bleedflow.dsp.lanes import LANES
 from bleedflow.dsp.stft import power as power_of
 from bleedflow.separators.auto.bands import BANDS, band_blur, band_of_bin, lingering, smoothed
 from bleedflow.separators.auto.power_fit import fit_amounts
-from bleedflow.separators.auto.suppressor import RING_SLICES, TERMS, Mask, excess, predict, terms_of
+from bleedflow.separators.auto.suppressor import RING_SLICES, Mask, excess
+from bleedflow.separators.auto.terms import predict, terms_of
 
 SPAN_SLICES = 13  # 150 ms: the shortest pause
 QUIET_DB = 5.0  # a pause lies this far below the track's loudest moments
@@ -25,14 +26,13 @@ FLOOR_RISE = 1.5  # a steady noise's mean over its quietest moments. Where bleed
 LEAK_CAP = 0.5
 MOST_SLICES = 1500
 ITERATIONS = 15
+LAG_SLICES = 8
 SLOW_TAIL_PERCENTILE = 80
+LASTING_SHARE = (0.08, 0.13)  # drums lie below, and speech above
 EXPLAINED = (0.3, 0.5)  # trust rises as the other tracks explain this share of what varies in the pauses
 EXPLAINED_IN_ALL = (0.6, 0.8)  # if most bands are explained less, the pauses may hold the track's own sound
 DOUBTFUL_EXTRA = 0.3  # and then each band must show this much more
-CANCELLED_DB = (
-    18.0,
-    26.0,
-)  # and falls as the canceller did this well: then what is left is the track's own faint sound
+CANCELLED_DB = (18.0, 26.0)  # trust falls as the canceller did this well: what is left is the track's own faint sound
 
 
 def fit_mask(
@@ -43,7 +43,7 @@ def fit_mask(
     `terms` is as `predict` takes it, `removed` holds the band powers of what the canceller took out, and `spectra` is
     what it left.
     """
-    seen = terms[channel, 0] + np.float32(1e-12)
+    seen, count = terms[channel, 0] + np.float32(1e-12), terms.shape[1]
     steady, ones = smoothed(seen, 2), np.ones_like(seen)
     left, taken = (power @ np.diff(edges).astype(np.float32) for power in (seen, removed))
     maybe, pause = _pauses(left, taken, usable)
@@ -55,17 +55,17 @@ def fit_mask(
     # No one source brings more than all the bleed that was found. A fit that needs more has taken the track's own leak
     # into another microphone for a source.
     energies = (terms[sources, 0].sum(axis=1) * np.diff(edges)).sum(axis=1) + 1e-9
-    most = np.concatenate([np.repeat([*(LEAK_CAP * taken.sum() / energies), 1], TERMS), [1e9, 1e9]]).astype(np.float32)
+    most = np.concatenate([np.repeat([*(LEAK_CAP * taken.sum() / energies), 1], count), [1e9, 1e9]]).astype(np.float32)
     outlier = np.where(pause, OUTLIER[1], OUTLIER[0]).astype(np.float32)
     clear = ~maybe[:, None] & (steady > CLEAR * np.percentile(steady[pause], 90, axis=0))
     removed_terms, teaching, amounts = terms_of(removed), maybe, None
     for _ in range(2):  # the second round knows better where the track's own sound is
         ring = lingering(steady * clear, steady, _decay(steady, clear), RING_SLICES)
         used = _some(teaching)
-        heard = terms[np.ix_(sources, np.arange(TERMS), used)].reshape(-1, len(used), BANDS)
+        heard = terms[np.ix_(sources, np.arange(count), used)].reshape(-1, len(used), BANDS)
         basis = np.concatenate([heard, removed_terms[:, used], [ring[used], ones[used]]])
         amounts = _fit(seen[used], basis, outlier[used], most, amounts)
-        by_source, (ring_amount, noise) = amounts[:-2].reshape(-1, TERMS, BANDS), amounts[-2:]
+        by_source, (ring_amount, noise) = amounts[:-2].reshape(-1, count, BANDS), amounts[-2:]
         bleed = predict(terms, sources, by_source, removed_terms)
         expected = bleed + ring_amount * ring + noise
         missed = np.log(smoothed(seen) / smoothed(expected))
@@ -90,7 +90,14 @@ def fit_mask(
         decay=_decay(steady, clear),
         colour=_colour(power_of(spectra[used, : edges[-1]]), expected, weight, band_of_bin(edges)),
         contrast_db=float(10 * np.log10(np.percentile(left, 99.5) / np.percentile(left[pause], 90))),
+        sustain=float(np.interp(_lasting_share(seen), LASTING_SHARE, (0, 1))),
+        loudest=np.minimum(seen, bleed)[teaching].max(axis=0),
     )
+
+
+def _lasting_share(power: Floats) -> float:
+    """Return how much of a band's power is still there a tenth of a second later, as the mean over the bands."""
+    return float((np.minimum(power[LAG_SLICES:], power[:-LAG_SLICES]).sum(axis=0) / power.sum(axis=0)).mean())
 
 
 def _pauses(left: Floats, taken: Floats, usable: Flags) -> tuple[Flags, Flags]:
@@ -138,7 +145,7 @@ def _some(chosen: Flags) -> Indices:
 
 def _decay(power: Floats, clear: Flags) -> Floats:
     """Return, for each band, the factor by which the slower tails of the track's own sound fall in a slice."""
-    lag = 8
+    lag = LAG_SLICES
     level = np.log(power)
     slope = (level[lag:] - level[:-lag]) / lag
     peak = lingering(power, np.full_like(power, np.inf), np.ones(BANDS, np.float32), 4 * lag)

@@ -12,6 +12,7 @@ from bleedflow.separators.auto.joins import find_join
 from bleedflow.separators.auto.learner import Learner
 from bleedflow.separators.auto.model import AutoModel
 from bleedflow.separators.auto.sample import Sample, take_sample
+from bleedflow.separators.auto.terms import TERMS_VERSION
 from bleedflow.separators.base import Fit, Method, Parameters, Routing, Stretch
 
 FAINTEST_LEAK_DB = -60.0  # a track with no more than this is left bit for bit: paths found by chance are fainter
@@ -66,7 +67,7 @@ def _finish(
     cleans = np.asarray((routing.may_leak & (learnt.leak_db > FAINTEST_LEAK_DB)).any(axis=1))
     leak_db = np.where(routing.may_leak & cleans[:, None], learnt.leak_db, np.float32(-np.inf))
     models = [
-        AutoModel(sample.scale, cleans, canceller, (), np.ones(len(cleans), np.float32), leak_db)
+        AutoModel(sample.scale, cleans, canceller, (), np.ones(len(cleans), np.float32), leak_db, TERMS_VERSION)
         for canceller in learnt.cancellers
     ]
     stft, edges = models[0].short_stft, models[0].edges
@@ -83,4 +84,4 @@ def _finish(
     return list(map(with_masks, models, learner.set_ups))
 
 
-METHOD = Method("auto", "Almost always: it removes the most and harms the least.", 1, AutoParameters, fit, AutoModel)
+METHOD = Method("auto", "Almost always: it removes the most and harms the least.", 2, AutoParameters, fit, AutoModel)

@@ -13,7 +13,8 @@ from bleedflow.separators.auto import suppressor, tracking
 from bleedflow.separators.auto.bands import BANDS, band_edges, band_means
 from bleedflow.separators.auto.canceller import Canceller
 from bleedflow.separators.auto.checks import require, require_floats, require_indices
-from bleedflow.separators.auto.suppressor import TERMS, Mask, predict, terms_of
+from bleedflow.separators.auto.suppressor import Mask
+from bleedflow.separators.auto.terms import TERMS_IN_VERSION, predict, terms_of
 from bleedflow.separators.auto.tiles import to_tiles
 from bleedflow.separators.base import Model
 
@@ -32,16 +33,21 @@ class AutoModel(Model):
     masks: tuple[Mask, ...]
     strength: Floats
     leak_db: Floats
+    terms_version: int = 1
 
     def __post_init__(self) -> None:
         channels = self.canceller.channels
+        require(self.terms_version in TERMS_IN_VERSION, "the masks' terms")
+        terms = TERMS_IN_VERSION[self.terms_version]
         for mask in self.masks:
             require(0 <= mask.channel < channels, "a mask's channel")
             require_indices(mask.sources, len(mask.sources), channels, "a mask's sources")
-            require_floats(mask.amounts, (len(mask.sources) + 1, TERMS, BANDS), "a mask's amounts")
+            require_floats(mask.amounts, (len(mask.sources) + 1, terms, BANDS), "a mask's amounts")
             require_floats(mask.colour, (int(self.edges[-1]),), "a mask's colour")
-            for values in (mask.trust, mask.doubt, mask.noise, mask.decay):
-                require_floats(values, (BANDS,), "a mask's bands")
+            for values in (mask.trust, mask.doubt, mask.noise, mask.decay, mask.loudest):
+                if values is not None:
+                    require_floats(values, (BANDS,), "a mask's bands")
+            require(0 <= mask.sustain <= 1, "a mask's sustain")
         require_floats(self.scale, (channels,), "the scale")
         require(self.cleans.shape == self.strength.shape == (channels,), "the number of channels")
 
@@ -60,7 +66,8 @@ class AutoModel(Model):
 
     @property
     def lookahead_frames(self) -> int:
-        return (tracking.REACH_SLICES + 8) * self.grid_frames
+        masking = suppressor.AHEAD_SLICES * self.short_stft.hop if self.masks else 0
+        return (tracking.REACH_SLICES + 8) * self.grid_frames + masking
 
     @property
     def margin_frames(self) -> int:
@@ -74,8 +81,7 @@ class AutoModel(Model):
     def bleed(self, samples: Floats) -> Floats:
         if not self.cleans.any():
             return np.zeros_like(samples)
-        # The levelled copy is made twice, as holding it beside the tiles would set the peak memory.
-        tiled = to_tiles(samples * self.scale[:, None], self.canceller.stft, len(self.canceller.tiles))
+        tiled = to_tiles(samples, self.canceller.stft, len(self.canceller.tiles), self.scale)
         bleed = self.canceller.bleed(tiled, tracking.follow(self.canceller, tiled), samples.shape[1])
         del tiled
         self._suppress(samples * self.scale[:, None], bleed)
@@ -88,7 +94,7 @@ class AutoModel(Model):
         Returns the terms of every channel, as `predict` takes them, the band powers of `bleed`, and the spectra left.
         """
         stft, frames = self.short_stft, bleed.shape[1]
-        terms = np.empty((len(bleed), TERMS, stft.slices(frames), BANDS), np.float32)
+        terms = np.empty((len(bleed), TERMS_IN_VERSION[self.terms_version], stft.slices(frames), BANDS), np.float32)
 
         def listen(channel: int) -> tuple[Floats, Complexes]:
             left, taken = stft.analyse(levelled[channel] - bleed[channel]), stft.analyse(bleed[channel])
@@ -99,7 +105,7 @@ class AutoModel(Model):
                 bleed[channel] -= stft.synthesise(taken, frames)
                 left += taken
                 power, removed = band_means(left, left, self.edges), removed * (1 - absent) ** 2
-            terms[channel] = terms_of(power)
+            terms[channel] = terms_of(power, self.terms_version)
             return removed, left
 
         heard = in_parallel(listen, range(len(bleed)))
@@ -119,7 +125,7 @@ class AutoModel(Model):
 
         def mask_channel(mask: Mask) -> None:
             m = mask.channel
-            expected = predict(terms, mask.sources, mask.amounts, terms_of(removed[m]))
+            expected = predict(terms, mask.sources, mask.amounts, terms_of(removed[m], self.terms_version))
             mask.apply(left[m], terms[m, 0], expected, self.edges, float(self.strength[m]))
             bleed[m] += self.short_stft.synthesise(left[m], bleed.shape[1])
 

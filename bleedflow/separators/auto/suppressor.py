@@ -7,42 +7,23 @@ import numpy as np
 from bleedflow.dsp.arrays import Complexes, Floats, Indices
 from bleedflow.dsp.compiled import kernel
 from bleedflow.dsp.lanes import LANES
-from bleedflow.separators.auto.bands import BANDS, band_blur, band_of_bin, lingering, ringing, smoothed
-from bleedflow.separators.auto.power_fit import add_terms
+from bleedflow.separators.auto import sustain, terms
+from bleedflow.separators.auto.bands import BANDS, band_blur, band_of_bin, lingering, smoothed
 
-DECAYS_SLICES = (2.6, 10.0, 40.0)  # 30, 115 and 460 ms
-TERMS = 2 + len(DECAYS_SLICES)
-TAIL_SLICES = 128
 RING_SLICES = 256  # 3 s: a tom's ring
-REACH_SLICES = TAIL_SLICES + RING_SLICES + 8
+AHEAD_SLICES = sustain.REACH_SLICES + 8
+REACH_SLICES = terms.REACH_SLICES + RING_SLICES + 8
 OVERSUBTRACTION = (8.0, 1.5)  # where the track's own sound is absent from the nearby bands, and where it is present
-AT_REST = (3.0, 0.7)  # times this: where it is absent from all bands, and where it is present in some
+AT_REST = (4.0, 0.7)  # times this: where it is absent from all bands, and where it is present in some
 GAIN_FLOOR = 0.02
+SURE_SHARE = 0.5  # of the loudest bleed that was heard in a pause
+COVER = 1.2  # as `OVERSUBTRACTION`, for a sustained sound
+PLAYING_SLICES = 3.0  # so gradually does the rule for a sustained sound take over
 
 # Where a track's own sound is seldom far above the bleed, less is asked before a sound is taken for its own.
 CONTRAST_DB = (15.0, 30.0)
 PLAYING_ABOVE = (0.2, 1.0)  # log ratio to the bleed, over many bands
 CLEAR_ABOVE = (8.0, 40.0)  # ratio to the bleed, in one band
-
-
-def terms_of(power: Floats) -> Floats:
-    """Return the shapes over time, (TERMS, slices, BANDS), in which a sound of this `power` can arrive elsewhere."""
-    return np.stack([power, smoothed(power), *(ringing(power, decay, TAIL_SLICES) for decay in DECAYS_SLICES)])
-
-
-def predict(terms: Floats, sources: Indices, amounts: Floats, removed_terms: Floats) -> Floats:
-    """Return the power of the bleed left in a channel: (slices, BANDS).
-
-    `terms` is (channels, TERMS, slices, BANDS). `amounts` is (len(sources) + 1, TERMS, BANDS); its last row is for
-    `removed_terms`, those of what the canceller took out.
-    """
-    slices = terms.shape[2]
-    summed = np.zeros((slices, BANDS // LANES, LANES), np.float32)
-    split = amounts.reshape(-1, *summed.shape[1:])
-    rows = (sources[:, None] * TERMS + np.arange(TERMS)).ravel()
-    add_terms(terms.reshape(-1, *summed.shape), rows, split, summed)
-    add_terms(removed_terms.reshape(-1, *summed.shape), np.arange(TERMS), split[-TERMS:], summed)
-    return summed.reshape(slices, BANDS) + np.float32(1e-20)
 
 
 def excess(power: Floats, expected: Floats) -> tuple[Floats, Floats]:
@@ -69,6 +50,10 @@ class Mask:
         The bleed's power in each bin, against its band's.
     contrast_db : float
         How far the track's loudest moments lie above its pauses.
+    sustain : float
+        From 0 for a drum to 1 for a voice: how far its own sound can be told from the moments around.
+    loudest : ndarray, shape (BANDS,)
+        The most bleed that was both heard and explained while the track rested.
     """
 
     channel: int
@@ -80,6 +65,8 @@ class Mask:
     decay: Floats
     colour: Floats
     contrast_db: float
+    sustain: float = 0.0
+    loudest: Floats | None = None
 
     def apply(self, spectra: Complexes, power: Floats, bleed: Floats, edges: Indices, strength: float) -> None:
         """Turn `spectra` in place into the part that is bleed. `power` and `bleed` are band arrays."""
@@ -95,13 +82,21 @@ class Mask:
         steady = smoothed(power, 2)
         clear = steady * playing * np.clip(steady / (clear_above * smoothed(expected, 2)) - 0.5, 0, 1)
         ring = lingering(clear, steady, self.decay, RING_SLICES)
-        ring_share = ring / (ring + expected)
+        if self.loudest is not None:
+            # A source far louder than it ever was in a pause is only extrapolated, which must not cost the ring.
+            limit = SURE_SHARE * self.loudest
+            bleed = np.minimum(bleed, limit * (1 + limit / (ring + 1e-6 * limit + 1e-30)))
+        ring_share = ring / (ring + bleed + self.noise)
 
-        bleed = smoothed(bleed) * self.trust * np.float32(strength)
+        bleed = bleed * (self.trust * np.float32(strength)) + np.float32(1e-20)
+        sustained = sustain.held(np.repeat(playing, LANES, axis=1), PLAYING_SLICES)[:, 0] * np.float32(self.sustain)
+        covered = COVER * bleed / sustain.own_power(power, COVER * bleed) if sustained.any() else bleed
+
+        bleed = smoothed(bleed)
         threshold = bleed * _between(OVERSUBTRACTION, np.maximum(present, ring_share @ band_blur(3)))
         threshold *= _between(AT_REST, np.maximum(playing, ring_share))
         least = np.maximum(ring / (ring + bleed + 1e-30), GAIN_FLOOR)
-        keep_bleed(spectra, threshold, least, self.noise, self.colour, band_of_bin(edges))
+        keep_bleed(spectra, threshold, covered, sustained, least, self.noise, self.colour, band_of_bin(edges))
 
 
 def _between(ends: tuple[float, float], share: Floats) -> Floats:
@@ -110,10 +105,19 @@ def _between(ends: tuple[float, float], share: Floats) -> Floats:
 
 @kernel
 def keep_bleed(
-    spectra: Complexes, threshold: Floats, least: Floats, noise: Floats, colour: Floats, band: Indices
+    spectra: Complexes,
+    threshold: Floats,
+    covered: Floats,
+    sustained: Floats,
+    least: Floats,
+    noise: Floats,
+    colour: Floats,
+    band: Indices,
 ) -> None:
-    """Multiply `spectra` by 1 - gain, where gain = 1 - threshold / local power, but at least `least`, and enough to
-    leave the noise floor as loud as it was. Bins past the last of `band` become zero.
+    """Multiply `spectra` by 1 - gain. Bins past the last of `band` become zero.
+
+    The gain is 1 - threshold / local power or, as far as a slice is `sustained`, Wiener's for bleed that is `covered`
+    times the own sound. It is at least `least`, and enough to leave the noise floor as loud as it was.
     """
     slices, bins = len(spectra), len(band)
     power = np.empty((slices, bins), np.float32)
@@ -129,7 +133,9 @@ def keep_bleed(
         for f in range(bins):
             inverse = np.float32(16) / (summed[f] + summed[f + 2] + np.float32(2) * summed[f + 1] + np.float32(1e-18))
             b = np.uintp(band[f])
-            gain = max(np.float32(1) - threshold[t, b] * inverse, least[t, b], np.sqrt(noise[b] * inverse))
+            gain = max(np.float32(1) - threshold[t, b] * inverse, np.float32(0))
+            gain += sustained[t] * (np.float32(1) / (np.float32(1) + covered[t, b] * colour[f]) - gain)
+            gain = max(gain, least[t, b], np.sqrt(noise[b] * inverse))
             spectra[t, f] *= max(np.float32(1) - gain, np.float32(0))
         for f in range(bins, spectra.shape[1]):
             spectra[t, f] = 0

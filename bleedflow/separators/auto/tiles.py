@@ -15,12 +15,12 @@ def tile_count(stft: Stft, sample_rate: int) -> int:
     return int(min(stft.size // 2, HIGHEST_HZ * stft.size // sample_rate) // LANES)
 
 
-def to_tiles(samples: Floats, stft: Stft, tiles: int) -> Floats:
-    """Turn (channels, frames) into (tiles, channels, slices, 2, LANES)."""
+def to_tiles(samples: Floats, stft: Stft, tiles: int, scale: Floats | None = None) -> Floats:
+    """Turn (channels, frames), each multiplied by its `scale`, into (tiles, channels, slices, 2, LANES)."""
     tiled = aligned_zeros(tiles, len(samples), stft.slices(samples.shape[1]), 2, LANES)
 
     def transform(channel: int) -> None:
-        _scatter(stft.analyse(samples[channel]), tiled, channel)
+        _scatter(stft.analyse(samples[channel] if scale is None else samples[channel] * scale[channel]), tiled, channel)
 
     in_parallel(transform, range(len(samples)))
     return tiled

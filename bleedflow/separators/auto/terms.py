@@ -1,0 +1,52 @@
+"""The shapes in which one track's sound can arrive in another. The mask models bleed as a sum of them."""
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Floats, Indices
+from bleedflow.dsp.lanes import LANES
+from bleedflow.separators.auto.bands import BANDS, band_blur, ringing, smoothed
+from bleedflow.separators.auto.power_fit import add_terms
+
+TERMS_VERSION = 2
+TERMS_IN_VERSION = {1: 5, 2: 6}  # a saved mask keeps the terms that it was fitted with
+TAIL_SLICES = 128
+REACH_SLICES = TAIL_SLICES + 2
+SPREAD_BANDS = 10
+
+
+def terms_of(power: Floats, version: int = TERMS_VERSION) -> Floats:
+    """Return the shapes, (terms, slices, BANDS), for a sound of this `power`. The first is the power itself.
+
+    A slice is 12 ms, or 4 m of air. Terms that are spread over the bands stand for a source that sends another spectrum
+    in each direction.
+    """
+    if version == 1:
+        return np.stack([power, smoothed(power), *(ringing(power, decay, TAIL_SLICES) for decay in (2.6, 10, 40))])
+    spread = power @ band_blur(SPREAD_BANDS)
+    shapes = (
+        (power, 0),
+        (power, 1),
+        (spread, 1),
+        (ringing(spread, 2.6, TAIL_SLICES // 4), 2),
+        (ringing(power, 8, TAIL_SLICES), 2),
+        (ringing(power, 40, TAIL_SLICES), 0),
+    )
+    terms = np.zeros((len(shapes), *power.shape), np.float32)
+    for term, (shape, delay_slices) in zip(terms, shapes, strict=True):
+        term[delay_slices:] = shape[: len(shape) - delay_slices]
+    return terms
+
+
+def predict(terms: Floats, sources: Indices, amounts: Floats, removed_terms: Floats) -> Floats:
+    """Return the power of the bleed left in a channel: (slices, BANDS).
+
+    `terms` is (channels, terms, slices, BANDS). `amounts` is (len(sources) + 1, terms, BANDS); its last row is for
+    `removed_terms`, those of what the canceller took out.
+    """
+    count, slices = terms.shape[1:3]
+    summed = np.zeros((slices, BANDS // LANES, LANES), np.float32)
+    split = amounts.reshape(-1, *summed.shape[1:])
+    rows = (sources[:, None] * count + np.arange(count)).ravel()
+    add_terms(terms.reshape(-1, *summed.shape), rows, split, summed)
+    add_terms(removed_terms.reshape(-1, *summed.shape), np.arange(count), split[-count:], summed)
+    return summed.reshape(slices, BANDS) + np.float32(1e-20)
