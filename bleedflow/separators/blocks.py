@@ -10,7 +10,7 @@ from bleedflow.dsp.silence import SILENT_RUN_FRAMES, spare_silence
 from bleedflow.separators.base import Fit, Model
 
 JOIN_S = 0.01  # the crossfade between two stretches
-BLOCK_SAMPLES = 30_000_000  # over all channels: what sets the peak memory
+BLOCK_SAMPLES = 36_000_000  # over all channels: what sets the peak memory
 LONGEST_BLOCK_S = 45.0
 
 

@@ -8,7 +8,7 @@ import pytest
 from bleedflow.separators.auto import sustain
 from bleedflow.separators.auto.bands import BANDS, band_edges
 from bleedflow.separators.auto.suppressor import Mask
-from bleedflow.separators.auto.terms import REACH_SLICES, TERMS_IN_VERSION, terms_of
+from bleedflow.separators.auto.terms import TAIL_SLICES, TERMS_IN_VERSION, terms_of
 from tests.support.scenes import OVERHEAD
 from tests.support.tiles import floats
 
@@ -25,7 +25,7 @@ def test_each_term_holds_a_sounds_power_near_it_in_time(version):
     np.testing.assert_array_equal(terms[0], power)
     np.testing.assert_allclose(terms.sum(axis=1), 1, atol=0.05)
     assert not terms[:, :99].any()
-    assert not terms[:, 100 + REACH_SLICES :].any()
+    assert not terms[:, 102 + TAIL_SLICES :].any()
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -67,13 +67,15 @@ class AutoModel(Model):
     @property
     def lookahead_frames(self) -> int:
         masking = suppressor.AHEAD_SLICES * self.short_stft.hop if self.masks else 0
-        return (tracking.REACH_SLICES + 8) * self.grid_frames + masking
+        return max(tracking.REACH_SLICES * self.grid_frames, masking) + 2 * self.canceller.window_frames
 
     @property
     def margin_frames(self) -> int:
-        # Each round of cleaning reaches one filter further back, but after two the rest is lost in rounding.
+        # Each round of cleaning reaches one filter further back, but after two the rest is lost in rounding. So is what
+        # one stage passes on from the far end of another's reach, which is why the reaches are not added.
+        filter_frames = self.canceller.longest_filter_slices * self.grid_frames
         masking = suppressor.REACH_SLICES * self.short_stft.hop if self.masks else 0
-        return self.lookahead_frames + 2 * self.canceller.longest_filter_slices * self.grid_frames + masking
+        return filter_frames + max(self.lookahead_frames + filter_frames, masking)
 
     def with_suppression(self, strength: Floats) -> Self:
         return replace(self, strength=strength)

@@ -7,12 +7,12 @@ import numpy as np
 from bleedflow.dsp.arrays import Complexes, Floats, Indices
 from bleedflow.dsp.compiled import kernel
 from bleedflow.dsp.lanes import LANES
-from bleedflow.separators.auto import sustain, terms
+from bleedflow.separators.auto import sustain
 from bleedflow.separators.auto.bands import BANDS, band_blur, band_of_bin, lingering, smoothed
 
 RING_SLICES = 256  # 3 s: a tom's ring
 AHEAD_SLICES = sustain.REACH_SLICES + 8
-REACH_SLICES = terms.REACH_SLICES + RING_SLICES + 8
+REACH_SLICES = RING_SLICES + 8
 OVERSUBTRACTION = (8.0, 1.5)  # where the track's own sound is absent from the nearby bands, and where it is present
 AT_REST = (4.0, 0.7)  # times this: where it is absent from all bands, and where it is present in some
 GAIN_FLOOR = 0.02

@@ -10,7 +10,6 @@ from bleedflow.separators.auto.power_fit import add_terms
 TERMS_VERSION = 2
 TERMS_IN_VERSION = {1: 5, 2: 6}  # a saved mask keeps the terms that it was fitted with
 TAIL_SLICES = 128
-REACH_SLICES = TAIL_SLICES + 2
 SPREAD_BANDS = 10
 
 
