@@ -3,7 +3,7 @@
 import numpy as np
 
 from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
-from bleedflow.dsp.lanes import LANES
+from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.dsp.stft import power as power_of
 from bleedflow.separators.auto.bands import BANDS, band_blur, band_of_bin, lingering, smoothed
 from bleedflow.separators.auto.power_fit import fit_amounts
@@ -51,6 +51,8 @@ def fit_mask(
         return None
     cancelled_db = 10 * np.log10(np.median(smoothed(removed, 2)[pause] / steady[pause], axis=0) + 1e-9)
     room_left = np.interp(cancelled_db @ band_blur(8), CANCELLED_DB, (1, 0))
+    if not room_left.any():
+        return None
 
     # No one source brings more than all the bleed that was found. A fit that needs more has taken the track's own leak
     # into another microphone for a source.
@@ -62,9 +64,8 @@ def fit_mask(
     for _ in range(2):  # the second round knows better where the track's own sound is
         ring = lingering(steady * clear, steady, _decay(steady, clear), RING_SLICES)
         used = _some(teaching)
-        heard = terms[np.ix_(sources, np.arange(count), used)].reshape(-1, len(used), BANDS)
-        basis = np.concatenate([heard, removed_terms[:, used], [ring[used], ones[used]]])
-        amounts = _fit(seen[used], basis, outlier[used], most, amounts)
+        basis = [*(term for source in sources for term in terms[source]), *removed_terms, ring, ones]
+        amounts = _fit(seen, basis, used, outlier[used], most, amounts)
         by_source, (ring_amount, noise) = amounts[:-2].reshape(-1, count, BANDS), amounts[-2:]
         bleed = predict(terms, sources, by_source, removed_terms)
         expected = bleed + ring_amount * ring + noise
@@ -115,10 +116,8 @@ def _pauses(left: Floats, taken: Floats, usable: Flags) -> tuple[Flags, Flags]:
 def _trust(seen: Floats, ring: Floats, missed: Floats, pause: Flags) -> Floats:
     """Return, for each band, whether the model explains the pauses better than the track's ring and noise do alone."""
     rests = _some(pause)
-    basis = np.stack([ring[rests], np.ones_like(ring[rests])])
-    ring_amount, noise = _fit(
-        seen[rests], basis, np.full(len(rests), 100, np.float32), np.full(2, 1e9, np.float32), None
-    )
+    outlier, most = np.full(len(rests), 100, np.float32), np.full(2, 1e9, np.float32)
+    ring_amount, noise = _fit(seen, [ring, np.ones_like(ring)], rests, outlier, most, None)
     missed_alone = np.log(smoothed(seen) / smoothed(ring_amount * ring + noise))
     share = 1 - missed[pause].var(axis=0) / (missed_alone[pause].var(axis=0) + 1e-9)
     in_all = np.interp(np.median(share), EXPLAINED_IN_ALL, (0, 1))
@@ -156,11 +155,18 @@ def _decay(power: Floats, clear: Flags) -> Floats:
     )
 
 
-def _fit(seen: Floats, basis: Floats, outlier: Floats, most: Floats, start: Floats | None) -> Floats:
-    """Return the amounts, (terms, BANDS), of `basis`, (terms, slices, BANDS), that add up to `seen`."""
-    even = seen.mean(axis=0) / (basis.mean(axis=1) + 1e-12) / len(basis)
+def _fit(
+    seen: Floats, basis: list[Floats], used: Indices, outlier: Floats, most: Floats, start: Floats | None
+) -> Floats:
+    """Return the amounts, (terms, BANDS), of the band arrays in `basis` that add up to `seen` in the `used` slices."""
+    terms = aligned_zeros(BANDS // LANES, len(used), len(basis), LANES)
+    means = np.empty((len(basis), BANDS), np.float32)
+    for number, term in enumerate(basis):
+        chosen = term[used]
+        terms[:, :, number], means[number] = _grouped(chosen), chosen.mean(axis=0)
+    even = seen[used].mean(axis=0) / (means + 1e-12) / len(basis)
     amounts = _grouped(even if start is None else start + 0.02 * even)  # an amount at zero could never grow again
-    fit_amounts(_grouped(seen), _grouped(basis.transpose(1, 0, 2)), most, outlier, ITERATIONS, amounts)
+    fit_amounts(_grouped(seen[used]), terms, most, outlier, ITERATIONS, amounts)
     return np.moveaxis(amounts, 0, 1).reshape(-1, BANDS)
 
 
