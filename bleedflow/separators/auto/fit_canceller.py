@@ -16,6 +16,7 @@ from bleedflow.separators.base import Routing
 
 FIRST_TAPS = 8
 FIRST_PRIOR = 3e-3  # a tap's expected energy, between levelled tracks
+LEAST_WIDE_PRIOR = 1e-6
 TWIN_PRIOR = 0.1  # of its path's
 GROW_ABOVE = 0.3  # a filter grows while the data, not the prior, decide its last tap this far
 SHRINK_BELOW = 0.08  # and shrinks while they decide its last few taps no further than this
@@ -56,6 +57,8 @@ class Fitter:
     def sweep(self, number: int) -> None:
         """Refit the tiles that take part in sweep `number` of `SWEEPS`. Higher ones join late."""
         active = [i for i, effort in enumerate(self.efforts) if effort.takes_part(number)]
+        if not active:
+            return
         fresh = [index for index in active if not self.age[index].any()]
         if fresh and fresh[0] > 0:  # a path is much the same an octave higher, which saves a sweep
             self.prior[fresh] = self.prior[fresh[0] // 2 : fresh[0]].mean(axis=0) + FIRST_PRIOR / 100
@@ -64,6 +67,10 @@ class Fitter:
         in_parallel(lambda index: self._refit(index, number, ceiling), active)
         self.age[active] += 1
         self._learn(active, number)
+
+    def widen_priors(self) -> None:
+        """Make room for the taps that more data can decide."""
+        self.prior = 2 * self.prior + np.float32(LEAST_WIDE_PRIOR)
 
     def add_twins(self, channel: int, course: Floats) -> None:
         """Give each fixed path into `channel` a twin whose gain follows `course`."""

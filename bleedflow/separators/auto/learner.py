@@ -6,11 +6,12 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.stft import Stft, window_frames
-from bleedflow.progress import Progress, no_progress
+from bleedflow.progress import Progress, no_progress, part_of
 from bleedflow.separators.auto import tracking
 from bleedflow.separators.auto.canceller import OVERLAP, WINDOWS_FRAMES, Canceller
 from bleedflow.separators.auto.changes import Findings, examine
 from bleedflow.separators.auto.fit_canceller import Fitter, blank_canceller
+from bleedflow.separators.auto.long_sample import LongSample
 from bleedflow.separators.auto.sample import UNCERTAIN_S, Sample
 from bleedflow.separators.auto.schedule import EARLY_SWEEPS, SWEEPS
 from bleedflow.separators.auto.tiles import tile_count, to_tiles
@@ -36,7 +37,8 @@ class Learnt:
 class Learner:
     """Call `begin`, then `split` if the set-up changed, then `finish`. `set_ups` are ranges of the sample's frames."""
 
-    def __init__(self, sample: Sample, routing: Routing) -> None:
+    def __init__(self, sample: Sample, long_sample: LongSample, routing: Routing) -> None:
+        self.long_sample = long_sample
         self.set_ups = [range(sample.levelled.shape[1])]
         window = int(np.clip(window_frames(WINDOW_S, sample.sample_rate), WINDOWS_FRAMES[0], WINDOWS_FRAMES[-1]))
         self.stft = Stft(window, window // OVERLAP)
@@ -93,15 +95,20 @@ class Learner:
         fitter = self.fitter
         for channel, course in self.findings.movements if follow_movement else ():
             fitter.add_twins(channel, course)
-        self._sweep(range(EARLY_SWEEPS, SWEEPS), progress)
+        long = bool(self.long_sample.spans) and len(self.set_ups) == 1
+        if long and not fitter.canceller.moves.any():  # a movement must be learnt here, where its course is known
+            fitter.efforts = [effort.before_long_sample() for effort in fitter.efforts]
+        self._sweep(range(EARLY_SWEEPS, SWEEPS), part_of(progress, 0, 0.6) if long else progress)
         canceller, tiled, gains, proven = fitter.canceller, fitter.recorded, fitter.gains, fitter.proven()
-        del self.fitter
+        resting = fitter.resting[canceller.control_of_path]
+        if long and proven.any():
+            self._refine(part_of(progress, 0.6, 1))
+        del self.fitter, fitter
         for tile in canceller.tiles:
             tile.taps[~proven], tile.filters[~proven] = 0, 0
         leak_db = _leak_db(canceller, tiled, gains)
         bleed = canceller.bleed(tiled, gains, self.set_ups[-1].stop)
-        resting = fitter.resting[canceller.control_of_path]
-        del fitter, tiled
+        del tiled
         ends = (0, -1)[: len(self.set_ups)]
         return Learnt([self._one_set_up(canceller, resting[:, end], proven) for end in ends], bleed, leak_db)
 
@@ -113,6 +120,21 @@ class Learner:
             if number in TRACKED_AFTER:
                 self._track()
 
+    def _refine(self, progress: Progress) -> None:
+        """Fit the low tiles on the long sample."""
+        fitter, canceller = self.fitter, self.fitter.canceller
+        progress(WORK, 0)
+        fitter.efforts = [effort.on_long_sample() for effort in fitter.efforts]
+        fitter.recorded, usable = self.long_sample.read(self.stft, sum(each.late_sweeps > 0 for each in fitter.efforts))
+        fitter.gains = tracking.follow(canceller, fitter.recorded, tracking.STEPS if canceller.moves.any() else 1)
+        fitter.resting = canceller.resting_gains(usable.shape[1])
+        self.usable, fitter.usable = usable.astype(np.float32), usable.astype(np.float32)
+        self._skip_faded()
+        fitter.widen_priors()
+        for number in range(EARLY_SWEEPS, SWEEPS):
+            fitter.sweep(number)
+            progress(WORK, ((number + 1) / SWEEPS) ** 4)
+
     def _track(self) -> None:
         fitter, canceller, resting = self.fitter, self.fitter.canceller, self.fitter.resting
         found, evidence = tracking.measure(canceller, fitter.recorded, fitter.gains)
@@ -123,8 +145,11 @@ class Learner:
         gains = tracking.estimate(canceller, resting, found, evidence)
         stepping = np.isin(canceller.label[canceller.first_paths], self.step_labels)
         fitter.gains = np.where(stepping[:, None] | (resting == 0), resting, gains)
+        self._skip_faded()
 
-        # Where a track is faded or edited out it is so quiet that it would outweigh all the rest.
+    def _skip_faded(self) -> None:
+        """Where a track is faded or edited out it is so quiet that it would outweigh all the rest."""
+        fitter, canceller, resting = self.fitter, self.fitter.canceller, self.fitter.resting
         for channel, paths in canceller.paths_into.items():
             fixed = canceller.control_of_path[paths][~canceller.moves[paths]]
             there = fitter.gains[fixed].sum(axis=0) >= FADED * resting[fixed].sum(axis=0)

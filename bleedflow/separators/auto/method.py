@@ -10,6 +10,7 @@ from bleedflow.progress import Progress, part_of
 from bleedflow.separators.auto.fit_suppressor import fit_mask
 from bleedflow.separators.auto.joins import find_join
 from bleedflow.separators.auto.learner import Learner
+from bleedflow.separators.auto.long_sample import LongSample
 from bleedflow.separators.auto.model import AutoModel
 from bleedflow.separators.auto.sample import Sample, take_sample
 from bleedflow.separators.auto.terms import TERMS_VERSION
@@ -36,7 +37,7 @@ def _fit_span(
 ) -> Fit:
     rate = recording.sample_rate
     sample = take_sample(recording, span)
-    learner = Learner(sample, routing)
+    learner = Learner(sample, LongSample(recording, sample.long_spans, sample.scale), routing)
     change = learner.begin(part_of(progress, 0, 0.25))
     if change is None or not parameters.find_changes:
         (model,) = _finish(learner, sample, routing, parameters, progress)

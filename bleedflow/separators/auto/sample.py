@@ -9,11 +9,12 @@ from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.recording import Recording
 from bleedflow.dsp.silence import silent_runs
 from bleedflow.dsp.stft import Stft
-from bleedflow.separators.excerpts import choose_spans
+from bleedflow.separators.excerpts import spans_from_survey, survey
 
 LONGEST_S = 120.0
 SHORTEST_S = 24.0
 BUDGET_SAMPLES = 56_000_000  # over all channels. Their spectra take 16 bytes for each
+TIMES_AS_LONG = (1.25, 2.5)  # a long sample, against the sample: the least that is worth it, and the most
 LOUDEST_STEPS = 10  # of a quarter of a second
 SETTLING_S = 0.2  # after a cut, the room still rings with what was cut away
 UNCERTAIN_S = 0.6  # how far from where it was seen a change may lie
@@ -21,29 +22,26 @@ UNCERTAIN_S = 0.6  # how far from where it was seen a change may lie
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """`spans` of a recording as (channels, frames), each channel multiplied by `scale` to about 1 where it plays."""
+    """`spans` of a recording as (channels, frames), each channel multiplied by `scale` to about 1 where it plays.
+
+    `long_spans` are those for a `LongSample`, if there is much more to learn from.
+    """
 
     levelled: Floats
     scale: Floats
     spans: list[range]
     sample_rate: int
+    long_spans: list[range]
 
     def usable(self, stft: Stft, frames: range) -> Flags:
         """Return the slices, (channels, slices), within `frames` that touch neither a cut nor digital silence."""
-        usable = np.zeros((len(self.levelled), stft.slices(self.levelled.shape[1])), bool)
-        usable[:, frames.start // stft.hop : frames.stop // stft.hop] = True
-
-        def slices(start: int, stop: int) -> slice:
-            return slice(start // stft.hop, (stop + stft.size - 1) // stft.hop)
-
+        usable = sounding(self.levelled, stft)
+        usable[:, : max(0, frames.start) // stft.hop] = usable[:, frames.stop // stft.hop :] = False
         start = 0
         for span in self.spans:
             if span.start > 0:
-                usable[:, slices(start, start + round(SETTLING_S * self.sample_rate))] = False
+                usable[:, _slices(stft, start, start + round(SETTLING_S * self.sample_rate))] = False
             start += len(span)
-        for row, samples in zip(usable, self.levelled, strict=True):
-            for start, stop in silent_runs(samples, stft.hop).tolist():
-                row[slices(start, stop)] = False
         return usable
 
     def frames_around(self, frame: int) -> range:
@@ -61,13 +59,36 @@ class Sample:
 
 def take_sample(recording: Recording, span: range) -> Sample:
     """Return as much of `span` as is worth fitting on, and fits in memory."""
-    seconds = float(np.clip(BUDGET_SAMPLES / recording.channels / recording.sample_rate, SHORTEST_S, LONGEST_S))
-    spans = choose_spans(recording, seconds, span)
+    spans, long_spans = _choose(recording, span)
     samples = np.concatenate([recording.read(part.start, part.stop) for part in spans], axis=1)
     level = np.array([_playing_level(channel, recording.sample_rate) for channel in samples])
     scale = (1 / np.where(level > 1e-10, level, 1)).astype(np.float32)
     samples *= scale[:, None]
-    return Sample(samples, scale, spans, recording.sample_rate)
+    return Sample(samples, scale, spans, recording.sample_rate, long_spans)
+
+
+def sounding(samples: Floats, stft: Stft) -> Flags:
+    """Return the slices, (channels, slices), that touch no digital silence."""
+    found = np.ones((len(samples), stft.slices(samples.shape[1])), bool)
+    for row, channel in zip(found, samples, strict=True):
+        for start, stop in silent_runs(channel, stft.hop).tolist():
+            row[_slices(stft, start, stop)] = False
+    return found
+
+
+def _slices(stft: Stft, start: int, stop: int) -> slice:
+    return slice(start // stft.hop, (stop + stft.size - 1) // stft.hop)
+
+
+def _choose(recording: Recording, span: range) -> tuple[list[range], list[range]]:
+    """Return the spans of the sample, and of the long sample."""
+    rate = recording.sample_rate
+    seconds = float(np.clip(BUDGET_SAMPLES / recording.channels / rate, SHORTEST_S, LONGEST_S))
+    if len(span) <= seconds * rate:
+        return [span], []
+    powers, long_s = survey(recording), min(TIMES_AS_LONG[1] * seconds, LONGEST_S, len(span) / rate)
+    spans = spans_from_survey(powers, rate, seconds, span)
+    return spans, spans_from_survey(powers, rate, long_s, span) if long_s > TIMES_AS_LONG[0] * seconds else []
 
 
 def _playing_level(samples: Floats, sample_rate: int) -> float:

@@ -1,7 +1,7 @@
 """Which tiles take part in which sweeps of a fit, and how much work each gets."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 SWEEPS = 12
 EARLY_SWEEPS = 5  # on the low tiles alone, after which the fit is examined for change and movement
@@ -16,8 +16,8 @@ _WEIGHT_FLOORS = (0.2, 0.01, 3e-4)
 class Effort:
     """For the tiles below a frequency. Low ones are few, ring long, converge slowly and hold most of the energy.
 
-    They take part in the early sweeps if `early`, and in the last `late_sweeps`. `passes` is as `refit_paths` takes it,
-    and the rounds as in `Tile`.
+    They take part in the early sweeps if `early`, and in the last `late_sweeps`. If there is a long sample, they get
+    `long_sweeps` more on that. `passes` is as `refit_paths` takes it, and the rounds as in `Tile`.
     """
 
     below_hz: float
@@ -27,14 +27,22 @@ class Effort:
     passes: int
     rounds: int
     rough_rounds: int
+    long_sweeps: int = 0
 
     def takes_part(self, sweep: int) -> bool:
         return (self.early and sweep < EARLY_SWEEPS) or sweep >= SWEEPS - self.late_sweeps
 
+    def before_long_sample(self) -> "Effort":
+        """Return the effort on a sample that a long one will follow."""
+        return replace(self, late_sweeps=min(self.late_sweeps, self.long_sweeps) // 2) if self.long_sweeps else self
+
+    def on_long_sample(self) -> "Effort":
+        return replace(self, late_sweeps=self.long_sweeps)
+
 
 EFFORTS = (
-    Effort(700, most_taps=24, early=True, late_sweeps=7, passes=2, rounds=3, rough_rounds=0),
-    Effort(2800, most_taps=20, early=True, late_sweeps=3, passes=1, rounds=3, rough_rounds=1),
+    Effort(700, most_taps=24, early=True, late_sweeps=7, passes=2, rounds=3, rough_rounds=0, long_sweeps=4),
+    Effort(2800, most_taps=20, early=True, late_sweeps=3, passes=1, rounds=3, rough_rounds=1, long_sweeps=2),
     Effort(11000, most_taps=16, early=False, late_sweeps=5, passes=1, rounds=3, rough_rounds=1),
     Effort(math.inf, most_taps=12, early=False, late_sweeps=4, passes=1, rounds=2, rough_rounds=1),
 )

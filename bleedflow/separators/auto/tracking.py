@@ -29,12 +29,12 @@ MOVE_PRIOR = 2.0  # evidence per slice that a microphone is at its mean position
 GROUPS = 4  # sums are added in an order that does not depend on the number of cores
 
 
-def follow(canceller: Canceller, recorded: Floats) -> Floats:
+def follow(canceller: Canceller, recorded: Floats, steps: int = STEPS) -> Floats:
     """Return the gains, (controls, slices), that suit `recorded`, (tiles, channels, slices, 2, LANES)."""
     resting = canceller.resting_gains(recorded.shape[2])
     gains, changed = resting.copy(), np.ones(recorded.shape[2], bool)
     back = STEP_SLICES + 2 * canceller.longest_filter_slices
-    for _ in range(STEPS):
+    for _ in range(steps):
         before = gains.copy()
         # An estimate can only change near a gain that did, so most of a song is measured once.
         for run in _runs(changed, STEP_SLICES, back):
@@ -48,7 +48,7 @@ def follow(canceller: Canceller, recorded: Floats) -> Floats:
 
 def measure(canceller: Canceller, recorded: Floats, gains: Floats) -> tuple[Floats, Floats]:
     """Return `found` and `evidence`, each (controls, slices). The gain that fits a slice best is their ratio."""
-    count = max(1, int(np.count_nonzero(canceller.tile_hz < PROBED_BELOW_HZ)))
+    count = max(1, int(np.count_nonzero(canceller.tile_hz[: len(recorded)] < PROBED_BELOW_HZ)))
     probes = sorted({round(number) - 1 for number in np.geomspace(1, count, PROBES)})
     missed, evidence, _ = control_sums(canceller, recorded, gains, probes)
     return missed + evidence * gains, evidence
