@@ -64,7 +64,8 @@ class Fitter:
             self.prior[fresh] = self.prior[fresh[0] // 2 : fresh[0]].mean(axis=0) + FIRST_PRIOR / 100
         usual = self._usual_energy()
         ceiling = np.nan_to_num(np.clip(1, CEILING[0] * usual, CEILING[1] * usual), nan=1)
-        in_parallel(lambda index: self._refit(index, number, ceiling), active)
+        in_use = self._time_in_use()
+        in_parallel(lambda index: self._refit(index, number, ceiling, in_use), active)
         self.age[active] += 1
         self._learn(active, number)
 
@@ -109,6 +110,11 @@ class Fitter:
         self.prior, self.tally, self.held = (np.take(rows, paths, 1) for rows in (self.prior, self.tally, self.held))
         self.trust, self.age = np.take(self.trust, paths, 1), np.take(self.age, paths, 1)
 
+    def _time_in_use(self) -> Floats:
+        """Return the share of the time that each path is for: less than all where one hands over to another."""
+        shares = (self.resting != 0).mean(axis=1, dtype=np.float32)[self.canceller.control_of_path]
+        return np.where(shares > 0, shares, np.float32(1))
+
     def _usual_energy(self) -> Floats:
         """Return each path's median filter energy, over the octaves in which the data decide it, or NaN if unknown."""
         energy = self.tally[:, :, 0].sum(axis=2) / LANES
@@ -119,14 +125,14 @@ class Fitter:
         median = np.take_along_axis(energy, order, 0)[middle, np.arange(len(middle))]
         return np.where((self.age.max(axis=0) > 1) & (median > 0), median, np.nan).astype(np.float32)
 
-    def _refit(self, index: int, number: int, ceiling: Floats) -> None:
+    def _refit(self, index: int, number: int, ceiling: Floats, in_use: Floats) -> None:
         canceller, recorded, slices = self.canceller, self.recorded[index], self.gains.shape[1]
         tile, age = canceller.tiles[index], int(self.age[index].max())
         strength = np.zeros((canceller.channels, canceller.channels), np.float32)
-        energy = self.tally[index, :, 0].sum(axis=1) / LANES * self.trust[index]
+        energy = self.tally[index, :, 0].sum(axis=1) / LANES * self.trust[index] * in_use
         np.add.at(strength, (canceller.target, canceller.source), energy)
         returned = np.minimum(strength[canceller.source, canceller.target, None], 1)
-        own_leak = (RIDGE + RETURN_RIDGE * returned) * slices
+        own_leak = (RIDGE + RETURN_RIDGE * returned) * slices * in_use[:, None]
         ridge = own_leak + 1 / self.prior[index]
         trust = np.repeat(self.trust[index, :, None, None], LANES, axis=2)
         if number < AMBIENT_FROM_SWEEP:

@@ -9,6 +9,7 @@ MANY_PATHS = 240  # past 16 tracks the treble, which is most of the work, gets l
 AMBIENT_FROM_SWEEP = 3  # an overhead is no reference until the close microphones' sources are out of it
 
 # High at first, or a stretch from which the bleed was edited out would hold all the filters at zero.
+# A lower last floor gains up to 2 dB in simulated rooms, and harms real drums.
 _WEIGHT_FLOORS = (0.2, 0.01, 3e-4)
 
 
