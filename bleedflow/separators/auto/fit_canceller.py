@@ -11,7 +11,7 @@ from bleedflow.separators.auto.bands import ERB_CORNER_HZ
 from bleedflow.separators.auto.canceller import Canceller, Tile
 from bleedflow.separators.auto.filtering import TAP_GROUP, clean_channel
 from bleedflow.separators.auto.refit import refit_paths
-from bleedflow.separators.auto.schedule import AMBIENT_FROM_SWEEP, EARLY_SWEEPS, SWEEPS, Effort, effort_at, weight_floor
+from bleedflow.separators.auto.schedule import AMBIENT_FROM_SWEEP, EARLY_SWEEPS, SWEEPS, Effort, effort_at
 from bleedflow.separators.base import Routing
 
 FIRST_TAPS = 8
@@ -162,7 +162,7 @@ class Fitter:
                 self.gains,
                 self.usable[channel],
                 cuts,
-                weight_floor(number),
+                self.efforts[index].weight_floor(number),
                 reweighings,
                 passes,
             )
