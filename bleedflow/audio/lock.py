@@ -91,8 +91,12 @@ class RunLock:
             record = self._read()
         if len(record) == 4:
             self.rival = f"process {record[2]} on {record[1]}"
-        if locked is False or not self._is_at_path():
+        if not self._is_at_path():
             self._seen = None
+            return False
+        if self._seen is None or self._seen[0] != record:
+            self._seen = record, time.monotonic()
+        if locked is False:  # perhaps only by another waiter, taking its look, so the wait does not start again
             return False
         if created and not record:
             try:
@@ -105,8 +109,6 @@ class RunLock:
         if locked and record[1:2] == [self._host]:
             self._write(0)
             return True
-        if self._seen is None or self._seen[0] != record:
-            self._seen = record, time.monotonic()
         if time.monotonic() - self._seen[1] < (LEASE_S if record else _SETTLE_S):
             return False
         self._write(0)

@@ -163,6 +163,17 @@ def test_runs_take_turns(out, tmp_path, monkeypatch, system_locks):
     assert len(counter.read_bytes()) == 40
 
 
+@pytest.mark.parametrize("record", ["", "token\tstudio-b\t7\t0"], ids=["lost in a race", "of a dead machine"])
+def test_runs_that_wait_together_do_not_keep_one_another_from_a_lock_without_a_holder(tmp_path, monkeypatch, record):
+    rivals_look_too = itertools.cycle([True, True, False])
+    monkeypatch.setattr(lock, "_lock_in_system", lambda descriptor: next(rivals_look_too))
+    monkeypatch.setattr(lock, "_SETTLE_S", 0.5)
+    monkeypatch.setattr(lock, "LEASE_S", 0.5)
+    waiting = lock.RunLock(put(tmp_path / "lock", record.encode()))
+    assert waiting.acquire(wait_s=10)
+    waiting.release()
+
+
 def test_a_waiting_run_is_told_who_is_at_work(out):
     told = []
     with OutputFolder(out), pytest.raises(PassingError, match=f"being written by process {os.getpid()} on"):
