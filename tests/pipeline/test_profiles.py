@@ -156,7 +156,8 @@ def test_a_profile_of_version_1_still_cleans(tmp_path, session):
     np.testing.assert_allclose(tracks(tmp_path / "Song/cleaned", ("Vocal", "Guitar")), truth, atol=1e-5)
 
 
-def test_an_auto_profile_of_version_1_still_cleans(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_profile_of_each_version_of_auto_still_cleans(tmp_path, version):
     """It knows one leak, of a quarter of the guitar into the vocal, below 125 Hz. It has a mask that is not trusted."""
     time_s = np.arange(4 * 16000) / 16000
     envelope = np.sin(np.pi * time_s) ** 2
@@ -166,7 +167,8 @@ def test_an_auto_profile_of_version_1_still_cleans(tmp_path):
     truth += band(seed=5, seconds=4.0)[1][:2] * [[1], [0.01]]
     recorded = np.array([[1, 0.25], [0, 1]]) @ truth
     write_song(tmp_path / "Song", recorded)
-    cleans(tmp_path / "Song", "--profile", thawed(FROZEN.with_name("profile-auto-version-1.json"), tmp_path / "old"))
+    frozen = FROZEN.with_name(f"profile-auto-version-{version}.json")
+    cleans(tmp_path / "Song", "--profile", thawed(frozen, tmp_path / "old"))
     assert gain_db(truth[0], recorded[0], tracks(tmp_path / "Song/cleaned", ("Vocal",))[0]) > 20
 
 
