@@ -93,8 +93,7 @@ def find_one_song(path: Path, options: Options, take: str | None = None) -> Job:
     job = jobs[0]
     if job.error is not None:
         raise job.error
-    home = job.source.folder if job.project is None else job.project.path.parent
-    return replace(job, out=options.out or home / COMPARED, options=options)
+    return replace(job, out=options.out or job.home / COMPARED, options=options)
 
 
 def compare_methods(
