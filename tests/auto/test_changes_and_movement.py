@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from bleedflow.separators.auto import changes
 from tests.support import scenes
 from tests.support.auto import RATE, clean, during, fit_auto
 from tests.support.band import band, gain_db, leak
@@ -86,3 +87,20 @@ def test_a_swaying_microphone_gains_more_when_it_is_followed():
     assert len(followed.fit) == 1
     assert better_db[0] > 2
     assert better_db[1:].min() > -0.5
+
+
+def moving_channels(fit):
+    canceller = fit[0].model.canceller
+    return set(canceller.target[canceller.moves].tolist())
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_many_microphones_that_stand_still_are_not_taken_to_sway(seed):
+    assert not moving_channels(fit_auto(band(seed, 16, seconds=10, rate=8000, bleed_db=-10)[0], rate=8000))
+
+
+def test_only_so_much_movement_is_followed(monkeypatch, swaying):
+    assert swaying.fit[0].model.canceller.moves.sum() > 2
+    monkeypatch.setattr(changes, "MOST_MOVING_PATHS", 3)
+    fit = fit_auto(swaying.recorded)
+    assert (moving_channels(fit), fit[0].model.canceller.moves.sum()) == ({0}, 2)

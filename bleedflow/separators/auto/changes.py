@@ -24,7 +24,9 @@ LEAST_SIMILARITY = 0.025  # the mean cosine between moments that a pattern must 
 MOVING_SIMILARITY = 0.07  # and that the strongest must, for movement: notes that recur explain up to 0.05
 STANDS_OUT = 2.0  # over the strongest pattern that chance makes
 SLOWNESS = 0.65  # a movement's correlation from one moment to the next
+STEADY = 0.6  # a pattern that is this like a constant is the ridge's bias, which grows with the number of tracks
 MOST_MODES = 3
+MOST_MOVING_PATHS = 400  # each costs as much time and memory as a fixed one
 STEP_SHARE = 0.55  # of the strongest pattern, that a single step must explain
 SHORTEST_STRETCH_S = 8.0
 
@@ -70,14 +72,18 @@ def examine(canceller: Canceller, recorded: Floats, gains: Floats, usable: Float
         moment, step_strength = _best_step(similar, shortest)
         if telling[-1] and step_strength > STEP_SHARE * strength[-1]:
             steps.append((step_strength, moment * length, channel))
-        telling &= strength[-1] > MOVING_SIMILARITY * len(size)
-        for shape in shapes.T[telling][::-1][:MOST_MODES]:
+        telling &= abs(shapes.sum(axis=0)) < STEADY * np.sqrt(len(size))
+        telling &= strength[telling].max(initial=0) > MOVING_SIMILARITY * len(size)
+        for mode in np.flatnonzero(telling)[::-1][:MOST_MODES]:
+            shape = shapes[:, mode]
             if shape[1:] @ shape[:-1] > SLOWNESS:
                 course = smoothed(shape * size) / (smoothed(evidence[channel]) + 0.2 * evidence[channel].mean())
                 course = np.interp(np.arange(slices), (np.arange(len(course)) + 0.5) * length, course / course.std())
-                movements.append((channel, course.astype(np.float32)))
+                movements.append((strength[mode], channel, course.astype(np.float32)))
     strongest, change_slice, _ = max(steps, default=(0, None, 0))
-    return Findings(change_slice, [channel for size, _, channel in steps if size > 0.7 * strongest], movements)
+    changed = [channel for size, _, channel in steps if size > 0.7 * strongest]
+    clearest = sorted(movements, key=lambda each: -each[0])[: max(1, MOST_MOVING_PATHS // canceller.channels)]
+    return Findings(change_slice, changed, [(channel, course) for _, channel, course in clearest])
 
 
 def _patterns(
