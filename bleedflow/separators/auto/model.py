@@ -90,16 +90,19 @@ class AutoModel(Model):
         bleed *= (self.cleans / self.scale)[:, None]
         return bleed
 
-    def hear(self, levelled: Floats, bleed: Floats) -> tuple[Floats, list[Floats], list[Complexes]]:
+    def hear(self, levelled: Floats, bleed: Floats) -> tuple[Floats, list[Floats], Complexes]:
         """Look at what the canceller left, on the short window, and take back from `bleed` what was not there.
 
         Returns the terms of every channel, as `predict` takes them, the band powers of `bleed`, and the spectra left.
         """
         stft, frames = self.short_stft, bleed.shape[1]
         terms = np.empty((len(bleed), TERMS_IN_VERSION[self.terms_version], stft.slices(frames), BANDS), np.float32)
+        # In one piece, which goes back to the system when it is freed. A piece for each channel would stay.
+        spectra = np.empty((len(bleed), stft.slices(frames), stft.bins), np.complex64)
 
-        def listen(channel: int) -> tuple[Floats, Complexes]:
-            left, taken = stft.analyse(levelled[channel] - bleed[channel]), stft.analyse(bleed[channel])
+        def listen(channel: int) -> Floats:
+            left, taken = spectra[channel], stft.analyse(bleed[channel])
+            left[:] = stft.analyse(levelled[channel] - bleed[channel])
             power, removed = band_means(left, left, self.edges), band_means(taken, taken, self.edges)
             absent = self._absent(power, removed, band_means(left, taken, self.edges))
             if self.strength[channel] > 0 and absent.any():  # it is no more linear than the mask
@@ -108,10 +111,9 @@ class AutoModel(Model):
                 left += taken
                 power, removed = band_means(left, left, self.edges), removed * (1 - absent) ** 2
             terms[channel] = terms_of(power, self.terms_version)
-            return removed, left
+            return removed
 
-        heard = in_parallel(listen, range(len(bleed)))
-        return terms, [removed for removed, _ in heard], [left for _, left in heard]
+        return terms, in_parallel(listen, range(len(bleed))), spectra
 
     def _absent(self, power: Floats, removed: Floats, related: Floats) -> Floats:
         """Return the share of the predicted bleed that is missing from each short slice, as at an edit: (slices, 1).
