@@ -99,8 +99,9 @@ def test_many_microphones_that_stand_still_are_not_taken_to_sway(seed):
     assert not moving_channels(fit_auto(band(seed, 16, seconds=10, rate=8000, bleed_db=-10)[0], rate=8000))
 
 
-def test_only_so_much_movement_is_followed(monkeypatch, swaying):
-    assert swaying.fit[0].model.canceller.moves.sum() > 2
-    monkeypatch.setattr(changes, "MOST_MOVING_PATHS", 3)
-    fit = fit_auto(swaying.recorded)
-    assert (moving_channels(fit), fit[0].model.canceller.moves.sum()) == ({0}, 2)
+def test_only_so_much_movement_is_followed(monkeypatch):
+    one_stage = scenes.swaying()[0]
+    recorded = np.vstack([one_stage, np.roll(one_stage, 64 * 4096, axis=1)])
+    assert moving_channels(fit_auto(recorded)) == {0, 3}
+    monkeypatch.setattr(changes, "MOST_MOVING_PATHS", len(recorded))
+    assert moving_channels(fit_auto(recorded)) in ({0}, {3})
