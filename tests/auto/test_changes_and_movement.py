@@ -100,8 +100,8 @@ def test_many_microphones_that_stand_still_are_not_taken_to_sway(seed):
 
 
 def test_only_so_much_movement_is_followed(monkeypatch):
-    one_stage = scenes.swaying()[0]
-    recorded = np.vstack([one_stage, np.roll(one_stage, 64 * 4096, axis=1)])
+    monkeypatch.setattr(changes, "SLOWNESS", 0.1)  # so that both are noticed, whatever the notes
+    recorded = np.vstack([scenes.swaying(seed=seed)[0] for seed in range(2)])
     assert moving_channels(fit_auto(recorded)) == {0, 3}
     monkeypatch.setattr(changes, "MOST_MOVING_PATHS", len(recorded))
     assert moving_channels(fit_auto(recorded)) in ({0}, {3})
