@@ -66,3 +66,10 @@ def test_a_track_that_is_faded_out_for_a_while_does_not_spoil_it(little_memory):
     for tracks in (recorded, truth):
         tracks[0, during(22, 28)] *= 1e-3
     assert (unedited_db - clean(recorded, truth).gain_db(during(0, 20)))[0] < 3
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_overdubs_beside_a_band_are_still_left_alone(little_memory, seed):
+    (recorded, truth), overdubs = band(seed, seconds=30), band(seed + 10, seconds=30)[1]
+    take = clean(np.vstack([recorded, overdubs]), np.vstack([truth, overdubs]))
+    assert take.bleed.any(axis=1).tolist() == [True] * 3 + [False] * 3
