@@ -153,7 +153,11 @@ class Canceller:
         tile = self.tiles[index]
         for number in range(tile.rounds if rounds is None else rounds):
             taps = np.minimum(tile.taps, TAP_GROUP) if number < tile.rough_rounds else tile.taps
-            for channel, paths in self.paths_into.items():
-                by_path = self.source[paths], tile.filters[paths], taps[paths], self.control_of_path[paths]
-                clean_channel(recorded[channel], cleaned, channel, *by_path, gains)
+            for channel in self.paths_into:
+                clean_channel(recorded[channel], cleaned, channel, *self.filters_into(channel, tile, taps), gains)
         return cleaned
+
+    def filters_into(self, channel: int, tile: Tile, taps: Indices) -> tuple[Indices, Floats, Indices, Indices]:
+        """Return the source, filter, length and control of each path into `channel`, as the kernels take them."""
+        paths = self.paths_into[channel]
+        return self.source[paths], tile.filters[paths], taps[paths], self.control_of_path[paths]

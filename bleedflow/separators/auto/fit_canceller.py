@@ -146,7 +146,7 @@ class Fitter:
         rounds = tile.rounds if number >= SWEEPS - 2 or self.efforts[index].passes > 1 else min(tile.rounds, 2)
         cleaned = canceller.clean_tile(index, recorded, self.gains, rounds - 1 if age else 0)
         for channel, paths in canceller.paths_into.items():
-            by_path = canceller.source[paths], tile.filters[paths], tile.taps[paths], canceller.control_of_path[paths]
+            by_path = canceller.filters_into(channel, tile, tile.taps)
             if age:
                 clean_channel(recorded[channel], cleaned, channel, *by_path, self.gains)
             refit_paths(

@@ -73,16 +73,16 @@ def estimate(canceller: Canceller, resting: Floats, found: Floats, evidence: Flo
 def control_sums(canceller: Canceller, recorded: Floats, gains: Floats, tiles: list[int]) -> Floats:
     """Return the sums that `compare_paths` makes for each control, over `tiles`: (3, controls, slices)."""
     slices = recorded.shape[2]
-    ones, control = np.ones(slices, np.float32), canceller.control_of_path
+    ones = np.ones(slices, np.float32)
 
     def add_up(group: list[int]) -> Floats:
         sums = np.zeros((3, *gains.shape), np.float32)
         weights, scratch = aligned_zeros(slices, LANES), working_copy(1, slices)[0]
         for index in group:
             tile, cleaned = canceller.tiles[index], canceller.clean_tile(index, recorded[index], gains, 2)
-            for target, paths in canceller.paths_into.items():
+            for target in canceller.paths_into:
                 weigh(cleaned[target], ones, 0.0, weights)
-                by_path = canceller.source[paths], tile.filters[paths], tile.taps[paths], control[paths]
+                by_path = canceller.filters_into(target, tile, tile.taps)
                 compare_paths(cleaned, target, *by_path, weights, scratch, sums)
         return sums
 
