@@ -33,7 +33,7 @@ def own_power(power: Floats, bleed: Floats) -> Floats:
 
 
 def held(values: Floats, spread_slices: float) -> Floats:
-    """Return `values`, (slices, a multiple of LANES), blurred over time by a bell curve."""
+    """Return `values`, (slices, a multiple of LANES), blurred over time by a bell curve. SciPy's filter is far slower."""
     split = np.ascontiguousarray(values).reshape(len(values), -1, LANES)
     return _convolve(split, _bell(spread_slices)).reshape(values.shape)
 
