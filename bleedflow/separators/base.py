@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -40,6 +40,15 @@ class Routing:
         return cls(np.arange(channels), np.zeros(channels, bool), ~np.eye(channels, dtype=bool))
 
 
+@dataclass(frozen=True)
+class BackOff:
+    """A stage that was found to take a channel's own sound. Only the share `kept` of its work is used, from 0 to 1."""
+
+    channel: int
+    stage: Literal["canceller", "mask"]
+    kept: float
+
+
 class Model(ABC):
     """What a method learnt about one set-up of microphones.
 
@@ -63,6 +72,11 @@ class Model(ABC):
     def lookahead_frames(self) -> int:
         """As `margin_frames`, for the samples that come later, if it needs fewer of those."""
         return self.margin_frames
+
+    @property
+    def back_offs(self) -> tuple[BackOff, ...]:
+        """Where the method checked its own result, and held a stage back. The report tells of each."""
+        return ()
 
     @abstractmethod
     def bleed(self, samples: Floats) -> Floats:
