@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-shared lint bench system-packages
+.PHONY: demo quick test test-shared lint bench system-packages
 
 demo: .venv/product
 	$(BIN)/bleedflow demo
+
+quick: .venv/tools
+	$(BIN)/pytest -n 2 --dist loadfile -m "not (shared or outside or slow)"
 
 test: .venv/tools system-packages
 	$(BIN)/pytest -n 2 --dist loadfile -m "not shared"

@@ -7,8 +7,24 @@ from pathlib import Path
 
 import pytest
 
+# What `make quick` leaves out, by folder or file.
+OUTSIDE = ("flows/", "daw/test_ardour_action", "daw/test_unattended_projects", "report/test_the_page")
+SLOW = ("package/test_wheel", "audio/test_past_4_gib", "pipeline/test_long_and_large", "pipeline/test_demo")
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m chooses
+def pytest_collection_modifyitems(items):
+    for item in items:
+        name = item.path.relative_to(Path(__file__).parent).as_posix()
+        for marker, starts in (("outside", OUTSIDE), ("slow", SLOW)):
+            if name.startswith(starts):
+                item.add_marker(marker)
+
 
 def pytest_configure(config):
+    config.addinivalue_line("markers", "outside: needs a server, a browser or a DAW, so `make quick` leaves it out")
+    config.addinivalue_line("markers", "slow: takes too long for `make quick`")
+
     # Before collection, not in a fixture: Prefect reads its settings when a test module imports it.
     home = Path(tempfile.mkdtemp(prefix="bleedflow-tests-"))
     environment = pytest.MonkeyPatch()

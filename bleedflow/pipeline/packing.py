@@ -1,4 +1,4 @@
-"""Take a dataclass apart into JSON and arrays, and put it together again.
+"""Take a model apart into JSON and arrays, under the keys of `profile_schema`, and put it together again.
 
 The types come from the class's annotations and never from the file, so a file cannot choose what code runs.
 """
@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bleedflow.pipeline.profile_schema import REQUIRED, keys_of
+
 
 def pack(value: Any, arrays: list[NDArray[Any]]) -> Any:
     """Return `value` as JSON, in which each array is its place in `arrays`, to which it is added."""
@@ -20,9 +22,7 @@ def pack(value: Any, arrays: list[NDArray[Any]]) -> Any:
         arrays.append(value)
         return {"array": len(arrays) - 1}
     if dataclasses.is_dataclass(value):
-        return {
-            field.name: pack(getattr(value, field.name), arrays) for field in dataclasses.fields(value) if field.init
-        }
+        return {key.stored: pack(getattr(value, key.field), arrays) for key in keys_of(type(value))}
     if isinstance(value, tuple | list):
         return [pack(item, arrays) for item in value]
     return value.item() if isinstance(value, np.generic) else value
@@ -45,11 +45,7 @@ def unpack(kind: Any, packed: Any, read_array: Callable[[int], NDArray[Any]]) ->
     if origin is typing.Literal:
         return arguments[arguments.index(packed)]
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        hints = typing.get_type_hints(kind)
-        fields = _expect(packed, dict)
-        if unknown := fields.keys() - hints.keys():
-            raise ValueError(f"{min(unknown)!r} is no part of {kind.__name__}")
-        return kind(**{name: unpack(hints[name], item, read_array) for name, item in fields.items()})
+        return _unpack_fields(kind, _expect(packed, dict), read_array)
     if isinstance(kind, enum.EnumType):
         return kind(packed)
     if kind is float:
@@ -60,6 +56,21 @@ def unpack(kind: Any, packed: Any, read_array: Callable[[int], NDArray[Any]]) ->
     if array.dtype.kind not in "biufc" or np.isnan(array).any():
         raise ValueError("an array holds something other than numbers")
     return array
+
+
+def _unpack_fields(kind: type, stored: dict[str, Any], read_array: Callable[[int], NDArray[Any]]) -> Any:
+    keys, hints = keys_of(kind), typing.get_type_hints(kind)
+    if unknown := stored.keys() - {key.stored for key in keys}:
+        raise ValueError(f"{min(unknown)!r} is no part of a fit")
+    fields = {}
+    for key in keys:
+        if key.stored in stored:
+            fields[key.field] = unpack(hints[key.field], stored[key.stored], read_array)
+        elif key.absent is REQUIRED:
+            raise ValueError(f"{key.stored!r} is missing")
+        else:
+            fields[key.field] = key.absent
+    return kind(**fields)
 
 
 def _expect(packed: Any, kind: Any) -> Any:

@@ -12,7 +12,7 @@ from bleedflow.errors import BleedflowError
 from bleedflow.pipeline.scratch import Run
 from bleedflow.progress import Progress, part_of
 from bleedflow.separators import get_method
-from bleedflow.separators.base import Fit, Routing
+from bleedflow.separators.base import BackOff, Fit, Routing
 from bleedflow.separators.blocks import bleed_blocks
 from bleedflow.settings import Settings, TrackSettings, check_methods
 
@@ -113,6 +113,17 @@ def leaks_db(passes: Sequence[Pass], channels: int) -> Floats:
 def changes_s(passes: Sequence[Pass]) -> tuple[float, ...]:
     """Return the times at which a fit passes from one set-up to the next, in order."""
     return tuple(sorted({stretch.start_s for each in passes for stretch in each.fit[1:]}))
+
+
+def back_offs(passes: Sequence[Pass]) -> tuple[BackOff, ...]:
+    """Return the stages that the methods held back on the rows that they clean, with those rows as the channels."""
+    return tuple(
+        replace(held, channel=each.rows()[held.channel])
+        for each in passes
+        for stretch in each.fit
+        for held in stretch.model.back_offs
+        if held.channel in each.rows()
+    )
 
 
 def _share_removed(wish: TrackSettings) -> float:

@@ -19,6 +19,8 @@ from bleedflow.pipeline.scratch import SAMPLE_BYTES, Scratch, write_scratch
 from bleedflow.pipeline.writing import Cleaned, Target, write_files
 from bleedflow.progress import Progress, part_of
 from bleedflow.report import measure, write_html, write_json
+from bleedflow.report.back_offs import back_off_notes
+from bleedflow.separators.base import BackOff
 from bleedflow.settings import Settings
 from bleedflow.song import Song, load_song, minutes_and_seconds, open_timeline
 
@@ -59,6 +61,7 @@ class Separated:
     leak_db: Floats
     pre: chains.Processed
     changes_s: tuple[float, ...]
+    back_offs: tuple[BackOff, ...]
 
 
 def ingest(work: Work, unreadable: Sequence[BleedflowError], progress: Progress) -> Ingested:
@@ -114,7 +117,7 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
         profiles.save_profile(work.job.options.save_profile, song, fitted)
         if changes_s:
             work.notify("The set-up changed during this song. The profile holds the one that lasted longest.")
-    return Separated(bleed, passes.leaks_db(fitted, song.channels), pre, changes_s)
+    return Separated(bleed, passes.leaks_db(fitted, song.channels), pre, changes_s, passes.back_offs(fitted))
 
 
 def write_back(work: Work, ingested: Ingested, separated: Separated, progress: Progress) -> Mapping[Path, Written]:
@@ -147,6 +150,7 @@ def report(
     """Measure what was done, and move all results into place together."""
     job, song, names = work.job, ingested.song, ingested.names
     notes = [*ingested.warnings, *(_clipping(names[path], how) for path, how in written.items() if how.clipped_samples)]
+    notes += back_off_notes(song, separated.back_offs, work.settings)
     notes += map(_set_up_changed, separated.changes_s)
     notes += [] if job.project is None else map(str, job.project.left_alone)
     with open_timeline(song, separated.pre.open) as timeline:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import PurePath
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, PrivateAttr, model_validator
@@ -18,7 +18,9 @@ FORMAT_VERSION = 1
 DEFAULT_METHOD = "auto"
 MAX_CHAIN_STEPS = 32
 MAX_TRACK_RULES = 512
+SIDES = ("pair", "apart")
 
+Sides = Literal["pair", "apart"]
 Location = tuple[str | int, ...]
 """The keys that lead to a value, such as ("tracks", "Kick", "pre", 0)."""
 
@@ -135,6 +137,7 @@ class Rule(_Section):
     """What is set for some tracks. None leaves a value to the wider rule, and at last to the preset."""
 
     role: Annotated[Role, BeforeValidator(lambda word: choose(word, Role, "role"))] | None = None
+    sides: Annotated[Sides, BeforeValidator(lambda word: choose(word, SIDES, "kind of sides"))] | None = None
     clean: _Switch | None = None
     clean_from: Annotated[tuple[str, ...], BeforeValidator(values.track_names)] | None = None
     method: _Method | None = None
@@ -157,6 +160,8 @@ class TrackSettings:
         None for no limit.
     suppress
         0 is off, 1 normal and 2 the hardest.
+    sides
+        Whether a stereo file is one source or two microphones. None leaves that to the audio.
     """
 
     role: Role | None
@@ -168,6 +173,7 @@ class TrackSettings:
     suppress: float
     pre: Chain
     post: Chain
+    sides: Sides | None = None
 
 
 def overlay(wider: Mapping[str, Any], closer: Mapping[str, Any], inherited: str = DEFAULT_METHOD) -> dict[str, Any]:
@@ -216,6 +222,7 @@ class Settings(Rule):
             suppress=merged.get("suppress", preset.suppress),
             pre=merged["pre"],
             post=merged["post"],
+            sides=merged.get("sides"),
         )
 
     def rules(self) -> Iterator[tuple[Location, Rule]]:

@@ -41,6 +41,7 @@ format_version: {version}
 #   close is cleaned; di, overhead and room help to clean the others;
 #   mix, return, click, timecode, empty and duplicate are only copied.
 # A track also takes clean: false, clean_from: [names], max_reduction_db, suppress, method, parameters, pre and post.
+# A stereo file takes sides: pair if it is one source, or sides: apart if it holds two microphones.
 tracks:
 {tracks}
 """

@@ -94,3 +94,9 @@ def test_parameters_with_no_method_belong_to_the_one_that_held_there(tmp_path):
     write_settings(tmp_path, "method: ilrma")
     write_settings(song, "tracks: {Kick: {parameters: {bases: 3}}}")
     assert of_kick() == of_kick(method="ilrma") == {"bases": 3}
+
+
+def test_the_sides_of_a_stereo_file_are_detected_unless_they_are_set(tmp_path):
+    (tmp_path / "bleedflow.yaml").write_text("tracks:\n  Hosts: {sides: Apart}\n  Piano: {sides: pair}\n")
+    settings = load_settings(tmp_path)
+    assert [settings.for_track(name).sides for name in ("Hosts", "Piano", "Kick")] == ["apart", "pair", None]
