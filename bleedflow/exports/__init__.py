@@ -1,0 +1,1 @@
+"""Files for other programs: who plays when, and drum triggers."""
