@@ -1,5 +1,7 @@
 """Settings overrule what is detected, and `bleedflow inspect` shows the result without writing anything."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -64,6 +66,19 @@ def test_inspect_shows_roles_offsets_and_reasons_and_writes_nothing(tmp_path):
     assert "close copy" in rows["Keys"]
     assert "empty copy It is silent." in rows["Spare"]
     assert float(rows["Gtr"].split()[2]) == pytest.approx(2, abs=0.012)
+
+
+def test_inspect_tells_a_program_each_role_reason_and_group(tmp_path):
+    stage = Stage(seconds=6)
+    write(tmp_path, stage.tracks | {"Ärger": stage.dry[1], "Spare": np.zeros(100)})
+    (tmp_path / "Torn.wav").write_bytes(b"RIFF\0\0\0\0WAVE")
+    result = bleedflow("inspect", tmp_path, "--json")
+    song, error = map(json.loads, result.out.splitlines())
+    tracks = {track["name"]: track for track in song["tracks"]}
+    assert (result.code, song["event"], song["format_version"], error["event"]) == (1, "song", 1, "error")
+    assert (tracks["Spare"]["role"], tracks["Spare"]["reason"]) == ("empty", "It is silent.")
+    assert tracks["B"]["group"] == tracks["Ärger"]["group"] != tracks["A"]["group"]
+    assert (tracks["B"]["same_source"], tracks["B"]["cleaned_from"]) == (["Ärger"], ["A", "C"])
 
 
 def test_inspect_names_a_damaged_file_and_shows_the_rest(tmp_path):
