@@ -9,18 +9,20 @@ from numpy.typing import NDArray
 
 from bleedflow.roles import Role
 from bleedflow.song.copies import is_stereo_image
+from bleedflow.song.drums import STRUCK, are_different_drums
 from bleedflow.song.groups import Groups
 from bleedflow.song.listening import RATE, Excerpts
-from bleedflow.song.microphones import Evidence, microphone_role
-from bleedflow.song.names import listed, name_one_source
-from bleedflow.song.ownership import Ownership, band_powers
-from bleedflow.song.pairs import CLEAR, Pairs
+from bleedflow.song.microphones import LEADS_DB, OWN_SOUND, Evidence, microphone_role
+from bleedflow.song.names import drum_named, listed, name_one_source
+from bleedflow.song.ownership import Ownership, band_powers, treble_sustain
+from bleedflow.song.pairs import CLEAR, LATER_DB, Pairs
 from bleedflow.song.sources import hear_one_source, unison
 from bleedflow.song.verdict import Candidate, Verdict
 from bleedflow.song.wired import in_play, wired_roles
 
 DEAD_SIDE_DB = 60.0  # a channel so far below the rest of its track is not in use
 KIT_S = 0.005  # sound crosses a drum kit in this time
+NEIGHBOUR_MS = 1.5  # half a metre
 
 
 def cast(
@@ -43,8 +45,8 @@ def cast(
     verdicts = wired_roles(excerpts, pairs, tracks)
     playing = [number for number in in_play(tracks, verdicts) if not (number in verdicts and verdicts[number].idle)]
     bands = band_powers(excerpts)
-    together = unison(bands)
-    sources = _sources(pairs, together, tracks, playing)
+    together, sustain = unison(bands), treble_sustain(bands)
+    sources = _sources(excerpts, pairs, together, sustain, tracks, playing)
     if len(sides) == 2 == len(playing) and together[sides[0], sides[1]] >= 0.8:
         sources.join(0, 1)  # a spaced pair
     for group in same_source:
@@ -55,7 +57,7 @@ def cast(
     ownership = Ownership.of(excerpts, bands, (source >= 0) & (source[:, None] != source))
     for number in playing:
         if number not in verdicts:
-            heard = _evidence(excerpts, pairs, ownership, together, source, tracks, tracks[number].rows)
+            heard = _evidence(excerpts, pairs, ownership, together, sustain, source, tracks, tracks[number].rows)
             verdicts[number] = microphone_role(heard, tracks[number].hint)
     unheard = Verdict(Role.CLOSE, "Too little of it was heard to say more.")
     found = [verdicts.get(number, unheard) for number in range(len(tracks))]
@@ -67,7 +69,14 @@ def _live(excerpts: Excerpts, rows: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(row for row in rows if excerpts.level_db[row] > floor_db)
 
 
-def _sources(pairs: Pairs, together: NDArray[np.float64], tracks: Sequence[Candidate], playing: list[int]) -> Groups:
+def _sources(
+    excerpts: Excerpts,
+    pairs: Pairs,
+    together: NDArray[np.float64],
+    sustain: NDArray[np.float64],
+    tracks: Sequence[Candidate],
+    playing: list[int],
+) -> Groups:
     sources = Groups(len(tracks))
     for first, second in combinations(playing, 2):
         one, other = tracks[first], tracks[second]
@@ -76,7 +85,12 @@ def _sources(pairs: Pairs, together: NDArray[np.float64], tracks: Sequence[Candi
         if len({bool(role and role.is_ambient) for role in roles}) == 2:  # an overhead may be mostly snare
             rows = [(m, n) for m, n in rows if pairs.likeness[m, n] > 0.7]
         named_so = bool(rows) and (Role.DI in roles or name_one_source(one.name, other.name))
-        if any(hear_one_source(pairs, m, n, together[m, n], named_so) for m, n in rows):
+        drums = {drum_named(one.name), drum_named(other.name)}
+        if len(drums - {""}) == 2:
+            rows = [(m, n) for m, n in rows if pairs.likeness[m, n] > 0.85]
+        rows = [(m, n) for m, n in rows if hear_one_source(pairs, m, n, together[m, n], named_so)]
+        one_drum = named_so or drums in ({"kick"}, {"snare"})
+        if any(one_drum or not are_different_drums(excerpts, pairs, sustain, m, n) for m, n in rows):
             sources.join(first, second)
     return sources
 
@@ -86,6 +100,7 @@ def _evidence(
     pairs: Pairs,
     ownership: Ownership,
     together: NDArray[np.float64],
+    sustain: NDArray[np.float64],
     source: NDArray[np.int_],
     tracks: Sequence[Candidate],
     track_rows: tuple[int, ...],
@@ -96,19 +111,29 @@ def _evidence(
     hearing = np.where(others, pairs.hearing[rows].max(axis=0), 0)
     heard = [row for row in np.argsort(-hearing) if hearing[row] > CLEAR]
     linked, lag = pairs.linked[rows] & others, pairs.lag[rows]
-    drums = others & (ownership.ring < 0.1)  # struck sounds, which are gone at once
+    drums = others & (sustain < STRUCK)
     drum_lags = np.abs(lag[linked & drums])
+    later_db = pairs.later_db[rows].mean(axis=0)
+    above = (later_db < 0) | (sustain > max(STRUCK, 2 * sustain[rows].max()))
+    playing = (ownership.own >= OWN_SOUND) | (ownership.late_db <= LEADS_DB)
+    near_ms = np.where(linked, 1000 * np.abs(lag) / RATE, np.inf).min(axis=0)
     return Evidence(
         own=ownership.own[rows].mean(),
         follows=ownership.follows[rows].mean(),
         tail=ownership.tail[rows].mean(),
         late_db=ownership.late_db[rows].mean(),
         bright=ownership.bright[rows].mean(),
-        ring=ownership.ring[rows].mean(),
+        ring=sustain[rows].mean(),
         linked=bool(linked.any()),
         hears=tuple(dict.fromkeys(tracks[source[row]].name for row in heard)),
+        hears_most=tracks[source[np.argmax(np.where(others, pairs.shared[rows].max(axis=0) + playing, -1))]].name,
         through_air=bool((linked & (lag > 2)).any()),
         over_drums=len(set(source[drums])) > 1 and 2 * int(np.sum(drum_lags <= KIT_S * RATE)) > len(drum_lags),
+        behind=pairs.later_than_all_db(rows, others) >= LATER_DB
+        or bool((later_db[others & playing] >= LATER_DB).any()),
+        beside_player=bool(((near_ms <= NEIGHBOUR_MS) & playing).any()),
+        beside_drum=bool(((near_ms <= NEIGHBOUR_MS) & playing & drums & (later_db > 0)).any()),
+        under_overhead=bool((others & above & (ownership.treble >= 2 * ownership.treble[rows].max())).any()),
         fed=bool((linked & (np.abs(lag) <= 1) & (pairs.likeness[rows] > 0.1)).any()),
         sealed=hearing.max() < 0.8 * CLEAR and pairs.hearing[partners][:, others].max(initial=0) > 2 * CLEAR,
         shadows=together[rows][:, others].max(initial=0) >= 0.85,

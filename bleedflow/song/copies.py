@@ -77,7 +77,9 @@ def as_sum(pairs: Pairs, row: int, owner: Indices, allowed: Indices) -> Sum:
         # The parts must add to each other, and be much less alike than the mix is like them.
         alone = max(_predicted(pairs, row, parts[owner[parts] == track], lag) for track in tracks)
         mutual = (_predicted(pairs, part, parts[owner[parts] != owner[part]], 0) for part in parts)
-        if 1 - score < 0.8 * (1 - alone) and any(among < score - 0.2 for among in mutual):
+        # A snare is as like the toms around it, but through the room, so that a long filter does better than gains.
+        through_air = pairs.shared[row, parts].max() > score + 0.1
+        if 1 - score < 0.8 * (1 - alone) and not through_air and any(among < score - 0.2 for among in mutual):
             best = Sum(score, tuple(parts.tolist()))
     return best
 

@@ -22,18 +22,28 @@ _KINDS = {
 
 @dataclass(frozen=True)
 class Evidence:
-    """What the audio says about one track. The first six figures are those of `Ownership`.
+    """What the audio says about one track. The first five figures are those of `Ownership`.
 
     Attributes
     ----------
+    ring : float
+        Its `treble_sustain`.
     linked : bool
         It has a sound in common with a track on another source.
     hears : tuple of str
         The sources that it hears no sooner than their own tracks do, the clearest first.
+    hears_most : str
+        The player whose sound it holds most of.
     through_air : bool
         One of them reaches it with a delay.
     over_drums : bool
         It stands within a few metres of a drum, in a song with several.
+    behind : bool
+        It hears a player, or the other tracks together, far more clearly than they hear it. Those in unison do not.
+    beside_player, beside_drum : bool
+        It stands within half a metre of a microphone that has a sound of its own, or of a drum's.
+    under_overhead : bool
+        Another track has twice its treble, and hears the same sounds later or holds the cymbals.
     fed : bool
         Much of it is another track with no delay at all.
     sealed : bool
@@ -52,8 +62,13 @@ class Evidence:
     ring: float
     linked: bool
     hears: tuple[str, ...]
+    hears_most: str
     through_air: bool
     over_drums: bool
+    behind: bool
+    beside_player: bool
+    beside_drum: bool
+    under_overhead: bool
     fed: bool
     sealed: bool
     shadows: bool
@@ -69,9 +84,22 @@ class Evidence:
         return self.follows >= 0.55 and self.own < min(0.05 + 0.04 * self.late_db, 0.2)
 
     @property
+    def holds_other_drums(self) -> bool:
+        """Whether it stands in a kit, and the other tracks account for all of it. A tom's ring may still lead them."""
+        leads_as_a_drum = self.late_db <= -4 and self.ring < 0.08
+        accounted_for = self.follows >= 0.75 and self.own < 0.04 and not leads_as_a_drum
+        return self.over_drums and (self.only_follows or accounted_for)
+
+    @property
+    def stands_back(self) -> bool:
+        """Whether it hears the players from further off than they hear each other."""
+        return self.through_air and self.behind and self.late_db > 0.5
+
+    @property
     def hears_cymbals(self) -> bool:
         """Whether its sound is a bright ringing above a kit, which the drums' microphones hear about as soon."""
-        return self.over_drums and self.bright >= 0.7 and self.ring >= 0.08 and self.late_db > -3
+        rings_on = self.behind and self.bright >= 0.5 and self.ring >= 0.3  # three times as long as a hi-hat
+        return self.over_drums and self.late_db > -3 and (rings_on or (self.bright >= 0.7 and self.ring >= 0.08))
 
 
 def microphone_role(heard: Evidence, hint: Role | None) -> Verdict:
@@ -82,13 +110,14 @@ def microphone_role(heard: Evidence, hint: Role | None) -> Verdict:
         )
     if hint in _KINDS and hint is not None and not _belies(heard, hint):
         return Verdict(hint, f"It is named like {_KINDS[hint]}, and {_support(heard, hint)}.")
-    if heard.only_follows and heard.through_air:
+    if hint in (None, Role.CLOSE) and _is_idle(heard, hint):
+        reason = f"It stands among the players, and holds little but bleed, most of it from {heard.hears_most}."
+        return Verdict(Role.CLOSE, reason, doubtful=True, idle=True)
+    if heard.only_follows and heard.stands_back:
         reason = f"It hears {listed(heard.hears)} after their own microphones do, and has no sound of its own"
-        if hint is Role.CLOSE and (heard.quieter_db >= 15 or (len(heard.hears) > 1 and not heard.shadows)):
-            return Verdict(Role.CLOSE, f"{reason}: by its name, nobody played into it.", doubtful=True, idle=True)
         return Verdict(Role.OVERHEAD if heard.over_drums else Role.ROOM, f"{reason}.", doubtful=True)
-    if heard.hears_cymbals and hint is not Role.CLOSE:
-        return Verdict(Role.OVERHEAD, "It hears ringing cymbals, and the drums from a distance.", doubtful=True)
+    if (heard.hears_cymbals or heard.holds_other_drums) and hint is not Role.CLOSE:
+        return Verdict(Role.OVERHEAD, "It hears the cymbals, and the drums from a distance.", doubtful=True)
     if heard.sealed:
         return Verdict(Role.DI, "It hears nothing of the room.")
     if heard.late_db <= LEADS_DB and heard.linked:
@@ -100,6 +129,21 @@ def microphone_role(heard: Evidence, hint: Role | None) -> Verdict:
     if hint in _KINDS and hint is not None:
         return Verdict(Role.CLOSE, f"{reason} So it is not taken for {_KINDS[hint]}, despite its name.", doubtful=True)
     return Verdict(Role.CLOSE, reason)
+
+
+def _is_idle(heard: Evidence, hint: Role | None) -> bool:
+    """Whether it is a close microphone into which little or nothing is played, and no room microphone."""
+    if not heard.hears:
+        return False
+    named = hint is Role.CLOSE
+    if heard.over_drums:
+        in_the_kit = heard.under_overhead and (heard.beside_drum or heard.late_db < 2)
+        return heard.holds_other_drums and (named or in_the_kit)
+    if not (heard.only_follows and heard.through_air and heard.behind):
+        return False
+    # A distant microphone on one singer has no sound of its own either, whatever its name.
+    many = len(heard.hears) > 1 and not heard.shadows
+    return (named and heard.quieter_db >= 15) or (many and (named or (heard.beside_player and heard.late_db < 1)))
 
 
 def _belies(heard: Evidence, hint: Role) -> bool:

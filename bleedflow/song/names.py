@@ -6,6 +6,13 @@ from collections.abc import Sequence
 
 from bleedflow.roles import Role
 
+_DRUM_WORDS = {
+    "kick": r"kick|kik|bd|bass ?drum|kdrum|bombo|cassa|grosse caisse",
+    "snare": r"snare|snr|sn|sd|caja|caixa|rullante|caisse claire",
+    "tom": r"(?:rack|floor|hi|mid|low?|stand)?toms?|rack|floor|ft|rt|^t [1-4]$",
+    "hi-hat": r"hats?|hi ?hats?|hh|charley|charleston",
+    "ride": r"ride",
+}
 # Whole words only, and the first that fits wins: "Drum room reverb" is a return.
 _ROLE_WORDS = {
     Role.TIMECODE: r"ltc|smpte|time ?code|tc",
@@ -16,7 +23,7 @@ _ROLE_WORDS = {
     Role.OVERHEAD: r"overheads?|over heads?|ohs?|oh[lr]|ovh|ovhd|ohd",
     Role.ROOM: r"rooms?|room[lr]|far|distant|amb|ambience|ambiance|ambient|audience|crowd|raum",
     Role.DI: r"di|d i|direct",
-    Role.CLOSE: r"toms?|snare|kick|hat|hihat|vocals?|vox|voice|bvs?|guest|host|speaker|lav|talkback",
+    Role.CLOSE: "|".join([*_DRUM_WORDS.values(), r"vocals?|vox|voice|bvs?|guest|host|speaker|lav|talkback"]),
 }
 # Words that tell two microphones on one source apart, and not two sources.
 _PLACE_WORDS = (
@@ -47,6 +54,12 @@ def name_one_source(one: str, other: str) -> bool:
     full = [" ".join(_words(re.sub(r"^\d+[\W_]+", "", name))) for name in (one, other)]
     bare = [re.sub(rf"\b(?:{_PLACE_WORDS})\b", "", text).split() for text in full]
     return full[0] != full[1] and bare[0] == bare[1] and bool(bare[0]) and not {"tom", "toms"} & set(bare[0])
+
+
+def drum_named(name: str) -> str:
+    """Return the kind of drum that a track is named after, such as "snare", or "" if there is no single one."""
+    kinds = [kind for kind, words in _DRUM_WORDS.items() if re.search(rf"\b(?:{words})\b", " ".join(_words(name)))]
+    return kinds[0] if len(kinds) == 1 else ""
 
 
 def is_surround(name: str, channel_names: Sequence[str]) -> bool:

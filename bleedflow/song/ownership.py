@@ -51,16 +51,16 @@ class Ownership:
         The share of that which comes from what they played before, and not from what they play now.
     late_db : ndarray
         Where it stands out most, how much more of its sound the others hear before it than after it.
-    bright, ring : ndarray
-        The share of its sound in the treble, and how much of that is left at the lowest in the next quarter second.
+    treble, bright : ndarray
+        The share of its sound in the treble, and the same for its own sound if that is more.
     """
 
     own: Doubles
     follows: Doubles
     tail: Doubles
     late_db: Doubles
+    treble: Doubles
     bright: Doubles
-    ring: Doubles
 
     @classmethod
     def of(cls, excerpts: Excerpts, bands: Floats, witness: Flags) -> Self:
@@ -89,7 +89,7 @@ class Ownership:
         # A drone never stands out, but neither does it follow anything.
         steady = (scale.T * (agreement < 0.3)).sum(axis=0) / scale.sum(axis=1)
         own_energy = own.sum(axis=(1, 2)) * scale.T + 1e-12
-        bright = np.maximum(*(energy[_TREBLE].sum(axis=0) / energy.sum(axis=0) for energy in (own_energy, scale.T)))
+        own_treble, treble = (energy[_TREBLE].sum(axis=0) / energy.sum(axis=0) for energy in (own_energy, scale.T))
         standing_out = np.where(now > np.median(now, axis=(1, 2), keepdims=True), now / heard, 0)
         chosen = np.zeros_like(bands)
         top = standing_out > np.quantile(standing_out, 0.85, axis=(1, 2), keepdims=True)
@@ -99,8 +99,8 @@ class Ownership:
             follows=(weight * np.maximum(agreement, 0) ** 2).sum(axis=0),
             tail=share(tail, heard),
             late_db=_lateness_db(excerpts, (chosen * bands**0.25 / np.sqrt(_WIDTHS)).astype(np.float32), witness),
-            bright=bright,
-            ring=_ring(bands[..., _TREBLE].sum(axis=-1, dtype=np.float64)),
+            treble=treble,
+            bright=np.maximum(own_treble, treble),
         )
 
 
@@ -143,7 +143,9 @@ def _lateness_db(excerpts: Excerpts, weights: Floats, witness: Flags) -> Doubles
     return late_db
 
 
-def _ring(treble: Doubles) -> Doubles:
+def treble_sustain(bands: Floats) -> Doubles:
+    """Return how much of each channel's treble is left at the lowest in the next quarter second. A drum leaves none."""
+    treble = bands[..., _TREBLE].sum(axis=-1, dtype=np.float64)
     if treble.shape[2] <= _RING_SLICES:
         return np.zeros(treble.shape[1])
     windows = np.lib.stride_tricks.sliding_window_view(treble, _RING_SLICES + 1, axis=2)

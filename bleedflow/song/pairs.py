@@ -15,6 +15,8 @@ from bleedflow.song.listening import RATE, Excerpts, phases
 STFT = Stft(4096, 2048)
 REACH = round(0.11 * RATE)  # the longest delay through the air, in frames
 CLEAR = 7.0  # a peak this many times the correlation's noise is a path for sound, and no accident
+LATER_DB = 2.5  # players who hear each other stay within 2 dB, and a room microphone is 3.5 dB or more behind
+_ROOM = round(0.05 * RATE)  # the lags that hold the direct sound and the first reflections
 _PARTS = 8  # the bins are worked on in parts, on all cores
 
 
@@ -89,6 +91,20 @@ class Pairs:
         later = np.abs(self.correlation[..., REACH:]).max(axis=2)
         # The skirt of a high peak on the early side is no sound of its own.
         return np.where((later > 0.1 * self.height) & ~np.eye(len(later), dtype=bool), later / self.noise, 0)
+
+    @cached_property
+    def _after(self) -> Floats:
+        return np.asarray(np.square(self.correlation[..., REACH + 1 : REACH + _ROOM]).sum(axis=2) + 1e-12)
+
+    @cached_property
+    def later_db(self) -> Floats:
+        """How much more of what the two have in common reaches m after n, than before it."""
+        return np.asarray(10 * np.log10(self._after / self._after.T))
+
+    def later_than_all_db(self, rows: list[int], others: Flags) -> float:
+        """Return the same for `rows` against all the `others` together."""
+        after, before = (energy[rows][:, others].sum() + 1e-12 for energy in (self._after, self._after.T))
+        return float(10 * np.log10(after / before))
 
     def peak_at(self, row: int, lag: int) -> Flags:
         """Return the channels with which `row` has a main peak at `lag`, give or take a frame."""

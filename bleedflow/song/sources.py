@@ -5,9 +5,10 @@ from numpy.typing import NDArray
 
 from bleedflow.dsp.arrays import Floats
 from bleedflow.song.listening import RATE
-from bleedflow.song.pairs import Pairs
+from bleedflow.song.pairs import CLEAR, REACH, Pairs
 
 _SLOW_SLICES = 15  # about a second: verses and choruses move all tracks together, and say nothing
+_APART = round(0.002 * RATE)  # the least lag between two players, in samples
 
 
 def unison(bands: Floats) -> NDArray[np.float64]:
@@ -35,5 +36,13 @@ def hear_one_source(pairs: Pairs, one: int, other: int, together: float, named_s
     # Bleed joins two tracks' levels at least as much as their waveforms. An amplifier's distortion flattens the level.
     distorted = near and likeness >= 0.5 and shared >= 0.6 and together < likeness + 0.05
     same_hits = (shared >= 0.15 and together >= 0.9 and apart_ms <= 2) or (shared >= 0.08 and together >= 0.96)
+    same_hits = same_hits and not _hear_each_other(pairs, one, other)
     as_named = named_so and (likeness >= 0.2 or (shared >= 0.05 and together >= 0.7))
     return bool(same_wave or distorted or (apart_ms <= 10 and (same_hits or as_named)))
+
+
+def _hear_each_other(pairs: Pairs, one: int, other: int) -> bool:
+    """Whether each has a sound that reaches the other clearly later, and no sound reaches both at once."""
+    size = np.abs(pairs.correlation[one, other])
+    before, between, after = (part.max() for part in np.split(size, [REACH - _APART, REACH + _APART]))
+    return bool(min(before, after) > max(CLEAR * pairs.noise[one, other], 1.5 * between))
