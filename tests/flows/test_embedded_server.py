@@ -54,18 +54,17 @@ def test_runs_bring_a_server_that_keeps_their_history_apart_and_ends_with_them(s
 
 def test_a_server_for_one_run_prunes_its_own_history_and_heeds_a_password(prefect_environment, tmp_path, monkeypatch):
     (home := tmp_path / ("100%41" if os.name == "nt" else "what? 100%41")).mkdir()
-    with httpx.Client(base_url=prefect_environment["PREFECT_API_URL"], timeout=60) as api:
-        flow = api.post("/flows/", json={"name": "history"}).json()["id"]
-        for name in ("old", "recent"):
-            api.post("/flow_runs/", json={"flow_id": flow, "name": name, "state": {"type": "COMPLETED"}})
     monkeypatch.setenv("PREFECT_SERVER_API_AUTH_STRING", "studio:secret")
     monkeypatch.setenv("PREFECT_SERVER_DOCKET_URL", "nonsense://")  # a studio's would name its Redis
 
     with closing(sqlite3.connect(home / "prefect.db", timeout=60, isolation_level=None)) as database:
         with closing(sqlite3.connect(Path(prefect_environment["PREFECT_HOME"], "server", "prefect.db"))) as built:
             built.backup(database)
-        aged = database.execute("UPDATE flow_run SET end_time = datetime('now', '-91 days') WHERE name = 'old'")
-        assert aged.rowcount == 1
+        (flow,) = database.execute("INSERT INTO flow (name) VALUES ('history') RETURNING id").fetchall()[0]
+        database.executemany(
+            "INSERT INTO flow_run (flow_id, name, state_type, end_time) VALUES (?, ?, 'COMPLETED', datetime('now', ?))",
+            [(flow, "old", "-91 days"), (flow, "recent", "-89 days")],
+        )
         with embedded_server(home) as server:
             assert httpx.post(f"{server.api_url}/flows/filter", timeout=60).status_code == 401
             left = "SELECT name FROM flow_run WHERE name IN ('old', 'recent')"
