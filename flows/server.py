@@ -64,20 +64,24 @@ def service_name(folder: Path, options: Options) -> str:
     return f"{re.sub(r'[^A-Za-z0-9]+', '-', folder.name).strip('-')[:40] or 'songs'}-{digest[:8]}"
 
 
+def configured_server() -> Server | None:
+    """Return the server that the user's Prefect settings name, if any. Raises if it does not answer."""
+    if not (url := get_current_settings().api.url):
+        return None
+    with get_client(sync_client=True) as client:
+        if fault := client.api_healthcheck():
+            raise Server(url).lost(fault)
+    return Server(url)
+
+
 @contextmanager
 def prefect_server(*, ui_port: int | None = None) -> Iterator[Server]:
     """Give the server that flows use inside this block. With `ui_port`, one of our own has a scheduler and a UI."""
-    settings = get_current_settings()
-    if settings.api.url:
-        server = Server(settings.api.url)
-        with get_client(sync_client=True) as client:
-            if fault := client.api_healthcheck():
-                raise server.lost(fault)
+    if (server := configured_server()) is not None:
         yield server
         return
 
-    if (proxies := urllib.request.getproxies()) and proxies.get("no") != "*":  # a proxy cannot reach it
-        os.environ["no_proxy"] = ",".join(filter(None, (proxies.get("no"), "127.0.0.1")))
+    bypass_proxy_for_this_machine()
     with embedded_server(own_folder(), ui_port) as server, temporary_settings({PREFECT_API_URL: server.api_url}):
         if ui_port is not None:
             address = server.api_url.removesuffix("/api")
@@ -85,6 +89,15 @@ def prefect_server(*, ui_port: int | None = None) -> Iterator[Server]:
         began = datetime.now(UTC)
         yield server
         _wait_for_records(began)
+
+
+def bypass_proxy_for_this_machine() -> None:
+    """A proxy cannot reach our own server, but notifications may need it."""
+    proxies = urllib.request.getproxies()
+    if proxies and (exempt := proxies.get("no", "")) != "*" and "127.0.0.1" not in exempt.split(","):
+        # On macOS and Windows, any such variable makes Python ignore the system's proxies, so those are named too.
+        proxies["no"] = ",".join(filter(None, (exempt, "127.0.0.1")))
+        os.environ.update({f"{scheme}_proxy": value for scheme, value in proxies.items()})
 
 
 def _wait_for_records(since: datetime) -> None:

@@ -1,4 +1,8 @@
-"""Run a song in a process of its own, and turn a hang, a crash or a kill into an error of that song alone."""
+"""Run a song in a process of its own, and turn a hang, a crash or a kill into an error of that song alone.
+
+Prefect does the retries. Its timeouts cannot stop compiled code or tell a long song from a hung one, and in its process
+pool one killed worker fails every task.
+"""
 
 import atexit
 import os
@@ -142,7 +146,7 @@ class RunningSong:
         try:
             how = signal.Signals(-status if status < 0 else status - 128).name
         except ValueError:
-            how = f"status {status}"
+            how = f"status {status:#x}" if status > 0xFFFF else f"status {status}"  # as Windows lists its crashes
         if how in ("SIGKILL", "SIGTERM"):
             cause = f"the song's process was killed by {how} ({self._work})"
             return PassingError(cause, self.job.source.folder, "If memory ran out, lower --jobs.")

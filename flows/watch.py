@@ -1,4 +1,8 @@
-"""Start a flow run for the songs in a folder whose exports are complete."""
+"""Start a flow run for the songs in a folder whose exports are complete.
+
+It polls. watchfiles would have to poll too on a share, and it says that a file changed, where we need to know that none
+has.
+"""
 
 import os
 import time

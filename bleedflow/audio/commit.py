@@ -16,6 +16,7 @@ from pathlib import Path
 from bleedflow.audio.lock import RunLock
 from bleedflow.audio.os_errors import explaining
 from bleedflow.audio.state import Journal, Record, State, load_state, save_state, sync_folder
+from bleedflow.disk import flush_to_disk, long_form, replace_file
 from bleedflow.errors import BleedflowError, PassingError
 
 HIDDEN_FOLDER = ".bleedflow-state"
@@ -30,18 +31,20 @@ class Transaction:
         self._hidden = folder / HIDDEN_FOLDER
         self.state_path = self._hidden / f"{key}.json"
         self.lock = RunLock(self._hidden / f"{key}.lock")
-        self.work = self._hidden / f"{key}.work-{self.lock.token}"
+        # Working names are some 60 characters longer than final ones, which may be all that Windows allows.
+        self._works = long_form(self._hidden)
+        self.work = self._works / f"{key}.work-{self.lock.token}"
 
     def begin(self) -> None:
         """Undo and clear what a killed run left."""
         journal = load_state(self.state_path).journal
-        for leftover in self._hidden.iterdir():
+        for leftover in self._works.iterdir():
             if leftover.name.startswith(f"{self._key}.work-") and not (journal and journal.work == leftover.name):
                 shutil.rmtree(leftover, ignore_errors=True)  # first, as it may be what fills the disk
         self.work.mkdir()
         if journal is not None:
             self._undo()
-            shutil.rmtree(self._hidden / journal.work, ignore_errors=True)
+            shutil.rmtree(self._works / journal.work, ignore_errors=True)
 
     def end(self) -> None:
         """Clear the work folder, unless a commit could not be undone and still needs it, and release the lock."""
@@ -61,7 +64,7 @@ class Transaction:
         records = {}
         for path in sorted(paths, key=lambda path: (path.suffix == ".json", path)):
             with explaining(path), path.open("r+b") as handle:
-                os.fsync(handle.fileno())
+                flush_to_disk(handle.fileno())
                 records[path.relative_to(top).as_posix()] = Record.of(path)
         return records
 
@@ -87,7 +90,7 @@ class Transaction:
     def _apply(self, journal: Journal) -> None:
         for name in journal.stale:
             with explaining(self._folder / name):
-                _move(self._folder / name, self._hidden / _RETIRED / name)
+                _move(self._folder / name, self._works / _RETIRED / name)
             remove_empty_parents(self._folder / name, self._folder)
         for name in journal.files:
             with explaining(self._folder / name):
@@ -101,7 +104,7 @@ class Transaction:
         state = load_state(self.state_path)
         if (journal := state.journal) is None:
             return
-        work, fingerprint, files = self._hidden / journal.work, state.fingerprint, dict(state.files)
+        work, fingerprint, files = self._works / journal.work, state.fingerprint, dict(state.files)
         for name, new in journal.files.items():
             final, old = self._folder / name, work / _DISPLACED / name
             with explaining(final):
@@ -115,7 +118,7 @@ class Transaction:
                     # Someone deleted the work folder. The old file cannot be put back, but this one is ours.
                     fingerprint, files[name] = None, new
         for name in journal.stale:
-            final, old = self._folder / name, self._hidden / _RETIRED / name
+            final, old = self._folder / name, self._works / _RETIRED / name
             with explaining(final):
                 if old.exists() and not os.path.lexists(final):
                     _move(old, final)
@@ -141,9 +144,9 @@ def _keep(final: Path, kept: Path) -> None:
         with suppress(OSError):
             kept.hardlink_to(final)
             return
-    final.replace(kept)
+    replace_file(final, kept)
 
 
 def _move(path: Path, destination: Path) -> None:
     destination.parent.mkdir(parents=True, exist_ok=True)
-    path.replace(destination)
+    replace_file(path, destination)

@@ -2,7 +2,10 @@
 
 The system's file lock settles it on one machine and on most shares, and ends with the process. Some shares do not
 pass it on, so the holder also keeps rewriting the lock file. A file from another machine that stops changing is a dead
-run's. Only the waiter's own clock is used, so the machines' clocks need not agree.
+run's. Only the waiter's own clock is used, so the machines' clocks need not agree. A holder that sleeps for longer than
+that, as a Mac with its lid shut, may lose the lock: it then commits nothing, as `is_held` tells it so.
+
+filelock has the system's lock or a lease, but not both in one file, and a share may honour either.
 """
 
 import errno

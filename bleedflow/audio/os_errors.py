@@ -1,11 +1,19 @@
 """Turn what the operating system says into a cause and a fix."""
 
 import errno
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from bleedflow.disk import is_too_long
 from bleedflow.errors import BleedflowError, InputError, OutputError, PassingError
+
+if sys.platform == "win32":
+    import ctypes
+
+    _c_library_code = ctypes.CDLL("ucrtbase")["__doserrno"]  # now, since an import could overwrite what it points to
+    _c_library_code.restype = ctypes.POINTER(ctypes.c_ulong)
 
 
 def _codes(*names: str) -> set[int]:
@@ -16,7 +24,7 @@ _DROPPED_OUT = _codes(
     *("EIO", "ESTALE", "ETIMEDOUT", "ENODEV", "ENXIO", "ENOTCONN", "EREMOTEIO", "EAGAIN"),
     *("EHOSTDOWN", "EHOSTUNREACH", "ENETDOWN", "ENETUNREACH", "ENETRESET", "ECONNRESET", "ECONNABORTED"),
 )
-_WINDOWS_DROPPED_OUT = {21, 53, 55, 59, 64, 67, 121, 1167}
+_WINDOWS_DROPPED_OUT = {21, 51, 53, 54, 55, 58, 59, 64, 67, 121, 433, 1117, 1167, 1231, 1232, 1236}
 _WINDOWS_IN_USE = {32, 33, 1224}
 _ELSEWHERE = "or write elsewhere with --out."
 _WRITING = (
@@ -33,6 +41,7 @@ _WRITING = (
 
 def explain_os_error(error: OSError, path: Path | str, *, reading: bool = False) -> BleedflowError:
     """Return the error to raise for `error`, met while writing `path`, or while `reading` it."""
+    error = _as_windows_gave_it(error)
     said = (error.strerror or str(error)).rstrip(".")
     windows_code = getattr(error, "winerror", None)
     if error.errno in _DROPPED_OUT or windows_code in _WINDOWS_DROPPED_OUT:
@@ -41,6 +50,8 @@ def explain_os_error(error: OSError, path: Path | str, *, reading: bool = False)
         return PassingError("too many files are open", path, "Raise the limit (ulimit -n), and run again.")
     if error.errno in _codes("EBUSY", "ETXTBSY") or windows_code in _WINDOWS_IN_USE:
         return PassingError("another program holds it open", path, "Close it in your DAW or player, and run again.")
+    if error.errno in _codes("ENOENT", "EINVAL", "ENAMETOOLONG") and is_too_long(Path(path)):
+        return too_long(path, reading=reading)
     if reading:
         return InputError(f"cannot be read: {said.lower()}", path, "Check that it is there and that you may read it.")
     if windows_code == 5:  # Windows says "access denied" also when the file to be replaced is open
@@ -50,6 +61,24 @@ def explain_os_error(error: OSError, path: Path | str, *, reading: bool = False)
         if error.errno in codes:
             return OutputError(f"cannot be written: {cause}", path, fix)
     return OutputError(f"cannot be written: {said.lower()}", path, f"Check the disk, {_ELSEWHERE}")
+
+
+def too_long(path: Path | str, *, reading: bool = False) -> BleedflowError:
+    """Return the error for a path that `is_too_long`."""
+    fix = "Move the song to a shorter path, or turn on long paths in Windows."
+    return (InputError if reading else OutputError)("the path is longer than Windows allows", path, fix)
+
+
+def _as_windows_gave_it(error: OSError) -> OSError:
+    """`open`, `read` and `write` go through the C library, which turns "the share has gone" into "invalid argument".
+
+    It keeps the code that Windows gave, for each thread. That is believed if it would have led to this error.
+    """
+    if sys.platform == "win32" and not getattr(error, "winerror", None):
+        code = _c_library_code().contents.value
+        if code in _WINDOWS_DROPPED_OUT | _WINDOWS_IN_USE and (exact := ctypes.WinError(code)).errno == error.errno:
+            return exact
+    return error
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The frame around the commands: help, errors without tracebacks, and exit codes."""
 
 import io
+import os
 import signal
 import sys
 from collections.abc import Iterator
@@ -42,9 +43,12 @@ def main() -> None:
     """Run the command line, and exit: 0 if all went well, 1 if a song failed, 2 on wrong usage."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a track's name may not fit the terminal's encoding
+            # On Windows a pipe or a file would get the ANSI code page. A console is given Unicode in any case.
+            in_utf_8 = sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING")
+            # A track's name may not fit the terminal's encoding.
+            stream.reconfigure(encoding="utf-8" if in_utf_8 else None, errors="backslashreplace")
     with _explained(), stop_on_signals():
-        build_app()(prog_name="bleedflow")
+        build_app()(prog_name="bleedflow", windows_expand_args=False)  # or "Song [1]" would be taken for "Song 1"
 
 
 @contextmanager

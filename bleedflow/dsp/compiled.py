@@ -7,11 +7,13 @@ parallel loops, and is safe in a process that forks or calls from many threads.
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from bleedflow.dsp.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -20,10 +22,13 @@ Result = TypeVar("Result")
 # Leaves out the flags that let the compiler assume that there is no NaN or infinity.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
 
+KERNELS: list[Any] = []
+"""All that have been imported."""
+
 
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call, and keep the result on disk."""
-    return cast(Function, numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function))
+    return _compiled(function, fastmath=_FAST_MATH)
 
 
 def ordered_kernel(function: Function) -> Function:
@@ -32,7 +37,21 @@ def ordered_kernel(function: Function) -> Function:
     Each caller holds its own copy of such a kernel, and which one runs depends on whether they were compiled or
     loaded. Reordered apart, the copies would round differently, and the first run would differ from later ones.
     """
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compiled(function)
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    made = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if made is not function:  # as it is under NUMBA_DISABLE_JIT
+        with suppress(RuntimeError):  # with no folder to keep it in, each run compiles it
+            made._cache = KernelCache(made)
+        KERNELS.append(made)
+    return cast(Function, made)
+
+
+def kernel_caches() -> list[KernelCache]:
+    """Return where the kernels that have been imported are kept. Empty if no folder can be written."""
+    return [made._cache for made in KERNELS if isinstance(made._cache, KernelCache)]
 
 
 def thread_count() -> int:

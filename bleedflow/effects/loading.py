@@ -1,6 +1,8 @@
 """Make a pedalboard plug-in from a step of a chain, or say what is wrong with the step."""
 
 import re
+import sys
+import sysconfig
 import threading
 from pathlib import Path
 from typing import Any
@@ -79,12 +81,24 @@ def _number(name: str, value: Value) -> float:
     return number * units.get(unit, 1)
 
 
+def windows_binary(plugin: Path, platform: str) -> Path:
+    """Return the file to load for a VST3. On Windows, pedalboard does not look inside a bundle folder by itself."""
+    if not plugin.is_dir():
+        return plugin
+    kinds = ("arm64-win", "arm64x-win") if platform == "win-arm64" else ("x86_64-win",)
+    binaries = [path for kind in kinds for path in sorted(plugin.glob(f"Contents/{kind}/*.vst3"))]
+    if not binaries:
+        raise ValueError(f"this bundle has no plug-in in Contents/{kinds[0]}. Install its 64-bit version for Windows")
+    return next((path for path in binaries if path.name == plugin.name), binaries[0])  # the bundle may be renamed
+
+
 def _plugin_file(step: Effect) -> Any:
     if not Path(step.plugin).exists():
         raise ValueError(f"there is no plug-in at {step.plugin}. Give the path of a .vst3 or, on macOS, a .component")
     if threading.current_thread() is not threading.main_thread():
         raise ValueError("plug-in files load only on the main thread. Call bleedflow from there")
-    plugin: Any = pedalboard.load_plugin(step.plugin, plugin_name=step.plugin_name or None)  # type: ignore[attr-defined]
+    path = windows_binary(Path(step.plugin), sysconfig.get_platform()) if sys.platform == "win32" else step.plugin
+    plugin: Any = pedalboard.load_plugin(str(path), plugin_name=step.plugin_name or None)  # type: ignore[attr-defined]
     if not plugin.is_effect:
         raise ValueError("this is an instrument. A chain takes effects only")
     parameters = plugin.parameters if step.parameters else {}

@@ -15,7 +15,7 @@ from tests.support.commands import bleedflow_process
 
 ROOT = Path(__file__).parents[2]
 LAYERS = (
-    *("errors", "roles", "progress", "plugins", "settings", "dsp", "separators", "audio", "song", "effects"),
+    *("errors", "roles", "progress", "disk", "plugins", "settings", "dsp", "separators", "audio", "song", "effects"),
     *("analysis", "exports", "report", "daw", "pipeline", "api", "demo", "flows", "service", "cli", "__main__"),
 )
 
