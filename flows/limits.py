@@ -37,6 +37,12 @@ class Limits:
             raise UsageError(f"{self.stall_s:g} s is no time to wait for a song", fix="Give --stall more than 0.")
 
 
+def check_settle(settle_s: float) -> None:
+    """Raise unless a watcher can wait that long for an export to end."""
+    if not 0 <= settle_s < float("inf"):
+        raise UsageError(f"{settle_s:g} s is no time to settle", fix="Give --settle in seconds, such as 30.")
+
+
 def memory_budget_bytes(cgroups: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgroup")) -> int:
     """Return how much memory the songs may use together, within the limit of a container or a systemd unit."""
     limits = [psutil.virtual_memory().available]

@@ -11,14 +11,14 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import NoReturn
 
-from bleedflow.errors import BleedflowError, UsageError
+from bleedflow.errors import BleedflowError
 from bleedflow.pipeline import Job, Options, SongResult, Status, is_up_to_date
 
 from .attempts import Attempts, signature
 from .batch import as_flow_run, check_request, clean_batch, find_any_jobs, telling_of_failure
 from .events import Notice, tell
 from .exports import Exports
-from .limits import Limits
+from .limits import Limits, check_settle
 from .server import own_folder, prefect_server, service_name
 from .summary import Summary
 
@@ -31,8 +31,7 @@ Clean = Callable[[Sequence[Job], Sequence[SongResult]], Summary]
 
 def watch(folder: Path, options: Options, limits: Limits, *, settle_s: float, ui_port: int) -> NoReturn:
     """Clean what is in `folder`, and whatever arrives there, until the process is stopped."""
-    if not 0 <= settle_s < float("inf"):
-        raise UsageError(f"{settle_s:g} s is no time to settle", fix="Give --settle in seconds, such as 30.")
+    check_settle(settle_s)
     check_request(options, limits)
     folder = Path(os.path.abspath(folder))  # noqa: PTH100 (as songs are found: links are kept)
     find_any_jobs([folder], options)

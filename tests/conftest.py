@@ -1,28 +1,62 @@
-"""Keep every test, and every process that it starts, away from the real user's configuration and Prefect home."""
+"""Choose the tests that can run here, and keep them away from the real user's configuration and Prefect home."""
 
 import os
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
 import pytest
 
+from tests.needs import lack_for, lack_of
+
+TESTS = Path(__file__).parent
+
 # What `make quick` leaves out, by folder or file.
-OUTSIDE = ("flows/", "daw/test_ardour_action", "daw/test_unattended_projects", "report/test_the_page")
+OUTSIDE = ("flows/", "daw/test_ardour_action", "daw/test_unattended_projects", "report/test_the_page", "training/")
 SLOW = ("package/test_wheel", "audio/test_past_4_gib", "pipeline/test_long_and_large", "pipeline/test_demo")
+
+
+collect_ignore = [] if sys.platform == "win32" else ["windows"]  # `make test-windows` runs those under Wine
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail if any test is left out, as for want of a program")
+
+
+@pytest.hookimpl(tryfirst=True)  # before a file, or a folder's conftest.py, is imported
+def pytest_make_collect_report(collector):
+    if isinstance(collector, pytest.File | pytest.Directory) and TESTS in collector.path.parents:
+        name = collector.path.relative_to(TESTS).as_posix()
+        if lack := lack_for(f"{name}/"):
+            return pytest.CollectReport(collector.nodeid, "skipped", (str(collector.path), 1, lack), [])
+    return None
+
+
+def pytest_sessionfinish(session):
+    terminal = session.config.pluginmanager.get_plugin("terminalreporter")
+    if session.config.getoption("no_skips") and terminal and terminal.stats.get("skipped"):
+        terminal.write_line("\nTests were left out, which --no-skips forbids.", red=True)
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m chooses
 def pytest_collection_modifyitems(items):
     for item in items:
-        name = item.path.relative_to(Path(__file__).parent).as_posix()
+        name = item.path.relative_to(TESTS).as_posix()
         for marker, starts in (("outside", OUTSIDE), ("slow", SLOW)):
             if name.startswith(starts):
                 item.add_marker(marker)
+        needs = [need for marker in item.iter_markers("needs") for need in marker.args]
+        for lack in filter(None, map(lack_of, needs + ["shared" for _ in item.iter_markers("shared")])):
+            item.add_marker(pytest.mark.skip(reason=lack))
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "outside: needs a server, a browser or a DAW, so `make quick` leaves it out")
+    config.addinivalue_line(
+        "markers", "outside: needs a server, a browser, a DAW or PyTorch, so `make quick` leaves it out"
+    )
+    config.addinivalue_line("markers", "needs(name): left out, with a message, without that entry of tests/needs.py")
     config.addinivalue_line("markers", "slow: takes too long for `make quick`")
 
     # Before collection, not in a fixture: Prefect reads its settings when a test module imports it.
@@ -37,6 +71,7 @@ def pytest_configure(config):
         environment.delenv(name, raising=False)
     folders = (
         "BLEEDFLOW_CONFIG_DIR",
+        "BLEEDFLOW_STATE_DIR",
         "PREFECT_HOME",
         "DASK_CONFIG",
         "XDG_CONFIG_HOME",

@@ -16,7 +16,10 @@ from bleedflow.cli.stopping import Stopped, stop_on_signals
 from bleedflow.errors import BleedflowError, UsageError
 
 # Each is a function, or a group of commands, of that name in cli/<name>.py.
-COMMANDS = ("clean", "run", "demo", "watch", "schedule", "inspect", "init", "methods", "compare", "plugins")
+COMMANDS = (
+    *("clean", "run", "demo", "watch", "schedule", "service"),
+    *("inspect", "init", "methods", "compare", "plugins", "doctor"),
+)
 
 
 def build_app() -> typer.Typer:

@@ -42,6 +42,7 @@ def check(tmp_path):
         ("{plugin: EQ, current_program: Loud}", "Choose from"),
     ],
 )
+@pytest.mark.needs("zam")
 def test_a_wrong_step_is_refused(check, step, words):
     with pytest.raises(UsageError, match=r"bleedflow\.yaml, line 3: ") as caught:
         check(step.replace("EQ", zam("ZamEQ2")))
@@ -53,6 +54,7 @@ def test_a_rate_that_an_effect_cannot_take_is_refused(check):
         check("MP3Compressor", "post", 96000)
 
 
+@pytest.mark.needs("zam")
 def test_a_plugin_file_off_the_main_thread_is_refused(check):
     with ThreadPoolExecutor(1) as pool, pytest.raises(UsageError, match="main thread"):
         pool.submit(check, f"plugin: {zam('ZamEQ2')}").result()
@@ -68,6 +70,7 @@ def test_a_plugin_file_off_the_main_thread_is_refused(check):
         "COMP",
     ],
 )
+@pytest.mark.needs("zam")
 def test_what_is_no_filter_is_warned_of_in_pre_only(check, step):
     step = step.replace("COMP", f"{{plugin: {zam('ZamComp')}, threshold_db: -30}}")
     (warning,) = check(step)
@@ -78,5 +81,6 @@ def test_what_is_no_filter_is_warned_of_in_pre_only(check, step):
 @pytest.mark.parametrize(
     "step", ["highpass filter: {cutoff_frequency_hz: 80 Hz}", "PeakFilter: {gain_db: 9, q: 4}", "Gain", "Delay", "EQ"]
 )
+@pytest.mark.needs("zam")
 def test_a_filter_is_not(check, step):
     assert check(step.replace("EQ", f"{{plugin: {zam('ZamEQ2')}, boost_cut_1_db: -6}}")) == []

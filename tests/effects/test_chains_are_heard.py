@@ -13,6 +13,7 @@ HALF = 10 ** (-6 / 20)
 
 
 @pytest.mark.parametrize("command", ["clean", "run"])
+@pytest.mark.needs("zam")
 def test_plugins_before_and_after(tmp_path, request, command):
     recorded, truth = band(seconds=6)
     song = tmp_path / "song"

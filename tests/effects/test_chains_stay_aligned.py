@@ -53,6 +53,7 @@ def test_convolution_reads_its_impulse_response(tmp_path):
 
 
 @pytest.mark.parametrize(("channels", "frames"), [(1, 20_000), (2, 8192), (3, 9000), (2, 1), (1, 479)])
+@pytest.mark.needs("zam")
 def test_a_stereo_plugin_with_latency_comes_out_on_time(channels, frames):
     assert pedalboard.load_plugin(zam("ZaMaximX2")).reported_latency_samples == 480
     samples = noise(channels, frames)
@@ -60,6 +61,7 @@ def test_a_stereo_plugin_with_latency_comes_out_on_time(channels, frames):
     np.testing.assert_allclose(done, samples * 10 ** (-6 / 20), atol=5e-4)
 
 
+@pytest.mark.needs("zam")
 def test_a_mono_plugin_runs_on_each_channel():
     samples = noise(2, 9000)
     done = through([{"plugin": zam("ZamEQ2"), "parameters": {"Master Gain dB": -6}}], samples)

@@ -1,0 +1,169 @@
+"""For each system's manager of services: the file that it wants, and the commands that start and stop it."""
+
+import getpass
+import os
+import plistlib
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+from typing import Any, Protocol
+from xml.etree import ElementTree
+
+from bleedflow.errors import UsageError
+from bleedflow.service.model import Service
+
+_RESTART_S = 60
+
+
+@dataclass(frozen=True)
+class Call:
+    """A command for the manager. One that `may_fail` stops or removes what may not be there."""
+
+    words: tuple[str, ...]
+    may_fail: bool = False
+
+
+class Manager(Protocol):
+    name: str
+    encoding: str
+    advice: str
+    """What to do if it refuses."""
+
+    def path(self, service: Service) -> Path:
+        """Return where its file for `service` belongs."""
+
+    def text(self, service: Service) -> str:
+        """Return that file."""
+
+    def starting(self, service: Service) -> list[Call]:
+        """Return the calls that start a stopped `service`, now and at each login."""
+
+    def stopping(self, service: Service) -> list[Call]:
+        """Return the calls that stop it for good."""
+
+
+class Systemd:
+    name, encoding = "systemd", "utf-8"
+    advice = "Run this in a login of your own, not under su or sudo. Without systemd, start `bleedflow watch` yourself."
+
+    def path(self, service: Service) -> Path:
+        settings = Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config")
+        return settings / "systemd" / "user" / f"{service.name}.service"
+
+    def text(self, service: Service) -> str:
+        # With ":" before the program, systemd leaves "$" alone.
+        command = " ".join(map(_systemd_word, (f":{service.python}", *service.arguments)))
+        return f"""\
+[Unit]
+Description={service.description.replace("%", "%%")}
+StartLimitIntervalSec=0
+
+[Service]
+ExecStart={command}
+Restart=on-failure
+RestartSec={_RESTART_S}
+# bleedflow ends its songs and its server itself, and exits with 143.
+KillMode=mixed
+SuccessExitStatus=143
+# A song that runs out of memory must not take the service with it.
+OOMPolicy=continue
+Nice=10
+
+[Install]
+WantedBy=default.target
+"""
+
+    def starting(self, service: Service) -> list[Call]:
+        unit = self.path(service).name
+        return [Call(("systemctl", "--user", "daemon-reload")), Call(("systemctl", "--user", "enable", "--now", unit))]
+
+    def stopping(self, service: Service) -> list[Call]:
+        return [Call(("systemctl", "--user", "disable", "--now", self.path(service).name), may_fail=True)]
+
+
+def _systemd_word(word: str) -> str:
+    escaped = (f"\\x{byte:02x}" if byte in b'"\\' or not 32 <= byte < 127 else chr(byte) for byte in os.fsencode(word))
+    return '"' + "".join(escaped).replace("%", "%%") + '"'
+
+
+class Launchd:
+    name, encoding = "launchd", "utf-8"
+    advice = "Run this while you are logged in at the Mac's screen, and allow it in System Settings > Login Items."
+
+    def path(self, service: Service) -> Path:
+        return Path.home() / "Library" / "LaunchAgents" / f"local.{service.name}.plist"
+
+    def text(self, service: Service) -> str:
+        agent = {
+            "Label": self.path(service).stem,
+            "ProgramArguments": [service.python, *service.arguments],
+            "RunAtLoad": True,
+            "KeepAlive": True,
+            "ThrottleInterval": _RESTART_S,
+            "Nice": 10,
+            "StandardErrorPath": str(service.log),  # for a Python that fails before it has opened the log
+        }
+        return plistlib.dumps(agent, sort_keys=False).decode()
+
+    def starting(self, service: Service) -> list[Call]:
+        return [Call(("launchctl", "bootstrap", _login(), str(self.path(service))))]
+
+    def stopping(self, service: Service) -> list[Call]:
+        return [Call(("launchctl", "bootout", f"{_login()}/{self.path(service).stem}"), may_fail=True)]
+
+
+def _login() -> str:
+    return f"gui/{0 if sys.platform == 'win32' else os.getuid()}"
+
+
+class TaskScheduler:
+    name, encoding = "Task Scheduler", "utf-16"
+    advice = "If your account may not make tasks, ask its administrator."
+
+    def path(self, service: Service) -> Path:
+        return service.file.with_suffix(".xml")
+
+    def text(self, service: Service) -> str:
+        python = PureWindowsPath(service.python).with_name("pythonw.exe")  # which opens no window
+        if (line := f"{python} {service.file}").count("%") > 1:  # there is no way to quote them
+            cause = f'Task Scheduler would take the text between two "%" for a variable in: {line}'
+            raise UsageError(cause, fix='Install bleedflow, and set BLEEDFLOW_STATE_DIR, where no name has a "%".')
+        user = "\\".join(filter(None, (os.environ.get("USERDOMAIN"), os.environ.get("USERNAME") or getpass.getuser())))
+        task = {
+            "RegistrationInfo": {"Description": service.description},
+            "Triggers": {
+                # Its "restart on failure" is only for a program that cannot be started. So it is asked to start ours
+                # every minute, which does nothing while that runs.
+                "TimeTrigger": {"StartBoundary": "2000-01-01T00:00:00", "Repetition": {"Interval": f"PT{_RESTART_S}S"}},
+                "LogonTrigger": {"UserId": user},
+            },
+            "Principals": {"Principal": {"UserId": user, "LogonType": "InteractiveToken"}},
+            "Settings": {
+                "MultipleInstancesPolicy": "IgnoreNew",
+                "DisallowStartIfOnBatteries": "false",
+                "StopIfGoingOnBatteries": "false",
+                "ExecutionTimeLimit": "PT0S",  # or it is ended after three days
+            },
+            "Actions": {"Exec": {"Command": f'"{python}"', "Arguments": subprocess.list2cmdline(service.arguments)}},
+        }
+        root = ElementTree.Element("Task", version="1.2", xmlns="http://schemas.microsoft.com/windows/2004/02/mit/task")
+        _fill(root, task)
+        ElementTree.indent(root)
+        return f'<?xml version="1.0" encoding="UTF-16"?>\n{ElementTree.tostring(root, "unicode")}\n'
+
+    def starting(self, service: Service) -> list[Call]:
+        create = "schtasks", "/Create", "/TN", service.name, "/XML", str(self.path(service)), "/F"
+        return [Call(create), Call(("schtasks", "/Run", "/TN", service.name))]
+
+    def stopping(self, service: Service) -> list[Call]:
+        steps = ("/Change", "/DISABLE"), ("/End",), ("/Delete", "/F")  # or it might start again before it is deleted
+        return [Call(("schtasks", verb, "/TN", service.name, *flags), may_fail=True) for verb, *flags in steps]
+
+
+def _fill(parent: ElementTree.Element, content: dict[str, Any] | str) -> None:
+    if isinstance(content, str):
+        parent.text = content
+    else:
+        for tag, inner in content.items():
+            _fill(ElementTree.SubElement(parent, tag), inner)
