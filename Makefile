@@ -1,24 +1,27 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo quick test test-shared lint bench system-packages
+.PHONY: demo quick test test-shared lint wheels bench system-packages
 
 demo: .venv/product
 	$(BIN)/bleedflow demo
 
 quick: .venv/tools
-	$(BIN)/pytest -n 2 --dist loadfile -m "not (shared or outside or slow)"
+	$(BIN)/pytest -n 2 --ignore tests/training -m "not (shared or outside or slow)"
 
-test: .venv/tools system-packages
-	$(BIN)/pytest -n 2 --dist loadfile -m "not shared"
+test: .venv/tools
+	$(BIN)/pytest -n 2 -m "not shared"
 
 test-shared: .venv/tools
-	$(BIN)/pytest -n 2 -m shared
+	$(BIN)/pytest -n 2 --dist load -m shared
 
 lint: .venv/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+wheels: .venv/tools
+	$(BIN)/python .ci/wheels.py
 
 bench: .venv/tools
 	$(BIN)/python -m benchmarks $(ONLY)
@@ -29,10 +32,14 @@ system-packages:
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/product: pyproject.toml | $(BIN)/python
+# A .venv that uv made has no pip.
+$(BIN)/pip3: | $(BIN)/python
+	test -e $@ || $(BIN)/python -m ensurepip
+
+.venv/product: pyproject.toml | $(BIN)/pip3
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/tools: pyproject.toml | $(BIN)/python
+.venv/tools: pyproject.toml | $(BIN)/pip3
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ .venv/product

@@ -47,9 +47,8 @@ def test_only_flows_import_prefect_and_the_methods_know_no_files():
 
 def test_what_is_imported_is_declared_and_nothing_else():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    declared = {
-        re.match(r"[\w-]+", line)[0] for line in project["dependencies"] + project["optional-dependencies"]["dask"]
-    }
+    lines = project["dependencies"] + project["optional-dependencies"]["dask"]
+    declared = {re.match(r"[\w-]+", line)[0] for line in lines if not re.match(r"[\w-]+<[\d.]+;", line)}  # no caps
     foreign = {module.partition(".")[0] for _, _, module in imports()} - sys.stdlib_module_names - {"bleedflow"}
     providers = packages_distributions()
     assert {providers[module][0].lower().replace("_", "-") for module in foreign} == declared

@@ -2,6 +2,7 @@
 
 import sys
 from importlib import import_module
+from pathlib import Path
 
 import pytest
 
@@ -40,7 +41,8 @@ def load(tmp_path, monkeypatch):
     def load(call="scaled", start=1, scale=2, shift=3):
         sources = {"constants": f"START = {start}", "parts": PARTS.format(scale=scale, shift=shift)}
         for name, text in (sources | {"whole": WHOLE.format(call=call)}).items():
-            (tmp_path / f"kept_{name}.py").write_text(text)
+            if not (path := tmp_path / f"kept_{name}.py").exists() or path.read_text() != text:
+                path.write_text(text)
             sys.modules.pop(f"kept_{name}", None)
         return import_module("kept_whole").result
 
@@ -64,9 +66,9 @@ def test_a_change_in_another_file_compiles_it_again(load, call, change, before, 
 
 
 @pytest.mark.parametrize("kind", ["nbi", "nbc"])
-def test_a_damaged_one_is_replaced(load, tmp_path, kind):
+def test_a_damaged_one_is_replaced(load, kind):
     load()()
-    (file,) = tmp_path.rglob(f"kept_whole.*.{kind}")
+    (file,) = Path(compiled.kernel_caches()[-1].cache_path).glob(f"kept_whole.*.{kind}")
     file.write_bytes(file.read_bytes()[:40])
     assert load()() == 2
     mended = load()
