@@ -1,8 +1,8 @@
 """What the user asks for: settings files, flags and presets, merged and resolved for each track."""
 
-from bleedflow.settings.checks import check_methods, unmatched_names
+from bleedflow.settings.checks import check_methods, check_passages, unmatched_names
 from bleedflow.settings.layers import FILE_NAME, load_settings, settings_from, user_settings_file
-from bleedflow.settings.model import Chain, Effect, Notify, Settings, TrackSettings
+from bleedflow.settings.model import Chain, Effect, Notify, Passage, Settings, TrackSettings
 from bleedflow.settings.names import matches
 from bleedflow.settings.presets import PRESETS
 
@@ -12,9 +12,11 @@ __all__ = [
     "Chain",
     "Effect",
     "Notify",
+    "Passage",
     "Settings",
     "TrackSettings",
     "check_methods",
+    "check_passages",
     "load_settings",
     "matches",
     "settings_from",

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pydantic import BaseModel, ValidationError
 
 from bleedflow.errors import UsageError
-from bleedflow.settings.model import Effect, Location, Notify, Rule, Settings
+from bleedflow.settings.model import Effect, Location, Notify, Passage, Rule, Settings
 from bleedflow.settings.names import is_pattern, matches, suggestion
 
 
@@ -19,6 +19,8 @@ def explain(error: ValidationError) -> tuple[Location, str]:
         cause = str(fault["ctx"]["error"])
     elif fault["type"] in ("model_type", "dict_type"):
         cause = f"{fault['input']!r:.60} stands where keys with values belong. Indent them on the lines below"
+    elif fault["type"] == "tuple_type" and location[-1] == "passages":
+        cause = f"{fault['input']!r:.60} is no list of passages. Write each as - {{from: 30, to: 45, clean: no}}"
     else:
         cause = f"{fault['input']!r:.60} does not fit. {fault['msg']}"
     return location, f"{' > '.join(key for key in location if isinstance(key, str))}: {cause}"
@@ -27,11 +29,13 @@ def explain(error: ValidationError) -> tuple[Location, str]:
 def _unknown_key(location: Location) -> str:
     *outer, key = location
     section: type[BaseModel] = Settings
-    if outer:
+    if outer[-2:-1] == ["passages"] and isinstance(outer[-1], int):
+        section = Passage
+    elif outer:
         section = Effect if isinstance(outer[-1], int) else Notify if outer == ["notify"] else Rule
-    if section is not Settings and key in Settings.model_fields:
+    if section not in (Settings, Passage) and key in Settings.model_fields:
         return f"{key} holds for the whole song. Write it at the start of a line"
-    known = list(section.model_fields)
+    known = [field.alias or name for name, field in section.model_fields.items()]
     return f"there is no setting {key!r} here. {suggestion(str(key), known)}Choose from {', '.join(known)}"
 
 
@@ -54,6 +58,17 @@ def check_methods(settings: Settings, parameters_of: Callable[[str], type[BaseMo
         except ValidationError as error:
             keys, cause = explain(error)
             raise UsageError(f"{method}'s parameter {cause}", settings.origin(*location, "parameters", *keys)) from None
+
+
+def check_passages(settings: Settings, track_names: Sequence[str], length_s: float) -> None:
+    """Raise a UsageError for a passage of one of these tracks that starts after the song has ended."""
+    used = {id(passage) for name in track_names for passage in settings.for_track(name).passages}
+    for location, rule in settings.rules():
+        for number, passage in enumerate(rule.passages or ()):
+            if id(passage) in used and passage.start_s >= length_s:
+                cause = f"the passage from {passage.start_s:g} s lies outside the song, which lasts {length_s:.1f} s"
+                fix = "Count from the start of its first track, and keep each song's passages in its own folder."
+                raise UsageError(cause, settings.origin(*location, "passages", number), fix)
 
 
 def unmatched_names(settings: Settings, track_names: Sequence[str]) -> list[str]:

@@ -109,7 +109,7 @@ def _refuse_powers(layer: Settings) -> None:
 
 
 def _given(layer: Settings) -> dict[str, Any]:
-    return layer.model_dump(exclude_unset=True)
+    return layer.model_dump(by_alias=True, exclude_unset=True)
 
 
 def _with_full_paths(layer: dict[str, Any], folder: Path) -> dict[str, Any]:

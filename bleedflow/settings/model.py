@@ -7,7 +7,7 @@ from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, PrivateAttr, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PrivateAttr, model_validator
 
 from bleedflow.roles import Role
 from bleedflow.settings import values
@@ -19,6 +19,7 @@ DEFAULT_METHOD = "auto"
 MAX_CHAIN_STEPS = 32
 MAX_TRACK_RULES = 512
 SIDES = ("pair", "apart")
+DRUMS = ("kick", "snare", "tom", "none")
 
 Sides = Literal["pair", "apart"]
 Location = tuple[str | int, ...]
@@ -38,6 +39,14 @@ def _rules(value: object) -> object:
     if len(value) > MAX_TRACK_RULES:  # each is matched against all the others
         raise ValueError(f"there may be {MAX_TRACK_RULES} entries at most. Use patterns")
     return {name: {} if rule is None else rule for name, rule in value.items()}
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, Mapping) else value
+
+
+def _drum(word: object) -> str:
+    return "none" if fold_key(word) in ("no", "off", "false") else choose(word, DRUMS, "drum")
 
 
 def _fold_keys(value: object) -> object:
@@ -61,6 +70,8 @@ _Limit = Annotated[
     BeforeValidator(values.reduction_db),
     PlainSerializer(lambda limit: values.NO_LIMIT if math.isinf(limit) else limit, when_used="json"),
 ]
+_Strength = Annotated[float, BeforeValidator(values.suppression)]
+_Time = Annotated[float, BeforeValidator(values.time_s)]
 
 
 class _Section(BaseModel):
@@ -133,6 +144,26 @@ class Notify(_Section):
     command: Annotated[tuple[str, ...], BeforeValidator(values.command)] = ()
 
 
+class Passage(_Section):
+    """A stretch of a track with settings of its own. With no end, it lasts to the end of the song."""
+
+    start_s: _Time = Field(0.0, alias="from")
+    stop_s: _Time | None = Field(None, alias="to")
+    clean: _Switch | None = None
+    suppress: _Strength | None = None
+    max_reduction_db: _Limit | None = None
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        if self.stop_s is not None and self.stop_s <= self.start_s:
+            raise ValueError(
+                f"this ends at {self.stop_s:g} s, and starts at {self.start_s:g} s. Make to later than from"
+            )
+        if self.clean is None and self.suppress is None and self.max_reduction_db is None:
+            raise ValueError("this passage changes nothing. Give it clean, suppress or max_reduction_db")
+        return self
+
+
 class Rule(_Section):
     """What is set for some tracks. None leaves a value to the wider rule, and at last to the preset."""
 
@@ -143,7 +174,9 @@ class Rule(_Section):
     method: _Method | None = None
     parameters: _Parameters = {}
     max_reduction_db: _Limit | None = None
-    suppress: Annotated[float, BeforeValidator(values.suppression)] | None = None
+    suppress: _Strength | None = None
+    passages: Annotated[tuple[Passage, ...], BeforeValidator(_listed)] | None = None
+    drum: Annotated[str, BeforeValidator(_drum)] | None = None
     pre: _Chain | None = None
     post: _Chain | None = None
 
@@ -162,6 +195,8 @@ class TrackSettings:
         0 is off, 1 normal and 2 the hardest.
     sides
         Whether a stereo file is one source or two microphones. None leaves that to the audio.
+    drum
+        One of `DRUMS`, or None to leave that to the track's name and sound.
     """
 
     role: Role | None
@@ -174,6 +209,8 @@ class TrackSettings:
     pre: Chain
     post: Chain
     sides: Sides | None = None
+    passages: tuple[Passage, ...] = ()
+    drum: str | None = None
 
 
 def overlay(wider: Mapping[str, Any], closer: Mapping[str, Any], inherited: str = DEFAULT_METHOD) -> dict[str, Any]:
@@ -193,6 +230,8 @@ class Settings(Rule):
     preset: Annotated[str, BeforeValidator(lambda word: choose(word, PRESETS, "preset"))] = "music"
     method: _Method = DEFAULT_METHOD
     keep_bleed: _Switch = False
+    export: Annotated[tuple[str, ...], BeforeValidator(values.exports)] = ()
+    align: _Switch = False
     same_source: Annotated[tuple[tuple[str, ...], ...], BeforeValidator(values.track_groups)] = ()
     tracks: Annotated[dict[str, Rule], BeforeValidator(_rules)] = {}
     pre: _Chain = ()
@@ -212,9 +251,12 @@ class Settings(Rule):
                 merged = overlay(merged, _given(self.tracks[pattern]))
         preset = PRESETS[self.preset]
         limit_db = merged.get("max_reduction_db", preset.max_reduction_db)
+        clean, passages = merged.get("clean"), merged.get("passages", ())
+        if clean is False and any(passage.clean for passage in passages):  # it is fitted, and cleaned only there
+            clean, passages = True, (Passage.model_validate({"clean": False}), *passages)
         return TrackSettings(
             role=merged.get("role"),
-            clean=merged.get("clean"),
+            clean=clean,
             clean_from=merged.get("clean_from"),
             method=merged["method"],
             parameters={**(preset.parameters if merged["method"] == DEFAULT_METHOD else {}), **merged["parameters"]},
@@ -223,6 +265,8 @@ class Settings(Rule):
             pre=merged["pre"],
             post=merged["post"],
             sides=merged.get("sides"),
+            passages=passages,
+            drum=merged.get("drum"),
         )
 
     def rules(self) -> Iterator[tuple[Location, Rule]]:
@@ -245,7 +289,7 @@ class Settings(Rule):
     def as_dict(self) -> dict[str, Any]:
         """Return what bears on the result, as JSON values that are valid settings. `notify` may hold secrets."""
         always = self.model_dump(mode="json", include={"format_version", "preset", "method"})
-        return always | self.model_dump(mode="json", exclude_defaults=True, exclude={"notify"})
+        return always | self.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude={"notify"})
 
 
 def _given(rule: Rule) -> dict[str, Any]:

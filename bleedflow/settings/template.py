@@ -21,11 +21,17 @@ format_version: {version}
 # Lower the bleed by this many dB at most, and keep the rest. 0 gives the original back.
 #max_reduction_db: 12
 
-# How hard to turn down what cannot be cancelled: off, light, normal, hard, or 0 to 2. Off is purely linear.
+# How hard to turn down what cannot be cancelled: off, light, normal, hard, or 0 to 2. Off only cancels.
 #suppress: normal
 
 # Also write what was removed, in cleaned/bleed/.
 #keep_bleed: true
+
+# Also write labels or rttm (who plays when), or midi (the drums' hits).
+#export: [labels, midi]
+
+# Line up the microphones of each source, in time and polarity.
+#align: true
 
 # One of `bleedflow methods`, which also lists what each takes under parameters.
 #method: auto
@@ -41,6 +47,7 @@ format_version: {version}
 #   close is cleaned; di, overhead and room help to clean the others;
 #   mix, return, click, timecode, empty and duplicate are only copied.
 # A track also takes clean: false, clean_from: [names], max_reduction_db, suppress, method, parameters, pre and post.
+# A stretch of a track takes its own amount, as in passages: [{{from: 1:30, to: 1:45, clean: no}}].
 # A stereo file takes sides: pair if it is one source, or sides: apart if it holds two microphones.
 tracks:
 {tracks}
@@ -59,11 +66,11 @@ class Detected:
 
 def commented_settings(tracks: Sequence[Detected], same_source: Sequence[Sequence[str]]) -> str:
     """Return a settings file that spells out what was detected, and changes nothing until it is edited."""
-    groups = "".join(f"\n  - [{', '.join(map(_quoted, group))}]" for group in same_source)
+    groups = "".join(f"\n  - [{', '.join(map(quoted, group))}]" for group in same_source)
     entries = []
     for track in tracks:
         remark = f"  # {' '.join(_printable(track.reason).split())}" if track.reason else ""
-        entries.append(f"  {_quoted(track.name)}:\n    {'' if track.settled else '#'}role: {track.role}{remark}")
+        entries.append(f"  {quoted(track.name)}:\n    {'' if track.settled else '#'}role: {track.role}{remark}")
     return _TEMPLATE.format(
         version=FORMAT_VERSION,
         presets="\n".join(f"#   {name:9} {preset.use}" for name, preset in PRESETS.items()),
@@ -77,6 +84,7 @@ def _printable(text: str) -> str:
     return "".join("?" if unicodedata.category(char) in ("Cc", "Cs", "Cn", "Zl", "Zp") else char for char in text)
 
 
-def _quoted(name: str) -> str:
+def quoted(name: str) -> str:
+    """Return a track's name as a settings file must spell it."""
     escaped = json.dumps(_printable(name.strip()), ensure_ascii=False)
     return "".join(json.dumps(char)[1:-1] if char in "\u00a0\u202f\ufeff" else char for char in escaped)

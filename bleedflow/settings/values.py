@@ -7,13 +7,14 @@ import shlex
 import unicodedata
 from collections.abc import Mapping
 
-from bleedflow.settings.names import is_pattern
+from bleedflow.settings.names import choose, is_pattern
 
 Scalar = bool | int | float | str
 Value = Scalar | tuple[Scalar, ...]
 
 MAX_SUPPRESS = 2.0
 NO_LIMIT = "none"
+EXPORTS = ("labels", "rttm", "midi")
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _SUPPRESS_WORDS = {"none": 0.0, "light": 0.5, "normal": 1.0, "hard": MAX_SUPPRESS}
 # A comma before three digits could be a decimal mark or a thousands mark, so it is not read as either.
@@ -61,6 +62,27 @@ def suppression(value: object) -> float:
     if unit not in ("", "%") or not 0 <= strength <= MAX_SUPPRESS:
         raise ValueError(f"{value!r} is no strength. Write off, light, normal, hard or a number from 0 to 2")
     return strength
+
+
+def seconds(clock: str) -> float:
+    """Read `90`, `1:30` or `0:01:30` as seconds. Raises a bare ValueError."""
+    return sum(float(part) * 60.0**place for place, part in enumerate(reversed(clock.split(":"))))
+
+
+def time_s(value: object) -> float:
+    """Read a time in a song."""
+    clock = re.sub(r"\s*s$", "", _plain(value)).replace(",", ".")
+    if not re.fullmatch(r"\d{1,7}(?::[0-5]?\d){0,2}(?:\.\d*)?|\.\d+|\d(?:\.\d+)?e-\d+", clock):
+        raise ValueError(f"{value!r} is not a time in the song. Write seconds, as in 95.5, or minutes, as in 1:35.5")
+    return seconds(clock)
+
+
+def exports(value: object) -> tuple[str, ...]:
+    """Read the kinds of export: a list, or words with commas between."""
+    given = value if isinstance(value, list | tuple) else [value]
+    words = [word for item in given for word in re.split(r"[,\s]+", _plain(item)) if word not in ("", "none", "off")]
+    chosen = {choose(word, EXPORTS, "export") for word in words}
+    return tuple(kind for kind in EXPORTS if kind in chosen)
 
 
 def parameter(value: object) -> Value:

@@ -1,0 +1,28 @@
+"""Analyse recordings whose bleed is known, with no fit."""
+
+import numpy as np
+
+from bleedflow.analysis import analyse
+from bleedflow.dsp.recording import ArrayRecording
+from bleedflow.settings import settings_from
+from bleedflow.song import find_songs, load_song, open_timeline
+from tests.support.band import write_song
+
+
+def analysis_of(folder, recorded, bleed, rate=16000, **settings):
+    """Both are by track name. Each track is a close microphone on its own source, unless `settings` say otherwise."""
+    write_song(folder, [np.transpose(samples) for samples in recorded.values()], rate, tuple(recorded), "FLOAT")
+    settings = settings_from({"role": "close"} | settings)
+    song = load_song(find_songs(folder)[0], settings)
+    found = np.zeros((song.channels, song.frames), np.float32)
+    for track in song.tracks:
+        found[list(track.channels)] = bleed.get(track.name, 0)
+    with open_timeline(song) as timeline:
+        return analyse(song, timeline, ArrayRecording(found, rate), range(song.frames), settings)
+
+
+def delayed(samples, frames):
+    """Return `samples` later by any fraction of a frame."""
+    size = samples.shape[-1] + 4096
+    turn = np.exp(-2j * np.pi * np.fft.rfftfreq(size) * frames)
+    return np.fft.irfft(np.fft.rfft(samples, size) * turn, size)[..., : samples.shape[-1]]
