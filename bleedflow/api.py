@@ -38,6 +38,9 @@ def clean(
     max_reduction_db: float | None = None,
     suppress: float | None = None,
     keep_bleed: bool | None = None,
+    passages: Mapping[str, Sequence[Mapping[str, Any]]] | None = None,
+    export: str | Sequence[str] | None = None,
+    align: bool | None = None,
     config: StrPath | None = None,
     preview: tuple[float, float] | None = None,
     profile: StrPath | None = None,
@@ -59,6 +62,10 @@ def clean(
         Roles by track name or pattern, such as `{"OH*": "overhead"}`.
     same_source : groups of track names, optional
         Tracks that hear one source, and are never taken out of each other.
+    passages : mapping, optional
+        Lists of passages by track name or pattern, such as `{"Snare": [{"from": 30, "to": 45, "clean": False}]}`.
+    export : str or sequence of str, optional
+        Any of "labels", "rttm" and "midi".
     progress : callable, optional
         Called with a few words on the work in hand, and the share of all the work that is done.
 
@@ -70,15 +77,22 @@ def clean(
     """
     if roles is not None and not isinstance(roles, Mapping):
         raise UsageError(f"roles={roles!r} is not a mapping", fix='Name the tracks, as in {"OH": "overhead"}.')
+    if passages is not None and not isinstance(passages, Mapping):
+        raise UsageError(f"passages={passages!r} is not a mapping", fix='Name the tracks, as in {"Snare": [...]}.')
+    tracks: dict[str, dict[str, Any]] = {name: {"role": role} for name, role in (roles or {}).items()}
+    for name, listed in (passages or {}).items():
+        tracks.setdefault(name, {})["passages"] = listed
     flags = {
         "preset": preset,
         "method": method,
         "parameters": parameters,
-        "tracks": {name: {"role": role} for name, role in roles.items()} if roles else None,
+        "tracks": tracks or None,
         "same_source": same_source,
         "max_reduction_db": max_reduction_db,
         "suppress": suppress,
         "keep_bleed": keep_bleed,
+        "export": export,
+        "align": align,
     }
     options = Options(
         out=_path(out),

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from prefect.artifacts import create_table_artifact
 
+from bleedflow.disk import replace_file
 from bleedflow.pipeline import Job, Options, Status
 from bleedflow.report import IndexEntry, write_index
 
@@ -84,6 +85,6 @@ def _write_whole(destination: Path, write: Callable[[Path], object]) -> None:
     part = destination.with_name(f".{destination.name}.{uuid.uuid4().hex}.part")
     try:
         write(part)
-        part.replace(destination)
+        replace_file(part, destination)
     finally:
         part.unlink(missing_ok=True)

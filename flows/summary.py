@@ -9,6 +9,7 @@ from typing import Any
 from bleedflow import __version__
 from bleedflow.errors import BleedflowError
 from bleedflow.pipeline import SongResult, Status
+from bleedflow.report.places import worst_of
 
 FORMAT_VERSION = 1
 FILE_STEM = "bleedflow-batch"
@@ -55,6 +56,10 @@ class Summary:
             "ok": self.ok,
             "counts": self.counts,
             "file": None if self.file is None else str(self.file),
+            "listen": [
+                {"song": self.results[song].name, **place.model_dump()}
+                for song, _, place in worst_of(result.report for result in self.results)
+            ],
             "songs": [result.as_json() for result in self.results],
         }
 
@@ -72,7 +77,7 @@ def without_curves(result: SongResult) -> SongResult:
     """Return a result that is small enough to send and to keep by the thousand. Its report.json has the rest."""
     if result.report is None:
         return result
-    bare: dict[str, Any] = {"over_time": None, "by_frequency": None, "excerpts": (), "leak_db": {}}
+    bare: dict[str, Any] = {"over_time": None, "by_frequency": None, "excerpts": (), "leak_db": {}, "activity": None}
     tracks = tuple(track.model_copy(update=bare) for track in result.report.tracks)
     return replace(result, report=result.report.model_copy(update={"tracks": tracks}))
 

@@ -49,6 +49,10 @@ def read_options(
         str | None, _flag("--preview", "Do only this stretch, in seconds, such as 30:45.", "START:END")
     ] = None,
     keep_bleed: Annotated[bool, _flag("--keep-bleed", "Also write what was removed, in bleed/.")] = False,
+    export: Annotated[
+        list[str] | None, _flag("--export", "Also write labels or rttm (who plays when), or midi (drum hits).", "KIND")
+    ] = None,
+    align: Annotated[bool, _flag("--align", "Line up the microphones of each source, in time and polarity.")] = False,
     project: Annotated[
         list[str] | None, _flag("--project", "Also write a project to compare in: reaper or dawproject.", "KIND")
     ] = None,
@@ -69,6 +73,8 @@ def read_options(
         "max_reduction_db": max_reduction,
         "suppress": suppress,
         "keep_bleed": keep_bleed or None,
+        "export": export or None,
+        "align": align or None,
     }
     options = Options(
         out=out,
@@ -115,14 +121,12 @@ def parse_parameters(assignments: list[str]) -> dict[str, str]:
 
 def parse_span(text: str) -> tuple[float, float]:
     """Read `30:45` as seconds, or `1:30-1:45` as minutes and seconds. A missing side is the song's start or end."""
+    from bleedflow.settings.values import seconds
+
     try:
         start, stop = text.split("-" if "-" in text.lstrip("-") else ":")
-        return _seconds(start or "0"), _seconds(stop) if stop else math.inf
+        return seconds(start or "0"), seconds(stop) if stop else math.inf
     except ValueError:
         raise UsageError(
             f"{text!r} is not a stretch of time", fix="Give seconds, as in 30:45, or minutes, as in 1:30-1:45."
         ) from None
-
-
-def _seconds(clock: str) -> float:
-    return sum(float(part) * 60.0**place for place, part in enumerate(reversed(clock.split(":"))))

@@ -2,6 +2,7 @@
 
 import threading
 import unicodedata
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Self
 
 from rich import box
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from bleedflow.pipeline import SongResult
     from bleedflow.report import Report
 
-NAMED_SOURCES = 3
+NAMED_SOURCES = NAMED_PLACES = 3
 
 
 def plain(text: object, style: str = "") -> Text:
@@ -126,6 +127,8 @@ class TerminalDisplay:
             self._out.print(name, plain(f"took {result.seconds:.1f} s, and is in {result.out}"), soft_wrap=True)
             if result.report is not None:
                 self._out.print(_tracks_table(result.report))
+                for line in _findings(result.report):
+                    self._out.print(line, soft_wrap=True)
             for note in (note for note in result.notes if note not in self._said):
                 self._out.print(Text.assemble(("Check: ", "yellow"), plain(note)), soft_wrap=True)
         if result.project is not None and result.project.suffix == ".rpp":
@@ -135,13 +138,32 @@ class TerminalDisplay:
             print_error(error, self._err)
 
 
+def _findings(report: "Report") -> Iterator[Text]:
+    """Yield the lines below the table: the delays, the first places to listen to, and the exports."""
+    from bleedflow.report.wording import NEVER_RESTS, delay_in_words
+
+    if any(track.never_rests for track in report.tracks):
+        yield Text(NEVER_RESTS, "dim")
+    for track in report.tracks:
+        if track.alignment is not None:
+            yield plain(f"{track.name} {delay_in_words(track.alignment)}.")
+    if places := report.listen[:NAMED_PLACES]:
+        listed = (f"{place.track} at {place.time_s // 60:.0f}:{int(place.time_s % 60):02}" for place in places)
+        yield plain(f"Listen first to {', '.join(listed)}. The report plays them.")
+    if report.exports:
+        yield plain(f"Exported {', '.join(report.exports)}.")
+
+
 def _tracks_table(report: "Report") -> Table:
-    figures = Column("Removed", justify="right"), Column("Gaps lowered", justify="right")
+    from bleedflow.report.wording import bleed_level
+
+    figures = Column("Bleed down", justify="right"), Column("Bleed was", justify="right")
     tracks = table(Column("Track", overflow="fold"), "Role", *figures, "Bleed from")
     for track in report.tracks:
-        removed = Text("nothing", "dim") if track.removed_db is None else f"{track.removed_db:.1f} dB"
-        lowered = "" if track.gap_drop_db is None else f"{track.gap_drop_db:.1f} dB"
+        mark = "*" * track.never_rests
+        fell = Text("nothing", "dim") if track.gap_drop_db is None else f"{mark}{track.gap_drop_db:.1f} dB"
+        level = "" if track.removed_db is None else bleed_level(track.removed_db)
         loudest, others = track.removed_from[:NAMED_SOURCES], track.removed_from[NAMED_SOURCES:]
         sources = ", ".join(loudest) + (f" and {len(others)} more" if others else "")
-        tracks.add_row(plain(track.name), track.role.value, removed, lowered, plain(sources))
+        tracks.add_row(plain(track.name), track.role.value, fell, level, plain(sources))
     return tracks

@@ -5,7 +5,7 @@ The audio is packed inside, as DAWs do themselves, so that the file opens wherev
 
 import re
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import count
 from pathlib import Path
 from xml.etree import ElementTree
@@ -14,6 +14,7 @@ from zipfile import ZipFile
 
 from bleedflow import __version__
 from bleedflow.audio import AudioFile, Reader, probe, write_wav
+from bleedflow.daw.markers import Marker
 from bleedflow.daw.strips import Strip, strips_of
 from bleedflow.song import Piece, Song
 
@@ -22,13 +23,14 @@ _BLOCK_FRAMES = 1 << 16
 _PACKED_AS_THEY_ARE = (".wav", ".aif", ".aiff", ".flac")
 
 
-def write_dawproject(song: Song, destination: Path, cleaned: Mapping[Path, Path]) -> None:
+def write_dawproject(song: Song, destination: Path, cleaned: Mapping[Path, Path], markers: Sequence[Marker]) -> None:
     """Write the project to `destination`. `cleaned` leads from each original to its cleaned copy."""
     with ZipFile(destination, "w", strict_timestamps=False) as archive:
         writer = _Writer(archive, destination.parent)
         strips = strips_of(song)
         writer.add_group("Cleaned", strips, {path: probe(copy) for path, copy in cleaned.items()}, muted=False)
         writer.add_group("Original", strips, {file.path: file for file in song.files}, muted=True)
+        writer.add_markers(markers)
         metadata = Element("MetaData")
         SubElement(metadata, "Title").text = _text(song.name)
         for name, root in (("project.xml", writer.finish()), ("metadata.xml", metadata)):
@@ -53,7 +55,8 @@ class _Writer:
         SubElement(transport, "Tempo", unit="bpm", value="120")
         SubElement(transport, "TimeSignature", numerator="4", denominator="4")
         self._structure = SubElement(self._root, "Structure")
-        self._lanes = SubElement(SubElement(self._root, "Arrangement"), "Lanes", timeUnit="seconds")
+        self._arrangement = SubElement(self._root, "Arrangement")
+        self._lanes = SubElement(self._arrangement, "Lanes", timeUnit="seconds")
 
     def add_group(self, name: str, strips: list[Strip], files: Mapping[Path, AudioFile], *, muted: bool) -> None:
         group, bus = self._track(self._structure, name, "tracks", "submix", "master", muted=muted)
@@ -65,6 +68,12 @@ class _Writer:
             clips = SubElement(SubElement(self._lanes, "Lanes", track=track.attrib["id"]), "Clips")
             for piece in strip.pieces:
                 self._clip(clips, strip, piece, files[piece.file.path], name.lower())
+
+    def add_markers(self, markers: Sequence[Marker]) -> None:
+        if markers:  # the schema allows no empty list
+            lane = SubElement(self._arrangement, "Markers", timeUnit="seconds")
+            for marker in sorted(markers, key=lambda marker: marker.position_s):
+                SubElement(lane, "Marker", time=repr(float(marker.position_s)), name=_text(marker.name))
 
     def finish(self) -> Element:
         master = SubElement(self._structure, "Track", id=next(self._ids), name="Master", contentType="audio")

@@ -1,16 +1,19 @@
 """Give the cleaned files back to the project or the job that asked for them."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from bleedflow.audio import explaining, replacing
 from bleedflow.daw import rpp
 from bleedflow.daw.job_file import check_result, report_progress, write_result
+from bleedflow.daw.markers import Marker, item_markers
 from bleedflow.daw.project import CLEANED_MARK, Project, finder_of, read_bytes
 from bleedflow.daw.reaper_takes import add_takes, is_as_written, path_from
+from bleedflow.disk import is_writable
 from bleedflow.errors import BleedflowError, OutputError, PassingError
 from bleedflow.progress import Progress
+from bleedflow.report import Report
 from bleedflow.song import SongSource
 
 
@@ -36,20 +39,24 @@ def hand_back(
     outputs: Mapping[Path, Path],
     errors: Iterable[BleedflowError] = (),
     overwrite: bool = False,
+    reports: Sequence[Report] = (),
 ) -> Path | None:
     """Write `Song.cleaned.rpp` or the job's result, and return it. A project that has been edited is kept.
 
-    `outputs` leads from each original to its cleaned copy, for all of the project's songs that are done.
+    `outputs` leads from each original to its cleaned copy, for all of the project's songs that are done. `reports`
+    are theirs.
     """
     cleaned = {item.id: outputs[item.path] for item in project.items if item.path in outputs}
+    markers = item_markers([report.listen for report in reports], project.items, cleaned)
     with explaining(project.path, reading=True):
         if project.is_job:
             check_result(project.path)
-            return write_result(project.path, cleaned.items(), project.left_alone, errors)
+            exports = [out / name for report in reports for name in report.exports]
+            return write_result(project.path, cleaned.items(), project.left_alone, errors, markers, exports)
         destination = _cleaned_project(project, out)
         if not cleaned or (not overwrite and _is_edited(destination)):
             return None
-        data = _with_takes(project, destination.parent, cleaned)
+        data = _with_takes(project, destination.parent, cleaned, markers)
         if not (destination.is_file() and destination.read_bytes() == data):
             with replacing(destination) as file:
                 file.write(data)
@@ -64,7 +71,7 @@ def follow(project: Project, source: SongSource, progress: Progress) -> Progress
 
 
 def _cleaned_project(project: Project, out: Path) -> Path:
-    folder = project.path.parent if os.access(project.path.parent, os.W_OK) else out
+    folder = project.path.parent if is_writable(project.path.parent) else out
     return folder / f"{project.path.stem}{CLEANED_MARK}.rpp"
 
 
@@ -72,10 +79,10 @@ def _is_edited(path: Path) -> bool:
     return os.path.lexists(path) and not (path.is_file() and is_as_written(path.read_bytes()))
 
 
-def _with_takes(project: Project, folder: Path, cleaned: Mapping[str, Path]) -> bytes:
+def _with_takes(project: Project, folder: Path, cleaned: Mapping[str, Path], markers: Sequence[Marker]) -> bytes:
     data, digest = read_bytes(project.path)
     if digest != project.digest:
         raise PassingError("it was saved again while it was being cleaned", project.path, "Run bleedflow again.")
     document = rpp.parse(data, project.path)
     moved_from = None if folder == project.path.parent else finder_of(document, project.path)
-    return add_takes(document, {item: path_from(folder, path) for item, path in cleaned.items()}, moved_from)
+    return add_takes(document, {item: path_from(folder, path) for item, path in cleaned.items()}, moved_from, markers)

@@ -10,14 +10,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from bleedflow.audio import replacing
 from bleedflow.daw.items import LONGEST_S, Item, LeftAlone
+from bleedflow.daw.markers import Marker
 from bleedflow.daw.media import MediaFinder
 from bleedflow.daw.rpp import decode, encode
 from bleedflow.errors import BleedflowError, InputError, OutputError
 from bleedflow.progress import Progress
+from bleedflow.settings import values
 
 FORMAT_VERSION = 1
 _RESULT_START = "format_version\t"
@@ -47,6 +49,8 @@ class JobFile(BaseModel):
     name: str = ""
     folder: Annotated[str, Field(pattern=r"^[^\x00]*$")] = "."
     progress: bool = False
+    export: Annotated[tuple[str, ...] | None, BeforeValidator(values.exports)] = None
+    align: bool | None = None
     items: tuple[JobItem, ...]
 
     def read_items(self, finder: MediaFinder) -> list[Item | LeftAlone]:
@@ -97,12 +101,19 @@ def _read_item(item: JobItem, identity: str, finder: MediaFinder) -> Item | Left
 
 
 def write_result(
-    job: Path, cleaned: Iterable[tuple[str, Path]], left_alone: Iterable[LeftAlone], errors: Iterable[BleedflowError]
+    job: Path,
+    cleaned: Iterable[tuple[str, Path]],
+    left_alone: Iterable[LeftAlone],
+    errors: Iterable[BleedflowError],
+    markers: Iterable[Marker] = (),
+    exports: Iterable[Path] = (),
 ) -> Path:
     """Write the answer to a job beside it, and return its path."""
     rows: list[tuple[object, ...]] = [("format_version", FORMAT_VERSION)]
     rows += [("cleaned", identity, path) for identity, path in cleaned]
     rows += [("left_alone", item.id, item) for item in left_alone]
+    rows += [("listen", mark.item_id, _micros(mark.position_s), _micros(mark.stop_s), mark.name) for mark in markers]
+    rows += [("export", path) for path in exports]
     rows += [("error", error) for error in errors]
     with replacing(path := _beside(job, "result")) as file:
         file.write(encode("".join(_row(row) for row in rows)))
@@ -133,6 +144,11 @@ def report_progress(job: Path, song: int, songs: int, progress: Progress) -> Pro
         progress(work, share)
 
     return tell
+
+
+def _micros(time_s: float) -> int:
+    """Lua reads a decimal point by the locale, and a whole number anywhere."""
+    return round(time_s * 1e6)
 
 
 def _beside(job: Path, kind: str) -> Path:

@@ -3,9 +3,10 @@
 import hashlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, count
 from pathlib import Path
+from typing import Any
 
 from bleedflow.audio import AudioFile, explaining, is_audio, probe, was_written_by_bleedflow
 from bleedflow.daw import rpp
@@ -37,6 +38,8 @@ class Project:
         Every file that it plays, in any take, and `media_folders` those of its own folders that hold them.
     is_idle : bool
         Whether it has no use for cleaning, being empty, MIDI only, or cleaned already. A search passes over it.
+    flags : mapping
+        The settings that a job file gives. They win over files, and yield to the command line.
     """
 
     path: Path
@@ -50,6 +53,7 @@ class Project:
     media_folders: frozenset[Path] = frozenset()
     is_idle: bool = False
     wants_progress: bool = False
+    flags: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def is_job(self) -> bool:
@@ -125,7 +129,8 @@ def _read_job(path: Path) -> Project:
     out = path.parent / "cleaned" / f"{safe_name(stem)} {digest[:8]}"
     project = _plan(path, digest, out, name, absolute(path.parent / job.folder), entries)
     media = frozenset(entry.path for entry in entries if isinstance(entry, Item))
-    return replace(project, media=media, wants_progress=job.progress)
+    flags = job.model_dump(include={"export", "align"}, exclude_none=True)
+    return replace(project, media=media, wants_progress=job.progress, flags=flags)
 
 
 def _read_reaper(path: Path) -> Project:

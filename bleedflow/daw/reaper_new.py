@@ -1,9 +1,10 @@
 """A new REAPER project with a song's cleaned tracks in one folder, and its originals in another that is muted."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+from bleedflow.daw.markers import Marker, reaper_lines
 from bleedflow.daw.reaper_items import channel_mode
 from bleedflow.daw.reaper_takes import guid
 from bleedflow.daw.rpp import encode, quote_name, quote_path
@@ -13,7 +14,9 @@ from bleedflow.song import Piece, Song
 _SOURCE_KINDS = {".flac": "FLAC", ".mp3": "MP3", ".ogg": "VORBIS", ".oga": "VORBIS", ".opus": "OPUS"}
 
 
-def write_reaper(song: Song, destination: Path, out: Path, cleaned: Mapping[Path, Path]) -> None:
+def write_reaper(
+    song: Song, destination: Path, out: Path, cleaned: Mapping[Path, Path], markers: Sequence[Marker]
+) -> None:
     """Write the project to `destination`, with paths that hold once it and the `cleaned` files lie in `out`."""
     strips = strips_of(song)
     lines = [
@@ -21,6 +24,7 @@ def write_reaper(song: Song, destination: Path, out: Path, cleaned: Mapping[Path
         f"  SAMPLERATE {song.sample_rate} 1 0",
         "  TEMPO 120 4 4",
         "  TIMELOCKMODE 0",
+        *(f"  {line}" for line in reaper_lines(markers)),
     ]
     lines += _folder("Cleaned", strips, {path: copy.name for path, copy in cleaned.items()}, muted=False)
     lines += _folder("Original", strips, {path: _relative(path, out) for path in cleaned}, muted=True)

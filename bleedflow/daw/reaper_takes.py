@@ -3,9 +3,10 @@
 import hashlib
 import re
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path, PurePath, PureWindowsPath
 
+from bleedflow.daw.markers import Marker, reaper_lines
 from bleedflow.daw.media import MediaFinder
 from bleedflow.daw.reaper_items import ReaperItem, file_of, sources, walk_items
 from bleedflow.daw.rpp import Document, Node, encode, quote_name, quote_path
@@ -30,8 +31,13 @@ def path_from(folder: Path, path: Path) -> str:
     return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else str(path)
 
 
-def add_takes(document: Document, cleaned: Mapping[str, str], moved_from: MediaFinder | None = None) -> bytes:
-    """Return the project with a new active take on some items.
+def add_takes(
+    document: Document,
+    cleaned: Mapping[str, str],
+    moved_from: MediaFinder | None = None,
+    markers: Sequence[Marker] = (),
+) -> bytes:
+    """Return the project with a new active take on some items, and with `markers` beside its own.
 
     Parameters
     ----------
@@ -53,6 +59,8 @@ def add_takes(document: Document, cleaned: Mapping[str, str], moved_from: MediaF
         added = _cleaned_take(document, item, path, identity or guid(f"{seed} {item.chunk.first}"), seed)
         lines[item.chunk.stop - 1] = "".join(added) + lines[item.chunk.stop - 1]
         identity = None
+    if markers:
+        _add_markers(lines, document, markers)
     data = encode("".join(lines))
     return data if identity else data.replace(_BLANK_SEAL.encode(), _seal_of(data))
 
@@ -69,6 +77,14 @@ def _seal_of(data: bytes) -> bytes:
 def _like(line: str, text: str) -> str:
     """Return `text` with the indent and the line end of `line`."""
     return line[: len(line) - len(line.lstrip(" \t"))] + text + line[len(line.rstrip("\r\n")) :]
+
+
+def _add_markers(lines: list[str], document: Document, markers: Sequence[Marker]) -> None:
+    """Put them before the first track, where REAPER does, with numbers that the project's own do not have."""
+    own = ("".join(node.values[:1]) for node in document.root.children or () if node.key == "MARKER")
+    first_number = 1 + max((int(number) for number in own if number.isdecimal() and len(number) < 10), default=0)
+    at = next(document.root.chunks("TRACK")).first
+    lines[at] = "".join(_like(lines[at], line) for line in reaper_lines(markers, first_number)) + lines[at]
 
 
 def _cleaned_take(document: Document, item: ReaperItem, path: str, identity: str, seed: str) -> Iterator[str]:

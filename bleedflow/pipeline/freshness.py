@@ -3,14 +3,17 @@
 import hashlib
 import json
 import os
+from collections.abc import Iterable
 from dataclasses import astuple
 from pathlib import Path
 
+from bleedflow import __version__
 from bleedflow.audio import OutputFolder
 from bleedflow.errors import BleedflowError
 from bleedflow.pipeline.job import Job
 from bleedflow.separators import METHOD_NAMES, get_method
-from bleedflow.settings import Settings, load_settings
+from bleedflow.settings import Effect, Settings, load_settings
+from bleedflow.song import Song
 
 PIPELINE_VERSION = 1  # raised when the steps around the method start to give another output
 INCOMPLETE = " without its unreadable files"  # ends the fingerprint of such a result, so that it is tried again
@@ -19,7 +22,8 @@ _SAMPLES, _SAMPLE_BYTES = 8, 4096
 
 def settings_of(job: Job) -> Settings:
     """Return the settings that hold for `job`."""
-    return load_settings(job.source.folder, job.options.config, job.options.flags)
+    asked = {} if job.project is None else job.project.flags
+    return load_settings(job.source.folder, job.options.config, {**asked, **job.options.flags})
 
 
 def fingerprint(job: Job, settings: Settings | None = None) -> str:
@@ -31,12 +35,27 @@ def fingerprint(job: Job, settings: Settings | None = None) -> str:
         wanted = _wanted(settings or settings_of(job))
     except BleedflowError as error:
         wanted = str(error)
-    options, names = job.options, {} if job.project is None else job.project.output_names
-    files = [(names.get(path, path.name), _signature(path)) for path in job.source.files]
-    clips = [(names.get(clip.path), *astuple(clip)[1:]) for clip in job.source.clips]
+    options = job.options
     profile = options.profile and _signature(options.profile)
-    parts = PIPELINE_VERSION, files, clips, wanted, profile, options.preview, sorted(options.project)
-    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+    return _digest(PIPELINE_VERSION, *_audio(job), wanted, profile, options.preview, sorted(options.project))
+
+
+def fit_fingerprint(job: Job, song: Song, settings: Settings) -> str:
+    """Return a digest of all that decides the fit. Amounts, passages, exports and `post` chains are no part of it."""
+    routing, tracks = song.routing, []
+    for track in (track for track in song.tracks if track.channels):
+        wish = settings.for_track(track.name)
+        pieces = [
+            (piece.file.path.name, piece.channels, piece.lanes, piece.first, piece.stop, piece.origin_s)
+            for piece in track.pieces
+        ]
+        pre = [step.model_dump(mode="json") for step in wish.pre], _loaded_files(wish.pre)
+        method = wish.method, get_method(wish.method).version, sorted(wish.parameters.items())
+        tracks.append((track.name, track.channels, track.drift_ppm, pieces, pre, method))
+    rules = [each.tolist() for each in (routing.source, routing.ambient, routing.may_leak)]
+    return _digest(
+        __version__, PIPELINE_VERSION, _audio(job), song.sample_rate, song.frames, tracks, rules, settings.method
+    )
 
 
 def is_up_to_date(job: Job) -> bool:
@@ -63,9 +82,30 @@ def has_result(job: Job, digest: str) -> bool:
 def _wanted(settings: Settings) -> object:
     methods = {rule.method for _, rule in settings.rules()}
     versions = {name: get_method(name).version for name in METHOD_NAMES if name in methods}
-    steps = [step for _, step in settings.effects()]
-    loaded = [str(step.plugin or step.parameters.get("impulse_response_filename", "")) for step in steps]
-    return settings.as_dict(), versions, [_signature(Path(path)) for path in loaded if path]
+    return settings.as_dict(), versions, _loaded_files(step for _, step in settings.effects())
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+
+def _audio(job: Job) -> tuple[object, object]:
+    names = {} if job.project is None else job.project.output_names
+    files = [(names.get(path, path.name), _signature(path)) for path in job.source.files]
+    return files, [(names.get(clip.path), *astuple(clip)[1:]) for clip in job.source.clips]
+
+
+def _loaded_files(steps: Iterable[Effect]) -> list[object]:
+    loaded = (str(step.plugin or step.parameters.get("impulse_response_filename", "")) for step in steps)
+    return [_plugin_signature(Path(path)) for path in loaded if path]
+
+
+def _plugin_signature(path: Path) -> object:
+    """A VST3 or an Audio Unit may be a bundle folder. Only its programs count, as some keep presets and logs in it."""
+    if not path.is_dir():
+        return _signature(path)
+    parts = (part for part in path.glob("Contents/*/[!.]*") if part.parent.name != "Resources" and part.is_file())
+    return sorted((part.relative_to(path).as_posix(), _signature(part)) for part in parts)
 
 
 def _signature(path: Path) -> str:

@@ -133,6 +133,11 @@ class SongResult:
         """Whether every track is done."""
         return self.status in (Status.CLEANED, Status.SKIPPED)
 
+    @property
+    def exports(self) -> tuple[Path, ...]:
+        """The label, RTTM and MIDI files."""
+        return tuple(self.out / name for name in (self.report.exports if self.report else ()))
+
     def as_json(self) -> dict[str, Any]:
         """Return the result as `--json` prints it."""
         return {
@@ -142,6 +147,8 @@ class SongResult:
             "seconds": round(self.seconds, 2),
             "outputs": {str(original): str(cleaned) for original, cleaned in self.outputs.items()},
             "project": None if self.project is None else str(self.project),
+            "exports": list(map(str, self.exports)),
+            "listen": [place.model_dump() for place in (self.report.listen if self.report else ())],
             "notes": list(self.notes),
             "errors": [error_as_json(error) for error in self.errors],
         }

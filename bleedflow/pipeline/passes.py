@@ -9,6 +9,7 @@ from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.channels import ChannelsOf
 from bleedflow.dsp.recording import Recording
 from bleedflow.errors import BleedflowError
+from bleedflow.pipeline.amounts import share_removed
 from bleedflow.pipeline.scratch import Run
 from bleedflow.progress import Progress, part_of
 from bleedflow.separators import get_method
@@ -81,7 +82,11 @@ def find_bleed(
 ) -> Iterator[Run]:
     """Yield what is to be subtracted from each row in the frames of `span`, within each row's limit."""
     for number, each in enumerate(passes):
-        shares = {target: share for target, row in each.rows().items() if (share := _share_removed(wishes[row]))}
+        shares = {
+            target: share
+            for target, row in each.rows().items()
+            if (share := share_removed(wishes[row].max_reduction_db))
+        }
         if not shares:
             continue
         strength = np.array([1.0 if row is None else wishes[row].suppress for row in each.inputs], np.float32)
@@ -124,10 +129,6 @@ def back_offs(passes: Sequence[Pass]) -> tuple[BackOff, ...]:
         for held in stretch.model.back_offs
         if held.channel in each.rows()
     )
-
-
-def _share_removed(wish: TrackSettings) -> float:
-    return 1.0 if wish.max_reduction_db is None else 1 - 10 ** (-wish.max_reduction_db / 20)
 
 
 def _finite(samples: Floats, method: str) -> Floats:

@@ -1,17 +1,13 @@
-"""Save a song's fit, and apply it to another with the same set-up.
+"""Save a song's fit, and apply it to another with the same set-up."""
 
-A profile is a zip file that holds `profile.json` and one `.npy` file for each array. Nothing in it is pickled.
-"""
-
-import json
 import math
 import os
 import re
 import unicodedata
 import zipfile
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bleedflow import __version__
-from bleedflow.audio import explaining, is_audio, replacing
+from bleedflow.audio import explaining, is_audio
+from bleedflow.disk import is_writable
 from bleedflow.errors import OutputError, UsageError
+from bleedflow.pipeline.archive import DAMAGE, read_array, read_header, write_archive
 from bleedflow.pipeline.packing import pack, unpack
 from bleedflow.pipeline.passes import Pass
 from bleedflow.report import Report
@@ -30,8 +28,6 @@ from bleedflow.song import Song
 
 FORMAT_VERSION = 1
 HEADER = "profile.json"
-MAX_HEADER_BYTES = 16 << 20
-MAX_BYTES = 16 << 30
 _MISFIT_DB = 9.0  # under the strongest leak that the profile knows
 _SAVE_AGAIN = "Save it again with --save-profile."
 
@@ -53,7 +49,7 @@ def check_destination(path: Path, overwrite: bool) -> None:
             raise UsageError("a profile cannot take the place of this", path, "Give --save-profile a new file's name.")
         if path.exists() and not overwrite and not _is_profile(path):
             raise OutputError("this is not a profile", path, "Choose another name, or pass --overwrite to replace it.")
-        if not os.access(folder := next(parent for parent in path.parents if parent.exists()), os.W_OK):
+        if not is_writable(folder := next(parent for parent in path.parents if parent.exists())):
             raise OutputError("a profile cannot be written here", folder, "Give --save-profile another folder.")
 
 
@@ -77,11 +73,7 @@ def save_profile(path: Path, song: Song, passes: Sequence[Pass]) -> None:
     }
     with explaining(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(HEADER), json.dumps(header, indent=1))  # with no date, so that it repeats
-        for number, array in enumerate(arrays):
-            with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
+    write_archive(path, HEADER, header, arrays)
 
 
 def load_profile(path: Path) -> Profile:
@@ -93,17 +85,7 @@ def load_profile(path: Path) -> Profile:
             return _read(archive, path)
     except UsageError as error:
         raise UsageError(error.cause, path, error.fix) from None
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        LookupError,
-        ValueError,
-        TypeError,
-        AttributeError,
-        RuntimeError,
-        MemoryError,
-    ) as error:
+    except DAMAGE as error:
         raise UsageError(f"this is not a profile, or it is damaged ({error})", path, _SAVE_AGAIN) from error
 
 
@@ -172,30 +154,24 @@ def _is_profile(path: Path) -> bool:
 
 
 def _read(archive: zipfile.ZipFile, path: Path) -> Profile:
-    if archive.getinfo(HEADER).file_size > MAX_HEADER_BYTES or sum(m.file_size for m in archive.infolist()) > MAX_BYTES:
-        raise ValueError("it is larger than any fit")
-    header = json.loads(archive.read(HEADER))
+    header, read = read_header(archive, HEADER), partial(read_array, archive)
     if (version := header["format_version"]) > FORMAT_VERSION:
         cause = f"this profile has format_version {version}, and this bleedflow reads up to {FORMAT_VERSION}"
         raise UsageError(cause, fix="Update bleedflow.")
 
-    def read_array(number: int) -> NDArray[Any]:
-        with archive.open(f"{number}.npy") as member:
-            return np.lib.format.read_array(member, allow_pickle=False)
-
-    tracks = {name: unpack(tuple[int, ...], channels, read_array) for name, channels in header["tracks"].items()}
+    tracks = {name: unpack(tuple[int, ...], channels, read) for name, channels in header["tracks"].items()}
     channels = tuple(sorted(channel for listed in tracks.values() for channel in listed))
     passes = []
     for saved in header["passes"]:
         method = get_method(saved["method"])
         if saved["method_version"] > method.version:
             raise UsageError(f"this profile needs a newer version of the method {method.name}", fix="Update bleedflow.")
-        model = unpack(method.model, saved["model"], read_array)
-        targets = unpack(tuple[int, ...], saved["targets"], read_array)
+        model = unpack(method.model, saved["model"], read)
+        targets = unpack(tuple[int, ...], saved["targets"], read)
         if channels != tuple(range(len(model.leak_db))) or not set(targets) <= set(channels):
             raise ValueError("its tracks and its fit disagree")
         passes.append(Pass(method.name, (Stretch(0.0, 0.0, model),), channels, targets))
-    return Profile(path, unpack(int, header["sample_rate"], read_array), tracks, tuple(passes))
+    return Profile(path, unpack(int, header["sample_rate"], read), tracks, tuple(passes))
 
 
 def _folded(names: Sequence[str]) -> list[str]:

@@ -17,7 +17,7 @@ from bleedflow.pipeline.freshness import INCOMPLETE, fingerprint, has_result, ma
 from bleedflow.pipeline.job import Job, Options, SongResult, Status
 from bleedflow.pipeline.passes import check_parameters
 from bleedflow.progress import Progress, no_progress, part_of
-from bleedflow.report import read_json
+from bleedflow.report import Report, read_json
 from bleedflow.settings import Settings, load_settings
 
 Result = TypeVar("Result")
@@ -94,10 +94,13 @@ def check_options(options: Options) -> None:
 
 def skipped_result(job: Job) -> SongResult:
     """Return the result of a song that is up to date, with the report of when it was cleaned."""
-    report = None
+    return SongResult(job.name, job.out, Status.SKIPPED, _earlier_report(job), outputs=_outputs(job))
+
+
+def _earlier_report(job: Job) -> Report | None:
     with suppress(InputError):
-        report = read_json(job.report_path(".json"))
-    return SongResult(job.name, job.out, Status.SKIPPED, report, outputs=_outputs(job))
+        return read_json(job.report_path(".json"))
+    return None
 
 
 def _clean(job: Job, progress: Progress, wrap: Wrap, notify: Notify) -> SongResult:
@@ -179,9 +182,12 @@ def _hand_back(job: Job, result: SongResult) -> SongResult:
     """Write the project with the cleaned takes, or the job file's result, for all its songs that are done."""
     if job.project is None or job.options.preview is not None:
         return result
-    outputs = dict(result.outputs)
+    outputs, reports = dict(result.outputs), {job.source: result.report}
     for sibling in (replace(job, source=source) for source in job.project.songs if source != job.source):
         digest = fingerprint(sibling)
         if has_result(sibling, digest) or has_result(sibling, digest + INCOMPLETE):
             outputs |= _outputs(sibling)
-    return replace(result, project=daw.hand_back(job.project, job.out, outputs, result.errors, job.options.overwrite))
+            reports[sibling.source] = _earlier_report(sibling)
+    in_order = list(filter(None, map(reports.get, job.project.songs)))
+    project = daw.hand_back(job.project, job.out, outputs, result.errors, job.options.overwrite, in_order)
+    return replace(result, project=project)

@@ -3,25 +3,30 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from bleedflow import daw
+from bleedflow.analysis import Analysis, analyse
 from bleedflow.audio import AudioFile, OutputFolder, Reader, Written
 from bleedflow.audio.commit import HIDDEN_FOLDER
 from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.recording import Recording
 from bleedflow.effects import check_chains
 from bleedflow.errors import BleedflowError
-from bleedflow.pipeline import chains, naming, passes, profiles
-from bleedflow.pipeline.freshness import INCOMPLETE
+from bleedflow.pipeline import chains, kept_fit, naming, passes, profiles
+from bleedflow.pipeline.aligning import Aligned, alignment_notes, moves_of
+from bleedflow.pipeline.exporting import ExportNames, export_names, export_notes, write_exports
+from bleedflow.pipeline.freshness import INCOMPLETE, fit_fingerprint
 from bleedflow.pipeline.job import Job, SongResult, Status
-from bleedflow.pipeline.scratch import SAMPLE_BYTES, Scratch, write_scratch
+from bleedflow.pipeline.rendering import render
+from bleedflow.pipeline.scratch import SAMPLE_BYTES, Scratch
 from bleedflow.pipeline.writing import Cleaned, Target, write_files
 from bleedflow.progress import Progress, part_of
 from bleedflow.report import measure, write_html, write_json
 from bleedflow.report.back_offs import back_off_notes
 from bleedflow.separators.base import BackOff
-from bleedflow.settings import Settings
+from bleedflow.settings import Settings, TrackSettings, check_passages
 from bleedflow.song import Song, load_song, minutes_and_seconds, open_timeline
 
 PREVIEW_MARGIN_S = 0.1  # for the resampler, which looks to both sides
@@ -45,12 +50,17 @@ class Work:
 
 @dataclass(frozen=True)
 class Ingested:
-    """The song, the names of its cleaned files, the frames of a preview, and what was said about it."""
+    """The song, the names of its cleaned files, the frames of a preview, and what was said about it.
+
+    `fit_fingerprint` was taken before the audio was fitted.
+    """
 
     song: Song
     names: dict[Path, str]
     span: range | None
     warnings: tuple[str, ...]
+    exports: ExportNames
+    fit_fingerprint: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +72,7 @@ class Separated:
     pre: chains.Processed
     changes_s: tuple[float, ...]
     back_offs: tuple[BackOff, ...]
+    analysis: Analysis
 
 
 def ingest(work: Work, unreadable: Sequence[BleedflowError], progress: Progress) -> Ingested:
@@ -69,10 +80,12 @@ def ingest(work: Work, unreadable: Sequence[BleedflowError], progress: Progress)
     job, settings = work.job, work.settings
     progress("Reading the tracks", 0)
     song = load_song(job.source, settings, progress, unreadable)
+    check_passages(settings, [track.name for track in song.tracks], song.frames / song.sample_rate)
     span, names = naming.preview_span(job, song), naming.cleaned_names(job, song.files)
     if span is not None:
         names = {file.path: names[file.path] for file in song.files if naming.file_span(song, file, span)}
-    others = [job.report_path(".json").name, job.report_path(".html").name]
+    exports = export_names(job, song, settings)
+    others = [job.report_path(".json").name, job.report_path(".html").name, *exports]
     others += [daw.project_name(kind, job.source) for kind in job.options.project]
     others += [naming.bleed_name(name) for name in names.values() if settings.keep_bleed]
     work.folder.check([*names.values(), *others], _needed_bytes(song, settings, span))
@@ -86,11 +99,11 @@ def ingest(work: Work, unreadable: Sequence[BleedflowError], progress: Progress)
     warnings += check_chains(settings, {track.name: track.width for track in song.tracks}, song.sample_rate)
     for warning in warnings:
         work.notify(warning)
-    return Ingested(song, names, span, tuple(warnings))
+    return Ingested(song, names, span, tuple(warnings), exports, fit_fingerprint(job, song, settings))
 
 
 def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
-    """Fit the methods, and leave the bleed that they find in the work folder.
+    """Fit the methods, leave the bleed that they find in the work folder, and analyse what is left.
 
     A preview is fitted on the whole song too, so that it sounds just as the full result will.
     """
@@ -106,23 +119,36 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
     pre = chains.process(song, pre_chains, _open_original, work.folder.scratch("pre"), part_of(progress, 0, 0.05))
 
     with open_timeline(song, pre.open) as timeline, on_first_compile(lambda: work.notify(COMPILING)):
-        if work.profile is None:
-            fitted = passes.fit_passes(timeline, song.routing, wishes, settings.method, part_of(progress, 0.05, 0.7))
-        else:
-            fitted = profiles.passes_for(work.profile, song)
-        runs = passes.find_bleed(fitted, timeline, wishes, span, part_of(progress, 0.7, 1))
-        bleed = write_scratch(work.folder.scratch("bleed"), runs, song.sample_rate, song.channels, song.frames)
+        fitted = _fit(work, ingested, timeline, wishes, part_of(progress, 0.05, 0.7))
+        found, bleed = render(
+            fitted, timeline, wishes, span, work.folder.scratch("bleed"), part_of(progress, 0.7, 0.97)
+        )
+        analysis = analyse(song, timeline, found, ingested.span or span, settings, part_of(progress, 0.97, 1))
     changes_s = passes.changes_s(fitted)
     if work.job.options.save_profile is not None:
         profiles.save_profile(work.job.options.save_profile, song, fitted)
         if changes_s:
             work.notify("The set-up changed during this song. The profile holds the one that lasted longest.")
-    return Separated(bleed, passes.leaks_db(fitted, song.channels), pre, changes_s, passes.back_offs(fitted))
+    return Separated(bleed, passes.leaks_db(fitted, song.channels), pre, changes_s, passes.back_offs(fitted), analysis)
+
+
+def _fit(
+    work: Work, ingested: Ingested, timeline: Recording, wishes: Sequence[TrackSettings], progress: Progress
+) -> tuple[passes.Pass, ...]:
+    song, digest = ingested.song, ingested.fit_fingerprint
+    if work.profile is not None:
+        return profiles.passes_for(work.profile, song)
+    if not work.job.options.redo and (kept := kept_fit.load_fit(work.job, digest)):
+        progress("Using the last run's fit", 1)
+        return kept
+    fitted = passes.fit_passes(timeline, song.routing, wishes, work.settings.method, progress)
+    kept_fit.write_fit(work.folder.scratch("fit"), digest, fitted, _needed_bytes(song, work.settings, ingested.span))
+    return fitted
 
 
 def write_back(work: Work, ingested: Ingested, separated: Separated, progress: Progress) -> Mapping[Path, Written]:
-    """Stage the cleaned files, and any project that shows them."""
-    job, song, stage = work.job, ingested.song, work.folder.stage
+    """Stage the cleaned files."""
+    song, stage = ingested.song, work.folder.stage
     cleaned = Cleaned(song, separated.bleed, separated.pre)
     post_chains = [work.settings.for_track(track.name).post for track in song.tracks]
     share = 0.5 if any(post_chains) else 0.0
@@ -137,21 +163,25 @@ def write_back(work: Work, ingested: Ingested, separated: Separated, progress: P
         for file in song.files
         if (name := ingested.names.get(file.path))
     ]
-    written = write_files(replace(cleaned, post=post), targets, part_of(progress, share, 1))
-    staged = {target.file.path: target.cleaned for target in targets}
-    for kind in job.options.project:
-        daw.write_project(kind, song, stage(daw.project_name(kind, job.source)), job.out, staged)
-    return written
+    moves = moves_of(separated.analysis.alignments) if work.settings.align else {}
+    aligned = Aligned(song, separated.bleed, separated.pre, post, moves=moves)
+    return write_files(aligned, targets, part_of(progress, share, 1))
 
 
 def report(
     work: Work, ingested: Ingested, separated: Separated, written: Mapping[Path, Written], progress: Progress
 ) -> SongResult:
-    """Measure what was done, and move all results into place together."""
-    job, song, names = work.job, ingested.song, ingested.names
+    """Measure what was done, write the exports and projects, and move all results into place together."""
+    job, song, names, analysis = work.job, ingested.song, ingested.names, separated.analysis
+    stage = work.folder.stage
+    exports = write_exports(ingested.exports, song, analysis, ingested.span, stage)
     notes = [*ingested.warnings, *(_clipping(names[path], how) for path, how in written.items() if how.clipped_samples)]
     notes += back_off_notes(song, separated.back_offs, work.settings)
-    notes += map(_set_up_changed, separated.changes_s)
+    # A second recorder that starts or stops is no change of set-up.
+    edges_s = [edge_s for track in song.tracks if track.channels for edge_s in (track.offset_s, track.stop_s)]
+    notes += [_set_up_changed(at_s) for at_s in separated.changes_s if all(abs(at_s - s) > 1 for s in edges_s)]
+    notes += alignment_notes(analysis.alignments) if work.settings.align else ()
+    notes += export_notes(ingested.exports, analysis)
     notes += [] if job.project is None else map(str, job.project.left_alone)
     with open_timeline(song, separated.pre.open) as timeline:
         measured = measure(
@@ -163,20 +193,26 @@ def report(
             notes=notes,
             output_names=names,
             span=ingested.span,
+            analysis=analysis,
             progress=part_of(progress, 0, 0.6),
-        )
+        ).model_copy(update={"exports": exports})
         if work.profile is not None:
             measured = measured.model_copy(update={"notes": (*profiles.misfits(measured), *measured.notes)})
         progress("Writing the report", 0.6)
-        write_html(measured, work.folder.stage(job.report_path(".html").name), song, timeline, separated.bleed)
-    write_json(measured, work.folder.stage(job.report_path(".json").name))
+        write_html(measured, stage(job.report_path(".html").name), song, timeline, separated.bleed)
+    write_json(measured, stage(job.report_path(".json").name))
+    for kind in job.options.project:
+        staged = {path: stage(name) for path, name in names.items()}
+        daw.write_project(kind, song, stage(daw.project_name(kind, job.source)), job.out, staged, measured.listen)
 
     progress("Saving", 0.9)
+    fit_file = work.folder.scratch("fit")
     lost = [Path(error.path) for error in song.problems if error.path is not None]
     keep = [name for path in lost for name in naming.earlier_names(job, path)]
     if job.project is not None and job.options.preview is None:  # a copy of the project may still play them
         keep += [path.name for path in job.out.iterdir()]
     retired = work.folder.commit(work.fingerprint + INCOMPLETE * bool(song.problems), keep)
+    kept_fit.keep_fit(job, fit_file)
     problems = set(map(str, song.problems))
     notes = [note for note in measured.notes if not any(problem in note for problem in problems)]
     if retired:

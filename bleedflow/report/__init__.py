@@ -2,6 +2,16 @@
 
 from bleedflow.report.figures import measure
 from bleedflow.report.html import IndexEntry, write_html, write_index
-from bleedflow.report.model import Report, TrackReport, read_json, write_json
+from bleedflow.report.model import Place, Report, TrackReport, read_json, write_json
 
-__all__ = ["IndexEntry", "Report", "TrackReport", "measure", "read_json", "write_html", "write_index", "write_json"]
+__all__ = [
+    "IndexEntry",
+    "Place",
+    "Report",
+    "TrackReport",
+    "measure",
+    "read_json",
+    "write_html",
+    "write_index",
+    "write_json",
+]

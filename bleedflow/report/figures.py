@@ -9,18 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bleedflow import __version__
+from bleedflow.analysis import Analysis
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.recording import Recording
+from bleedflow.exports import note_numbers
 from bleedflow.progress import Progress, no_progress
 from bleedflow.report.meter import Readings, take_readings
-from bleedflow.report.model import Excerpt, Levels, Report, TrackReport
+from bleedflow.report.model import AlignmentReport, DrumReport, Excerpt, Levels, Report, TrackReport
 from bleedflow.report.notes import findings
+from bleedflow.report.places import find_places
 from bleedflow.settings import Settings
 from bleedflow.song import Song, Track
 
 TIME_POINTS = 400
 SILENCE_DB = -140.0
 GAP_PERCENTILE = 90
+NO_GAPS_DB, NO_GAPS_SHARE = 6.0, 0.85  # a smaller drop, in a track that plays more of the time, says little
 # Excerpts get shorter as tracks get more, which holds the size of the page.
 ALL_EXCERPTS_S, SHORTEST_EXCERPT_S, LONGEST_EXCERPT_S = 144.0, 1.5, 5.0
 
@@ -37,6 +41,7 @@ def measure(
     notes: Sequence[str] = (),
     output_names: Mapping[Path, str] | None = None,
     span: range | None = None,
+    analysis: Analysis | None = None,
     progress: Progress = no_progress,
 ) -> Report:
     """Measure what was removed from a song.
@@ -53,6 +58,8 @@ def measure(
         The names of the outputs that are not called as their originals are.
     span : range, optional
         The timeline's frames, if not all of them were cleaned.
+    analysis : Analysis, optional
+        Who plays when, the drums and the delays.
     """
     span = range(song.frames) if span is None else span
     readings = take_readings(recorded, bleed, span, progress)
@@ -65,9 +72,13 @@ def measure(
         values = _description(song, track, settings)
         values["outputs"] = [(output_names or {}).get(file.path, file.output_name) for file in track.files]
         values["leak_db"] = _leaks(song, track, readings, leak_db)
+        values |= {} if analysis is None else _performance(song, track, analysis, settings)
         if track in changed:
             values |= _figures(track, readings, cells_per_point)
             values["removed_from"] = tuple(values["leak_db"])
+            played_s = sum(stop_s - start_s for start_s, stop_s in values.get("activity") or ())
+            busy = played_s > NO_GAPS_SHARE * len(span) / song.sample_rate
+            values["never_rests"] = busy and 0 <= values["gap_drop_db"] < NO_GAPS_DB
             values["excerpts"] = _excerpts(track, readings, song.sample_rate, excerpt_s)
         tracks.append(TrackReport(**values))
     found = findings(song, tracks, readings, settings)
@@ -82,6 +93,7 @@ def measure(
         time_step_s=cells_per_point * readings.cell_frames / song.sample_rate,
         bands_hz=readings.bands_hz,
         tracks=tuple(tracks),
+        listen=find_places(song, readings, settings, output_names or {}),
     )
 
 
@@ -100,6 +112,23 @@ def _description(song: Song, track: Track, settings: Settings) -> dict[str, Any]
         "drift_ppm": round(track.drift_ppm, 2),
         "method": settings.for_track(track.name).method if song.routing.may_leak[list(track.channels)].any() else None,
     }
+
+
+def _performance(song: Song, track: Track, analysis: Analysis, settings: Settings) -> dict[str, Any]:
+    values: dict[str, Any] = {"activity": analysis.activity.get(track.name)}
+    for each in analysis.alignments:
+        if each.delay is not None and track in each.tracks:
+            values["alignment"] = AlignmentReport(
+                reference=each.reference.name,
+                delay_s=round(each.delay.frames / song.sample_rate, 8),
+                delay_samples=round(each.delay.frames * track.files[0].sample_rate / song.sample_rate, 2),
+                inverted=each.delay.inverted,
+                applied=settings.align,
+            )
+    for drum, note in zip(analysis.drums, note_numbers(analysis.drums), strict=True):
+        if drum.track is track:
+            values["drum"] = DrumReport(kind=drum.kind, note=note, hits=len(drum.hits))
+    return values
 
 
 def _leaks(song: Song, track: Track, readings: Readings, leak_db: Floats) -> dict[str, float]:

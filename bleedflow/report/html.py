@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cache
 from pathlib import Path
@@ -19,13 +19,17 @@ from bleedflow.dsp.channels import ChannelsOf
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.recording import Recording
 from bleedflow.report.excerpts import encode
-from bleedflow.report.model import Excerpt, Report
+from bleedflow.report.model import Report
 from bleedflow.report.notes import in_words
-from bleedflow.settings import settings_from
+from bleedflow.report.places import remedies, worst_of
+from bleedflow.report.wording import NEVER_RESTS, bleed_level, delay_in_words
+from bleedflow.settings import Settings, settings_from
+from bleedflow.settings.template import quoted
 from bleedflow.song import Song
 
 PAGE_FOLDER = Path(__file__).with_name("page")
-SCRIPTS = ("charts.js", "spectrogram.js", "player.js", "report.js")
+SCRIPTS = ("charts.js", "spectrogram.js", "player.js", "passages.js", "report.js")
+LEAD_S = 0.5  # of what comes before and after a place
 AUDIO_BYTES = 10_000_000  # a third more as base64
 
 
@@ -42,20 +46,28 @@ class IndexEntry:
 
 def write_html(report: Report, destination: Path, song: Song, recorded: Recording, bleed: Recording) -> None:
     """Write report.html, with excerpts from the recordings that `report` measured."""
+    numbers = {track.name: number for number, track in enumerate(song.tracks)}
     wanted = [
-        (track.channels[excerpt.channel], excerpt)
+        (track.channels[excerpt.channel], excerpt.start_s, excerpt.stop_s)
         for track, figures in zip(song.tracks, report.tracks, strict=True)
         for excerpt in figures.excerpts
     ]
+    for place in report.listen:
+        row = song.tracks[numbers[place.track]].channels[place.channel]
+        wanted.append((row, max(report.start_s, place.time_s - LEAD_S), min(report.stop_s, place.stop_s + LEAD_S)))
+    all_s = sum(stop_s - start_s for _, start_s, stop_s in wanted)
 
-    def sounds(row_and_excerpt: tuple[int, Excerpt]) -> dict[str, Any]:
-        row, excerpt = row_and_excerpt
-        start, stop = (round(time_s * song.sample_rate) for time_s in (excerpt.start_s, excerpt.stop_s))
+    def sounds(excerpt: tuple[int, float, float]) -> dict[str, Any]:
+        row, start_s, stop_s = excerpt
+        start, stop = round(start_s * song.sample_rate), round(stop_s * song.sample_rate)
         original, removed = (ChannelsOf(whole, (row,)).read(start, stop)[0] for whole in (recorded, bleed))
         parts = {"cleaned": original - removed, "removed": removed}  # the page adds them up to the original
-        max_bytes = AUDIO_BYTES // (len(parts) * len(wanted))
-        return {name: asdict(encode(samples, song.sample_rate, max_bytes)) for name, samples in parts.items()}
+        max_bytes = round(AUDIO_BYTES * (stop_s - start_s) / all_s / len(parts))
+        encoded = {name: asdict(encode(samples, song.sample_rate, max_bytes)) for name, samples in parts.items()}
+        return {"start_s": start_s, **encoded}
 
+    settings = settings_from(report.settings)
+    data = report.model_dump(exclude={"settings": True, "notes": True, "tracks": {"__all__": {"activity"}}})
     script = "\n".join((PAGE_FOLDER / name).read_text("utf-8") for name in SCRIPTS)
     _write(
         "report.html",
@@ -64,19 +76,43 @@ def write_html(report: Report, destination: Path, song: Song, recorded: Recordin
         version=report.bleedflow_version,
         references=[(number, report.tracks[number]) for number, track in enumerate(song.tracks) if track.channels],
         is_preview=report.stop_s - report.start_s < (song.frames - 0.5) / song.sample_rate,
-        has_chains=any(settings_from(report.settings).effects()),
-        data=report.model_dump(exclude={"settings", "notes"}) | {"sounds": in_parallel(sounds, wanted)},
+        has_chains=any(settings.effects()),
+        numbers=numbers,
+        data=data | {"sounds": in_parallel(sounds, wanted), "corrections": _corrections(report, settings)},
         settings_text=yaml.safe_dump(report.settings, sort_keys=False, allow_unicode=True),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
 
 
+def _corrections(report: Report, settings: Settings) -> list[dict[str, Any]]:
+    """Return, for each track with a place, the pieces of YAML from which the page makes its lines to paste."""
+    wishes = {place.track: settings.for_track(place.track) for place in report.listen}
+    return [
+        {
+            "track": name,
+            "name": quoted(name),
+            "passages": [
+                f"{{{_keys(passage.model_dump(mode='json', by_alias=True, exclude_none=True))}}}"
+                for passage in wish.passages
+            ],
+            "remedies": {kind: _keys(keys) for kind, keys in remedies(wish).items()},
+        }
+        for name, wish in wishes.items()
+    ]
+
+
+def _keys(values: Mapping[str, Any]) -> str:
+    spelt = {key: ("no", "yes")[value] if isinstance(value, bool) else value for key, value in values.items()}
+    return ", ".join(f"{key}: {str(value).removesuffix('.0')}" for key, value in spelt.items())
+
+
 def write_index(destination: Path, entries: Sequence[IndexEntry]) -> None:
     """Write the page that lists a batch's songs, with links that hold when the whole tree is moved."""
     troubled_first = sorted(entries, key=lambda entry: entry.status not in ("failed", "incomplete"))
     songs = [(entry, entry.page and _link(entry.page, destination.parent)) for entry in troubled_first]
-    _write("index.html", destination, songs=songs, entries=entries, version=__version__)
+    places = [(*songs[song], rank + 1, place) for song, rank, place in worst_of(entry.report for entry, _ in songs)]
+    _write("index.html", destination, songs=songs, places=places, entries=entries, version=__version__)
 
 
 def _link(page: Path, folder: Path) -> str:
@@ -102,6 +138,8 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.filters |= {"clock": _clock, "signed": _signed, "sentence": _sentence, "in_words": in_words}
+    templates.filters |= {"bleed_level": bleed_level, "delay_in_words": delay_in_words}
+    templates.globals["NEVER_RESTS"] = NEVER_RESTS
     return templates
 
 

@@ -11,6 +11,7 @@ from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.recording import Recording
 from bleedflow.dsp.stft import Stft, power, window_frames
 from bleedflow.progress import Progress
+from bleedflow.report.doubt import KINDS, doubts
 
 SLICE_S = 0.1
 MAX_CELLS = 16_384  # a longer song gets longer cells, so memory does not grow
@@ -31,6 +32,8 @@ class Readings:
     by_frequency : ndarray, shape (3, channels, bands)
     overlap : ndarray, shape (channels, cells)
         How much of what was kept and what was removed lay in the same band at the same time.
+    doubt : ndarray, shape (kinds, channels, cells)
+        How much of the cleaned sound may be wrong, in each of the ways that `doubt.py` tells apart.
     clipped : ndarray, shape (channels,)
         Samples of the original that sit flat at full scale.
     """
@@ -41,6 +44,7 @@ class Readings:
     over_time: NDArray[np.float64]
     by_frequency: NDArray[np.float64]
     overlap: NDArray[np.float64]
+    doubt: NDArray[np.float64]
     clipped: NDArray[np.int64]
 
 
@@ -51,6 +55,7 @@ def take_readings(recorded: Recording, bleed: Recording, span: range, progress: 
     cells = -(-len(span) // cell_frames)
     bands = _Bands(size, recorded.sample_rate)
     over_time, overlap = np.zeros((3, channels, cells)), np.zeros((channels, cells))
+    doubt = np.zeros((len(KINDS), channels, cells))
     by_frequency, clipped = np.zeros((3, channels, len(bands.centres_hz))), np.zeros(channels, np.int64)
     block_cells = max(1, BLOCK_SAMPLES // (max(channels, 4) * cell_frames))
 
@@ -66,6 +71,8 @@ def take_readings(recorded: Recording, bleed: Recording, span: range, progress: 
             energies = bands.energies(original, taken)  # (3, slices, bands)
             spectra[:, row] = energies.sum(axis=1)
             overlap[row, first:last] = np.minimum(energies[1], energies[2]).reshape(last - first, -1).sum(axis=1)
+            if taken.any():
+                doubt[:, row, first:last] = doubts(energies).reshape(len(KINDS), last - first, -1).sum(axis=2)
         return spectra, [_count_clipped(original) for original in originals]
 
     firsts = range(0, cells if channels else 0, block_cells)
@@ -74,7 +81,7 @@ def take_readings(recorded: Recording, bleed: Recording, span: range, progress: 
         for spectra, counts in in_parallel(read_block, firsts[at : at + BLOCKS_PER_ROUND]):
             by_frequency += spectra
             clipped += counts
-    return Readings(span, cell_frames, bands.centres_hz, over_time, by_frequency, overlap, clipped)
+    return Readings(span, cell_frames, bands.centres_hz, over_time, by_frequency, overlap, doubt, clipped)
 
 
 def _read(recording: Recording, start: int, stop: int, end: int) -> Floats:

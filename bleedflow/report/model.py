@@ -36,6 +36,39 @@ class Excerpt(_Value):
     channel: int
 
 
+class Place(_Value):
+    """A moment in which the result is least sure. `passage` holds settings that may help there."""
+
+    track: str
+    time_s: float
+    stop_s: float
+    kind: Literal["own_sound", "bleed_left", "added_sound"]
+    reason: str
+    doubt_db: float
+    channel: int
+    output: str
+    output_time_s: float
+    passage: dict[str, Any]
+
+
+class AlignmentReport(_Value):
+    """How much later than `reference` a track hears their source, and whether upside down."""
+
+    reference: str
+    delay_s: float
+    delay_samples: float
+    inverted: bool
+    applied: bool
+
+
+class DrumReport(_Value):
+    """A track's part in the MIDI file."""
+
+    kind: str
+    note: int
+    hits: int
+
+
 class TrackReport(_Value):
     """One track. Its figures are None if nothing was removed from it."""
 
@@ -59,6 +92,10 @@ class TrackReport(_Value):
     excerpts: tuple[Excerpt, ...] = ()
     over_time: Levels | None = None
     by_frequency: Levels | None = None
+    activity: tuple[tuple[float, float], ...] | None = None
+    never_rests: bool = False
+    alignment: AlignmentReport | None = None
+    drum: DrumReport | None = None
 
 
 class Report(_Value):
@@ -75,6 +112,8 @@ class Report(_Value):
     time_step_s: float
     bands_hz: tuple[float, ...]
     tracks: tuple[TrackReport, ...]
+    listen: tuple[Place, ...] = ()
+    exports: tuple[str, ...] = ()
 
     @property
     def changed(self) -> tuple[TrackReport, ...]:

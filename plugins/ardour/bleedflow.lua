@@ -107,15 +107,18 @@ end
 
 local function cancel(run) write_file(run.base .. ".json.cancel", "") end
 
--- Returns nothing while bleedflow is at work. Then gives the cleaned files by item id and a list of the items that were
--- left alone, or raises bleedflow's own message.
+-- Returns nothing while bleedflow is at work. Then gives the cleaned files by item id, a list of the items that were
+-- left alone and the places to listen to, or raises bleedflow's own message.
 local function result_of(run)
   local status = (read_file(run.base .. ".exit") or ""):match("^(%-?%d+)%s*\n")
   if not status then return nil end
-  local cleaned, left_alone, errors = {}, {}, {}
+  local cleaned, left_alone, places, errors = {}, {}, {}, {}
   for _, row in ipairs(read_rows(run.base .. ".json.result")) do
     if row[1] == "cleaned" then cleaned[row[2]] = row[3] end
     if row[1] == "left_alone" then left_alone[#left_alone + 1] = row[3] end
+    if row[1] == "listen" then
+      places[#places + 1] = { id = row[2], start_s = row[3] / 1e6, stop_s = row[4] / 1e6, name = row[5] }
+    end
     if row[1] == "error" then errors[#errors + 1] = row[2]:gsub("^[^\n]*bleedflow%-[%w_-]+%.json: ", "") end
     if row[1] == "format_version" and row[2] ~= "1" then errors[1] = "This script is too old. " .. INSTALL end
   end
@@ -130,7 +133,7 @@ local function result_of(run)
     local said = log:match("Error: (.*)") or ("bleedflow stopped with code " .. status .. ".\n" .. log:sub(-1200))
     error(said .. (missing and "\n" .. INSTALL or ""), 0)
   end
-  return cleaned, left_alone
+  return cleaned, left_alone, places
 end
 -- END job runner
 
@@ -179,7 +182,7 @@ local function wait_for(run)
   local starter = assert(io.popen(WINDOWS and 'start "" /MIN ' .. run.command or run.command .. " >/dev/null 2>&1 &"))
   starter:close()
   local window = LuaDialog.ProgressWindow("bleedflow", true)
-  local ok, cleaned, left_alone
+  local ok, cleaned, left_alone, places
   repeat
     ARDOUR.LuaAPI.usleep(50000)
     local percent, work = progress_of(run)
@@ -187,11 +190,11 @@ local function wait_for(run)
       window:done()
       return cancel(run)
     end
-    ok, cleaned, left_alone = pcall(result_of, run)
+    ok, cleaned, left_alone, places = pcall(result_of, run)
   until cleaned
   window:done()
   if not ok then error(cleaned, 0) end
-  return cleaned, left_alone
+  return cleaned, left_alone, places
 end
 
 -- Copies files into the session, and returns the new regions by name.
@@ -234,9 +237,21 @@ end
 local function session_text()
   local name = "bleedflow-" .. os.time()
   Session:save_state(name, false, false, false, false, false)
-  local text = read_file(FOLDER .. "/" .. name .. ".ardour")
-  os.remove(FOLDER .. "/" .. name .. ".ardour")
-  os.remove(FOLDER .. "/" .. name .. ".history")
+  local path = FOLDER .. "/" .. name
+  if WINDOWS and path:find("[\128-\255]") then -- there Lua cannot open a path in UTF-8, but cmd can be told to
+    local from = path:gsub("/", "\\"):gsub("%%", "%%%%")
+    path = os.getenv("TEMP") .. "\\" .. name
+    write_file(path .. ".cmd", table.concat({
+      "@echo off", "chcp 65001 >nul", 'move /Y "' .. from .. '.ardour" "%~dpn0.ardour"', 'del "' .. from .. '.history"', "",
+    }, "\r\n"))
+    local mover = assert(io.popen('cmd.exe /D /V:OFF /S /C ""%TEMP%\\' .. name .. '.cmd""'))
+    mover:read("a")
+    mover:close()
+    os.remove(path .. ".cmd")
+  end
+  local text = read_file(path .. ".ardour")
+  os.remove(path .. ".ardour")
+  os.remove(path .. ".history")
   return assert(text, "Ardour could not save a snapshot of the session.")
 end
 
@@ -310,13 +325,21 @@ local function switch_playlist(track, replacements)
   Session:add_stateful_diff_command(playlist:to_statefuldestructible())
 end
 
+-- Ranges, because they are the only markers that a script can add without an undo step for each.
+local function add_markers(places)
+  local function at(seconds) return Temporal.timepos_t(math.floor(seconds * Session:nominal_sample_rate() + 0.5)) end
+  for _, place in ipairs(places) do
+    Session:locations():add_range(at(place.start_s), at(place.stop_s)):set_name(place.name)
+  end
+end
+
 local function remove_bleed()
   local chosen, items, left_alone = describe_selection()
   if #items == 0 then
     error("Select the audio regions of a recording, on two or more tracks. " .. table.concat(left_alone, "\n"), 0)
   end
   local job = { name = Session:name(), folder = FOLDER, items = items }
-  local cleaned, refused = wait_for(prepare_job(job, WINDOWS))
+  local cleaned, refused, places = wait_for(prepare_job(job, WINDOWS))
   if not cleaned then return end
   table.move(refused, 1, #refused, #left_alone + 1, left_alone)
 
@@ -332,6 +355,7 @@ local function remove_bleed()
   Session:begin_reversible_command("remove bleed")
   for _, track in pairs(tracks) do switch_playlist(track, replacements) end
   if not Session:abort_empty_reversible_command() then Session:commit_reversible_command(nil) end
+  add_markers(places)
   if #left_alone > 0 then tell("Info", table.concat(left_alone, "\n")) end
 end
 

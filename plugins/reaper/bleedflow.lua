@@ -4,6 +4,7 @@
 -- @about
 --   Select the items of a multitrack recording, and run this action. bleedflow removes the bleed between them in the
 --   background, and each item gets a new, active take. The original takes stay, and one undo removes the new ones.
+--   Markers show where to listen first.
 --
 --   It needs the bleedflow program. `bleedflow plugins install reaper` installs this script with the path filled in.
 
@@ -105,15 +106,18 @@ end
 
 local function cancel(run) write_file(run.base .. ".json.cancel", "") end
 
--- Returns nothing while bleedflow is at work. Then gives the cleaned files by item id and a list of the items that were
--- left alone, or raises bleedflow's own message.
+-- Returns nothing while bleedflow is at work. Then gives the cleaned files by item id, a list of the items that were
+-- left alone and the places to listen to, or raises bleedflow's own message.
 local function result_of(run)
   local status = (read_file(run.base .. ".exit") or ""):match("^(%-?%d+)%s*\n")
   if not status then return nil end
-  local cleaned, left_alone, errors = {}, {}, {}
+  local cleaned, left_alone, places, errors = {}, {}, {}, {}
   for _, row in ipairs(read_rows(run.base .. ".json.result")) do
     if row[1] == "cleaned" then cleaned[row[2]] = row[3] end
     if row[1] == "left_alone" then left_alone[#left_alone + 1] = row[3] end
+    if row[1] == "listen" then
+      places[#places + 1] = { id = row[2], start_s = row[3] / 1e6, stop_s = row[4] / 1e6, name = row[5] }
+    end
     if row[1] == "error" then errors[#errors + 1] = row[2]:gsub("^[^\n]*bleedflow%-[%w_-]+%.json: ", "") end
     if row[1] == "format_version" and row[2] ~= "1" then errors[1] = "This script is too old. " .. INSTALL end
   end
@@ -128,7 +132,7 @@ local function result_of(run)
     local said = log:match("Error: (.*)") or ("bleedflow stopped with code " .. status .. ".\n" .. log:sub(-1200))
     error(said .. (missing and "\n" .. INSTALL or ""), 0)
   end
-  return cleaned, left_alone
+  return cleaned, left_alone, places
 end
 -- END job runner
 
@@ -138,6 +142,8 @@ local project, project_file = reaper.EnumProjects(-1, "")
 
 local function say(text) reaper.ShowConsoleMsg(text .. "\n") end
 local function name_of(take) return (select(2, reaper.GetSetMediaItemTakeInfo_String(take, "P_NAME", "", false))) end
+
+local function origin_of(item, offset) return item_value(item, "D_POSITION") - offset end
 
 local function channels_of(take)
   local mode = math.floor(take_value(take, "I_CHANMODE"))
@@ -175,7 +181,7 @@ local function describe_selection()
     local label, path, offset
     if take then label, path, offset = ('"%s" on %s'):format(name_of(take), track_name), file_of(item, take) end
     if path then
-      chosen[#chosen + 1] = { item = item, take = take, path = path, label = label }
+      chosen[#chosen + 1] = { item = item, take = take, path = path, label = label, origin_s = origin_of(item, offset) }
       items[#chosen] = {
         id = tostring(#chosen), file = path, track = track_name, track_id = tostring(track),
         position_s = item_value(item, "D_POSITION"), offset_s = offset, length_s = item_value(item, "D_LENGTH"),
@@ -217,7 +223,14 @@ local function build_peaks(added, index, started)
   reaper.defer(function() build_peaks(added, busy and index or index + 1, busy) end)
 end
 
-local function add_takes(chosen, cleaned, left_alone)
+local function add_markers(new, places)
+  local moved_s = origin_of(new.old.item, new.offset) - new.old.origin_s -- while bleedflow was at work
+  for _, place in ipairs(places) do
+    if place.id == new.id then reaper.AddProjectMarker(project, false, place.start_s + moved_s, 0, place.name, -1) end
+  end
+end
+
+local function add_takes(chosen, cleaned, left_alone, places)
   if not reaper.ValidatePtr2(0, project, "ReaProject*") then error("The project was closed meanwhile.", 0) end
   local added = {}
   for index, old in ipairs(chosen) do -- first all that can fail, so that a failure changes nothing
@@ -228,14 +241,17 @@ local function add_takes(chosen, cleaned, left_alone)
     if file and path == old.path then
       local source = reaper.file_exists(file) and reaper.PCM_Source_CreateFromFile(file)
       if not source then error("REAPER cannot open " .. file, 0) end
-      added[#added + 1] = { old = old, source = source, offset = offset }
+      added[#added + 1] = { id = tostring(index), old = old, source = source, offset = offset }
     elseif file then
       left_alone[#left_alone + 1] = old.label .. " is left alone: it was changed or removed meanwhile"
     end
   end
   if #added > 0 then
     reaper.Undo_BeginBlock2(project)
-    for _, new in ipairs(added) do add_take(new.old, new.source, new.offset) end
+    for _, new in ipairs(added) do
+      add_take(new.old, new.source, new.offset)
+      add_markers(new, places)
+    end
     reaper.Undo_EndBlock2(project, "Remove bleed", -1)
     reaper.UpdateArrange()
     if reaper.PCM_Source_BuildPeaks then build_peaks(added, 1, false) end
@@ -267,10 +283,10 @@ guarded(function()
     if reaper.time_precise() - looked_at > 0.2 then
       looked_at = reaper.time_precise()
       local percent, work = progress_of(run)
-      local cleaned, refused = result_of(run)
+      local cleaned, refused, places = result_of(run)
       if cleaned then
         table.move(refused, 1, #refused, #left_alone + 1, left_alone)
-        local added = add_takes(chosen, cleaned, left_alone)
+        local added = add_takes(chosen, cleaned, left_alone, places)
         return say(("Added %d cleaned takes. The report is in %s"):format(added, run.out))
       end
       if shown ~= work .. percent // 10 then say(("%3d%% %s"):format(percent, work)) end

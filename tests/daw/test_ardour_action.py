@@ -10,6 +10,7 @@ import pytest
 import soundfile as sf
 from scipy import signal
 
+from bleedflow.report import read_json
 from tests.support.ardour import RATE, Ardour, Region
 from tests.support.band import band, gain_db
 from tests.support.reaper import rolling_early
@@ -108,6 +109,17 @@ def test_the_cleaned_regions_are_on_new_playlists_and_the_old_ones_stay(run):
     for name, regions in before.items():
         assert [region.attrib for region in after[name]] == [region.attrib for region in regions]
     assert [after[name][0].get("channels") for name in playing.values()] == ["1", "1", "2", "2"]
+
+
+def test_the_places_to_listen_are_markers_when_the_session_is_opened(run):
+    (path,) = run.ardour.session.glob("cleaned/*/report.json")
+    places, markers = read_json(path).listen, run.ardour.markers("after")
+    assert len(markers) >= len(places) / 2 > 0  # the regions do not play all of their files
+    for name, start, end in markers:
+        place = places[(rank := int(name.split()[1].rstrip(","))) - 1]
+        assert name == f"Listen {rank}, {place.track}: {place.reason}"
+        assert abs(end - (RATE - EARLY + place.stop_s * RATE)) <= 1  # the song starts with the guitar's file
+        assert 0 < end - start <= (place.stop_s - place.time_s) * RATE + 1
 
 
 def test_one_undo_brings_the_original_sound_back(run):

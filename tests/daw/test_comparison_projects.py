@@ -12,6 +12,7 @@ from lxml import etree
 from bleedflow import daw
 from bleedflow.audio import probe
 from bleedflow.pipeline import Options, clean_song, find_jobs
+from bleedflow.report import read_json
 from bleedflow.roles import Role
 from bleedflow.song import Piece, Song, Track
 from tests.support.band import band, write_song
@@ -89,6 +90,15 @@ def test_the_dawproject_holds_the_cleaned_tracks_and_the_originals_muted(cleaned
     paths = [folder / f"{name}.wav" for folder in (cleaned, cleaned.parent) for name in sorted(NAMES)]
     for sound, path in zip(sounds, paths, strict=True):
         np.testing.assert_array_equal(sound[:, 0], sf.read(path)[0])
+
+
+def test_both_projects_mark_the_places_to_listen(cleaned):
+    places = read_json(cleaned / "report.json").listen
+    wanted = [(place.time_s, f"Listen {rank}, {place.track}: {place.reason}") for rank, place in enumerate(places, 1)]
+    lines = rpp.loads((cleaned / "Song.rpp").read_bytes().decode()).findall("MARKER")
+    assert [(float(line[2]), line[3]) for line in lines] == wanted != []
+    markers = open_dawproject(cleaned)[0].xpath("Arrangement/Markers[@timeUnit='seconds']/Marker")
+    assert sorted((float(marker.get("time")), marker.get("name")) for marker in markers) == sorted(wanted)
 
 
 def test_reaper_gets_channels_sides_offsets_and_drift(layouts):

@@ -10,6 +10,7 @@ import soundfile as sf
 from lupa import lua53, lua54
 
 from bleedflow.daw.install import script_for
+from bleedflow.report import read_json
 from tests.support.band import band, gain_db
 from tests.support.reaper import Item, Reaper, Source, Take, rolling_early
 
@@ -65,6 +66,12 @@ def test_each_item_gets_a_cleaned_active_take_in_one_undo_step(lua, tmp_path, pr
     console = "".join(reaper.console)
     for words in ("notes.*MIDI", "slow.*stretched", "backwards.*reversed", "lost.wav is missing", r"\d% \w"):
         assert re.search(words, console)
+    places = read_json(Path(new.source.file).with_name("report.json")).listen
+    assert reaper.markers
+    for position, name in reaper.markers:  # each item starts 1 s into its file
+        place = places[int(re.match(r"Listen (\d+), ", name)[1]) - 1]
+        (item,) = (item for item in items if item.track == place.track)
+        assert position == pytest.approx(item.position + max(place.output_time_s - 1, 0))
     assert reaper.peaks == [0, 1, 2] * 3
     assert not list(private.iterdir())
 

@@ -23,7 +23,7 @@ from tests.support.commands import BLEEDFLOW, bleedflow, bleedflow_process, clea
 def test_it_shows_progress_and_then_a_table(song):
     ran = cleans(song)
     assert "Writing the tracks" in ran.err
-    assert re.search(r"Vocal +close +-\d+\.\d dB +\d+\.\d dB +(Guitar, Keys|Keys, Guitar)", ran.out)
+    assert re.search(r"Vocal +close +\d+\.\d dB +\d+\.\d dB under +(Guitar, Keys|Keys, Guitar)", ran.out)
     assert str(song / "cleaned") in ran.out
 
 
@@ -95,7 +95,7 @@ def test_compiling_is_announced(song, monkeypatch, tmp_path):
         return real(*arguments)
 
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "kernels"))
-    monkeypatch.setattr(passes, "find_bleed", find_bleed)
+    monkeypatch.setattr("bleedflow.pipeline.rendering.find_bleed", find_bleed)
     assert cleans(song).err.count("Compiling") == 1
     monkeypatch.undo()
     assert "Compiling" not in cleans(song, "--redo").err

@@ -49,6 +49,15 @@ def test_whatever_bears_on_the_result_makes_the_song_stale(song, monkeypatch):
     assert not is_up_to_date(job_of(song))
 
 
+def test_an_updated_plug_in_bundle_makes_the_song_stale(song, tmp_path):
+    (program := tmp_path / "X.vst3/Contents/x86_64-linux/X.so").parent.mkdir(parents=True)
+    job, digests = job_of(song, flags={"post": [{"plugin": str(tmp_path / "X.vst3")}]}), set()
+    for version in (b"1.0", b"1.1"):
+        program.write_bytes(version)
+        digests.add(fingerprint(job))
+    assert len(digests) == 2
+
+
 def test_other_audio_is_noticed_even_with_the_same_size_and_time(song):
     before, status = fingerprint(job_of(song)), (song / "Keys.wav").stat()
     shutil.copyfile(song / "Vocal.wav", song / "Keys.wav")

@@ -80,7 +80,7 @@ def test_a_track_that_is_exported_again_during_the_run_fails_it_for_now(song, se
     assert not (song / "cleaned").exists()
 
 
-@pytest.mark.parametrize("part", ["write_scratch", "write_files", "write_json"])
+@pytest.mark.parametrize("part", ["render", "write_files", "write_exports", "write_json"])
 def test_a_full_disk_leaves_the_last_result_whole(song, monkeypatch, part):
     def full(*_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

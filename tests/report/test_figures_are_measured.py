@@ -17,7 +17,7 @@ from bleedflow.errors import InputError
 from bleedflow.progress import no_progress
 from bleedflow.report import Report, TrackReport, meter, read_json
 from bleedflow.report.excerpts import encode
-from bleedflow.report.model import Excerpt, Levels
+from bleedflow.report.model import AlignmentReport, DrumReport, Excerpt, Levels, Place
 from tests.support.band import band, write_song
 from tests.support.steering import level_db, report_on
 
@@ -182,5 +182,9 @@ def test_a_newer_or_damaged_file_is_refused(tmp_path, text, words):
 
 def test_the_manual_names_every_field():
     manual = (Path(__file__).parents[2] / "docs" / "report.md").read_text("utf-8")
-    fields = [name for model in (Report, TrackReport, Levels, Excerpt) for name in model.model_fields]
+    fields = [
+        name
+        for model in (Report, TrackReport, Levels, Excerpt, Place, AlignmentReport, DrumReport)
+        for name in model.model_fields
+    ]
     assert [name for name in fields if f"`{name}`" not in manual] == []

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bleedflow.analysis import Analysis
 from bleedflow.report import IndexEntry, read_json, write_index
+from bleedflow.settings import load_settings
 from tests.support.band import band, write_song
-from tests.support.steering import report_on
+from tests.support.steering import report_on, write_settings
 
 RATE = 44100
 OWN_HZ, BLEED_HZ = {"Guitar": 500, "Vocal": 1500}, {"Guitar": 3000, "Vocal": 5000}
@@ -110,7 +112,7 @@ def test_it_shows_the_figures_and_fits_the_window(visit, tones, width):
         assert cleaned < 30 < 100 < removed
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.locator("#matrix tbody tr").nth(1).locator("td").first.inner_text() == "\u221220"
-        assert "\u221220.0 dB" in page.locator("#tracks").inner_text()
+        assert "20.0 dB under" in page.locator("#tracks").inner_text()
         page.locator("#track-0 .by-frequency .plot").hover()
         assert "1k Hz" in page.locator("#track-0 .by-frequency output").inner_text()
 
@@ -132,6 +134,7 @@ def test_names_stay_text(visit, tmp_path):
         until(page, "document.querySelector('#playing b').textContent")
         for place in ("h1", "h3", "#playing b", "#notes li", "#matrix a"):
             assert page.locator(place).first.text_content() == ODD
+        assert ODD in page.locator("#places th bdi").all_text_contents()
         assert page.title().startswith(ODD)
         assert page.locator("img").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
@@ -151,8 +154,68 @@ def test_the_index_lists_failures_first_and_links_to_each_report(visit, tones, t
     done = IndexEntry("First", "cleaned", odd_page, report=read_json(tones.with_suffix(".json")))
     write_index(tmp_path / "index.html", [done, IndexEntry(ODD, "failed", errors=[ODD])])
     with visit(tmp_path / "index.html") as page:
-        assert page.locator("tbody th").all_text_contents() == [ODD, "First"]
+        assert page.locator(".batch tbody th").all_text_contents() == [ODD, "First"]
         assert page.locator(".error").text_content() == ODD
         assert "2 of 2" in page.locator("tbody tr").nth(1).inner_text()
         page.click("tbody a")
         assert page.locator("h3").first.inner_text() == "Guitar"
+
+
+@pytest.fixture(scope="module")
+def faulty(tmp_path_factory):
+    """A page on which the Vocal lost some of its own tone from 7 to 8 s, and the Guitar less from 2 to 3 s."""
+    song, time_s = tmp_path_factory.mktemp("faulty") / "song", np.arange(11 * RATE) / RATE
+    own = {name: tone(hz, 0.2) for name, hz in OWN_HZ.items()}
+    write_song(song, list(own.values()), RATE, tuple(own))
+    lost = {"Guitar": 0.1 * (time_s // 1 == 2), "Vocal": 0.3 * (time_s // 1 == 7)}
+    return report_on(
+        song,
+        {name: share * own[name] for name, share in lost.items()},
+        settings={"tracks": {"Vocal": {"passages": [{"to": 1, "max_reduction_db": "none", "clean": False}]}}},
+        analysis=Analysis({"Guitar": ((0.0, 5.5),), "Vocal": ()}),
+    )
+
+
+def test_places_play_by_a_click_a_key_and_a_link_from_the_batch(visit, faulty, tmp_path):
+    report, path = faulty
+    write_index(tmp_path / "index.html", [IndexEntry("Song", "cleaned", path, report=report)])
+    with visit(tmp_path / "index.html") as page:
+        assert page.locator("#places td:nth-child(3)").all_inner_texts()[:2] == ["Vocal", "Guitar"]
+        page.locator("#places a").nth(1).click()
+        until(page, "document.querySelector('#playing span')?.textContent == 'Place 2'")
+        assert page.locator("#clock").inner_text() == "0:01.5"
+        page.click("#place-1 .play")
+        hears(page, 1500)
+        page.keyboard.press("n")
+        hears(page, 500)
+        page.click("#place-2 .play")
+        hears(page)
+
+
+def test_the_lines_to_paste_are_settings_that_keep_the_passages_there_were(visit, faulty, tmp_path):
+    def pasted():
+        settings = load_settings(None, write_settings(tmp_path, page.locator("#lines").text_content()))
+        return {name: settings.as_dict()["tracks"][name]["passages"] for name in settings.tracks}
+
+    earlier = {"to": 1, "clean": False, "max_reduction_db": "none"}
+    with visit(faulty[1]) as page:
+        until(page, "document.querySelector('#lines').textContent")
+        assert pasted() == {"Vocal": [earlier, faulty[0].listen[0].passage]}
+        page.select_option("#place-1 select", "Original")
+        page.select_option("#place-2 select", "Harder")
+        assert pasted() == {
+            "Vocal": [earlier, {"from": 7, "to": 8, "clean": False}],
+            "Guitar": [{"from": 2, "to": 3, "suppress": 2}],
+        }
+        page.click("#copy")
+        assert page.evaluate("getSelection().toString()").strip() == page.locator("#lines").text_content().strip()
+
+
+def test_the_timeline_shows_who_plays_when_and_leads_to_the_places(visit, faulty):
+    with visit(faulty[1], 360) as page:
+        lane, played = (page.locator(f"#timeline {part}").first.bounding_box() for part in ("svg", "path"))
+        assert (played["x"], played["width"]) == pytest.approx((lane["x"], lane["width"] / 2), abs=1)
+        assert page.locator("#timeline path").nth(1).get_attribute("d") == ""
+        page.click("#timeline [href='#place-2']")
+        until(page, "document.querySelector('#playing span').textContent == 'Place 2'")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360

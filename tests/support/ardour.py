@@ -46,6 +46,11 @@ export:set_name("export")
 export:set_folder(arg[2])
 export:set_range(0, s:current_end_sample())
 assert(export:set_preset("{PRESET_ID}") and export:run_export())"""
+MARKERS = """local s, file = load_session(arg[1], "SNAPSHOT"), io.open(arg[2] .. "/markers.txt", "w")
+for place in s:locations():list():iter() do if place:is_range_marker() then
+  file:write(place:name(), "\\t", place:start():samples(), "\\t", place:_end():samples(), "\\n")
+end end
+file:close()"""
 
 # The action runs from stripped bytecode, as a slot runs it. Its message boxes are made for real, but written down and
 # not shown, since they would wait for a person.
@@ -174,6 +179,13 @@ class Ardour:
         routes = [route for route in root.iter("Route") if route.get("audio-playlist")]
         playing = {route.get("name"): by_id[route.get("audio-playlist")].get("name") for route in routes}
         return playing, {playlist.get("name"): playlist.findall("Region") for playlist in by_id.values()}
+
+    def markers(self, snapshot):
+        """Return the name, start and end in samples of each range marker, as Ardour finds them on opening it."""
+        path = self.folder / "markers.txt"
+        self._lua(MARKERS.replace("SNAPSHOT", snapshot), before=lambda: path.unlink(missing_ok=True))
+        rows = (line.split("\t") for line in path.read_text(encoding="utf-8").splitlines())
+        return [(name, int(start), int(end)) for name, start, end in rows]
 
     def _tools(self):
         assert shutil.which("ardour"), "Ardour is missing: run .ci/system-packages"

@@ -1,7 +1,6 @@
 """Audio files built byte by byte, with no help from the code under test."""
 
 import io
-import resource
 import struct
 from contextlib import contextmanager
 
@@ -114,6 +113,8 @@ def leftovers(folder):
 
 @contextmanager
 def file_size_limit(size):
+    import resource  # which Windows lacks
+
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
     try:

@@ -98,7 +98,7 @@ class Reaper:
         self.lua = lua.LuaRuntime(unpack_returned_tuples=True)
         self.items, self.selected = items, list(items)
         self.console, self.boxes, self.undo_steps, self.deferred, self.at_exit, self.processes = [], [], [], [], [], []
-        self.commands, self.peaks, self.in_undo_block = [], [], False
+        self.commands, self.peaks, self.markers, self.in_undo_block = [], [], [], False
         self.calls = {
             "EnumProjects": lambda index, _="": ("project", str(project_file)),
             "GetProjectPath": lambda _: str(Path(project_file).parent),
@@ -123,6 +123,7 @@ class Reaper:
             "TakeFX_GetCount": lambda take: len(take.effects),
             "TakeFX_CopyToTake": lambda old, index, new, place, move: new.effects.insert(place, old.effects[index]),
             "AddTakeToMediaItem": self._add_take,
+            "AddProjectMarker": self._add_marker,
             "SetActiveTake": self._activate,
             "ValidatePtr2": lambda _, pointer, kind: kind != "MediaItem*" or pointer in self.items,
             "Undo_BeginBlock2": lambda _: setattr(self, "in_undo_block", True),
@@ -180,6 +181,11 @@ class Reaper:
         assert self.in_undo_block
         item.takes.append(Take())
         return item.takes[-1]
+
+    def _add_marker(self, _, is_region, position, stop, name, number):
+        assert self.in_undo_block
+        assert (is_region, number) == (False, -1)
+        self.markers.append((position, name))
 
     def _activate(self, take):
         item = next(item for item in self.items if take in item.takes)

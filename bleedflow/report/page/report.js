@@ -5,10 +5,19 @@ const player = new Player();
 const [transport, position, boost] = ["transport", "position", "boost"].map((id) => document.getElementById(id));
 const all = (selector, within) => [...within.querySelectorAll(selector)];
 
-const strips = all(".audible", document).map((card) => {
+/** A card that plays excerpts. `labels` holds a track's name and a title for each. */
+function stripOf(card, labels) {
+  return { card, labels, excerpt: 0, encoded: data.sounds.splice(0, labels.length), sounds: [], painters: [] };
+}
+const tracks = all(".track.audible", document).map((card) => {
   const track = data.tracks[card.dataset.track];
-  return { card, track, excerpt: 0, encoded: data.sounds.splice(0, track.excerpts.length), sounds: [], painters: [] };
+  return { ...stripOf(card, all(".switch button", card).map((button) => [track.name, button.dataset.title])), track };
 });
+const places = data.listen.length
+  ? stripOf(document.getElementById("places"), data.listen.map(({ track }, number) => [track, `Place ${number + 1}`]))
+  : null;
+const showPassages = places && offerPassages(places.card, data, () => show());
+const strips = places ? [...tracks, places] : tracks;
 let current = strips[0];
 let loaded = Promise.resolve();
 
@@ -32,17 +41,21 @@ function show() {
   for (const area of [transport, ...strips.map((strip) => strip.card)]) {
     const isCurrent = area === transport || area === current.card;
     press(all("[data-mode]", area), (button) => isCurrent && button.dataset.mode === player.mode);
-    press(all(".play", area), () => isCurrent && player.isPlaying);
+    const isLoaded = (button) => Number(button.dataset.excerpt ?? current.excerpt) === current.excerpt;
+    press(all(".play", area), (button) => isCurrent && isLoaded(button) && player.isPlaying);
   }
-  transport.querySelector("#playing b").textContent = current.track.name;
-  transport.querySelector("#playing span").textContent = all(".switch button", current.card)[current.excerpt].dataset.title;
+  all("#playing > *", transport).forEach((line, number) => (line.textContent = current.labels[current.excerpt][number]));
+  if (places) {
+    all("tr", places.card).forEach((row, number) => row.classList.toggle("chosen", number === places.excerpt));
+    showPassages(places.excerpt);
+  }
   showPosition();
 }
 
 function showPosition() {
   position.value = player.position / player.duration;
   current.card.style.setProperty("--played", player.position / player.duration);
-  transport.querySelector("#clock").textContent = clock(current.track.excerpts[current.excerpt].start_s + player.position, 1);
+  transport.querySelector("#clock").textContent = clock(current.encoded[current.excerpt].start_s + player.position, 1);
 }
 
 /** Do `action` once all that was asked before it is done, since an excerpt takes a moment to decode. */
@@ -74,9 +87,19 @@ function hear(mode) {
 const toggle = () => (player.isPlaying ? player.pause() : player.play());
 
 async function step(by) {
-  await choose(strips[(strips.indexOf(current) + by + strips.length) % strips.length]);
+  const from = current === places ? tracks.findIndex(({ track }) => track.name === places.labels[places.excerpt][0]) : tracks.indexOf(current);
+  await choose(tracks[(from + by + tracks.length) % tracks.length]);
   current.card.scrollIntoView({ block: "nearest" });
 }
+
+async function showPlace(number) {
+  if (!places?.labels[number]) return;
+  await choose(places, number);
+  places.card.scrollIntoView({ block: "nearest" });
+}
+
+const followLink = () => then(() => showPlace(location.hash.match(/^#place-(\d+)$/)?.[1] - 1));
+addEventListener("hashchange", followLink);
 
 document.addEventListener("click", ({ target }) => {
   const button = target.closest("button");
@@ -84,10 +107,11 @@ document.addEventListener("click", ({ target }) => {
   then(async () => {
     const strip = strips.find(({ card }) => card.contains(button)) ?? current;
     const { mode, excerpt } = button.dataset;
-    if (!mode && !excerpt && strip === current) return toggle();
+    const isPlay = button.matches(".play");
+    if (isPlay && strip === current && Number(excerpt ?? strip.excerpt) === strip.excerpt) return toggle();
     await choose(strip, Number(excerpt ?? strip.excerpt));
     if (mode) hear(mode);
-    if (!excerpt && !transport.contains(button)) player.play();
+    if ((isPlay || mode) && !transport.contains(button)) player.play();
   });
 });
 
@@ -96,15 +120,16 @@ const KEYS = {
   1: () => hear("original"),
   2: () => hear("cleaned"),
   3: () => hear("removed"),
-  a: () => choose(current, 0),
-  b: () => choose(current, 1),
+  a: () => current !== places && choose(current, 0),
+  b: () => current !== places && choose(current, 1),
+  n: () => showPlace(current === places ? (places.excerpt + 1) % places.labels.length : 0),
   arrowleft: () => step(-1),
   arrowright: () => step(1),
 };
 for (const kind of ["keydown", "keyup"]) {
   document.addEventListener(kind, (event) => {
     const key = /^Digit/.test(event.code) ? event.code.at(-1) : event.key.toLowerCase(); // AZERTY shifts its digits
-    const isOwn = (event.target === position && key.startsWith("arrow")) || (key === " " && event.target.matches("summary"));
+    const isOwn = (event.target === position && key.startsWith("arrow")) || (key === " " && event.target.matches("#places select, #copy")) || (key === " " && event.target.matches("summary"));
     if (!Object.hasOwn(KEYS, key) || isOwn || event.ctrlKey || event.metaKey || event.altKey) return;
     event.preventDefault(); // also on keyup, where Space would click the button that has the focus
     if (kind === "keydown" && !event.repeat) then(KEYS[key]);
@@ -119,17 +144,18 @@ boost.addEventListener("change", () => {
   player.mix();
 });
 
-for (const strip of strips) {
+for (const strip of tracks) {
   timeChart(strip.card.querySelector(".over-time"), strip.track.over_time, data);
   frequencyChart(strip.card.querySelector(".by-frequency"), strip.track.by_frequency, data);
 }
 then(() => load(current, 0));
+followLink();
 (function follow() {
   if (player.isPlaying) showPosition();
   requestAnimationFrame(follow);
 })();
 (async () => {
-  for (const strip of strips) {
+  for (const strip of places ? [places, ...tracks] : tracks) {
     await paint(strip); // one at a time, so that the page answers meanwhile
     new ResizeObserver(() => paint(strip)).observe(strip.card);
   }

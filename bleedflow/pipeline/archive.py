@@ -1,0 +1,43 @@
+"""The file that holds a fit: a zip of one JSON header and one `.npy` file for each array. Nothing in it is pickled."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bleedflow.audio import replacing
+
+MAX_HEADER_BYTES = 16 << 20
+MAX_BYTES = 16 << 30
+DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError),
+    *(RuntimeError, MemoryError),
+)
+"""All that reading a damaged or foreign file can raise."""
+
+
+def write_archive(path: Path, header_name: str, header: dict[str, Any], arrays: Sequence[NDArray[Any]]) -> None:
+    """Write the file whole or not at all. It holds no dates, so the same fit gives the same bytes."""
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(header_name), json.dumps(header, indent=1))
+        for number, array in enumerate(arrays):
+            with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def read_header(archive: zipfile.ZipFile, name: str) -> Any:
+    """Return the header, if the file is of a size that a fit can have."""
+    if archive.getinfo(name).file_size > MAX_HEADER_BYTES or sum(m.file_size for m in archive.infolist()) > MAX_BYTES:
+        raise ValueError("it is larger than any fit")
+    return json.loads(archive.read(name))
+
+
+def read_array(archive: zipfile.ZipFile, number: int) -> NDArray[Any]:
+    """Return an array by its place in the list that was written."""
+    with archive.open(f"{number}.npy") as member:
+        return np.lib.format.read_array(member, allow_pickle=False)

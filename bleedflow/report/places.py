@@ -1,0 +1,111 @@
+"""Rank the moments in which the result is least sure."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bleedflow.report.doubt import KINDS, Kind
+from bleedflow.report.meter import Readings
+from bleedflow.report.model import Place, Report
+from bleedflow.settings import Settings, TrackSettings
+from bleedflow.settings.model import DEFAULT_METHOD
+from bleedflow.settings.values import MAX_SUPPRESS
+from bleedflow.song import Song, Track
+
+MOST_PLACES = 10
+LONGEST_PLACE_S = 3
+SAME_PLACE = 0.25  # a neighbouring second belongs to a place if it has this share of its doubt
+SAME_TRACK = 0.9  # each place on a track makes its next less urgent, so that one track does not fill the list
+FAINTEST_DB = -65.0
+GENTLE_LIMIT_DB = 6.0
+REASONS: dict[Kind, str] = {
+    "own_sound": "Some of its own sound may have gone with the bleed",
+    "bleed_left": "Bleed was hard to tell apart here, and some may be left",
+    "added_sound": "Cleaning may have added a sound that was not there",
+}
+
+
+def find_places(
+    song: Song, readings: Readings, settings: Settings, output_names: Mapping[Path, str]
+) -> tuple[Place, ...]:
+    """Return the places to listen to, the worst first. Each lasts whole seconds, and none overlaps on its track."""
+    span, rate = readings.span, song.sample_rate
+    tracks = [track for track in song.tracks if readings.doubt[:, list(track.channels)].any()]
+    centres = np.minimum(span.start + (np.arange(readings.doubt.shape[2]) + 0.5) * readings.cell_frames, span.stop - 1)
+    first_s = span.start // rate
+    seconds = (centres // rate).astype(np.intp) - first_s
+    by_kind = np.array([_shares(track, readings, seconds, rate) for track in tracks])  # (tracks, kinds, seconds)
+    places = []
+    for number, held, doubt in _worst(by_kind.sum(axis=1)) if tracks else ():
+        track, kind = tracks[number], KINDS[int(by_kind[number, :, held].sum(axis=1).argmax())]
+        start_s, stop_s = max(first_s + held.start, span.start / rate), min(first_s + held.stop, span.stop / rate)
+        cells = (seconds >= held.start) & (seconds < held.stop)
+        channel = int(readings.doubt[:, list(track.channels)][..., cells].sum(axis=(0, 2)).argmax())
+        piece = min(
+            (piece for piece in track.pieces if channel in piece.lanes),
+            key=lambda piece: max(piece.start_s - start_s, start_s + 0.5 - piece.stop_s),
+        )
+        if start_s < piece.start_s < stop_s:  # the track comes in during this place
+            start_s = piece.start_s
+        places.append(
+            Place(
+                track=track.name,
+                time_s=start_s,
+                stop_s=stop_s,
+                kind=kind,
+                reason=REASONS[kind],
+                doubt_db=round(10 * math.log10(doubt), 1),
+                channel=channel,
+                output=output_names.get(piece.file.path, piece.file.output_name),
+                output_time_s=round(max(0, start_s - piece.origin_s) * (1 + track.drift_ppm * 1e-6), 6),
+                passage={"from": math.floor(start_s), "to": math.ceil(stop_s)}
+                | remedies(settings.for_track(track.name))[kind],
+            )
+        )
+    return tuple(sorted(places, key=lambda place: -place.doubt_db))
+
+
+def remedies(wish: TrackSettings) -> dict[Kind, dict[str, Any]]:
+    """Return the keys of a passage that would help a track with each kind of fault."""
+    has_mask = wish.method == DEFAULT_METHOD
+    gentler = {"suppress": 0} if has_mask and wish.suppress else {"max_reduction_db": GENTLE_LIMIT_DB}
+    harder: dict[str, Any] = {"suppress": MAX_SUPPRESS} if has_mask else {}
+    harder |= {"max_reduction_db": "none"} if wish.max_reduction_db is not None or not has_mask else {}
+    return {"own_sound": gentler, "bleed_left": harder, "added_sound": {"clean": False}}
+
+
+def worst_of(reports: Iterable[Report | None]) -> list[tuple[int, int, Place]]:
+    """Return a batch's worst places, each with the number of its report and its own number there, both from 0."""
+    places = [
+        (song, rank, place)
+        for song, report in enumerate(reports)
+        for rank, place in enumerate(report.listen if report else ())
+    ]
+    return sorted(places, key=lambda found: -found[2].doubt_db)[: 2 * MOST_PLACES]
+
+
+def _shares(track: Track, readings: Readings, seconds: NDArray[np.intp], rate: int) -> NDArray[np.float64]:
+    """Return each kind's doubt in each second, against the track's mean second, so that its gain does not count."""
+    rows = list(track.channels)
+    mean_second = readings.over_time[0, rows].sum() * rate / len(readings.span) + 1e-30
+    return np.array([np.bincount(seconds, doubt) / mean_second for doubt in readings.doubt[:, rows].sum(axis=1)])
+
+
+def _worst(doubt: NDArray[np.float64]) -> Iterator[tuple[int, slice, float]]:
+    """Yield a track's number, some seconds, and the highest doubt among them. `doubt` is (tracks, seconds)."""
+    left, urgency = np.pad(doubt, ((0, 0), (1, 1))), np.ones((len(doubt), 1))
+    left[left < 10 ** (FAINTEST_DB / 10)] = 0
+    for _ in range(MOST_PLACES):
+        number, first = (int(index) for index in np.unravel_index((left * urgency).argmax(), left.shape))
+        row, last, highest = left[number], first, float(left[number, first])
+        if not highest:
+            return
+        while last - first + 1 < LONGEST_PLACE_S and max(row[first - 1], row[last + 1]) >= SAME_PLACE * highest:
+            first, last = (first - 1, last) if row[first - 1] > row[last + 1] else (first, last + 1)
+        row[first : last + 1] = 0
+        urgency[number] *= SAME_TRACK
+        yield number, slice(first - 1, last), highest
