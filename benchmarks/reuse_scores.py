@@ -1,0 +1,90 @@
+"""Score the places to listen, the activity and the drum triggers of a cleaned song against its truth."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import mido
+import mir_eval
+import numpy as np
+import soundfile as sf
+from pyannote.core import Annotation, Segment, Timeline
+from pyannote.database.util import load_rttm
+from pyannote.metrics.detection import DetectionErrorRate
+from pyannote.metrics.identification import IdentificationErrorRate
+
+COLLAR_S = 0.25
+SOUNDING_DB, SHORTEST_PAUSE_S = -35.0, 0.3  # under the loud moments of the clean track; the pause is NIST's
+WINDOW_S, SOFTEST_VELOCITY = 0.005, 40
+
+Notes = Sequence[tuple[float, int]]  # times and velocities
+
+
+def report_of(song: Path) -> dict:
+    return json.loads((song / "cleaned" / "report.json").read_text())
+
+
+def worst_seconds_held(song: Path, truth: Path) -> tuple[int, int]:
+    """Return how many of the ten worst seconds lie in one of the first ten places, on the same track, and of how many.
+
+    A second's fault is its error against the truth, over the energy of the recorded track's mean second. Only tracks
+    that were cleaned and have a truth count, both for the seconds and for the places.
+    """
+    report, faults = report_of(song), {}
+    for track in report["tracks"]:
+        if track["removed_db"] is not None and (truth / track["files"][0]).exists():
+            (recorded, rate), (cleaned, _), (wanted, _) = (
+                sf.read(folder / track["files"][0], always_2d=True) for folder in (song, song / "cleaned", truth)
+            )
+            errors = np.add.reduceat(((cleaned - wanted) ** 2).sum(axis=1), np.arange(0, len(wanted), rate))
+            mean_second = np.sum(recorded**2) * rate / len(recorded)
+            faults |= {(track["name"], second): error / mean_second for second, error in enumerate(errors)}
+    worst = sorted(faults, key=faults.get, reverse=True)[:10]
+    held = [
+        any(place["track"] == name and place["time_s"] <= second < place["stop_s"] for place in report["listen"][:10])
+        for name, second in worst
+    ]
+    return sum(held), len(held)
+
+
+def activity_errors(song: Path, truth: Path) -> tuple[float, float]:
+    """Return the RTTM file's detection error, and its error with each speaker counted apart, in percent."""
+    wanted = Annotation()
+    for path in truth.glob("*.wav"):
+        samples, rate = sf.read(path)
+        step = rate // 50
+        power = (samples[: len(samples) // step * step].reshape(-1, step) ** 2).mean(axis=1)
+        sounding = power > np.percentile(power, 95) * 10 ** (SOUNDING_DB / 10)
+        for start_s, stop_s in np.flatnonzero(np.diff(sounding, prepend=False, append=False)).reshape(-1, 2) / 50:
+            wanted[Segment(start_s, stop_s), path.stem] = path.stem.replace(" ", "_")
+    (found,) = load_rttm(song / "cleaned" / "activity.rttm").values()
+    whole = Timeline([Segment(0, len(samples) / rate)])
+    detection, apart = (
+        100 * metric(collar=COLLAR_S)(wanted.support(SHORTEST_PAUSE_S), found, uem=whole)
+        for metric in (DetectionErrorRate, IdentificationErrorRate)
+    )
+    return detection, apart
+
+
+def trigger_score(song: Path, played: Mapping[tuple[str, ...], Notes]) -> tuple[float, int]:
+    """Return F over all drums, and how many notes the drums got that were never hit.
+
+    `played` has the notes of each drum, by the names of its tracks. A note that matches a softer hit than
+    `SOFTEST_VELOCITY` counts neither for nor against. Notes on any other track count against.
+    """
+    file, found = mido.MidiFile(song / "cleaned" / "drums.mid"), {}
+    for track in file.tracks[1:]:
+        ticks = np.cumsum([message.time for message in track])[[message.type == "note_on" for message in track]]
+        found[track.name] = mido.tick2second(ticks, file.ticks_per_beat, mido.bpm2tempo(120))
+    right = wanted = soft = idle = 0
+    for names, notes in played.items():
+        times_s, velocities = np.reshape(notes, (-1, 2)).T
+        triggers = np.concatenate([found.get(name, []) for name in names])
+        loud = [
+            velocities[hit] >= SOFTEST_VELOCITY for hit, _ in mir_eval.util.match_events(times_s, triggers, WINDOW_S)
+        ]
+        right, soft = right + sum(loud), soft + len(loud) - sum(loud)
+        wanted += np.count_nonzero(velocities >= SOFTEST_VELOCITY)
+        idle += 0 if notes else len(triggers)
+    given = sum(map(len, found.values())) - soft
+    return mir_eval.util.f_measure(right / max(given, 1), right / wanted), idle
