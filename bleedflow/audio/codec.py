@@ -1,4 +1,4 @@
-"""FLAC, MP3 and Ogg, through libsndfile. Import this only where such a file turns up."""
+"""FLAC, MP3, Ogg and ALAC in CAF, through libsndfile. Import this only where such a file turns up."""
 
 import os
 import shutil
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import soundfile
 
-from bleedflow.audio.file import AudioFile, damaged
+from bleedflow.audio.file import MEDIA_DEMUXERS, AudioFile, damaged
 from bleedflow.audio.os_errors import explaining
 from bleedflow.audio.pcm import Doubles, Encoding
 from bleedflow.dsp.arrays import Floats
@@ -20,6 +20,7 @@ from bleedflow.errors import InputError
 
 if TYPE_CHECKING:
     from bleedflow.audio.flac32 import Flac32Decoder
+    from bleedflow.audio.media import MediaDecoder
 
 _UNKNOWN_FRAMES = 1 << 62
 
@@ -91,8 +92,14 @@ def _is_flac32(encoding: Encoding) -> bool:
 
 
 @contextmanager
-def open_decoder(file: AudioFile) -> Iterator["Decoder | Flac32Decoder"]:
+def open_decoder(file: AudioFile) -> Iterator["Decoder | Flac32Decoder | MediaDecoder"]:
     """Open `file` so that all its frames can be decoded."""
+    if file.container in MEDIA_DEMUXERS:
+        from bleedflow.audio.media import MediaDecoder
+
+        with closing(MediaDecoder(file.path, file.container)) as media:
+            yield media
+        return
     with closing(decoder_for(file.path, file.encoding)) as decoder:
         if file.container != "MP3" or (decoder.stated_frames or 0) >= file.frames:
             yield decoder

@@ -18,6 +18,7 @@ FALSE_AFTER_A_CHANGE = frozenset(
     {b"PEAK", b"peak", b"levl", b"MD5 ", b"ovwf", b"ovvw", b"LGWV"} | {b"umid", b"regn", b"minf", b"elm1"}
 )
 _DS64_BYTES = 28
+_BEXT_BYTES = 602
 _SUBFORMAT_END = bytes.fromhex("00001000800000aa00389b71")
 _COPY_BYTES = 1 << 20
 
@@ -97,8 +98,15 @@ def _state_long_sizes(out: BinaryIO, magic: bytes, end: int, audio_bytes: int, f
     out.write(struct.pack("<QQQ", end - 8, audio_bytes, frames))
 
 
-def write_new_wave(out: BinaryIO, audio: Iterable[bytes], sample_rate: int, channels: int, encoding: Encoding) -> None:
-    """Write a WAV of `audio`, which becomes RF64 if it passes 4 GiB."""
+def write_new_wave(
+    out: BinaryIO,
+    audio: Iterable[bytes],
+    sample_rate: int,
+    channels: int,
+    encoding: Encoding,
+    time_reference: int | None = None,
+) -> None:
+    """Write a WAV of `audio`, which becomes RF64 if it passes 4 GiB. A `time_reference` goes into `bext`."""
     frame_bytes = channels * encoding.width_bytes
     tag = WAVE_FLOAT if encoding.kind == "f" else WAVE_INTEGER
     shape = struct.pack("<HIIHH", channels, sample_rate, sample_rate * frame_bytes, frame_bytes, encoding.bits)
@@ -107,6 +115,8 @@ def write_new_wave(out: BinaryIO, audio: Iterable[bytes], sample_rate: int, chan
     else:
         form = struct.pack("<H14s", tag, shape) + bytes(2 * (tag == WAVE_FLOAT))
     out.write(struct.pack("<4sI4s4sI28x4sI", b"RIFF", 0, b"WAVE", b"JUNK", _DS64_BYTES, b"fmt ", len(form)) + form)
+    if time_reference is not None:
+        out.write(struct.pack("<4sI338xQH254x", b"bext", _BEXT_BYTES, time_reference, 1))
     counts_offset = out.tell()
 
     def counts(audio_bytes: int, frames: int) -> bytes:

@@ -10,11 +10,16 @@ from bleedflow.audio.pcm import Encoding
 from bleedflow.errors import InputError, PassingError
 
 EXPORT_AGAIN = "Export or copy it again."
-LOSSY_CONTAINERS = ("MP3", "OGG")
+MEDIA_DEMUXERS = {"MP4": "mov", "MXF": "mxf", "MKV": "matroska", "MTS": "mpegts", "AAC": "aac"}
+"""FFmpeg's name for each container that it reads for us."""
 
 
 class TruncatedError(InputError):
     """The file ends before its audio does: it was cut short, or is still being written."""
+
+
+class NoAudioError(InputError):
+    """A video without sound, which is no track and no fault."""
 
 
 def truncated(path: Path, detail: str) -> TruncatedError:
@@ -39,12 +44,13 @@ class AudioFile:
 
     path: Path
     container: str
-    """WAV (also for BWF), RF64, BW64, W64, AIFF (also for AIFC), CAF, FLAC, MP3 or OGG."""
+    """WAV (also for BWF), RF64, BW64, W64, AIFF (also for AIFC), CAF, FLAC, MP3, OGG, MP4 (also for M4A and
+    MOV), MXF, MKV (also for WebM), MTS or AAC."""
     sample_rate: int
     channels: int
     frames: int
     encoding: Encoding = field(repr=False)
-    """Of the samples in the file; for MP3 and Ogg, of the WAV that is written back."""
+    """Of the samples in the file; for a `lossy` one, of the WAV that is written back."""
     stamp: tuple[int, int] = field(repr=False)
     """The size in bytes and the time of the last change in ns."""
     audio_offset: int | None = field(default=None, repr=False)
@@ -57,6 +63,7 @@ class AudioFile:
     complete: bool = True
     """False if the header was never finished, and the length was taken from the file's size."""
     warnings: tuple[str, ...] = ()
+    has_picture: bool = False
 
     @property
     def sample_format(self) -> str:
@@ -65,7 +72,8 @@ class AudioFile:
 
     @property
     def lossy(self) -> bool:
-        return self.container in LOSSY_CONTAINERS
+        """Whether it is written back as WAV. That also holds for lossless sound in a container such as MP4."""
+        return self.audio_offset is None and self.container != "FLAC"
 
     @property
     def seconds(self) -> float:

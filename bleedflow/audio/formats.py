@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from bleedflow.audio.chunks import AIFF, CAF, RIFX, Layout
+from bleedflow.audio.chunks import AIFF, CAF, RIFX, Layout, read_at
 from bleedflow.audio.file import damaged, unsupported
 from bleedflow.audio.pcm import ByteOrder, Encoding
 
@@ -34,6 +34,11 @@ def read_format(handle: BinaryIO, layout: Layout, path: Path) -> Format:
         return read(handle, layout, path)
     except struct.error:
         raise damaged(path, "the chunk that gives its format is missing or too short") from None
+
+
+def holds_alac(handle: BinaryIO) -> bool:
+    """Say whether a CAF file holds ALAC. Its description is always the first chunk."""
+    return read_at(handle, 28, 4) == b"alac"
 
 
 def _read_wave(handle: BinaryIO, layout: Layout, path: Path) -> Format:

@@ -4,19 +4,21 @@ import os
 import stat
 from contextlib import closing
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
 from bleedflow.audio import flac
 from bleedflow.audio.chunks import AIFF, RIFX, SIZE_32_MAX, walk
-from bleedflow.audio.file import EXPORT_AGAIN, AudioFile, damaged, past_limit, truncated, unsupported
-from bleedflow.audio.formats import read_format
+from bleedflow.audio.file import EXPORT_AGAIN, MEDIA_DEMUXERS, AudioFile, damaged, past_limit, truncated, unsupported
+from bleedflow.audio.formats import holds_alac, read_format
 from bleedflow.audio.labels import BEXT_BYTES_READ, read_labels
 from bleedflow.audio.limits import MAX_CHANNELS, MAX_IXML_BYTES, MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
 from bleedflow.audio.lossy import measure_mp3, ogg_is_finished
+from bleedflow.audio.mp4 import check_mp4
 from bleedflow.audio.os_errors import explaining
 from bleedflow.audio.pcm import ENCODINGS, Encoding
-from bleedflow.audio.sniff import sniff_container
+from bleedflow.audio.sniff import is_other_audio, sniff_container
 from bleedflow.errors import InputError
 
 
@@ -30,9 +32,15 @@ def probe(path: Path) -> AudioFile:
             if status.st_size == 0:
                 raise truncated(path, "it is empty (0 bytes)")
             container = sniff_container(handle)
+            if container is None and is_other_audio(path):
+                raise unsupported(path, f"sound in the format {path.suffix[1:].upper()}")
             if container is None:
-                raise InputError("is not WAV, AIFF, CAF, FLAC, MP3 or Ogg audio inside", path, EXPORT_AGAIN)
+                raise InputError("is not WAV, AIFF, CAF, FLAC, MP3, Ogg, MP4 or MXF inside", path, EXPORT_AGAIN)
             read = {"FLAC": _probe_flac, "MP3": _probe_lossy, "OGG": _probe_lossy}.get(container, _probe_chunks)
+            if container in MEDIA_DEMUXERS:
+                read = _probe_media
+            elif container == "CAF" and holds_alac(handle):  # FFmpeg loses the last packet of these
+                read = _probe_lossy
             file = read(handle, path, container, (status.st_size, status.st_mtime_ns))
     if file.complete:
         return file
@@ -93,8 +101,42 @@ def _probe_lossy(handle: BinaryIO, path: Path, container: str, stamp: tuple[int,
     length = measure_mp3(handle, path) if container == "MP3" else None
     file = _labelled(_probe_compressed(path, container, stamp, ENCODINGS["FLOAT"]), b"", b"")
     if length is None:
-        return replace(file, complete=ogg_is_finished(handle, path))
+        return replace(file, complete=container != "OGG" or ogg_is_finished(handle, path))
     return file if length.has_index else replace(file, frames=length.packets * length.frames_per_packet)
+
+
+def _probe_media(handle: BinaryIO, path: Path, container: str, stamp: tuple[int, int]) -> AudioFile:
+    from bleedflow.audio.media import MediaDecoder
+
+    if container == "MP4":
+        check_mp4(handle, path)
+    with closing(MediaDecoder(path, container)) as decoder:
+        _check_limits(path, decoder.sample_rate, decoder.channels)
+        frames = decoder.stated_frames or _count_media_frames(path, container, stamp)
+        if not frames:
+            raise truncated(path, "it ends before any audio")
+        left_out = f"Audio streams of another kind than its first were passed over: {decoder.streams_left_out}."
+        return AudioFile(
+            path,
+            container,
+            decoder.sample_rate,
+            decoder.channels,
+            frames,
+            ENCODINGS["FLOAT"],
+            stamp,
+            time_reference=decoder.time_reference,
+            channel_names=("",) * decoder.channels,
+            warnings=(f"{left_out} To clean those too, export them as WAV.",) if decoder.streams_left_out else (),
+            has_picture=decoder.has_picture,
+        )
+
+
+@lru_cache(1024)  # a run probes each file several times, and `stamp` tells when it has changed
+def _count_media_frames(path: Path, container: str, stamp: tuple[int, int]) -> int:
+    from bleedflow.audio.media import MediaDecoder
+
+    with closing(MediaDecoder(path, container)) as decoder:
+        return decoder.count_frames()
 
 
 def _probe_compressed(path: Path, container: str, stamp: tuple[int, int], encoding: Encoding) -> AudioFile:

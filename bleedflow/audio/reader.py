@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from bleedflow.audio.file import AudioFile, truncated
+from bleedflow.audio.file import MEDIA_DEMUXERS, AudioFile, truncated
 from bleedflow.audio.limits import MAX_SAMPLE_VALUE
 from bleedflow.audio.os_errors import explaining
 from bleedflow.audio.pcm import ENCODINGS, SPARE_BYTES, Doubles, Sample, decode
@@ -20,6 +20,7 @@ from bleedflow.errors import InputError
 
 PIECE_SAMPLES = 1 << 15  # what is converted at a time, so that it stays in the processor's cache
 _MP3_SLACK_FRAMES = 4 * 1152  # decoders drop the first or last packets of an MP3 that was cut from a longer one
+_CLOCK_SLACK = 1e-3  # a phone times its index by another clock than its samples
 _HANDLES_A_READER, _OTHER_HANDLES = 2, 200
 
 
@@ -118,12 +119,18 @@ class Reader:
             while done < stop:
                 decoded = self._decoder.read(min(PIECE_SAMPLES, self.frames - done))
                 if not decoded.size:
-                    if self.file.container != "MP3" or self.frames - done > _MP3_SLACK_FRAMES:
+                    if self.frames - done > self._slack_frames():
                         raise self._ends_at(done)
                     decoded = np.zeros((self.frames - done, self.channels), np.float32)
                 self._handle.write(decoded.astype("<f4").tobytes())
                 done += len(decoded)
             self._handle.flush()
+
+    def _slack_frames(self) -> int:
+        """Return how much sooner than stated the audio of a sound file may end."""
+        if self.file.container in MEDIA_DEMUXERS:
+            return _MP3_SLACK_FRAMES + round(_CLOCK_SLACK * self.frames)
+        return _MP3_SLACK_FRAMES if self.file.container == "MP3" else 0
 
     def _ends_at(self, frame: int) -> InputError:
         detail = f"its audio ends at {frame / self.sample_rate:.2f} s of {self.file.seconds:.2f} s"

@@ -7,12 +7,19 @@ from typing import BinaryIO
 _AUDIO_SUFFIXES = frozenset(
     {".wav", ".wave", ".bwf", ".rf64", ".bw64", ".w64", ".aif", ".aiff", ".aifc", ".caf", ".flac"}
     | {".mp3", ".ogg", ".oga", ".opus"}
+    | {".m4a", ".m4b", ".m4p", ".aac", ".mka", ".mp4", ".m4v", ".mov", ".mxf", ".mkv", ".webm", ".m2ts"}
 )
-# Waveform caches, which may be audio containers inside, then backups and unfinished transfers.
-_SIDECAR_SUFFIXES = frozenset(
+_OTHER_AUDIO_SUFFIXES = frozenset(
+    {".wma", ".wv", ".ape", ".tta", ".mpc", ".mp2", ".ac3", ".eac3", ".dts", ".amr", ".au", ".snd", ".sd2", ".dsf"}
+    | {".dff", ".dss", ".ds2", ".rex", ".rx2", ".avi", ".wmv", ".mpg", ".mpeg", ".flv", ".vob", ".ogv", ".r3d"}
+)
+_UNFINISHED_SUFFIXES = frozenset({".part", ".partial", ".crdownload", ".download", ".filepart"})
+# Waveform caches, which may be audio containers inside, then backups and the small copies that cameras make of a film.
+_SIDECAR_SUFFIXES = _UNFINISHED_SUFFIXES.union(
     {".asd", ".reapeaks", ".reapindex", ".pkf", ".peak", ".pek", ".cfa", ".sfk", ".ovw", ".gpk", ".wfm"}
-    | {".bak", ".tmp", ".part", ".partial", ".crdownload", ".download", ".filepart"}
+    | {".bak", ".tmp", ".lrv", ".lrf"}
 )
+_PICTURE_BRANDS = (b"heic", b"heix", b"hevc", b"mif1", b"msf1", b"avif", b"avis", b"crx ")  # photos in MP4's boxes
 _MP3_KBITS = {
     True: (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0),
     False: (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0),
@@ -36,6 +43,17 @@ def is_audio(path: Path) -> bool:
         return suffix in _AUDIO_SUFFIXES  # so that `probe` gets to say what is wrong
 
 
+def is_other_audio(path: Path) -> bool:
+    """Say whether a file that is not `is_audio` is named as sound or video in a format that is not read."""
+    return not path.name.startswith(".") and path.suffix.lower() in _OTHER_AUDIO_SUFFIXES
+
+
+def is_unfinished_audio(path: Path) -> bool:
+    """Say whether `path` is named as a track whose transfer has not ended, such as `Kick.wav.part`."""
+    inner, outer = Path(path.stem).suffix.lower(), path.suffix.lower()
+    return not path.name.startswith(".") and inner in _AUDIO_SUFFIXES and outer in _UNFINISHED_SUFFIXES
+
+
 def sniff_container(handle: BinaryIO) -> str | None:
     """Return the container's name, as `AudioFile.container` has it."""
     start = skip_id3(handle)
@@ -45,6 +63,8 @@ def sniff_container(handle: BinaryIO) -> str | None:
         return "FLAC"
     if starts_as_mp3(head.lstrip(b"\0") if start else head):
         return "MP3"
+    if _starts_as_aac(head):
+        return "AAC"
     if start:
         return None
     if form == b"WAVE":
@@ -57,7 +77,30 @@ def sniff_container(handle: BinaryIO) -> str | None:
         return "CAF"
     if magic == b"OggS" and head[28:].startswith((b"\1vorbis", b"OpusHead")):
         return "OGG"
+    return _media_container(head)
+
+
+def _media_container(head: bytes) -> str | None:
+    if head[4:8] == b"ftyp":
+        return None if head[8:12] in _PICTURE_BRANDS else "MP4"
+    if head[4:8] in (b"moov", b"mdat") or head.startswith(b"\0\0\0\x08wide"):  # early QuickTime
+        return "MP4"
+    if head.startswith(b"\x06\x0e\x2b\x34\x02\x05\x01\x01"):
+        return "MXF"
+    if head.startswith(b"\x1a\x45\xdf\xa3"):
+        return "MKV"
+    # Each packet of a transport stream starts with a G, in camcorders after a time stamp. Text holds no zero byte.
+    if b"\0" in head and b"G" * 16 in (head[::188][:16], head[4::192][:16]):
+        return "MTS"
     return None
+
+
+def _starts_as_aac(head: bytes) -> bool:
+    """Ask for two packets in a row, as for MP3."""
+    size = int.from_bytes(head[3:6]) >> 5 & 0x1FFF
+    return (
+        size >= 7 and head[:2] in (b"\xff\xf0", b"\xff\xf1", b"\xff\xf8", b"\xff\xf9") and head[size:][:2] == head[:2]
+    )
 
 
 def skip_id3(handle: BinaryIO) -> int:

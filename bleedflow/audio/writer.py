@@ -55,7 +55,7 @@ def write_copy(file: AudioFile, destination: Path, blocks: Blocks) -> Written:
 
 
 def copy_unchanged(file: AudioFile, destination: Path) -> None:
-    """Copy `file` byte for byte. An unfinished header is mended, and MP3 and Ogg are decoded to WAV."""
+    """Copy `file` byte for byte. An unfinished header is mended, and a `lossy` file is decoded to WAV."""
     with _copying(file, destination) as (source, out):
         _write_original(source, file, out)
 
@@ -133,7 +133,7 @@ def _write_samples(source: BinaryIO, file: AudioFile, out: BinaryIO, rounded: It
         return
     audio = (encode(block, file.encoding) for block in rounded)
     if file.lossy:
-        write_new_wave(out, audio, file.sample_rate, file.channels, file.encoding)
+        write_new_wave(out, audio, file.sample_rate, file.channels, file.encoding, file.time_reference)
     else:
         rewrite_chunks(source, file, out, audio, without=FALSE_AFTER_A_CHANGE)
 

@@ -137,7 +137,7 @@ def test_audio_is_told_from_the_other_files_of_a_folder(tmp_path):
         (encoded(noise(), "AIFF", "FLOAT").replace(b"FL32", b"able"), "Ableton"),
         (encoded(noise(), "WAV", "ULAW"), "mu-law"),
         (encoded(noise(), "AIFF", "IMA_ADPCM"), "ima4"),
-        (encoded(noise(), "CAF", "ALAC_16"), "alac"),
+        (encoded(noise(), "CAF", "ALAW"), "alaw"),
         (riff(fmt(bits=16, tag=3), chunk(b"data", bytes(8))), "16-bit float"),
         (encoded(noise(), "OGG", None) + encoded(noise(), "OGG", None), "several Ogg streams"),
     ],
