@@ -6,7 +6,7 @@ from bleedflow.audio.outputs import OutputFolder, was_written_by_bleedflow
 from bleedflow.audio.probing import probe
 from bleedflow.audio.reader import Reader, allow_readers
 from bleedflow.audio.rounding import Written
-from bleedflow.audio.sniff import is_audio, is_other_audio, is_unfinished_audio
+from bleedflow.audio.sniff import is_audio, is_other_audio, is_unfinished_audio, needs_ffmpeg
 from bleedflow.audio.writer import copy_unchanged, replacing, write_copy, write_wav
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "is_audio",
     "is_other_audio",
     "is_unfinished_audio",
+    "needs_ffmpeg",
     "output_names",
     "probe",
     "replacing",

@@ -15,7 +15,7 @@ from bleedflow.audio.pcm import Encoding
 
 # Peaks, checksums and overviews of the old samples, then the identity by which Pro Tools relinks a file.
 FALSE_AFTER_A_CHANGE = frozenset(
-    {b"PEAK", b"peak", b"levl", b"MD5 ", b"ovwf", b"ovvw", b"LGWV"} | {b"umid", b"regn", b"minf", b"elm1"}
+    {b"PEAK", b"peak", b"levl", b"MD5 ", b"ovwf", b"ovvw", b"LGWV", b"DGDA"} | {b"umid", b"regn", b"minf", b"elm1"}
 )
 _DS64_BYTES = 28
 _BEXT_BYTES = 602

@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Self
 
 from bleedflow.audio.commit import HIDDEN_FOLDER, STAGED, Transaction, remove_empty_parents
-from bleedflow.audio.os_errors import explain_os_error, explaining
+from bleedflow.audio.os_errors import explain_os_error, explaining, too_long
 from bleedflow.audio.state import Record, checked_name, load_state, times_ns
+from bleedflow.disk import is_too_long, is_writable
 from bleedflow.errors import BleedflowError, OutputError, PassingError, UsageError
 
 
@@ -96,6 +97,8 @@ class OutputFolder:
         self._check_replaceable(names)
         trial = self._transaction.work / "names"
         for name in names:  # only the disk knows which names it takes, and which it takes for the same
+            if is_too_long(self.path / name):
+                raise too_long(self.path / name)
             with explaining(self.path / name):
                 (trial / name).parent.mkdir(parents=True, exist_ok=True)
                 if (trial / name).exists():
@@ -103,7 +106,7 @@ class OutputFolder:
                 (trial / name).touch()
         shutil.rmtree(trial, ignore_errors=True)
         with explaining(self.path):
-            if not os.access(self.path, os.W_OK):  # the hidden folder may be open to us though its parent is not
+            if not is_writable(self.path):  # the hidden folder may be open to us though its parent is not
                 raise PermissionError(errno.EACCES, "Permission denied")
             usage = shutil.disk_usage(self.path)
         if usage.total and usage.free < needed_bytes:  # some shares report no size at all

@@ -1,8 +1,11 @@
 """Tell audio from the other files in a folder, by content."""
 
 import stat
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
+
+from bleedflow.audio.file import MEDIA_DEMUXERS
 
 _AUDIO_SUFFIXES = frozenset(
     {".wav", ".wave", ".bwf", ".rf64", ".bw64", ".w64", ".aif", ".aiff", ".aifc", ".caf", ".flac"}
@@ -41,6 +44,13 @@ def is_audio(path: Path) -> bool:
             return sniff_container(handle) is not None
     except OSError:
         return suffix in _AUDIO_SUFFIXES  # so that `probe` gets to say what is wrong
+
+
+def needs_ffmpeg(path: Path) -> bool:
+    """Say whether a file that `is_audio` is one that only FFmpeg reads, such as an M4A or a video."""
+    with suppress(OSError), path.open("rb") as handle:
+        return sniff_container(handle) in MEDIA_DEMUXERS
+    return False
 
 
 def is_other_audio(path: Path) -> bool:

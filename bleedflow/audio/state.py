@@ -10,6 +10,7 @@ from pathlib import Path, PurePath
 from typing import Any, Self
 
 from bleedflow.audio.os_errors import explaining
+from bleedflow.disk import flush_to_disk, replace_file
 from bleedflow.errors import OutputError
 
 FORMAT_VERSION = 1
@@ -83,8 +84,8 @@ def save_state(state: State, path: Path, work: Path) -> None:
         with unfinished.open("w", encoding="ascii") as out:
             json.dump({"format_version": FORMAT_VERSION, **asdict(state)}, out, indent=1)
             out.flush()
-            os.fsync(out.fileno())
-        unfinished.replace(path)
+            flush_to_disk(out.fileno())
+        replace_file(unfinished, path)
     sync_folder(path.parent)
 
 
@@ -93,7 +94,7 @@ def sync_folder(folder: Path) -> None:
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            flush_to_disk(descriptor)
         finally:
             os.close(descriptor)
 

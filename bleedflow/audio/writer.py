@@ -17,6 +17,7 @@ from bleedflow.audio.os_errors import explaining
 from bleedflow.audio.pcm import ENCODINGS, Doubles, Encoding, encode
 from bleedflow.audio.reader import PIECE_SAMPLES, Reader
 from bleedflow.audio.rounding import Rounder, Written
+from bleedflow.disk import long_form, replace_file
 from bleedflow.errors import OutputError
 
 Blocks = Iterable[NDArray[np.floating[Any]]]
@@ -78,12 +79,12 @@ def replacing(destination: Path) -> Iterator[BinaryIO]:
     with explaining(destination), _beside(destination) as unfinished:
         with unfinished.open("xb") as out:
             yield out
-        unfinished.replace(destination)
+        replace_file(unfinished, destination)
 
 
 @contextmanager
 def _beside(destination: Path) -> Iterator[Path]:
-    path = destination.with_name(f".{secrets.token_hex(8)}.part")
+    path = long_form(destination.with_name(f".{secrets.token_hex(8)}.part"))
     try:
         yield path
     finally:

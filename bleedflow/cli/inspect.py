@@ -57,7 +57,7 @@ def _listen(job: "Job") -> "Song":
 
 
 def _as_json(song: "Song", track: "Track") -> dict[str, object]:
-    rows = list(track.channels)
+    rows = [row for row, _ in track.bleed_rows]
     references = song.routing.may_leak[rows]
     return {
         "name": track.name,
@@ -77,7 +77,7 @@ def _as_json(song: "Song", track: "Track") -> dict[str, object]:
 
 
 def _action(song: "Song", track: "Track") -> str:
-    return "clean" if song.routing.may_leak[list(track.channels)].any() else "copy"
+    return "clean" if song.routing.may_leak[[row for row, _ in track.bleed_rows]].any() else "copy"
 
 
 def _print(job: "Job", song: "Song", notes: list[str]) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import pedalboard
 
-from bleedflow.audio import is_audio
+from bleedflow.audio import is_audio, needs_ffmpeg
 from bleedflow.effects.pieces import InPieces
 from bleedflow.errors import UsageError
 from bleedflow.settings import Effect
@@ -52,7 +52,7 @@ def _built_in(step: Effect, sample_rate: int) -> Any:
     given = {choose(key, names, "parameter"): value for key, value in step.parameters.items()}
     if step.is_convolution:
         path = Path(str(given.pop(_IMPULSE_RESPONSE, "")))
-        if not path.is_file() or not is_audio(path):  # pedalboard would take any file, and do nothing
+        if not path.is_file() or not is_audio(path) or needs_ffmpeg(path):  # pedalboard would do nothing with it
             raise ValueError(f"there is no audio file {path}. Name an impulse response as {_IMPULSE_RESPONSE}")
         return kind(str(path), **{name: _number(name, value) for name, value in given.items()})
     defaults = kind()

@@ -37,7 +37,7 @@ class Cleaned:
 
     def differs(self, file: AudioFile) -> bool:
         """Whether `file` may have changed."""
-        rows = {row for track in self.song.tracks_of(file) for row in track.channels}
+        rows = {row for track in self.song.tracks_of(file) for row, _ in track.bleed_rows}
         return self.has_effects(file) or not rows.isdisjoint(self.bleed.spans)
 
     @contextmanager

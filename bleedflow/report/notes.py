@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from bleedflow.report.meter import Readings
 from bleedflow.report.model import TrackReport
 from bleedflow.settings import Settings
-from bleedflow.song import Song
+from bleedflow.song import OVERLAP_S, Song
 
 CLIPPED_SAMPLES = 3
 MOSTLY_BLEED_DB = 10.0
 LOUDER_DB = 0.5
+SHORT_S = 5.0
 
 
 def findings(song: Song, tracks: Sequence[TrackReport], readings: Readings, settings: Settings) -> Iterator[str]:
@@ -33,8 +34,34 @@ def findings(song: Song, tracks: Sequence[TrackReport], readings: Readings, sett
             )
         elif report.level_drop_db <= -LOUDER_DB:
             yield f"{track.name} came out {-report.level_drop_db:.1f} dB louder. Listen to it before you use it."
+    yield from _safety_copies(song, tracks)
     if unhelped:
-        yield f"No bleed could be removed from {in_words(unhelped)}. There is none that another track explains."
+        advice = "" if any(report.level_drop_db is not None for report in tracks) else f" {_what_to_try(song)}"
+        yield f"No bleed could be removed from {in_words(unhelped)}. There is none that another track explains.{advice}"
+
+
+def _safety_copies(song: Song, tracks: Sequence[TrackReport]) -> Iterator[str]:
+    for copy in song.tracks:
+        rows = {row for row, _ in copy.safety_of}
+        cleaned = [
+            track.name
+            for track, report in zip(song.tracks, tracks, strict=True)
+            if report.level_drop_db is not None and not rows.isdisjoint(track.channels)
+        ]
+        if cleaned:
+            yield f"{copy.name} is a safety copy of {in_words(cleaned)}. The same bleed was taken out of it."
+
+
+def _what_to_try(song: Song) -> str:
+    """Return advice for a song in which no track changed."""
+    if song.frames < SHORT_S * song.sample_rate:
+        return "So short a recording teaches little. Export more of it, or use a profile from the same set-up."
+    pairs = [track.name for track in song.tracks if track.width == 2 and track.role.is_cleaned]
+    sides = f" If {pairs[0]} holds two microphones, set sides: apart for it in bleedflow.yaml." if pairs else ""
+    return (
+        "That is right for overdubs. If you hear bleed, check that its source has a track in this folder, from the "
+        f"same take and without edits, and that the two overlap by {OVERLAP_S} s or more.{sides}"
+    )
 
 
 def in_words(names: Sequence[str]) -> str:

@@ -1,6 +1,7 @@
 """What a folder holds: takes, tracks, a timeline and roles."""
 
 from bleedflow.song.find import find_songs, walk_folders
+from bleedflow.song.lags import OVERLAP_S
 from bleedflow.song.load import load_song
 from bleedflow.song.model import Clip, Piece, Song, SongSource, Track
 from bleedflow.song.names import minutes_and_seconds
@@ -8,6 +9,7 @@ from bleedflow.song.routing import route
 from bleedflow.song.timeline import file_bleed, open_timeline
 
 __all__ = [
+    "OVERLAP_S",
     "Clip",
     "Piece",
     "Song",

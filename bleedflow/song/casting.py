@@ -1,6 +1,6 @@
 """Give every track its role, and find the tracks that hear one source."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bleedflow.roles import Role
-from bleedflow.song.copies import is_stereo_image
 from bleedflow.song.drums import STRUCK, are_different_drums
 from bleedflow.song.groups import Groups
 from bleedflow.song.listening import RATE, Excerpts
@@ -30,26 +29,19 @@ def cast(
     pairs: Pairs,
     tracks: Sequence[Candidate],
     same_source: Sequence[Sequence[int]] = (),
-    *,
-    one_stereo_file: bool = False,
+    apart: Collection[int] = (),
 ) -> list[Verdict]:
-    """Return a verdict on each of `tracks`. `same_source` lists tracks by number that are known to share a source.
+    """Return a verdict on each of `tracks`.
 
-    With `one_stereo_file`, the two tracks are the channels of one file, and so may be the sides of a mix.
+    `same_source` lists tracks by number that are known to share a source. No two of those in `apart` do.
     """
     tracks = [replace(track, rows=_live(excerpts, track.rows)) for track in tracks]
-    sides = [track.rows[0] for track in tracks if track.rows and not track.given] if one_stereo_file else []
-    if len(sides) == 2 and is_stereo_image(excerpts, pairs, *sides):
-        reason = "Both of the file's channels carry the same signal, or much of it, as those of a mix do."
-        return [Verdict(Role.MIX, reason, source=number) for number in range(2)]
     verdicts = wired_roles(excerpts, pairs, tracks)
     playing = [number for number in in_play(tracks, verdicts) if not (number in verdicts and verdicts[number].idle)]
     bands = band_powers(excerpts)
     together, sustain = unison(bands), treble_sustain(bands)
-    sources = _sources(excerpts, pairs, together, sustain, tracks, playing)
-    if len(sides) == 2 == len(playing) and together[sides[0], sides[1]] >= 0.8:
-        sources.join(0, 1)  # a spaced pair
-    for group in same_source:
+    sources = _sources(excerpts, pairs, together, sustain, tracks, playing, apart)
+    for group in filter(None, same_source):
         sources.join(*group)
     source = np.full(excerpts.channels, -1)
     for number in playing:
@@ -76,9 +68,12 @@ def _sources(
     sustain: NDArray[np.float64],
     tracks: Sequence[Candidate],
     playing: list[int],
+    apart: Collection[int],
 ) -> Groups:
     sources = Groups(len(tracks))
     for first, second in combinations(playing, 2):
+        if first in apart and second in apart:
+            continue
         one, other = tracks[first], tracks[second]
         roles = [track.given.role if track.given else track.hint for track in (one, other)]
         rows = [(m, n) for m in one.rows for n in other.rows if max(pairs.shared[m, n], pairs.shared[n, m]) > 0.04]

@@ -5,7 +5,7 @@ turns at a steady rate, in the reflections just as in the direct sound. A microp
 phases too, but no one rate turns them all back.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 
@@ -15,9 +15,12 @@ from scipy import fft
 
 from bleedflow.dsp.arrays import Complexes
 from bleedflow.dsp.stft import Stft
+from bleedflow.song.lags import Searcher
 from bleedflow.song.listening import RATE, Excerpts, phases
 from bleedflow.song.model import Track
+from bleedflow.song.offsets import STAGE_S, Move, make_moves
 from bleedflow.song.session import Session, by_file
+from bleedflow.song.stamps import is_placed_by_sound
 
 MAX_PPM = 300.0
 LEAST_SLIP_S = 1e-4  # over the song: less cannot be told from a player who leans
@@ -28,16 +31,40 @@ _STFT = Stft(2048, 1024)
 _SEARCH_BINS = 384  # up to 3 kHz: above that, the drift within one excerpt blurs the phase
 _STEPS_PER_FRAME = 2
 _PARTNERS = 6
+_MOST_RECORDERS = 8
 _NONE = np.zeros(1)
 
 Doubles = NDArray[np.float64]
 Link = tuple[int, int]
 
 
-def follow_drift(session: Session, references: Sequence[int]) -> Session:
-    """Return the session with the drift of each of the `references` against the clock of most of them set."""
+def follow_drift(session: Session, references: Sequence[int], left_alone: Collection[int] = ()) -> Session:
+    """Return the session with the drift of each of the `references` against the clock of most of them set.
+
+    Those that are not `left_alone` are also moved to where they start, if their drift had hidden that.
+    """
     if len(session.excerpts.starts_s) < 3:
         return session
+    strangers = _other_clocks(session, references)
+    movable = [(group, links) for group, links in strangers if links and group[0] not in left_alone]
+    session = session.changed(_long_drifts(session, movable[:_MOST_RECORDERS]))
+    phase = _Phases(session.excerpts)
+    changes: dict[int, Track] = {}
+    for group, links in strangers:
+        if (ppm := _Agreement(phase, links).drift_ppm()) or session.tracks[group[0]].drift_ppm:
+            ppm = _refined_ppm(session, links, ppm)
+            changes |= {number: session.tracks[number].drifting(ppm) for number in group}
+    moves = []
+    for group, links in movable:
+        anchors = list(dict.fromkeys(int(session.owner[n]) for _, n in links))
+        is_guess = any(is_placed_by_sound(session.tracks[n]) for n in (group[0], anchors[0]))
+        if is_guess and group[0] in changes:  # its offset was measured some way into it
+            moves.append(Move(group, anchors, 0.0, is_guess=True))
+    return make_moves(session.changed(changes), moves)
+
+
+def _other_clocks(session: Session, references: Sequence[int]) -> list[tuple[list[int], list[Link]]]:
+    """Return each group of tracks that may not have the clock of most, with its strongest links to those."""
     phase, pairs = _Phases(session.excerpts), session.pairs
     rows = session.rows_of(references)
     strength = np.einsum("mnt,mnt->mn", pairs.correlation, pairs.correlation)
@@ -49,14 +76,33 @@ def follow_drift(session: Session, references: Sequence[int]) -> Session:
             if _Agreement(phase, [(m, n)]).is_one_clock():
                 clocks.join(session.owner[m], session.owner[n])
     groups = [group for group in clocks.all() if set(group) & set(references)]
-    changes: dict[int, Track] = {}
+    strangers = []
     for group in groups[1:]:
         ours, theirs = set(session.rows_of(group)), set(session.rows_of(groups[0]))
-        across = [(m, n) for link in links for m, n in (link, link[::-1]) if m in ours and n in theirs][:_PARTNERS]
-        if ppm := _Agreement(phase, across).drift_ppm():
-            ppm = _refined_ppm(session, across, ppm)
-            changes |= {number: session.tracks[number].drifting(ppm) for number in group}
-    return session.changed(changes)
+        across = [(m, n) for link in links for m, n in (link, link[::-1]) if m in ours and n in theirs]
+        strangers.append((group, across[:_PARTNERS]))
+    return strangers
+
+
+def _long_drifts(session: Session, strangers: Sequence[tuple[list[int], list[Link]]]) -> dict[int, Track]:
+    """Return the tracks that slip too far for phases to be compared, corrected by a line through their lags."""
+    searcher, changes = Searcher(session), dict[int, Track]()
+    for group, links in strangers:
+        number, anchor = (int(session.owner[row]) for row in links[0])
+        track, other = session.tracks[number], session.tracks[anchor]
+        if (min(track.stop_s, other.stop_s) - max(track.offset_s, other.offset_s)) * MAX_PPM * 1e-6 < 2 * STAGE_S:
+            continue
+        times_s, by_s = searcher.slips(number, anchor)
+        if len(times_s) < 3:
+            continue
+        slope, start_s = np.polyfit(times_s, by_s, 1).tolist()
+        is_straight = np.abs(by_s - start_s - slope * times_s).max() < STAGE_S / 2
+        if is_straight and abs(slope) * np.ptp(times_s) > STAGE_S and abs(slope) * 1e6 < 1.1 * MAX_PPM:
+            is_guess = is_placed_by_sound(track) or is_placed_by_sound(other)
+            shift_s = start_s if is_guess or abs(start_s) > STAGE_S else 0.0
+            reason = f"Placed by the sound that it shares with {other.name}." if shift_s and not is_guess else ""
+            changes |= {n: session.tracks[n].drifting(-1e6 * slope).moved(shift_s, reason) for n in group}
+    return changes
 
 
 @dataclass

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from bleedflow.audio import explain_os_error, is_audio, was_written_by_bleedflow
+from bleedflow.audio import explain_os_error, is_audio, is_other_audio, is_unfinished_audio, was_written_by_bleedflow
 from bleedflow.errors import UsageError
 from bleedflow.song.model import SongSource
 from bleedflow.song.names import natural_order
@@ -23,7 +23,7 @@ def find_songs(root: Path) -> list[SongSource]:
     root = Path(os.path.abspath(root))  # noqa: PTH100 (resolving links would rename the song)
     try:
         if root.is_file():
-            return [SongSource(root.stem, root.parent, files=(root,))] if is_audio(root) else []
+            return [SongSource(root.stem, root.parent, files=(root,))] if is_audio(root) or is_other_audio(root) else []
         if not root.is_dir():
             raise UsageError("there is no such folder", root, "Give the folder that holds the exported tracks.")
         return [song for folder, files in walk_folders(root) for song in _songs_in(folder, files)]
@@ -54,8 +54,15 @@ def _songs_in(folder: Path, files: list[Path] | None) -> list[SongSource]:
     if files is None:
         return [SongSource(folder.name, folder)]
     audio = [path for path in files if is_audio(path)]
-    takes = split_takes(audio) if audio else {}
-    return [SongSource(f"{folder.name} {take}".strip(), folder, take, tuple(paths)) for take, paths in takes.items()]
+    others = [path for path in files if path not in audio and (is_other_audio(path) or is_unfinished_audio(path))]
+    if not audio:  # such a song fails, and says which format it cannot read
+        return (
+            [SongSource(folder.name, folder, files=unread)] if (unread := tuple(filter(is_other_audio, others))) else []
+        )
+    return [
+        SongSource(f"{folder.name} {take}".strip(), folder, take, tuple(paths), passed_over=tuple(others))
+        for take, paths in split_takes(audio).items()
+    ]
 
 
 def _is_searched(name: str) -> bool:

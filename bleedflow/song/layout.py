@@ -11,7 +11,7 @@ from bleedflow.audio import AudioFile
 from bleedflow.errors import InputError
 from bleedflow.song.model import Clip, Piece, Track
 from bleedflow.song.names import is_surround
-from bleedflow.song.takes import Run, join_runs
+from bleedflow.song.runs import Run, join_runs
 
 _SIDE = re.compile(r"(.+)[.%]([LR])", re.IGNORECASE)
 
@@ -91,16 +91,18 @@ def _outside(piece: Piece, cover: Piece) -> list[Piece]:
     return [part for part in parts if part.first < part.stop]
 
 
-def split_polyphonic(tracks: list[Track], alone: bool) -> list[Track]:
-    """Make each channel a track where the channels are microphones: more than two, or two that are `alone`."""
+def split_polyphonic(tracks: list[Track]) -> list[Track]:
+    """Make each channel a track where there are more than two, unless they are one surround signal."""
     split = []
     for track in tracks:
-        many = track.width > (1 if alone else 2)
-        if many and not is_surround(track.name, track.pieces[0].file.channel_names):
-            split += [_lane(track, lane) for lane in range(track.width)]
-        else:
-            split.append(track)
-    return _with_unique_names(split)
+        many = track.width > 2 and not is_surround(track.name, track.pieces[0].file.channel_names)
+        split += lanes_of(track) if many else [track]
+    return with_unique_names(split)
+
+
+def lanes_of(track: Track) -> list[Track]:
+    """Return each of a track's channels as a track of its own."""
+    return [_lane(track, lane) for lane in range(track.width)]
 
 
 def _lane(track: Track, lane: int) -> Track:
@@ -113,7 +115,8 @@ def _lane(track: Track, lane: int) -> Track:
     return replace(track, name=name, pieces=pieces, whole=track.name)
 
 
-def _with_unique_names(tracks: list[Track]) -> list[Track]:
+def with_unique_names(tracks: list[Track]) -> list[Track]:
+    """Return `tracks` with a number after each name that has been used before."""
     counts: Counter[str] = Counter()
     named = []
     for track in tracks:

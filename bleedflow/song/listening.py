@@ -98,7 +98,9 @@ def _choose(powers: Floats, count: int) -> list[int]:
     levels /= levels.mean(axis=1, keepdims=True) + 1e-30
     liveliness = np.sqrt(levels).sum(axis=0)
     chosen = []
-    for part in np.array_split(np.arange(count), EVEN_EXCERPTS):
+    shared = np.flatnonzero(np.count_nonzero(levels, axis=0) > 1)  # two recorders may overlap for only a moment
+    candidates = shared if len(shared) else np.arange(count)
+    for part in np.array_split(candidates, min(EVEN_EXCERPTS, len(candidates))):
         lively = part[liveliness[part] >= 0.5 * liveliness[part].max()]
         chosen.append(int(lively[len(lively) // 2]))
     # A track's own sound shows where it stands highest above the rest.

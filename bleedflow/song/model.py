@@ -42,6 +42,8 @@ class SongSource:
         Empty unless the folder holds several songs.
     clips : tuple of Clip
         Empty for a plain folder, whose files are placed by their time stamps and their sound.
+    passed_over : tuple of Path
+        Files beside the song's that are named as audio, but are in a format that is not read, or are unfinished.
     """
 
     name: str
@@ -49,6 +51,7 @@ class SongSource:
     take: str = ""
     files: tuple[Path, ...] = ()
     clips: tuple[Clip, ...] = ()
+    passed_over: tuple[Path, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,9 @@ class Track:
     drift_ppm : float
         How much faster its recorder's clock ran than the timeline's: its file holds that many more frames.
     whole : str
-        For one channel of a polyphonic file or a lone stereo pair, the name of the whole.
+        For one channel of a polyphonic file, or one side of a stereo file, the name of the whole.
+    safety_of : tuple of (int, float)
+        For each channel of a safety copy, the row of the timeline whose bleed it loses too, and its gain against that.
     """
 
     name: str
@@ -111,10 +116,16 @@ class Track:
     offset_reason: str = ""
     drift_ppm: float = 0.0
     whole: str = ""
+    safety_of: tuple[tuple[int, float], ...] = ()
 
     @property
     def files(self) -> tuple[AudioFile, ...]:
         return tuple({piece.file.path: piece.file for piece in self.pieces}.values())
+
+    @property
+    def bleed_rows(self) -> tuple[tuple[int, float], ...]:
+        """For each channel, the row of the timeline whose bleed it loses, and at what gain. Empty if it loses none."""
+        return self.safety_of or tuple((row, 1.0) for row in self.channels)
 
     @property
     def width(self) -> int:

@@ -30,6 +30,12 @@ _PLACE_WORDS = (
     r"top|bottom|bot|btm|bttm|under|up|down|dn|in|out|inside|outside|sub|front|back|rear|close|far|near|neck|bridge"
     r"|body|hi|high|lo|low|l|r|left|right|amp|cab|mic|di|direct|ribbon|dyn|dynamic|condenser|(?:sm ?)?57|421|121|414"
 )
+_PAIR_WORDS = "|".join(
+    [
+        _ROLE_WORDS[Role.OVERHEAD],
+        r"room|amb|piano|pno|klavier|flügel|keys?|keyboard|synth|organ|leslie|rhodes|pad|xy|ortf",
+    ]
+)
 _SURROUND_NAME = re.compile(r"(?<![\d.])[57][._]1(?!\d)|surround|ambix|ambisonic|b-?format", re.IGNORECASE)
 
 
@@ -60,6 +66,11 @@ def drum_named(name: str) -> str:
     """Return the kind of drum that a track is named after, such as "snare", or "" if there is no single one."""
     kinds = [kind for kind, words in _DRUM_WORDS.items() if re.search(rf"\b(?:{words})\b", " ".join(_words(name)))]
     return kinds[0] if len(kinds) == 1 else ""
+
+
+def names_a_pair(name: str) -> bool:
+    """Whether a stereo file is named after something that is mostly recorded in stereo."""
+    return bool(re.search(rf"\b(?:{_PAIR_WORDS})\b", " ".join(_words(name))))
 
 
 def is_surround(name: str, channel_names: Sequence[str]) -> bool:

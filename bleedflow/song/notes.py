@@ -1,24 +1,30 @@
 """What the engineer should know about a song before trusting its result."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
 
+from bleedflow.audio import is_unfinished_audio
+from bleedflow.roles import Role
 from bleedflow.settings import Settings, unmatched_names
 from bleedflow.song.model import Song
+from bleedflow.song.names import listed
 from bleedflow.song.routing import is_picked
-from bleedflow.song.stamps import BY_STAMP
+from bleedflow.song.stamps import is_placed_by_sound
 
 
 def notes_on(song: Song, settings: Settings) -> Iterator[str]:
     """Yield the things that need a look, each as a sentence or two."""
     if not song.routing.may_leak.any():
-        yield f"There is nothing to clean: {_why_nothing(song)}."
+        yield f"There is nothing to clean: {_why_nothing(song)}"
     for file in song.files:
         yield from (f"{file.path.name}: {warning}" for warning in file.warnings)
         if not file.frames:
             yield f"{file.path.name} holds no audio, and is copied as it is."
-    starts_s = [track.offset_s for track in song.tracks if track.offset_reason in ("", BY_STAMP)]
+    for_all = replace(settings.for_track(None), sides=None)
+    starts_s = [track.offset_s for track in song.tracks if not is_placed_by_sound(track)]
     for track in song.tracks:
-        if track.offset_reason not in ("", BY_STAMP):
+        if is_placed_by_sound(track):
             apart_s = track.offset_s - min(starts_s, default=0)
             where = f"{abs(apart_s):.3f} s {'after' if apart_s > 0 else 'before'}" if apart_s else "with"
             yield f"{track.name} starts {where} the other tracks. {track.offset_reason} Its file keeps its own timing."
@@ -29,21 +35,45 @@ def notes_on(song: Song, settings: Settings) -> Iterator[str]:
                 f"{abs(track.drift_ppm) * (track.stop_s - track.offset_s) / 1000:.1f} ms over the song. "
                 "The drift was followed, and the file keeps its own timing."
             )
-        if not track.channels and is_picked(track.name, settings):
+        if not (track.role.is_reference or track.safety_of) and is_picked(track.name, settings):
             yield f"{track.name} is not cleaned, as its role is {track.role}. To clean it, set its role to close."
-    yield from unmatched_names(settings, [track.name for track in song.tracks])
+    for whole in dict.fromkeys(track.whole for track in song.tracks if track.whole):
+        if (wish := settings.for_track(whole)).sides == "apart" and replace(wish, sides=None) != for_all:
+            sides = listed([track.name for track in song.tracks if track.whole == whole])
+            yield f"{whole} is split into {sides}. Its other settings hold only if they are given for those names."
+    split = [track.whole for track in song.tracks if track.whole and settings.for_track(track.whole).sides]
+    yield from unmatched_names(settings, [*(track.name for track in song.tracks), *split])
+
+
+def passed_over_notes(unread: Sequence[Path], soundless: Sequence[Path]) -> Iterator[str]:
+    """Yield a note for each file that seems to belong to the song, and is no part of it."""
+    for path in unread:
+        if is_unfinished_audio(path):
+            yield f"{path.name} was passed over, as it is named like an unfinished transfer. Copy the track again."
+        else:
+            yield f"{path.name} was passed over, as its format cannot be read. If it is a track, export it as WAV."
+    yield from (f"{path.name} was passed over, as it has no sound." for path in soundless)
 
 
 def _why_nothing(song: Song) -> str:
-    references = [track for track in song.tracks if track.channels]
-    others = ", ".join(sorted({track.role for track in song.tracks if not track.channels}))
+    """Return the cause, and what to try."""
+    references = [track for track in song.tracks if track.role.is_reference]
+    others = ", ".join(sorted({track.role for track in song.tracks if not track.role.is_reference}))
+    apart = "holds two microphones, set sides: apart in bleedflow.yaml."
+    set_role = "If a role is wrong, set it in bleedflow.yaml."
+    first, last = song.tracks[0], song.tracks[-1]
+    is_one_file = len(song.tracks) == 2 and first.whole == last.whole != ""
+    if is_one_file and (first.source == last.source or first.role is last.role is Role.MIX):
+        return f"the sides of {first.whole} are taken for {'a stereo pair' if references else 'a mix'}. If it {apart}"
     if not references:
-        return f"no track is a microphone (the roles are: {others})"
+        return f"no track is a microphone (the roles are: {others}). {set_role}"
     if len(references) == 1:
         rest = f" (the other roles are: {others})" if others else ""
-        return f"{references[0].name} is the only microphone{rest}, and bleed is found by comparing several"
+        advice = f"If it {apart}" if references[0].width == 2 else "Put all the tracks of the recording in one folder."
+        return f"{references[0].name} is the only microphone{rest}, and bleed is found by comparing several. {advice}"
     if len({track.source for track in references}) == 1:
-        return "all the microphones hear the same source, and so are not taken out of each other"
+        advice = "Add the other players' tracks to the folder."
+        return f"all the microphones hear the same source, and so are not taken out of each other. {advice}"
     if not any(track.role.is_cleaned for track in references):
-        return "no track is a close microphone"
-    return "the settings leave no track to clean, or none to clean it from"
+        return f"no track is a close microphone. {set_role}"
+    return "the settings leave no track to clean, or none to clean it from. Look at clean and clean_from."

@@ -13,6 +13,7 @@ from bleedflow.song.casting import cast
 from bleedflow.song.listening import Excerpts, why_empty
 from bleedflow.song.names import role_hints
 from bleedflow.song.pairs import Pairs
+from bleedflow.song.playback import with_playback
 from bleedflow.song.verdict import Candidate, Verdict
 
 
@@ -35,8 +36,11 @@ def route(
         )
     ]
     excerpts = Excerpts.of(recording, powers)
-    verdicts = cast(excerpts, Pairs.of(excerpts), candidates, same_source)
-    return routing_of(labels, verdicts, Settings())
+    pairs = Pairs.of(excerpts)
+    verdicts = with_playback(
+        pairs, [track.rows for track in candidates], cast(excerpts, pairs, candidates, same_source)
+    )
+    return routing_of(labels, verdicts, range(len(labels)), Settings())
 
 
 def settled(role: Role | None, why_empty: str) -> Verdict | None:
@@ -46,11 +50,14 @@ def settled(role: Role | None, why_empty: str) -> Verdict | None:
     return Verdict(Role.EMPTY, why_empty) if why_empty else None
 
 
-def routing_of(names: Sequence[str], verdicts: Sequence[Verdict], settings: Settings) -> Routing:
-    """Return the routing of channels, given the name of each one's track and the verdict on it."""
+def routing_of(names: Sequence[str], verdicts: Sequence[Verdict], owners: Sequence[int], settings: Settings) -> Routing:
+    """Return the routing of channels, given each track's name and verdict, and each channel's track."""
+    names, verdicts = [names[owner] for owner in owners], [verdicts[owner] for owner in owners]
     source = np.array([verdict.source for verdict in verdicts], np.intp)
     helps = np.array([verdict.role.is_reference and not verdict.idle for verdict in verdicts], bool)
     may_leak = helps & (source[:, None] != source)
+    for row, verdict in enumerate(verdicts):
+        may_leak[:, row] |= np.isin(owners, verdict.leaks_into)
     for row, (name, verdict) in enumerate(zip(names, verdicts, strict=True)):
         may_leak[row] &= is_cleaned(name, verdict.role, settings)
         if (patterns := settings.for_track(name).clean_from) is not None:

@@ -68,6 +68,15 @@ class Session:
             self, tracks=tuple(self.tracks[n] for n in numbers), powers=tuple(self.powers[n] for n in numbers)
         )
 
+    def regrouped(self, tracks: Sequence[Track]) -> Self:
+        """Return the session with its rows, in the same order and places, shared out among other tracks."""
+        rows = [row for own in self.powers for row in own]
+        stops = list(accumulate(track.width for track in tracks))
+        powers = tuple(np.array(rows[stop - track.width : stop]) for track, stop in zip(tracks, stops, strict=True))
+        session = replace(self, tracks=tuple(tracks), powers=powers)
+        vars(session).update(excerpts=self.excerpts, pairs=self.pairs)  # nothing has to be heard again
+        return session
+
     def changed(self, tracks: dict[int, Track]) -> Self:
         """Return the session with some tracks replaced, and the earliest at 0."""
         if not tracks:

@@ -7,6 +7,11 @@ from bleedflow.song.model import Track
 BY_STAMP = "Placed by its time reference."
 
 
+def is_placed_by_sound(track: Track) -> bool:
+    """Whether the audio moved it from where its file puts it."""
+    return track.offset_reason not in ("", BY_STAMP)
+
+
 def placed_by_stamps(tracks: Sequence[Track]) -> list[Track]:
     """Return `tracks`, which start at 0, in the places that their stamps give.
 

@@ -1,4 +1,4 @@
-"""Tell the takes in one folder apart, and join the pieces into which a recorder cut one recording."""
+"""Tell the takes in one folder apart."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -9,14 +9,12 @@ from pathlib import Path
 
 from bleedflow.audio import AudioFile, probe
 from bleedflow.errors import BleedflowError
+from bleedflow.song.runs import Run, join_runs
 
-Run = list[AudioFile]
-"""Files that follow one another without a gap. Most are one file long."""
 Takes = dict[str, list[Run]]
 
 SAME_LENGTH_S = 0.1
 
-_X_LIVE = re.compile(r"[0-9a-f]{8}", re.IGNORECASE)
 # These number a take and nothing else: "Take 2", S01T01, Scene001-T001, ZOOM0001, TASCAM_0001, REAPER's date and time.
 _TAKE_MARK = re.compile(
     r"(?<![a-z])take[ _-]?\d+|^s\d+t\d+|^.*[_-]t\d{3}(?!\d)|^(?:zoom|tascam_)\d{4}|(?<!\d)\d{6}_\d{3,6}(?:-\d\d$)?",
@@ -42,36 +40,6 @@ def split_takes(paths: Sequence[Path]) -> dict[str, list[Path]]:
         kin = path if path in take_of else max(take_of, key=lambda known: _kinship(path, known, take_of[known]))
         grouped.setdefault(take_of[kin], []).append(path)
     return grouped
-
-
-def join_runs(files: Sequence[AudioFile]) -> list[Run]:
-    """Group the files that are consecutive pieces of one recording, each group in order."""
-    runs: list[Run] = []
-    for file in sorted(files, key=lambda file: (file.time_reference or 0, file.path.name.casefold())):
-        earlier = next((run for run in runs if _continues(run[-1], file)), None)
-        if earlier is None:
-            runs.append([file])
-        else:
-            earlier.append(file)
-    order = {file.path: place for place, file in enumerate(files)}
-    return sorted(runs, key=lambda run: order[run[0].path])
-
-
-def _continues(earlier: AudioFile, later: AudioFile) -> bool:
-    if (earlier.channels, earlier.sample_rate) != (later.channels, later.sample_rate):
-        return False
-    first, second = earlier.path.stem, later.path.stem
-    if earlier.channels > 1 and _X_LIVE.fullmatch(first) and _X_LIVE.fullmatch(second):
-        bases = (10, 16) if (first + second).isdecimal() else (16,)
-        return any(int(second, base) == int(first, base) + 1 for base in bases)
-    if earlier.time_reference is None or later.time_reference != earlier.time_reference + earlier.frames:
-        return False
-    # The stamps meet to the sample, and the names differ by one number, or by a suffix.
-    before, after = re.split(r"(\d+)", first), re.split(r"(\d+)", second)
-    if len(before) != len(after):
-        return second.startswith(first) and not second[len(first)].isdecimal()
-    changed = [(old, new) for old, new in zip(before, after, strict=True) if old != new]
-    return len(changed) == 1 and all(part.isdecimal() for part in changed[0])
 
 
 def _proposals(runs: list[Run]) -> Iterator[Takes]:
@@ -109,7 +77,8 @@ def _group(runs: list[Run], key: Callable[[AudioFile], str | None]) -> Takes:
 def _by_time(runs: list[Run]) -> Takes:
     """Group the runs whose stamped times overlap."""
     groups: list[list[Run]] = []
-    for run in sorted(filter(_start_s, runs), key=_start_s):
+    recorded = [run for run in runs if not run[0].has_picture] or runs  # a camera's clock is seldom the recorder's
+    for run in sorted(filter(_start_s, recorded), key=_start_s):
         if not groups or not any(_overlap(run, other) for other in groups[-1]):
             groups.append([])
         groups[-1].append(run)

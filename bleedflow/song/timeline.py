@@ -101,15 +101,16 @@ def file_bleed(song: Song, file: AudioFile, bleed: Recording, start: int, stop: 
     It is zero in frames that no clip plays. Frames that are played twice get the bleed of their first place.
     """
     block = np.zeros((file.channels, stop - start), np.float32)
-    parts: dict[tuple[_Placement, int, int], dict[int, int]] = {}
+    parts: dict[tuple[_Placement, int, int], dict[int, tuple[int, float]]] = {}
     for track in song.tracks:
-        for piece in track.pieces if track.channels else ():
+        for piece in track.pieces if track.bleed_rows else ():
             first, last = max(start, piece.first), min(stop, piece.stop)
             if piece.file.path == file.path and first < last:
-                rows = parts.setdefault((_Placement.of(track, piece, song.sample_rate), first, last), {})
+                sources = parts.setdefault((_Placement.of(track, piece, song.sample_rate), first, last), {})
                 for channel, lane in zip(piece.channels, piece.lanes, strict=True):
-                    rows.setdefault(channel, track.channels[lane])
-    for (place, first, last), rows in sorted(parts.items(), key=lambda part: -part[0][0].origin):
-        samples = resample(ChannelsOf(bleed, tuple(rows.values())), place.origin, place.step, first, last)
-        block[list(rows), first - start : last - start] = samples
+                    sources.setdefault(channel, track.bleed_rows[lane])
+    for (place, first, last), sources in sorted(parts.items(), key=lambda part: -part[0][0].origin):
+        rows, gains = zip(*sources.values(), strict=True)
+        samples = resample(ChannelsOf(bleed, rows), place.origin, place.step, first, last)
+        block[list(sources), first - start : last - start] = samples * np.array(gains, np.float32)[:, None]
     return block

@@ -47,7 +47,7 @@ def _find_copies(excerpts: Excerpts, pairs: Pairs, tracks: Sequence[Candidate], 
         alike = (pairs.likeness[row] > 0.1) & (pairs.height[row] > 0.4)
         quieter_than = np.count_nonzero(alike & (excerpts.level_db > excerpts.level_db[row] + 1))
         later_than = np.count_nonzero(alike & (pairs.lag[row] > 1))
-        named = track.hint in (Role.DUPLICATE, Role.MIX, Role.RETURN)
+        named = track.filmed or track.hint in (Role.DUPLICATE, Role.MIX, Role.RETURN)
         return number not in verdicts, named, len(track.rows), int(quieter_than), int(later_than)
 
     playing = in_play(tracks, verdicts)
@@ -55,10 +55,11 @@ def _find_copies(excerpts: Excerpts, pairs: Pairs, tracks: Sequence[Candidate], 
     for number in sorted(playing, key=claim):
         track = tracks[number]
         least = 0.8 if track.hint is Role.DUPLICATE else 0.97  # a safety track is made for when its twin clips
-        found: list[tuple[str, Copy]] = []
+        found: list[tuple[str, int, Copy]] = []
         for row in () if number in verdicts else track.rows:
-            tries = ((other, as_copy(excerpts, pairs, row, at, least)) for other in kept for at in tracks[other].rows)
-            if not (match := next(((tracks[other].name, copy) for other, copy in tries if copy), None)):
+            tries = ((n, at, as_copy(excerpts, pairs, row, at, least)) for n in kept for at in tracks[n].rows)
+            named = ((tracks[n].side_of or tracks[n].name, at, copy) for n, at, copy in tries if copy)
+            if not (match := next(named, None)):
                 break
             found.append(match)
         if len(found) < len(track.rows):
@@ -67,8 +68,8 @@ def _find_copies(excerpts: Excerpts, pairs: Pairs, tracks: Sequence[Candidate], 
             verdicts[number] = _copy_verdict(track, found, alone=len(playing) == 2)
 
 
-def _copy_verdict(track: Candidate, found: list[tuple[str, Copy]], alone: bool) -> Verdict:
-    names, (name, copy) = list(dict.fromkeys(name for name, _ in found)), found[0]
+def _copy_verdict(track: Candidate, found: list[tuple[str, int, Copy]], alone: bool) -> Verdict:
+    names, (name, _, copy) = list(dict.fromkeys(name for name, _, _ in found)), found[0]
     if len(names) > 1 or track.hint is Role.MIX:
         return Verdict(Role.MIX, f"Its channels are copies of {listed(names)}.")
     changes = [
@@ -78,7 +79,7 @@ def _copy_verdict(track: Candidate, found: list[tuple[str, Copy]], alone: bool) 
     ]
     what = ", ".join([name, *filter(None, changes)])
     if copy.lag_s < ECHO_S:
-        return Verdict(Role.DUPLICATE, f"It is a copy of {what}.")
+        return Verdict(Role.DUPLICATE, f"It is a copy of {what}.", copies=tuple((row, how) for _, row, how in found))
     if alone and copy.gain_db <= BLEED_DB and track.hint is not Role.RETURN:
         return Verdict(Role.CLOSE, f"It holds nothing but {what}, which is taken for bleed.", doubtful=True, idle=True)
     return Verdict(Role.RETURN, f"It is an echo of {what}.")
@@ -97,7 +98,7 @@ def _find_mixes(pairs: Pairs, tracks: Sequence[Candidate], verdicts: dict[int, V
             for number in suspects
         }
         scores = {number: max(found.score for found in sums[number]) for number in suspects}
-        named = {number for number in suspects if tracks[number].hint is Role.MIX}
+        named = {number for number in suspects if tracks[number].hint is Role.MIX or tracks[number].filmed}
         suspects = [number for number in suspects if scores[number] >= (NAMED_MIX if number in named else LIKELY_MIX)]
         if suspects:
             mix = max(suspects, key=lambda number: scores[number] + 0.1 * (number in named))

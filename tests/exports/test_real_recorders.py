@@ -14,7 +14,7 @@ from tests.support.shared import SHARED
 pytestmark = pytest.mark.shared
 
 FOLDERS = ["cue_chunks", "metacorder", "nuendo", "protools", "sound_grinder_pro", "sounddevices", "zoom_F8"]
-NOW_FALSE = {b"umid", b"minf", b"regn", b"elm1", b"ovwf"}
+NOW_FALSE = {b"umid", b"minf", b"regn", b"elm1", b"ovwf", b"DGDA"}
 
 
 def originals(folder):

@@ -113,7 +113,7 @@ def test_a_polyphonic_file_has_its_ixml_names(tmp_path):
 
 
 @pytest.mark.parametrize("sides", [None, ("Keys.L", "Keys.R"), ("Keys%L", "Keys%R")])
-def test_stereo_beside_other_tracks_is_one_source(tmp_path, sides):
+def test_stereo_that_is_named_like_a_pair_is_one_source(tmp_path, sides):
     a, b, c = Stage(seconds=6).tracks.values()
     song = load(tmp_path, {"Vox": a} | (dict(zip(sides, (b, c), strict=True)) if sides else {"Keys": [b, c]}))
     assert [(track.name, track.channels) for track in song.tracks] == [("Keys", (0, 1)), ("Vox", (2,))]
@@ -161,10 +161,11 @@ def test_a_surround_file_is_one_track(tmp_path):
 def test_one_unreadable_track_does_not_cost_the_song(tmp_path):
     a, b, c = Stage(seconds=4).tracks.values()
     c[-5] = np.nan
-    song = load(tmp_path, {"A": [a, b], "C": c})
-    assert [track.name for track in song.tracks] == ["A"]  # and it is still stereo, not an interview
+    song = load(tmp_path, {"A": a, "B": b, "C": c})
+    assert [track.name for track in song.tracks] == ["A", "B"]
     assert [Path(problem.path).name for problem in song.problems] == ["C.wav"]
     (tmp_path / "A.wav").unlink()
+    (tmp_path / "B.wav").unlink()
     with pytest.raises(InputError, match="NaN"):
         load(tmp_path)
 
