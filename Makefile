@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo quick test test-shared lint wheels bench system-packages
+.PHONY: demo quick test test-shared test-windows test-windows-all lint wheels bench system-packages
 
 demo: .venv/product
 	$(BIN)/bleedflow demo
@@ -14,6 +14,12 @@ test: .venv/tools
 
 test-shared: .venv/tools
 	$(BIN)/pytest -n 2 --dist load -m shared
+
+test-windows: .venv/tools
+	.ci/windows --deselect tests/windows/test_unattended.py
+
+test-windows-all: .venv/tools
+	.ci/windows
 
 lint: .venv/tools
 	$(BIN)/ruff check .

@@ -135,7 +135,7 @@ class TaskScheduler:
             "Triggers": {
                 # Its "restart on failure" is only for a program that cannot be started. So it is asked to start ours
                 # every minute, which does nothing while that runs.
-                "TimeTrigger": {"StartBoundary": "2000-01-01T00:00:00", "Repetition": {"Interval": f"PT{_RESTART_S}S"}},
+                "TimeTrigger": {"StartBoundary": "2000-01-01T00:00:00", "Repetition": {"Interval": "PT1M"}},
                 "LogonTrigger": {"UserId": user},
             },
             "Principals": {"Principal": {"UserId": user, "LogonType": "InteractiveToken"}},
@@ -149,6 +149,8 @@ class TaskScheduler:
         }
         root = ElementTree.Element("Task", version="1.2", xmlns="http://schemas.microsoft.com/windows/2004/02/mit/task")
         _fill(root, task)
+        for path, attribute in (("Principals/Principal", "id"), ("Actions", "Context")):
+            root.findall(path)[0].set(attribute, "Owner")
         ElementTree.indent(root)
         return f'<?xml version="1.0" encoding="UTF-16"?>\n{ElementTree.tostring(root, "unicode")}\n'
 
