@@ -24,7 +24,7 @@ from bleedflow.pipeline.passes import Pass
 from bleedflow.report import Report
 from bleedflow.separators import get_method
 from bleedflow.separators.base import Stretch
-from bleedflow.song import Song
+from bleedflow.song import Song, Track
 
 FORMAT_VERSION = 1
 HEADER = "profile.json"
@@ -95,14 +95,15 @@ def passes_for(profile: Profile, song: Song) -> tuple[Pass, ...]:
     if profile.sample_rate != song.sample_rate:
         cause = f"this profile is for {profile.sample_rate} Hz, and {song.name} is at {song.sample_rate} Hz"
         raise UsageError(cause, profile.path, fix)
-    saved_names, names = list(profile.tracks), [track.name for track in song.tracks]
+    present = _with_sides_as_saved(song.tracks, profile)
+    saved_names, names = list(profile.tracks), [track.name for track in present]
     key = _folded if set(_folded(saved_names)) & set(_folded(names)) else _without_song_title
     saved, tracks = (
         dict(zip(key(saved_names), saved_names, strict=True)),
-        dict(zip(key(names), song.tracks, strict=True)),
+        dict(zip(key(names), present, strict=True)),
     )
     missing = [name for known, name in saved.items() if profile.tracks[name] and known not in tracks]
-    extra = [track.name for known, track in tracks.items() if track.channels and known not in saved]
+    extra = [track.name for known, track in tracks.items() if track.role.is_reference and known not in saved]
     if extra or len(missing) > len(song.problems):  # an unreadable track does not cost the song
         faults = [f"{song.name} has no {', '.join(missing)}"] * bool(missing)
         faults += [f"the profile has no {', '.join(extra)}"] * bool(extra)
@@ -172,6 +173,18 @@ def _read(archive: zipfile.ZipFile, path: Path) -> Profile:
             raise ValueError("its tracks and its fit disagree")
         passes.append(Pass(method.name, (Stretch(0.0, 0.0, model),), channels, targets))
     return Profile(path, unpack(int, header["sample_rate"], read), tracks, tuple(passes))
+
+
+def _with_sides_as_saved(tracks: Sequence[Track], profile: Profile) -> list[Track]:
+    """Return `tracks`, with a stereo file's sides as one track where the profile has them so."""
+    joined: dict[str, Track] = {}
+    for track in tracks:
+        if len(profile.tracks.get(track.whole, ())) == 2 and track.name not in profile.tracks:
+            first = joined.get(track.whole, replace(track, name=track.whole, channels=()))
+            joined[track.whole] = replace(first, channels=first.channels + track.channels)
+        else:
+            joined[track.name] = track
+    return list(joined.values())
 
 
 def _folded(names: Sequence[str]) -> list[str]:

@@ -183,3 +183,13 @@ def test_a_profile_whose_numbers_point_outside_its_arrays_is_refused(tmp_path, s
 
     with pytest.raises(UsageError, match="damaged"):
         load_profile(rewritten(evening[0], tmp_path / "damaged", damage))
+
+
+def test_a_profile_that_has_a_stereo_file_as_one_track_still_fits_when_its_sides_are_apart(tmp_path):
+    recorded, truth = band(seed=6, seconds=6.0)
+    write_song(tmp_path, [recorded[:2].T, recorded[2]], names=("Duo", "Solo"))
+    (tmp_path / "bleedflow.yaml").write_text("sides: pair")
+    cleans(tmp_path, "--save-profile", tmp_path / "pair.profile")
+    (tmp_path / "bleedflow.yaml").unlink()
+    assert "Duo 2" in cleans(tmp_path, "--profile", tmp_path / "pair.profile").out
+    assert gain_db(truth[2], recorded[2], tracks(tmp_path / "cleaned", ["Solo"])[0]) > 6
