@@ -28,7 +28,7 @@ def worst_seconds_held(song: Path, truth: Path) -> tuple[int, int]:
     """Return how many of the ten worst seconds lie in one of the first ten places, on the same track, and of how many.
 
     A second's fault is its error against the truth, over the energy of the recorded track's mean second. Only tracks
-    that were cleaned and have a truth count, both for the seconds and for the places.
+    that were cleaned and have a truth have such seconds, so a place on any other track is lost.
     """
     report, faults = report_of(song), {}
     for track in report["tracks"]:

@@ -161,7 +161,8 @@ def _tracks_table(report: "Report") -> Table:
     tracks = table(Column("Track", overflow="fold"), "Role", *figures, "Bleed from")
     for track in report.tracks:
         mark = "*" * track.never_rests
-        fell = Text("nothing", "dim") if track.gap_drop_db is None else f"{mark}{track.gap_drop_db:.1f} dB"
+        unmeasured = Text("as its original" if track.safety_copy_of else "nothing", "dim")
+        fell = unmeasured if track.gap_drop_db is None else f"{mark}{track.gap_drop_db:.1f} dB"
         level = "" if track.removed_db is None else bleed_level(track.removed_db)
         loudest, others = track.removed_from[:NAMED_SOURCES], track.removed_from[NAMED_SOURCES:]
         sources = ", ".join(loudest) + (f" and {len(others)} more" if others else "")

@@ -15,20 +15,26 @@ from bleedflow.dsp.resample import resample
 from bleedflow.pipeline.chains import ReadFile
 from bleedflow.pipeline.writing import Cleaned
 from bleedflow.report.notes import in_words
-from bleedflow.song import Piece, Track
+from bleedflow.song import Piece, Song, Track
 
 NEGLIGIBLE_FRAMES = 0.05  # 4 degrees at a quarter of the sample rate
 NEAR_S = 0.1  # further than any track is moved
 
 
-def moves_of(alignments: Sequence[Alignment]) -> dict[str, Delay]:
-    """Return, by name, the delay to take out of each track that is not in line already."""
-    return {
+def moves_of(song: Song, alignments: Sequence[Alignment]) -> dict[str, Delay]:
+    """Return, by name, the delay to take out of each track that is not in line already, and of its safety copy."""
+    moves = {
         track.name: delay if abs(delay.frames) > NEGLIGIBLE_FRAMES else Delay(0.0, True)
         for each in alignments
         if (delay := each.delay) and (delay.inverted or abs(delay.frames) > NEGLIGIBLE_FRAMES)
         for track in each.tracks
     }
+    by_row = {row: moves[track.name] for track in song.tracks if track.name in moves for row in track.channels}
+    for copy in song.tracks:
+        delays = {by_row.get(row) for row, _ in copy.safety_of}
+        if len(delays) == 1 and (delay := delays.pop()):
+            moves[copy.name] = delay
+    return moves
 
 
 def alignment_notes(alignments: Sequence[Alignment]) -> Iterator[str]:

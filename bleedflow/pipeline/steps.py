@@ -163,7 +163,7 @@ def write_back(work: Work, ingested: Ingested, separated: Separated, progress: P
         for file in song.files
         if (name := ingested.names.get(file.path))
     ]
-    moves = moves_of(separated.analysis.alignments) if work.settings.align else {}
+    moves = moves_of(song, separated.analysis.alignments) if work.settings.align else {}
     aligned = Aligned(song, separated.bleed, separated.pre, post, moves=moves)
     return write_files(aligned, targets, part_of(progress, share, 1))
 

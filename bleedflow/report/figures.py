@@ -73,6 +73,8 @@ def measure(
         values["outputs"] = [(output_names or {}).get(file.path, file.output_name) for file in track.files]
         values["leak_db"] = _leaks(song, track, readings, leak_db)
         values |= {} if analysis is None else _performance(song, track, analysis, settings)
+        rows = {row for row, _ in track.safety_of}
+        values["safety_copy_of"] = [other.name for other in changed if not rows.isdisjoint(other.channels)]
         if track in changed:
             values |= _figures(track, readings, cells_per_point)
             values["removed_from"] = tuple(values["leak_db"])

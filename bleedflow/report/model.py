@@ -94,6 +94,7 @@ class TrackReport(_Value):
     by_frequency: Levels | None = None
     activity: tuple[tuple[float, float], ...] | None = None
     never_rests: bool = False
+    safety_copy_of: tuple[str, ...] = ()
     alignment: AlignmentReport | None = None
     drum: DrumReport | None = None
 

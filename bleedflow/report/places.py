@@ -18,8 +18,7 @@ from bleedflow.song import Song, Track
 
 MOST_PLACES = 10
 LONGEST_PLACE_S = 3
-SAME_PLACE = 0.25  # a neighbouring second belongs to a place if it has this share of its doubt
-SAME_TRACK = 0.9  # each place on a track makes its next less urgent, so that one track does not fill the list
+SAME_PLACE = 0.1  # a neighbouring second belongs to a place if it has this share of its doubt
 FAINTEST_DB = -65.0
 GENTLE_LIMIT_DB = 6.0
 REASONS: dict[Kind, str] = {
@@ -66,7 +65,7 @@ def find_places(
                 | remedies(settings.for_track(track.name))[kind],
             )
         )
-    return tuple(sorted(places, key=lambda place: -place.doubt_db))
+    return tuple(places)
 
 
 def remedies(wish: TrackSettings) -> dict[Kind, dict[str, Any]]:
@@ -97,15 +96,14 @@ def _shares(track: Track, readings: Readings, seconds: NDArray[np.intp], rate: i
 
 def _worst(doubt: NDArray[np.float64]) -> Iterator[tuple[int, slice, float]]:
     """Yield a track's number, some seconds, and the highest doubt among them. `doubt` is (tracks, seconds)."""
-    left, urgency = np.pad(doubt, ((0, 0), (1, 1))), np.ones((len(doubt), 1))
+    left = np.pad(doubt, ((0, 0), (1, 1)))
     left[left < 10 ** (FAINTEST_DB / 10)] = 0
     for _ in range(MOST_PLACES):
-        number, first = (int(index) for index in np.unravel_index((left * urgency).argmax(), left.shape))
+        number, first = (int(index) for index in np.unravel_index(left.argmax(), left.shape))
         row, last, highest = left[number], first, float(left[number, first])
         if not highest:
             return
         while last - first + 1 < LONGEST_PLACE_S and max(row[first - 1], row[last + 1]) >= SAME_PLACE * highest:
             first, last = (first - 1, last) if row[first - 1] > row[last + 1] else (first, last + 1)
         row[first : last + 1] = 0
-        urgency[number] *= SAME_TRACK
         yield number, slice(first - 1, last), highest

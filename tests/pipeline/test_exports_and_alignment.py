@@ -1,6 +1,7 @@
 """Exports and `--align` work from flags, settings, Python and job files, and are written as safely as the audio."""
 
 import json
+import re
 import shutil
 from dataclasses import replace
 
@@ -18,7 +19,7 @@ from bleedflow.pipeline.chains import Processed
 from bleedflow.pipeline.scratch import write_scratch
 from bleedflow.song import Piece, Song, Track
 from tests.support.analysis import delayed
-from tests.support.band import player, write_song
+from tests.support.band import band, player, write_song
 from tests.support.commands import bleedflow as command
 from tests.support.commands import cleans, contents
 from tests.support.scenes import RATE, kit
@@ -120,6 +121,17 @@ def test_the_delay_is_always_reported_and_applied_only_when_asked(tmp_path):
     assert result.report.tracks[0].alignment.applied
     assert level_db((read(result.out / "Amp.wav") - sound[:, None] * [1, 0.5])[:-64]) < level_db(sound) - 45
     assert (result.out / "Box.wav").read_bytes() == (tmp_path / "Box.wav").read_bytes()
+
+
+def test_a_safety_copy_is_shown_as_cleaned_and_moves_with_its_original(tmp_path):
+    (amp, vocal), (own, _) = band(tracks=2, seconds=6)
+    box = np.tanh(60 * np.roll(own, -9)) / 20
+    write_song(tmp_path, [amp, amp / 4, box, vocal], RATE, ("Amp", "Amp safety", "Box", "Vocal"), "FLOAT")
+    write_settings(tmp_path, "same_source: [[Amp, Box]]\ntracks: {Box: {role: di}, Amp: {role: close}}")
+    assert re.search("Amp safety +duplicate +as its original", cleans(tmp_path, "--align").out)
+    moved, copy = (read(tmp_path / "cleaned" / name) for name in ("Amp.wav", "Amp safety.wav"))
+    assert level_db(moved - np.roll(own, -9)) < level_db(own) - 15
+    np.testing.assert_allclose(copy, moved / 4, atol=1e-5)
 
 
 def test_a_moved_track_crosses_the_join_of_two_files_and_leaves_their_other_channels(tmp_path):

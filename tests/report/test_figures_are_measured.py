@@ -89,7 +89,9 @@ def test_a_stereo_track_is_one_track(tmp_path):
     recorded = band(seconds=3)[0]
     write_song(tmp_path / "song", [recorded[:2].T, recorded[2]])
     leaks = {("Vocal", "Guitar"): -20, ("Guitar", "Vocal"): -20}
-    report, _ = report_on(tmp_path / "song", {"Vocal": recorded[:2] * [[0], [0.5]]}, leak_db=leaks)
+    report, _ = report_on(
+        tmp_path / "song", {"Vocal": recorded[:2] * [[0], [0.5]]}, leak_db=leaks, settings={"sides": "pair"}
+    )
     assert [excerpt.channel for excerpt in track(report, "Vocal").excerpts] == [1, 1]
     assert (track(report, "Vocal").leak_db, track(report, "Guitar").leak_db) == ({"Guitar": -20}, {"Vocal": -17})
 
