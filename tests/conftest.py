@@ -14,7 +14,11 @@ TESTS = Path(__file__).parent
 
 # What `make quick` leaves out, by folder or file.
 OUTSIDE = ("flows/", "daw/test_ardour_action", "daw/test_unattended_projects", "report/test_the_page", "training/")
-SLOW = ("package/test_wheel", "audio/test_past_4_gib", "pipeline/test_long_and_large", "pipeline/test_demo")
+SLOW = (
+    *("audio/test_past_4_gib", "auto/", "methods/", "pipeline/test_demo", "pipeline/test_long_and_large"),
+    *("package/test_kernels_compile", "package/test_what_is_left_out", "package/test_wheel"),
+)
+QUICK_ALL_THE_SAME = "_kernels_match_numpy.py"
 
 
 collect_ignore = [] if sys.platform == "win32" else ["windows"]  # `make test-windows` runs those under Wine
@@ -45,7 +49,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         name = item.path.relative_to(TESTS).as_posix()
         for marker, starts in (("outside", OUTSIDE), ("slow", SLOW)):
-            if name.startswith(starts):
+            if name.startswith(starts) and not name.endswith(QUICK_ALL_THE_SAME):
                 item.add_marker(marker)
         needs = [need for marker in item.iter_markers("needs") for need in marker.args]
         for lack in filter(None, map(lack_of, needs + ["shared" for _ in item.iter_markers("shared")])):
