@@ -71,7 +71,12 @@ class Searcher:
         if min(self._length_s(number), self._length_s(anchor)) < OVERLAP_S / 2:
             return None
         match = self._first_match(number, anchor, guesses(), STANDS_OUT)
-        return match if match and (abs(match.by_s) > SEARCH_S or match.stands_out >= STANDS_OUT_OF_EXPORT) else None
+        if match is None:
+            return None
+        first_s, stop_s = self._overlap_s(number, anchor, round(self._apart_s(number, anchor) + match.by_s))
+        if stop_s - first_s < OVERLAP_S / 2:  # the click where one file ends fits the click where another starts
+            return None
+        return match if abs(match.by_s) > SEARCH_S or match.stands_out >= STANDS_OUT_OF_EXPORT else None
 
     def envelope_likeness(self, number: int, anchor: int) -> float:
         """Return how well the two envelopes fit at best, to choose the pairs that are worth a far search."""
