@@ -25,6 +25,8 @@ def pack(value: Any, arrays: list[NDArray[Any]]) -> Any:
         return {key.stored: pack(getattr(value, key.field), arrays) for key in keys_of(type(value))}
     if isinstance(value, tuple | list):
         return [pack(item, arrays) for item in value]
+    if isinstance(value, enum.Enum):
+        return value.value
     return value.item() if isinstance(value, np.generic) else value
 
 

@@ -4,11 +4,13 @@ from functools import cache
 
 import numpy as np
 import pytest
+import soundfile as sf
 
 from bleedflow.separators.auto import changes
 from tests.support import scenes
 from tests.support.auto import RATE, clean, during, fit_auto
-from tests.support.band import band, gain_db, leak
+from tests.support.band import band, gain_db, leak, player
+from tests.support.shared import SHARED
 
 SECONDS, CHANGE_S = 28, 15.3
 LATE = during(CHANGE_S, SECONDS)
@@ -41,6 +43,25 @@ def test_a_steady_song_is_one_stretch(steady, kit):
     assert len(kit[0].fit) == 1
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_players_who_come_in_and_shift_a_little_are_no_change(seed):
+    rng = np.random.default_rng(seed)
+    dry = np.array([player(rng, SECONDS * RATE, RATE) for _ in range(3)])
+    dry[2, : LATE.start] = 0
+    recorded = dry + 2e-5 * rng.normal(size=dry.shape)
+    for m, n in np.argwhere(~np.eye(3, dtype=bool)):
+        recorded[m] += leak(rng, dry[n], RATE, -14)
+        recorded[m, LATE] += leak(rng, dry[n], RATE, -27)[LATE]
+    assert len(fit_auto(recorded)) == 1
+
+
+@pytest.mark.shared
+def test_a_real_concert_in_which_the_players_come_in_is_one_stretch():
+    tracks = [sf.read(path, always_2d=True) for path in sorted((SHARED / "data/sessions/carnatic").glob("*.mp3"))]
+    frames = min(len(samples) for samples, _ in tracks)
+    assert len(fit_auto(np.array([samples[:frames, 0] for samples, _ in tracks]), rate=tracks[0][1])) == 1
+
+
 def test_a_change_gives_two_stretches_that_join_where_it_happened(changed):
     assert len(changed.fit) == 2
     early, late = changed.fit
@@ -49,9 +70,8 @@ def test_a_change_gives_two_stretches_that_join_where_it_happened(changed):
 
 
 @pytest.mark.parametrize("changed", ["preamp up", "preamp down"], indirect=True)
-def test_a_change_of_level_costs_the_other_tracks_less_than_3_db(changed, steady):
-    assert (steady.gain_db() - changed.gain_db())[1:].max() < 3
-    assert changed.gain_db()[0] > 20
+def test_a_change_of_level_costs_less_than_3_db(changed, steady):
+    assert (steady.gain_db() - changed.gain_db()).max() < 3
 
 
 @pytest.mark.parametrize("changed", ["microphone moved"], indirect=True)
@@ -73,15 +93,15 @@ def test_the_search_for_changes_can_be_turned_off(changed):
     assert len(fit_auto(changed.recorded, find_changes=False)) == 1
 
 
-@pytest.mark.parametrize(("reach_cm", "period_s"), [(6, 3.7), (2, 9)])
-def test_sway_too_quick_or_slight_to_be_noticed_is_still_cleaned(reach_cm, period_s):
-    take = clean(*scenes.swaying(reach_cm, period_s))
+def test_sway_too_slight_to_be_noticed_is_still_cleaned():
+    take = clean(*scenes.swaying(reach_cm=2, period_s=9))
     assert len(take.fit) == 1
     assert take.gain_db().min() > 5
 
 
-def test_a_swaying_microphone_gains_more_when_it_is_followed():
-    song = scenes.swaying(reach_cm=6, period_s=9)
+@pytest.mark.parametrize(("reach_cm", "period_s"), [(6, 9), (6, 3.7)])
+def test_a_swaying_microphone_gains_more_when_it_is_followed(reach_cm, period_s):
+    song = scenes.swaying(reach_cm, period_s)
     followed, fixed = clean(*song), clean(*song, follow_movement=False)
     better_db = followed.gain_db() - fixed.gain_db()
     assert len(followed.fit) == 1

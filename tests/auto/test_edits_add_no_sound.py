@@ -31,7 +31,7 @@ def test_silence_stripped_to_zeros_stays_zero(song):
     take = clean(recorded, truth)
     assert 0.15 < stripped.mean() < 0.6
     assert not take.cleaned[0, stripped].any()
-    assert take.gain_db()[0] > 0  # little can be learnt, as every rest is gone
+    assert take.gain_db()[0] > 1.5  # little can be learnt, as every rest is gone
     assert take.gain_db()[1:].min() > 14
 
 
@@ -56,13 +56,13 @@ def test_a_punch_in_gets_no_bleed_put_into_it(song):
 
 
 def test_a_punch_in_is_not_put_into_the_other_tracks(song):
-    """They hold the take that was replaced, which can no longer be removed. The new one stays well below it."""
+    """They hold the take that was replaced, which can no longer be removed. The new one must not join it."""
     recorded, truth = song
     recorded[0, EDIT] = truth[0, EDIT] = overdub()
     take = clean(recorded.copy(), truth)
     recorded[0, EDIT] *= -1  # so that what comes of the overdub changes sign, and nothing else does
     added = (take.bleed - bleed_of(take.fit, recorded))[1:, EDIT] / 2
-    assert (level_db(added) - level_db((recorded - truth)[1:, EDIT])).max() < -8
+    assert (level_db(added) - level_db((recorded - truth)[1:, EDIT])).max() < -15
     assert_the_rest_is_cleaned(take)
 
 
@@ -70,18 +70,17 @@ def test_a_fader_ride_is_followed(song):
     fader = np.ones((3, 14 * RATE))
     fader[0] = 10 ** (np.interp(np.arange(14 * RATE) / RATE, (5.5, 6.5, 8.5, 9.5), (0, -12, -12, 0)) / 20)
     take = clean(*(fader * tracks for tracks in song))
-    assert take.gain_db(EDIT)[0] > 8
-    assert take.gain_db(EDIT)[1:].min() > 4  # their reference is 12 dB too quiet, and is not turned up so far
+    assert take.gain_db(EDIT).min() > 8
     assert_the_rest_is_cleaned(take)
 
 
-def test_a_fade_out_gets_no_louder_and_leaves_the_rest_cleaned(song):
+def test_a_fade_out_gets_no_louder_and_costs_the_rest_nothing(song):
     fader = np.ones((3, 14 * RATE))
     fader[0] = 10 ** (np.interp(np.arange(14 * RATE) / RATE, (10, 14), (0, -60)) / 20)
     take = clean(*(fader * tracks for tracks in song))
     louder_db = levels_db(take.cleaned[0], 0.25) - levels_db(take.recorded[0], 0.25)
     assert louder_db.max() < 1, louder_db.round(1)
-    assert take.gain_db(during(0, 10)).min() > 12
+    assert take.gain_db(during(0, 10)).min() > 14
 
 
 def test_a_compressed_track_is_cleaned_and_cleans_the_others(song):
@@ -92,5 +91,6 @@ def test_a_compressed_track_is_cleaned_and_cleans_the_others(song):
     recorded[0] *= turned
     truth[0] *= turned
     take = clean(recorded, truth)
-    assert take.gain_db().min() > 6
+    assert take.fit[0].model.canceller.riding.tolist() == [0]
+    assert take.gain_db().min() > 12
     assert (levels_db(take.cleaned[0], 0.25) - levels_db(recorded[0], 0.25)).max() < 1

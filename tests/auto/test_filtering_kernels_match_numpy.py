@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.dsp.stft import Stft
 from bleedflow.separators.auto.filtering import PAST, TAP_GROUP, clean_channel, compare_paths, subtract, weigh
+from bleedflow.separators.auto.leftover import DECAY, apply_gates
 from bleedflow.separators.auto.tiles import from_tiles, to_tiles
 from tests.support.tiles import assert_close, filtered, floats, packed, random_spectra, unpacked, weights_of, working
 
@@ -43,8 +45,8 @@ def test_subtract(rng, slices, paths):
 def test_clean_channel(rng, slices, paths):
     spectra, filters, taps, predicted = paths
     recorded, gains, cleaned = random_spectra(rng, slices), floats(rng.normal(size=(4, slices))), working(spectra)
-    clean_channel(packed(recorded), cleaned, TARGET, SOURCE, filters, taps, CONTROL, gains)
-    spectra[TARGET] = recorded - (gains[CONTROL, :, None] * predicted).sum(axis=0)
+    clean_channel(packed(recorded), cleaned, TARGET, SOURCE, filters, taps, gains)
+    spectra[TARGET] = recorded - (gains[:, :, None] * predicted).sum(axis=0)
     assert_close(cleaned, working(spectra))
 
 
@@ -59,10 +61,21 @@ def test_weigh(rng, slices, floor_share):
 def test_compare_paths(rng, slices, paths):
     spectra, filters, taps, predicted = paths
     weights, sums = floats(rng.random((slices, LANES))), floats(rng.normal(size=(3, 4, slices)))
+    gains = floats(rng.random((4, slices)))
+    predicted = gains[:, :, None] * predicted
     together = np.array([predicted[np.equal(CONTROL, control)].sum(axis=0) for control in range(4)])
     energy = abs(together) ** 2
     expected = sums + np.sum([weights * (together.conj() * spectra[TARGET]).real, weights * energy, energy], axis=-1)
     scratch = working(0 * spectra[0])
-    compare_paths(working(spectra), TARGET, SOURCE, filters, taps, CONTROL, weights, scratch, sums)
+    compare_paths(working(spectra), TARGET, SOURCE, filters, taps, gains, CONTROL, weights, scratch, sums)
     assert_close(sums, expected)
     assert not scratch.any()
+
+
+def test_apply_gates(rng, slices, paths):
+    spectra, _, taps, _ = paths
+    recorded, leftover, gains = random_spectra(rng, slices), floats(rng.random(4)), floats(rng.normal(size=(4, slices)))
+    own, heard = (signal.lfilter([1], [1, -DECAY], (abs(x) ** 2).sum(axis=-1)) for x in (recorded, spectra[SOURCE]))
+    expected = gains * np.maximum(1 - (leftover * (taps > 0))[:, None] * own / heard, 0)
+    apply_gates(packed(recorded), working(spectra), SOURCE, taps, leftover, gains)
+    assert_close(gains, expected)

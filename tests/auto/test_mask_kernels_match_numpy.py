@@ -5,9 +5,12 @@ from scipy import ndimage
 
 from bleedflow.dsp.lanes import LANES
 from bleedflow.separators.auto.bands import BANDS, band_edges, band_means
-from bleedflow.separators.auto.power_fit import add_terms, fit_amounts
-from bleedflow.separators.auto.suppressor import keep_bleed
-from bleedflow.separators.auto.sustain import held
+from bleedflow.separators.auto.suppress.handmade import keep_bleed
+from bleedflow.separators.auto.suppress.hearing import describe
+from bleedflow.separators.auto.suppress.mask import keep_change
+from bleedflow.separators.auto.suppress.power_fit import OUTLIER, fit_amounts
+from bleedflow.separators.auto.suppress.sustain import held
+from bleedflow.separators.auto.suppress.terms import weighted_sums
 from tests.support.tiles import assert_close, floats
 
 BINS = 257
@@ -24,28 +27,51 @@ def test_band_means(rng, slices):
     assert_close(band_means(a, b, EDGES), np.stack([band.mean(axis=1) for band in bands], axis=1))
 
 
-def test_add_terms(rng, slices):
-    terms, amounts = floats(rng.random((6, slices, 4, LANES))), floats(rng.random((5, 4, LANES)))
-    rows, summed = np.array([4, 0, 4]), floats(rng.random((slices, 4, LANES)))
-    expected = summed + (amounts[:3, None] * terms[rows]).sum(axis=0)
-    add_terms(terms, rows, amounts, summed)
-    assert_close(summed, expected)
+def test_describe(rng, slices):
+    y, d = (random_spectra(rng, slices)[:, : EDGES[-1]].copy() for _ in range(2))
+
+    def mean(values):
+        return np.add.reduceat(values, EDGES[:-1], axis=1) / np.diff(EDGES)
+
+    yy, dd, above = mean(abs(y) ** 2), mean(abs(d) ** 2), np.column_stack([y[:, 1:], y[:, -1]])
+    late = (mean((above * y.conj()).imag) / yy).clip(-1, 1)
+    expected = yy, dd, mean((y * d.conj()).real), late, mean(abs(y) ** 4) / yy**2, mean(abs(y * d)) / np.sqrt(yy * dd)
+    for found, row in zip(describe(y, d, EDGES), expected, strict=True):
+        assert_close(found, row)
+
+
+def test_weighted_sums(rng, slices):
+    terms, channels = floats(rng.random((5, 3, slices, BANDS))), np.array([4, 0, 2])
+    amounts = floats(rng.random((2, 3, 3, BANDS)) * (rng.random((2, 3, 3, 1)) < 0.7))
+    assert_close(weighted_sums(terms, channels, amounts), np.einsum("ockb,cktb->otb", amounts, terms[channels]))
 
 
 def test_fit_amounts(rng, slices):
     terms, amounts = floats(rng.lognormal(size=(2, slices, 3, LANES))), floats(rng.random((2, 3, LANES)))
-    seen, outlier = (
-        floats(terms.sum(axis=2) * rng.lognormal(size=(2, slices, LANES))),
-        floats(rng.uniform(4, 9, slices)),
-    )
-    most, expected = floats([0.3, 1, 1e9]), np.float64(amounts)
+    seen, own = floats(terms.sum(axis=2) * rng.lognormal(size=(2, 2, slices, LANES)))
+    expected, found_model = np.float64(amounts), np.empty_like(seen)
     for _ in range(5):
         model = (terms * expected[:, None]).sum(axis=2)
-        weight = model**-0.5 / (1 + (seen / model / outlier[:, None]) ** 2)
-        up, down = ((terms * part[:, :, None]).sum(axis=1) for part in (weight * seen / model, weight))
-        expected = np.minimum(expected * up / down, most[:, None])
-    fit_amounts(seen, terms, most, outlier, 5, amounts)
+        weight = 1 / (model + own)
+        up, down = (
+            (terms * part[:, :, None]).sum(axis=1) for part in (weight * (weight * seen).clip(0, OUTLIER), weight)
+        )
+        expected *= up / down
+    fit_amounts(seen, own, terms, 5, amounts, found_model)
     assert_close(amounts, expected, 1e-3)
+    assert_close(found_model, model, 1e-3)
+
+
+def test_keep_change(rng, slices):
+    left, removed, gains = (
+        random_spectra(rng, slices),
+        random_spectra(rng, slices),
+        floats(rng.random((2, slices, BANDS))),
+    )
+    cut, restore = np.pad(np.repeat(gains, np.diff(EDGES), axis=2), ((0, 0), (0, 0), (0, BINS - EDGES[-1])))
+    expected = cut * left - restore * removed
+    keep_change(left, removed, *gains, EDGES)
+    assert_close(left, expected)
 
 
 def test_held(rng, slices):

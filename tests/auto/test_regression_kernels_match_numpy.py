@@ -130,16 +130,16 @@ def test_improve(rng, problem):
 
 @pytest.mark.parametrize(("reweighings", "passes"), [(3, 1), (1, 2)])
 def test_refit_paths(rng, slices, reweighings, passes):
-    target, source, control, taps = 1, np.array([2, 0, 3, 0]), np.array([0, 0, 1, 2]), np.array([8, 0, 12, 4])
+    target, source, taps = 1, np.array([2, 0, 3, 0]), np.array([8, 0, 12, 4])
     spectra, filters = random_spectra(rng, 4, slices), 0.05 * random_spectra(rng, 4, 12)
     spectra[target] += filtered(spectra[2], 0.3 * random_spectra(rng, 4))
     ridge, trust = floats(rng.uniform(1, 5, (4, 12))), floats(rng.uniform(0.5, 1, (4, 1, LANES)))
     ceiling, least = floats([0.6, 1, np.inf, 1]), floats(slices * rng.uniform(0.1, 0.3, 4))
-    gains, usable = floats(rng.uniform(0.5, 1.5, (3, slices))), floats(rng.random(slices) < 0.9)
+    gains, usable = floats(rng.uniform(0.5, 1.5, (4, slices))), floats(rng.random(slices) < 0.9)
     cuts, floor_share = np.arange(7) * slices // 6, 0.01
 
     cleaned, fitted, tally, held = working(spectra), packed(filters), floats(np.zeros((4, 2, 12))), floats([[0, 0]] * 4)
-    by_path = source, fitted, taps, control, ridge, floats(trust), ceiling, least, tally, held
+    by_path = source, fitted, taps, ridge, floats(trust), ceiling, least, tally, held
     refit_paths(cleaned, target, *by_path, gains, usable, cuts, floor_share, reweighings, passes)
 
     residual, expected_tally, expected_held = spectra[target], np.zeros(tally.shape), np.zeros(held.shape)
@@ -147,7 +147,7 @@ def test_refit_paths(rng, slices, reweighings, passes):
         if turn == 0 and p < reweighings:
             weights = weights_of(residual, usable, floor_share)
         if count := taps[p]:
-            heard, gain, filter_ = spectra[source[p]], gains[control[p]], filters[p, :count]
+            heard, gain, filter_ = spectra[source[p]], gains[p], filters[p, :count]
             gram, cross = normal_equations(heard, residual, weights, gain, cuts, count)
             expected_held[p] = held_out(gram, cross, filter_, ridge[p, :count])
             best, expected_tally[p, :, :count] = improved(gram, cross, filter_, ridge[p, :count], ceiling[p])

@@ -7,15 +7,27 @@ from bleedflow.dsp.compiled import thread_count
 from bleedflow.separators.auto import tracking
 from bleedflow.separators.auto.tiles import to_tiles
 from tests.support.auto import RATE, bleed_of, clean, during, level_db, with_suppression
+from tests.support.band import band
 from tests.support.scenes import KIT_ROUTING
 
 
-@pytest.fixture(params=["mask", "movement"])
+@pytest.fixture(scope="module")
+def ridden():
+    fader = np.ones((3, 16 * RATE))
+    fader[0] = 2 ** np.sin(np.arange(16 * RATE) / RATE * 2)
+    take = clean(*(fader * tracks for tracks in band(8, seconds=16)))
+    assert take.fit[0].model.canceller.riding.tolist() == [0]
+    return take
+
+
+@pytest.fixture(params=["mask", "movement", "ride"])
 def case(request, kit, swaying):
     """A take and its routing."""
     if request.param == "mask":
-        assert kit[0].fit[0].model.masks
+        assert kit[0].fit[0].model.learned
         return kit[0], KIT_ROUTING
+    if request.param == "ride":
+        return request.getfixturevalue("ridden"), None
     assert swaying.fit[0].model.canceller.moves[swaying.fit[0].model.canceller.target == 0].any()
     return swaying, None
 

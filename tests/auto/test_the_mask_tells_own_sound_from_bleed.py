@@ -1,15 +1,14 @@
-"""The parts of the mask: the shapes of bleed, the estimate of a covered sound, and the guard on a ring."""
+"""The shapes of bleed, and the parts of the hand-made mask that older profiles still use."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from bleedflow.separators.auto import sustain
 from bleedflow.separators.auto.bands import BANDS, band_edges
-from bleedflow.separators.auto.suppressor import Mask
-from bleedflow.separators.auto.terms import TAIL_SLICES, TERMS_IN_VERSION, terms_of
-from tests.support.scenes import OVERHEAD
+from bleedflow.separators.auto.suppress import sustain
+from bleedflow.separators.auto.suppress.handmade import Mask
+from bleedflow.separators.auto.suppress.terms import TAIL_SLICES, TERMS_IN_VERSION, terms_of
 from tests.support.tiles import floats
 
 BINS = 257
@@ -43,11 +42,6 @@ def test_the_estimate_of_a_held_sound_looks_no_further_than_it_says():
     changed[150] *= 100
     differs = np.flatnonzero((sustain.own_power(changed, bleed) != sustain.own_power(power, bleed)).any(axis=1))
     assert 20 < abs(differs - 150).max() <= sustain.REACH_SLICES
-
-
-def test_a_voice_counts_as_sustained_and_a_drum_does_not(kit, talk):
-    assert [mask.sustain for mask in talk[0].fit[0].model.masks] == [1, 1]
-    assert max(mask.sustain for mask in kit[0].fit[0].model.masks if mask.channel != OVERHEAD) < 0.5
 
 
 def test_a_ring_survives_a_source_far_louder_than_any_in_a_pause():

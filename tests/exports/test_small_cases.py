@@ -121,7 +121,7 @@ def test_an_odd_length_before_ixml_and_a_huge_empty_list(tmp_path):
             tmp_path / "Sax.wav", riff(fmt(rate=RATE), chunk(b"LIST", bytes(400_000)), data(recorded[1:]), ixml("Sax"))
         ),
     ]
-    assert gain_db(truth, recorded, np.array(cleaned(tmp_path, "Vocal", "Sax"))).min() > 1.5  # 3 s teach little
+    assert gain_db(truth, recorded, np.array(cleaned(tmp_path, "Vocal", "Sax"))).min() > 3
     for path in paths:
         assert metadata_of(tmp_path / "cleaned" / path.name) == metadata_of(path)
     assert WavInfoReader(str(tmp_path / "cleaned/Vocal.wav")).ixml.scene == "12"

@@ -74,3 +74,12 @@ def levels_db(samples, step_s):
     """Return one track's power in steps of `step_s`."""
     step = round(step_s * RATE)
     return level_db(samples[: len(samples) // step * step].reshape(-1, step))
+
+
+def harm_percent(take, track):
+    """Return the share of the 50 ms stretches of own sound whose error rose by 3 dB, to within 20 dB of it."""
+    truth = take.truth[track]
+    own, before, after = (
+        levels_db(x, 0.05) for x in (truth, take.recorded[track] - truth, take.cleaned[track] - truth)
+    )
+    return 100 * ((after > before + 3) & (after > own - 20))[own > own.max() - 40].mean()

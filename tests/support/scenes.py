@@ -126,3 +126,48 @@ def swaying(reach_cm=6, period_s=9, seed=0, seconds=24):
             bleed = np.interp(4 * (frames - (-1) ** n * late_frames), np.arange(len(fine)), fine)
         recorded[m] += bleed
     return recorded, truth
+
+
+def loose_kit(seed=0, seconds=20):
+    """Return (recorded, truth) for a kick, a snare and an overhead that is mostly room.
+
+    Half of each drum reaches the other microphones by no fixed filter, so some is left in the cleaned overhead.
+    """
+    rng = np.random.default_rng(seed)
+    frames, age_s = seconds * RATE, np.arange(RATE // 2) / RATE
+    dry = np.zeros((3, frames + RATE))
+    for step in range(4 * seconds - 1):
+        for part, (odds, pitch_hz) in enumerate(((0.3, 60), (0.4, 190), (0.5, 0))):
+            if rng.random() < odds:
+                start, level = round((0.1 + step / 4 + rng.uniform(0, 0.02)) * RATE), 0.3 * rng.uniform(0.2, 1)
+                hiss = noise(rng, len(age_s), *((60, 1500), (150, 5000), (2000, 7500))[part])
+                sound = np.sin(2 * np.pi * pitch_hz * age_s) + (0.2, 0.5, 0.1)[part] * hiss
+                dry[part, start : start + len(age_s)] += level * sound * np.exp(-age_s / 0.05)
+    dry = dry[:, :frames]
+    truth = dry * [[1], [1], [0]] + 1e-4 * rng.normal(size=dry.shape)
+    recorded = truth.copy()
+    for n, sound in enumerate(dry):
+        wavering = sound * signal.resample(rng.normal(0, 1, 6 * seconds), frames)
+        for m, level_db in enumerate((-28, -28, -6)):
+            if m != n or m == 2:
+                recorded[m] += leak(rng, sound, RATE, level_db) + leak(rng, wavering, RATE, level_db)
+    return recorded, truth
+
+
+def held_chords(seed=0, seconds=20, players=3):
+    """Return (recorded, truth) for players who never rest, share harmonics, and swell and fade by themselves."""
+    rng = np.random.default_rng(seed)
+    dry, age_s = np.zeros((players, (seconds + 1) * RATE)), np.arange(round(1.1 * RATE)) / RATE
+    for second in range(seconds):
+        root_hz = 98 * 2 ** (rng.choice([0, 2, 5, 7, 9]) / 12)
+        for part, ratio in zip(dry, (1, 2, 3, 2.5), strict=False):
+            vibrato = (
+                1 + rng.normal(0, 0.003) + 0.005 * np.sin(2 * np.pi * (rng.uniform(4.5, 6.5) * age_s + rng.random()))
+            )
+            turns = np.cumsum(root_hz * ratio * vibrato) / RATE
+            note = sum(np.sin(2 * np.pi * (k * turns + rng.random())) / k for k in range(1, 16))
+            note = (note + 0.01 * rng.normal(size=len(note))) * signal.windows.tukey(len(note), 0.2)
+            part[second * RATE : second * RATE + len(note)] += 0.04 * 10 ** (rng.normal(0, 5) / 20) * note
+    dry = dry[:, : seconds * RATE]
+    truth = dry + 2e-5 * rng.normal(size=dry.shape)
+    return truth + [sum(leak(rng, dry[n], RATE, -16) for n in range(players) if n != m) for m in range(players)], truth

@@ -19,6 +19,7 @@ from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.dsp.stft import Stft
 from bleedflow.separators.auto.checks import require, require_floats, require_indices
 from bleedflow.separators.auto.filtering import LEAD, PAST, TAP_GROUP, clean_channel, working_copy
+from bleedflow.separators.auto.leftover import apply_gates
 from bleedflow.separators.auto.tiles import from_tiles
 
 OVERLAP = 4  # at 3, about 2 dB less bleed is cancelled; at 6, no more
@@ -39,18 +40,32 @@ class Tile:
         How often every channel is cleaned, each time from cleaner references.
     rough_rounds : int
         So many of them, at first, use only the first taps. They just give the next round better references.
+    leftover, mean_gates : ndarray, shape (paths,), or None
+        How much of each path's target is left in its source, as `apply_gates` takes it, and the share of the source's
+        energy that then passes.
     """
 
     filters: Floats
     taps: Indices
     rounds: int
     rough_rounds: int = 0
+    leftover: Floats | None = None
+    mean_gates: Floats | None = None
 
     def with_paths(self, paths: Indices) -> Self:
         """Return a copy that holds these paths, in this order."""
         filters = aligned_zeros(len(paths), *self.filters.shape[1:])
         filters[:] = self.filters[paths]
-        return replace(self, filters=filters, taps=self.taps[paths])
+        leftover, mean_gates = (None if each is None else each[paths] for each in (self.leftover, self.mean_gates))
+        return replace(self, filters=filters, taps=self.taps[paths], leftover=leftover, mean_gates=mean_gates)
+
+    def with_fixed_gates(self, paths: Flags) -> Self:
+        """Return a copy in which the gates of these paths stand still, at their means."""
+        if self.leftover is None or self.mean_gates is None:
+            return self
+        filters = aligned_zeros(*self.filters.shape)
+        np.multiply(self.filters, np.where(paths, self.mean_gates, 1)[:, None, None, None], out=filters)
+        return replace(self, filters=filters, leftover=self.leftover * ~paths, mean_gates=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +78,9 @@ class Canceller:
         Neighbours with the same label share a control.
     moves : ndarray, shape (paths,)
         Whether the path describes movement.
+    rides : ndarray, shape (channels,), or None
+        Whether the channel went through a compressor or a moving fader. With None, as in older profiles, overdubs are
+        not looked for either.
     """
 
     sample_rate: int
@@ -73,18 +91,23 @@ class Canceller:
     label: Indices
     moves: Flags
     tiles: tuple[Tile, ...]
+    rides: Flags | None = None
 
     def __post_init__(self) -> None:
         paths = len(self.target)
         require(self.window_frames in WINDOWS_FRAMES and self.sample_rate > 0, "the window")
         require(0 < len(self.tiles) * LANES < self.stft.bins, "the number of tiles")
         require(self.label.shape == self.moves.shape == (paths,) and bool((self.label >= 0).all()), "the controls")
+        require(self.rides is None or self.rides.shape == (self.channels,), "the number of channels")
         for channel in (self.target, self.source):
             require_indices(channel, paths, self.channels, "a path's channel")
         for tile in self.tiles:
             most = tile.filters.shape[1]
             require_floats(tile.filters, (paths, most, 2, LANES), "a tile's filters")
             require_indices(tile.taps, paths, min(most, PAST) + 1, "a filter's length")
+            for values in (tile.leftover, tile.mean_gates):
+                if values is not None:
+                    require_floats(values, (paths,), "a tile's gates")
             require(not (tile.taps % TAP_GROUP).any() and 0 <= tile.rounds <= MOST_ROUNDS, "a filter's length")
 
     @cached_property
@@ -114,6 +137,10 @@ class Canceller:
         return np.asarray(np.cumsum(np.diff(self.label, prepend=-1) != 0) - 1)
 
     @property
+    def riding(self) -> Indices:
+        return np.flatnonzero(() if self.rides is None else self.rides)
+
+    @property
     def longest_filter_slices(self) -> int:
         return max((int(tile.taps.max(initial=0)) for tile in self.tiles), default=0)
 
@@ -132,11 +159,16 @@ class Canceller:
             tiles=tuple(tile.with_paths(paths) for tile in self.tiles),
         )
 
-    def bleed(self, tiled: Floats, gains: Floats, frames: int) -> Floats:
-        """Return the bleed, (channels, frames), in `tiled`, which is used up."""
+    def with_fixed_gates(self, channels: Flags) -> Self:
+        """Return a copy that is a plain filter for these channels."""
+        return replace(self, tiles=tuple(tile.with_fixed_gates(channels[self.target]) for tile in self.tiles))
+
+    def bleed(self, tiled: Floats, gains: Floats, rides: Floats, frames: int) -> Floats:
+        """Return the bleed, (channels, frames), in `tiled`, which is used up. It was multiplied by `rides`."""
 
         def keep_bleed(index: int) -> None:
             tiled[index] -= self.clean_tile(index, tiled[index], gains)[:, PAST:-LEAD]
+            tiled[index, self.riding] /= rides[self.riding, :, None, None]
 
         def synthesise(channel: int) -> None:
             bleed[channel] = from_tiles(tiled, channel, self.stft, frames)
@@ -154,10 +186,19 @@ class Canceller:
         for number in range(tile.rounds if rounds is None else rounds):
             taps = np.minimum(tile.taps, TAP_GROUP) if number < tile.rough_rounds else tile.taps
             for channel in self.paths_into:
-                clean_channel(recorded[channel], cleaned, channel, *self.filters_into(channel, tile, taps), gains)
+                gated = self.gated(channel, tile, recorded, cleaned, gains)
+                clean_channel(recorded[channel], cleaned, channel, *self.filters_into(channel, tile, taps), gated)
         return cleaned
 
-    def filters_into(self, channel: int, tile: Tile, taps: Indices) -> tuple[Indices, Floats, Indices, Indices]:
-        """Return the source, filter, length and control of each path into `channel`, as the kernels take them."""
+    def filters_into(self, channel: int, tile: Tile, taps: Indices) -> tuple[Indices, Floats, Indices]:
+        """Return the source, filter and length of each path into `channel`, as the kernels take them."""
         paths = self.paths_into[channel]
-        return self.source[paths], tile.filters[paths], taps[paths], self.control_of_path[paths]
+        return self.source[paths], tile.filters[paths], taps[paths]
+
+    def gated(self, channel: int, tile: Tile, recorded: Floats, cleaned: Floats, gains: Floats) -> Floats:
+        """Return the gain of each path into `channel`, (paths, slices): that of its control, times its gate."""
+        paths = self.paths_into[channel]
+        by_path: Floats = gains[self.control_of_path[paths]]
+        if tile.leftover is not None:
+            apply_gates(recorded[channel], cleaned, self.source[paths], tile.taps[paths], tile.leftover[paths], by_path)
+        return by_path

@@ -36,21 +36,14 @@ def subtract(residual: Floats, source: Floats, filter_: Floats, taps: int, gain:
 
 @ordered_kernel
 def clean_channel(
-    recorded: Floats,
-    cleaned: Floats,
-    target: int,
-    source: Indices,
-    filters: Floats,
-    taps: Indices,
-    control: Indices,
-    gains: Floats,
+    recorded: Floats, cleaned: Floats, target: int, source: Indices, filters: Floats, taps: Indices, gains: Floats
 ) -> None:
     """Set `cleaned[target]` to `recorded`, less what these paths bring it from the other channels as cleaned so far."""
     residual = cleaned[target]
     for t in range(len(recorded)):
         store(residual, PAST + t, load(recorded, t))
     for p in range(len(source)):
-        subtract(residual, cleaned[source[p]], filters[p], taps[p], gains[control[p]])
+        subtract(residual, cleaned[source[p]], filters[p], taps[p], gains[p])
 
 
 @ordered_kernel
@@ -81,26 +74,25 @@ def compare_paths(
     source: Indices,
     filters: Floats,
     taps: Indices,
+    gains: Floats,
     control: Indices,
     weights: Floats,
     scratch: Floats,
     sums: Floats,
 ) -> None:
-    """Add to `sums[:, control]`, slice by slice, three figures on what that control's paths predict at a gain of 1.
+    """Add to `sums[:, control]`, slice by slice, three figures on what that control's paths predict at `gains`.
 
     They are its weighted correlation with `cleaned[target]`, its weighted energy and its plain energy. `scratch` is one
     channel of a working copy, and is zero before and after.
     """
-    minus_one = np.empty(len(weights), np.float32)
-    minus_one[:] = -1
     for p in range(len(source)):
-        subtract(scratch, cleaned[source[p]], filters[p], taps[p], minus_one)
+        subtract(scratch, cleaned[source[p]], filters[p], taps[p], gains[p])
         if p + 1 < len(source) and control[p + 1] == control[p]:
             continue
         for t in range(len(weights)):
             predicted, weight = load(scratch, PAST + t), load(weights, t)
             energy = inner(predicted, predicted)
-            sums[0, control[p], t] += total(weight * inner(predicted, load(cleaned, (target, PAST + t))))
+            sums[0, control[p], t] -= total(weight * inner(predicted, load(cleaned, (target, PAST + t))))
             sums[1, control[p], t] += total(weight * energy)
             sums[2, control[p], t] += total(energy)
             store(scratch, PAST + t, predicted * 0)

@@ -10,6 +10,8 @@ from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.separators.auto.bands import ERB_CORNER_HZ
 from bleedflow.separators.auto.canceller import Canceller, Tile
 from bleedflow.separators.auto.filtering import TAP_GROUP, clean_channel
+from bleedflow.separators.auto.leftover import LeftoverFit
+from bleedflow.separators.auto.precedence import at_frequencies, lateness_db
 from bleedflow.separators.auto.refit import refit_paths
 from bleedflow.separators.auto.schedule import AMBIENT_FROM_SWEEP, EARLY_SWEEPS, SWEEPS, Effort, effort_at
 from bleedflow.separators.base import Routing
@@ -40,11 +42,11 @@ class Fitter:
     where nothing was edited, and `gains` what it is now taken to be.
     """
 
-    def __init__(self, blank: Canceller, recorded: Floats, usable: Floats, ambient: Flags) -> None:
+    def __init__(self, blank: Canceller, recorded: Floats, usable: Floats, ambient: Flags, *, gated: bool) -> None:
         self.recorded, self.usable, self.ambient = recorded, usable, ambient
         self.efforts = [effort_at(hertz, len(blank.target)) for hertz in blank.tile_hz]
         tiles, paths, slices = len(recorded), len(blank.target), recorded.shape[2]
-        self.canceller = replace(blank, tiles=tuple(_blank_tile(paths, effort) for effort in self.efforts))
+        self.canceller = replace(blank, tiles=tuple(_blank_tile(paths, effort, gated) for effort in self.efforts))
         self.gains = self.resting = blank.resting_gains(slices)
         most_taps = self.efforts[0].most_taps
         self.prior: Floats = np.full((tiles, paths, most_taps), FIRST_PRIOR, np.float32)
@@ -52,6 +54,8 @@ class Fitter:
         self.held: Floats = np.zeros((tiles, paths, 2), np.float32)
         self.trust: Floats = np.ones((tiles, paths), np.float32)
         self.age: Indices = np.zeros((tiles, paths), np.intp)  # in sweeps
+        self.lateness_db = lateness_db(recorded, blank.sample_rate / blank.window_frames)
+        self.leftovers = LeftoverFit(at_frequencies(self.lateness_db, blank.tile_hz))
         self.pitch = np.log(blank.tile_hz + ERB_CORNER_HZ)
 
     def sweep(self, number: int) -> None:
@@ -59,6 +63,7 @@ class Fitter:
         active = [i for i, effort in enumerate(self.efforts) if effort.takes_part(number)]
         if not active:
             return
+        self.leftovers.next_sweep()
         fresh = [index for index in active if not self.age[index].any()]
         if fresh and fresh[0] > 0:  # a path is much the same an octave higher, which saves a sweep
             self.prior[fresh] = self.prior[fresh[0] // 2 : fresh[0]].mean(axis=0) + FIRST_PRIOR / 100
@@ -132,7 +137,8 @@ class Fitter:
         energy = self.tally[index, :, 0].sum(axis=1) / LANES * self.trust[index] * in_use
         np.add.at(strength, (canceller.target, canceller.source), energy)
         returned = np.minimum(strength[canceller.source, canceller.target, None], 1)
-        own_leak = (RIDGE + RETURN_RIDGE * returned) * slices * in_use[:, None]
+        taught = np.maximum(self.usable.sum(axis=1), slices / 4)[canceller.target]  # silence gives no such evidence
+        own_leak = (RIDGE + RETURN_RIDGE * returned) * (taught * in_use)[:, None]
         ridge = own_leak + 1 / self.prior[index]
         trust = np.repeat(self.trust[index, :, None, None], LANES, axis=2)
         if number < AMBIENT_FROM_SWEEP:
@@ -145,10 +151,14 @@ class Fitter:
         # The last round of cleaning is the one that is fitted, so in the end the fit sees what applying it will see.
         rounds = tile.rounds if number >= SWEEPS - 2 or self.efforts[index].passes > 1 else min(tile.rounds, 2)
         cleaned = canceller.clean_tile(index, recorded, self.gains, rounds - 1 if age else 0)
+        if tile.leftover is not None and tile.mean_gates is not None:
+            by_pair = self.leftovers.fit(index, recorded, cleaned, self.usable)
+            tile.leftover[:], tile.mean_gates[:] = (each[canceller.target, canceller.source] for each in by_pair)
         for channel, paths in canceller.paths_into.items():
+            gains = canceller.gated(channel, tile, recorded, cleaned, self.gains)
             by_path = canceller.filters_into(channel, tile, tile.taps)
             if age:
-                clean_channel(recorded[channel], cleaned, channel, *by_path, self.gains)
+                clean_channel(recorded[channel], cleaned, channel, *by_path, gains)
             refit_paths(
                 cleaned,
                 channel,
@@ -159,7 +169,7 @@ class Fitter:
                 LEAST_EVIDENCE * own_leak[paths, 0],
                 self.tally[index, paths],
                 self.held[index, paths],
-                self.gains,
+                gains,
                 self.usable[channel],
                 cuts,
                 self.efforts[index].weight_floor(number),
@@ -189,9 +199,10 @@ class Fitter:
             _resize(tile, decided, may_shrink=number >= EARLY_SWEEPS, may_grow=not last)
 
 
-def _blank_tile(paths: int, effort: Effort) -> Tile:
+def _blank_tile(paths: int, effort: Effort, gated: bool) -> Tile:
     filters = aligned_zeros(paths, effort.most_taps, 2, LANES)
-    return Tile(filters, np.full(paths, FIRST_TAPS), effort.rounds, effort.rough_rounds)
+    gates = (np.zeros(paths, np.float32), np.ones(paths, np.float32)) if gated else (None, None)
+    return Tile(filters, np.full(paths, FIRST_TAPS), effort.rounds, effort.rough_rounds, *gates)
 
 
 def _resize(tile: Tile, decided: Floats, *, may_shrink: bool, may_grow: bool) -> None:
@@ -219,4 +230,6 @@ def blank_canceller(
     label = target * len(pairs) + leader
     empty = Tile(np.zeros((len(order), 0, 2, LANES), np.float32), np.zeros(len(order), np.intp), 0)
     paths = target[order], source[order], label[order], np.zeros(len(order), bool)
-    return Canceller(sample_rate, window_frames, len(pairs), *paths, (empty,) * len(recorded))
+    return Canceller(
+        sample_rate, window_frames, len(pairs), *paths, (empty,) * len(recorded), np.zeros(len(pairs), bool)
+    )

@@ -3,11 +3,13 @@
 import numpy as np
 
 from bleedflow.dsp.recording import Recording
+from bleedflow.separators import excerpts
 from bleedflow.separators.base import Stretch
 from bleedflow.separators.blocks import bleed_between
 
 STEP_S = 0.005
 BLOCK_STEPS = 3000
+EDGE_REACH_S = 4.0
 
 
 def find_join(early: Stretch, late: Stretch, recording: Recording, within: range) -> int:
@@ -27,3 +29,12 @@ def find_join(early: Stretch, late: Stretch, recording: Recording, within: range
         before, after = (part.var(axis=2) + 1e-20 for part in left)
         worse.append(np.log(before / after).sum(axis=0))
     return min(within.stop, within.start + step * int(np.argmin(np.concatenate(worse).cumsum())))
+
+
+def recorder_edge(recording: Recording, span: range, within: range) -> int | None:
+    """Return the frame near `within` at which a track begins or ends for good, as one from a second recorder does."""
+    step, reach = round(excerpts.STEP_S * recording.sample_rate), round(EDGE_REACH_S * recording.sample_rate)
+    sounding = [np.flatnonzero(power) for power in excerpts.survey(recording) if power.any()]
+    edges = [int(edge) * step for steps in sounding for edge in (steps[0] - 2, steps[-1] + 2)]
+    low, high = max(span.start + reach, within.start - reach), min(span.stop - reach, within.stop + reach)
+    return min((edge for edge in edges if low < edge < high), key=lambda edge: abs(edge - within.start), default=None)

@@ -1,6 +1,6 @@
 """The course of a canceller's fit: sweeps, with the gains tracked between them and one look for change and movement."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from bleedflow.dsp.stft import Stft, window_frames
 from bleedflow.progress import Progress, no_progress, part_of
 from bleedflow.separators.auto import tracking
 from bleedflow.separators.auto.canceller import OVERLAP, WINDOWS_FRAMES, Canceller
-from bleedflow.separators.auto.changes import Findings, examine
+from bleedflow.separators.auto.changes import Findings, changed_much, examine
 from bleedflow.separators.auto.fit_canceller import Fitter, blank_canceller
 from bleedflow.separators.auto.long_sample import LongSample
+from bleedflow.separators.auto.rides import Rides, find_rides
 from bleedflow.separators.auto.sample import UNCERTAIN_S, Sample
 from bleedflow.separators.auto.schedule import EARLY_SWEEPS, SWEEPS
 from bleedflow.separators.auto.tiles import tile_count, to_tiles
@@ -27,17 +28,18 @@ WORK = "Learning how the tracks leak"
 
 @dataclass(frozen=True, eq=False)
 class Learnt:
-    """A canceller for each set-up, the bleed that they find in the sample, and `Model.leak_db`."""
+    """A canceller for each set-up, the bleed that they find in the sample, `Model.leak_db` and `lateness_db`."""
 
     cancellers: list[Canceller]
     bleed: Floats
     leak_db: Floats
+    lateness_db: Floats
 
 
 class Learner:
     """Call `begin`, then `split` if the set-up changed, then `finish`. `set_ups` are ranges of the sample's frames."""
 
-    def __init__(self, sample: Sample, long_sample: LongSample, routing: Routing) -> None:
+    def __init__(self, sample: Sample, long_sample: LongSample, routing: Routing, *, gated: bool = True) -> None:
         self.long_sample = long_sample
         self.set_ups = [range(sample.levelled.shape[1])]
         window = int(np.clip(window_frames(WINDOW_S, sample.sample_rate), WINDOWS_FRAMES[0], WINDOWS_FRAMES[-1]))
@@ -47,7 +49,8 @@ class Learner:
         pairs = _pairs(routing) & (usable.sum(axis=1) >= FEWEST_SLICES)[:, None] & sample.levelled.any(axis=1)
         blank = blank_canceller(tiled, pairs, routing, sample.sample_rate, window)
         self.usable = usable.astype(np.float32)
-        self.fitter = Fitter(blank, tiled, self.usable.copy(), routing.ambient)
+        self.fitter = Fitter(blank, tiled, self.usable.copy(), routing.ambient, gated=gated)
+        self.rides = Rides(tiled)
         self.findings = Findings(None, [], [])
         self.step_labels = np.zeros(0, np.intp)
 
@@ -55,10 +58,11 @@ class Learner:
         """Fit the low tiles roughly. Return the frame of the sample near which the set-up changed, if it did."""
         self._sweep(range(EARLY_SWEEPS), progress)
         self._examine()
-        fitter, change = self.fitter, self.findings.change_slice
-        if change is None and (abs(fitter.gains - fitter.resting).mean(axis=1) > HIDING).any():
-            change = examine(fitter.canceller, fitter.recorded, fitter.resting, self.usable).change_slice
-        return None if change is None else change * self.stft.hop
+        fitter, found = self.fitter, self.findings
+        at_rest = fitter.canceller, fitter.recorded, fitter.resting, self.usable
+        if found.change_slice is None and (abs(fitter.gains - fitter.resting).mean(axis=1) > HIDING).any():
+            found = examine(*at_rest)
+        return found.change_slice * self.stft.hop if found.change_slice and changed_much(*at_rest, found) else None
 
     def split(self, frame: int) -> None:
         """Go on with one set-up before `frame` and another after it. They share every filter that did not change.
@@ -93,6 +97,13 @@ class Learner:
     def finish(self, follow_movement: bool, progress: Progress) -> Learnt:
         """Fit all the tiles. The learner cannot be used again."""
         fitter = self.fitter
+        fitter.canceller = replace(
+            fitter.canceller, rides=find_rides(fitter.canceller, fitter.recorded, fitter.gains, fitter.resting)
+        )
+        if fitter.canceller.riding.size:
+            self._track()
+            self._sweep(range(2, EARLY_SWEEPS), no_progress)
+            self._examine()
         for channel, course in self.findings.movements if follow_movement else ():
             fitter.add_twins(channel, course)
         long = bool(self.long_sample.spans) and len(self.set_ups) == 1
@@ -100,17 +111,19 @@ class Learner:
             fitter.efforts = [effort.before_long_sample() for effort in fitter.efforts]
         self._sweep(range(EARLY_SWEEPS, SWEEPS), part_of(progress, 0, 0.6) if long else progress)
         canceller, tiled, gains, proven = fitter.canceller, fitter.recorded, fitter.gains, fitter.proven()
-        resting = fitter.resting[canceller.control_of_path]
+        resting, rides, lateness_db = fitter.resting[canceller.control_of_path], self.rides.gains, fitter.lateness_db
         if long and proven.any():
             self._refine(part_of(progress, 0.6, 1))
-        del self.fitter, fitter
+        del self.fitter, self.rides, fitter
         for tile in canceller.tiles:
             tile.taps[~proven], tile.filters[~proven] = 0, 0
         leak_db = _leak_db(canceller, tiled, gains)
-        bleed = canceller.bleed(tiled, gains, self.set_ups[-1].stop)
+        bleed = canceller.bleed(tiled, gains, rides, self.set_ups[-1].stop)
         del tiled
         ends = (0, -1)[: len(self.set_ups)]
-        return Learnt([self._one_set_up(canceller, resting[:, end], proven) for end in ends], bleed, leak_db)
+        return Learnt(
+            [self._one_set_up(canceller, resting[:, end], proven) for end in ends], bleed, leak_db, lateness_db
+        )
 
     def _sweep(self, numbers: range, progress: Progress) -> None:
         fitter = self.fitter
@@ -126,6 +139,7 @@ class Learner:
         progress(WORK, 0)
         fitter.efforts = [effort.on_long_sample() for effort in fitter.efforts]
         fitter.recorded, usable = self.long_sample.read(self.stft, sum(each.late_sweeps > 0 for each in fitter.efforts))
+        Rides(fitter.recorded).follow(canceller, canceller.resting_gains(usable.shape[1]))
         fitter.gains = tracking.follow(canceller, fitter.recorded, tracking.STEPS if canceller.moves.any() else 1)
         fitter.resting = canceller.resting_gains(usable.shape[1])
         self.usable, fitter.usable = usable.astype(np.float32), usable.astype(np.float32)
@@ -137,6 +151,10 @@ class Learner:
 
     def _track(self) -> None:
         fitter, canceller, resting = self.fitter, self.fitter.canceller, self.fitter.resting
+        if canceller.riding.size:
+            moves = canceller.moves[canceller.first_paths, None]
+            fitter.gains = np.where(moves, fitter.gains, resting * (fitter.gains > 0))
+            self.rides.follow(canceller, fitter.gains, 2)
         found, evidence = tracking.measure(canceller, fitter.recorded, fitter.gains)
         # The filters must describe the usual level, not that of a stretch that is quiet and so weighs the most.
         for paths in canceller.paths_into.values():

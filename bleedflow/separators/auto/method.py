@@ -1,19 +1,21 @@
 """The default method: choose excerpts, fit the canceller, split the song where the set-up changed, fit the masks."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.recording import Recording
 from bleedflow.progress import Progress, part_of
-from bleedflow.separators.auto.fit_suppressor import fit_mask
-from bleedflow.separators.auto.joins import find_join
+from bleedflow.separators.auto.harm_check import back_offs
+from bleedflow.separators.auto.joins import find_join, recorder_edge
 from bleedflow.separators.auto.learner import Learner
 from bleedflow.separators.auto.long_sample import LongSample
 from bleedflow.separators.auto.model import AutoModel
-from bleedflow.separators.auto.sample import Sample, take_sample
-from bleedflow.separators.auto.terms import TERMS_VERSION
+from bleedflow.separators.auto.sample import Sample, take_sample, take_unseen
+from bleedflow.separators.auto.suppress.fit import fit_masks
+from bleedflow.separators.auto.suppress.terms import TERMS_VERSION
 from bleedflow.separators.base import Fit, Method, Parameters, Routing, Stretch
 
 FAINTEST_LEAK_DB = -60.0  # a track with no more than this is left bit for bit: paths found by chance are fainter
@@ -21,10 +23,13 @@ APART_S = 90.0  # a stretch this long has enough to learn from by itself. Shorte
 
 
 class AutoParameters(Parameters):
-    """Whether to follow microphones that sway, and whether to start a new stretch where the set-up changed."""
+    """Whether to follow microphones that sway, to start a new stretch where the set-up changed, and to guard each
+    track's own sound. The guards are turned off only to measure what they do.
+    """
 
     follow_movement: bool = True
     find_changes: bool = True
+    guards: bool = True
 
 
 def fit(recording: Recording, routing: Routing, parameters: AutoParameters, progress: Progress) -> Fit:
@@ -37,13 +42,19 @@ def _fit_span(
 ) -> Fit:
     rate = recording.sample_rate
     sample = take_sample(recording, span)
-    learner = Learner(sample, LongSample(recording, sample.long_spans, sample.scale), routing)
+    learner = Learner(sample, LongSample(recording, sample.long_spans, sample.scale), routing, gated=parameters.guards)
     change = learner.begin(part_of(progress, 0, 0.25))
     if change is None or not parameters.find_changes:
-        (model,) = _finish(learner, sample, routing, parameters, progress)
+        unseen = partial(take_unseen, recording, span, sample)
+        (model,) = _finish(learner, sample, routing, parameters, progress, unseen)
         return (Stretch(span.start / rate, span.stop / rate, model),)
 
     within = sample.frames_around(change)
+    if (edge := recorder_edge(recording, span, within)) is not None:  # what is learnt without a reference is no help
+        del learner, sample
+        early = _fit_span(recording, range(span.start, edge), routing, parameters, part_of(progress, 0.25, 0.6))
+        return (*early, *_fit_span(recording, range(edge, span.stop), routing, parameters, part_of(progress, 0.6, 1)))
+
     sides = range(span.start, within.start), range(within.stop, span.stop)
     if min(map(len, sides)) > APART_S * rate:
         del learner, sample
@@ -60,29 +71,39 @@ def _fit_span(
 
 
 def _finish(
-    learner: Learner, sample: Sample, routing: Routing, parameters: AutoParameters, progress: Progress
+    learner: Learner,
+    sample: Sample,
+    routing: Routing,
+    parameters: AutoParameters,
+    progress: Progress,
+    unseen: Callable[[], Sample | None] = lambda: None,
 ) -> list[AutoModel]:
-    """Return a model for each of the learner's set-ups."""
+    """Return a model for each of the learner's set-ups. It is checked on what is `unseen`, or else on the sample."""
     learnt = learner.finish(parameters.follow_movement, part_of(progress, 0.25, 0.9))
-    progress("Learning what is left in the pauses", 0.9)
+    progress("Learning what no filter reaches", 0.9)
     cleans = np.asarray((routing.may_leak & (learnt.leak_db > FAINTEST_LEAK_DB)).any(axis=1))
     leak_db = np.where(routing.may_leak & cleans[:, None], learnt.leak_db, np.float32(-np.inf))
     models = [
         AutoModel(sample.scale, cleans, canceller, (), np.ones(len(cleans), np.float32), leak_db, TERMS_VERSION)
         for canceller in learnt.cancellers
     ]
-    stft, edges = models[0].short_stft, models[0].edges
-    terms, removed, left = models[0].hear(sample.levelled, learnt.bleed)
+    if not cleans.any():
+        return models
+    heard = models[0].hear(sample.levelled, learnt.bleed)[0]
+    usable = [sample.usable(models[0].ear.stft, frames) for frames in learner.set_ups]
+    models = [
+        replace(model, learned=fit_masks(heard, cleans, routing, learnt.lateness_db, slices))
+        for model, slices in zip(models, usable, strict=True)
+    ]
+    if not parameters.guards:
+        return models
+    if other := unseen():
+        del heard, learnt
+        heard, usable = models[0].listen_to(other.levelled / other.scale[:, None]), [other.usable(models[0].ear.stft)]
+    return [
+        replace(model, held_back=back_offs(heard, model.learned, slices))
+        for model, slices in zip(models, usable, strict=True)
+    ]
 
-    def with_masks(model: AutoModel, frames: range) -> AutoModel:
-        usable = sample.usable(stft, frames)
-        masks = in_parallel(
-            lambda m: fit_mask(m, np.flatnonzero(routing.may_leak[m]), terms, removed[m], left[m], edges, usable[m]),
-            np.flatnonzero(cleans).tolist(),
-        )
-        return replace(model, masks=tuple(mask for mask in masks if mask))
 
-    return list(map(with_masks, models, learner.set_ups))
-
-
-METHOD = Method("auto", "Almost always: it removes the most and harms the least.", 2, AutoParameters, fit, AutoModel)
+METHOD = Method("auto", "Almost always: it removes the most and harms the least.", 3, AutoParameters, fit, AutoModel)

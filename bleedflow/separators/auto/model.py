@@ -6,59 +6,56 @@ from typing import Self
 
 import numpy as np
 
-from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
+from bleedflow.dsp.arrays import Complexes, Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
-from bleedflow.dsp.stft import Stft
-from bleedflow.separators.auto import suppressor, tracking
-from bleedflow.separators.auto.bands import BANDS, band_edges, band_means
+from bleedflow.separators.auto import rides, tracking
 from bleedflow.separators.auto.canceller import Canceller
-from bleedflow.separators.auto.checks import require, require_floats, require_indices
-from bleedflow.separators.auto.suppressor import Mask
-from bleedflow.separators.auto.terms import TERMS_IN_VERSION, predict, terms_of
+from bleedflow.separators.auto.checks import require, require_floats
+from bleedflow.separators.auto.suppress import handmade, mask
+from bleedflow.separators.auto.suppress.features import Heard
+from bleedflow.separators.auto.suppress.hearing import Ear
+from bleedflow.separators.auto.suppress.mask import LearnedMask
+from bleedflow.separators.auto.suppress.terms import TERMS_IN_VERSION
 from bleedflow.separators.auto.tiles import to_tiles
-from bleedflow.separators.base import Model
-
-SHORT_WINDOWS = 8  # of the mask in one of the canceller
-SHORT_OVERLAP = 2
-EDIT_DOUBT_BINS = 10.0  # so many bins can oppose the prediction by chance
+from bleedflow.separators.base import BackOff, Model
 
 
 @dataclass(frozen=True, eq=False)
 class AutoModel(Model):
-    """A canceller and masks, for channels multiplied by `scale`. Only those in `cleans` are changed."""
+    """A canceller and masks, for channels multiplied by `scale`. Only those in `cleans` are changed.
+
+    A fit makes `learned` masks. The hand-made `masks`, and their `terms_version`, come only from older profiles.
+    """
 
     scale: Floats
     cleans: Flags
     canceller: Canceller
-    masks: tuple[Mask, ...]
+    masks: tuple[handmade.Mask, ...]
     strength: Floats
     leak_db: Floats
     terms_version: int = 1
+    learned: tuple[LearnedMask, ...] = ()
+    held_back: tuple[BackOff, ...] = ()
 
     def __post_init__(self) -> None:
         channels = self.canceller.channels
         require(self.terms_version in TERMS_IN_VERSION, "the masks' terms")
-        terms = TERMS_IN_VERSION[self.terms_version]
-        for mask in self.masks:
-            require(0 <= mask.channel < channels, "a mask's channel")
-            require_indices(mask.sources, len(mask.sources), channels, "a mask's sources")
-            require_floats(mask.amounts, (len(mask.sources) + 1, terms, BANDS), "a mask's amounts")
-            require_floats(mask.colour, (int(self.edges[-1]),), "a mask's colour")
-            for values in (mask.trust, mask.doubt, mask.noise, mask.decay, mask.loudest):
-                if values is not None:
-                    require_floats(values, (BANDS,), "a mask's bands")
-            require(0 <= mask.sustain <= 1, "a mask's sustain")
+        for old in self.masks:
+            old.check(channels, TERMS_IN_VERSION[self.terms_version], int(self.ear.edges[-1]))
+        for learned in self.learned:
+            learned.check(channels)
+        for each in self.held_back:
+            require(0 <= each.channel < channels and 0 <= each.kept <= 1, "a stage that was held back")
         require_floats(self.scale, (channels,), "the scale")
         require(self.cleans.shape == self.strength.shape == (channels,), "the number of channels")
 
     @cached_property
-    def short_stft(self) -> Stft:
-        size = self.canceller.window_frames // SHORT_WINDOWS
-        return Stft(size, size // SHORT_OVERLAP)
+    def ear(self) -> Ear:
+        return Ear(self.canceller.sample_rate, self.canceller.window_frames)
 
-    @cached_property
-    def edges(self) -> Indices:
-        return band_edges(self.short_stft.bins, self.canceller.sample_rate)
+    @property
+    def back_offs(self) -> tuple[BackOff, ...]:
+        return self.held_back
 
     @property
     def grid_frames(self) -> int:
@@ -66,16 +63,17 @@ class AutoModel(Model):
 
     @property
     def lookahead_frames(self) -> int:
-        masking = suppressor.AHEAD_SLICES * self.short_stft.hop if self.masks else 0
-        return max(tracking.REACH_SLICES * self.grid_frames, masking) + 2 * self.canceller.window_frames
+        following = tracking.REACH_SLICES + rides.REACH_SLICES * bool(self.canceller.riding.size)
+        masking = max(handmade.AHEAD_SLICES * bool(self.masks), mask.AHEAD_SLICES * bool(self.learned))
+        return max(following * self.grid_frames, masking * self.ear.stft.hop) + 2 * self.canceller.window_frames
 
     @property
     def margin_frames(self) -> int:
         # Each round of cleaning reaches one filter further back, but after two the rest is lost in rounding. So is what
         # one stage passes on from the far end of another's reach, which is why the reaches are not added.
         filter_frames = self.canceller.longest_filter_slices * self.grid_frames
-        masking = suppressor.REACH_SLICES * self.short_stft.hop if self.masks else 0
-        return filter_frames + max(self.lookahead_frames + filter_frames, masking)
+        masking = max(handmade.REACH_SLICES * bool(self.masks), mask.REACH_SLICES * bool(self.learned))
+        return filter_frames + max(self.lookahead_frames + filter_frames, masking * self.ear.stft.hop)
 
     def with_suppression(self, strength: Floats) -> Self:
         return replace(self, strength=strength)
@@ -83,54 +81,64 @@ class AutoModel(Model):
     def bleed(self, samples: Floats) -> Floats:
         if not self.cleans.any():
             return np.zeros_like(samples)
-        tiled = to_tiles(samples, self.canceller.stft, len(self.canceller.tiles), self.scale)
-        bleed = self.canceller.bleed(tiled, tracking.follow(self.canceller, tiled), samples.shape[1])
-        del tiled
-        self._suppress(samples * self.scale[:, None], bleed)
+        bleed = self.cancelled(samples)
+        if self.strength.any():
+            self._suppress(samples * self.scale[:, None], bleed)
         bleed *= (self.cleans / self.scale)[:, None]
         return bleed
 
-    def hear(self, levelled: Floats, bleed: Floats) -> tuple[Floats, list[Floats], Complexes]:
-        """Look at what the canceller left, on the short window, and take back from `bleed` what was not there.
+    def cancelled(self, samples: Floats) -> Floats:
+        """Return the bleed that the canceller finds in `samples`, multiplied by `scale`."""
+        canceller = self._canceller_in_use
+        tiled = to_tiles(samples, canceller.stft, len(canceller.tiles), self.scale)
+        ridden = rides.Rides(tiled)
+        ridden.follow(canceller, canceller.resting_gains(tiled.shape[2]))
+        bleed = canceller.bleed(tiled, tracking.follow(canceller, tiled), ridden.gains, samples.shape[1])
+        for channel, kept in self._kept("canceller").items():
+            bleed[channel] *= kept
+        return bleed
 
-        Returns the terms of every channel, as `predict` takes them, the band powers of `bleed`, and the spectra left.
-        """
-        stft, frames = self.short_stft, bleed.shape[1]
-        terms = np.empty((len(bleed), TERMS_IN_VERSION[self.terms_version], stft.slices(frames), BANDS), np.float32)
+    def listen_to(self, samples: Floats) -> Heard:
+        """Return what the masks would be shown of `samples`."""
+        return self.hear(samples * self.scale[:, None], self.cancelled(samples))[0]
+
+    def hear(self, levelled: Floats, bleed: Floats) -> tuple[Heard, Complexes]:
+        """Look at what the canceller left, on the short window, and take back from `bleed` what was not there."""
+        stft = self.ear.stft
+        heard = Heard.blank(self.ear, len(bleed), stft.slices(bleed.shape[1]))
         # In one piece, which goes back to the system when it is freed. A piece for each channel would stay.
-        spectra = np.empty((len(bleed), stft.slices(frames), stft.bins), np.complex64)
+        left = np.empty((len(bleed), stft.slices(bleed.shape[1]), stft.bins), np.complex64)
 
-        def listen(channel: int) -> Floats:
-            left, taken = spectra[channel], stft.analyse(bleed[channel])
-            left[:] = stft.analyse(levelled[channel] - bleed[channel])
-            power, removed = band_means(left, left, self.edges), band_means(taken, taken, self.edges)
-            absent = self._absent(power, removed, band_means(left, taken, self.edges))
-            if self.strength[channel] > 0 and absent.any():  # it is no more linear than the mask
-                taken *= absent
-                bleed[channel] -= stft.synthesise(taken, frames)
-                left += taken
-                power, removed = band_means(left, left, self.edges), removed * (1 - absent) ** 2
-            terms[channel] = terms_of(power, self.terms_version)
-            return removed
+        def listen(channel: int) -> None:
+            # Mending an edit is no more linear than the mask.
+            rows, left[channel] = self.ear.hear(
+                levelled[channel], bleed[channel], mend_edits=self.strength[channel] > 0
+            )
+            heard.set(channel, rows)
 
-        return terms, in_parallel(listen, range(len(bleed))), spectra
+        in_parallel(listen, range(len(bleed)))
+        return heard, left
 
-    def _absent(self, power: Floats, removed: Floats, related: Floats) -> Floats:
-        """Return the share of the predicted bleed that is missing from each short slice, as at an edit: (slices, 1).
-
-        Subtracting what is not there leaves its negative, so the residual is then related to the prediction by -1.
+    @cached_property
+    def _canceller_in_use(self) -> Canceller:
+        """A gate is no more linear than the mask, so it stands still where that is off. So it does for a reference
+        that is itself left as it is, unless a mask is in use.
         """
-        weight = np.diff(self.edges).astype(np.float32) / (power + 0.1 * removed + 1e-20)
-        missing = -(weight * related).sum(axis=1) / ((weight * removed).sum(axis=1) + EDIT_DOUBT_BINS)
-        return np.asarray(np.clip((missing - 0.5) / 0.35, 0, 1)[:, None])
+        fixed = np.where(self.cleans, self.strength == 0, not self.strength[self.cleans].any())
+        return self.canceller.with_fixed_gates(fixed) if fixed.any() else self.canceller
+
+    def _kept(self, stage: str) -> dict[int, float]:
+        return {each.channel: each.kept for each in self.held_back if each.stage == stage}
 
     def _suppress(self, levelled: Floats, bleed: Floats) -> None:
-        terms, removed, left = self.hear(levelled, bleed)
+        (heard, left), stft, kept = self.hear(levelled, bleed), self.ear.stft, self._kept("mask")
 
-        def mask_channel(mask: Mask) -> None:
-            m = mask.channel
-            expected = predict(terms, mask.sources, mask.amounts, terms_of(removed[m], self.terms_version))
-            mask.apply(left[m], terms[m, 0], expected, self.edges, float(self.strength[m]))
-            bleed[m] += self.short_stft.synthesise(left[m], bleed.shape[1])
+        def apply(learned: LearnedMask) -> None:
+            m = learned.leaks.channel
+            cut, restore = learned.gains(heard, float(self.strength[m]))
+            mask.keep_change(left[m], stft.analyse(bleed[m]), cut * np.float32(kept.get(m, 1)), restore, self.ear.edges)
+            bleed[m] += stft.synthesise(left[m], bleed.shape[1])
 
-        in_parallel(mask_channel, [mask for mask in self.masks if self.strength[mask.channel] > 0])
+        in_parallel(apply, [learned for learned in self.learned if self.strength[learned.leaks.channel] > 0])
+        if self.masks:
+            handmade.suppress(self.masks, self.terms_version, heard, left, self.strength, bleed)

@@ -16,7 +16,6 @@ def refit_paths(
     source: Indices,
     filters: Floats,
     taps: Indices,
-    control: Indices,
     ridge: Floats,
     trust: Floats,
     ceiling: Floats,
@@ -51,15 +50,15 @@ def refit_paths(
             if count == 0:
                 continue
             if turn == 0:
-                gram_matrices(heard, weights, gains[control[p]], cuts, count, scratch, gram[slot])
+                gram_matrices(heard, weights, gains[p], cuts, count, scratch, gram[slot])
                 # Both halves, 0 and 1. Given as literals, they would have `invert` compiled a second time.
                 invert(gram[slot], turn, turn + 1, ridge[p], count, inverse[slot])
                 evidence = real_lanes(load(gram, (slot, 0, LEAD, LEAD)) + load(gram, (slot, 1, LEAD, LEAD)))
                 store(trust, (p, 0), load(trust, (p, 0)) * larger(smaller(evidence / least[p] - 1, 1), 0))
-            correlations(heard, residual, weights, gains[control[p]], cuts, count, cross)
+            correlations(heard, residual, weights, gains[p], cuts, count, cross)
             if turn == passes - 1:
                 held[p, 0], held[p, 1] = hold_out(
                     gram[slot], cross, filters[p], ridge[p], count, inverse[paths], scratch
                 )
             improve(inverse[slot], cross, ridge[p], trust[p], ceiling[p], count, filters[p], step, tally[p])
-            subtract(residual, heard, step, count, gains[control[p]])
+            subtract(residual, heard, step, count, gains[p])

@@ -9,12 +9,13 @@ from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.recording import Recording
 from bleedflow.dsp.silence import silent_runs
 from bleedflow.dsp.stft import Stft
-from bleedflow.separators.excerpts import spans_from_survey, survey
+from bleedflow.separators.excerpts import EXCERPT_S, read_spans, spans_from_survey, survey
 
 LONGEST_S = 120.0
 SHORTEST_S = 24.0
 BUDGET_SAMPLES = 56_000_000  # over all channels. Their spectra take 16 bytes for each
 TIMES_AS_LONG = (1.25, 2.5)  # a long sample, against the sample: the least that is worth it, and the most
+UNSEEN_EXCERPTS = 5
 LOUDEST_STEPS = 10  # of a quarter of a second
 SETTLING_S = 0.2  # after a cut, the room still rings with what was cut away
 UNCERTAIN_S = 0.6  # how far from where it was seen a change may lie
@@ -33,9 +34,10 @@ class Sample:
     sample_rate: int
     long_spans: list[range]
 
-    def usable(self, stft: Stft, frames: range) -> Flags:
+    def usable(self, stft: Stft, frames: range | None = None) -> Flags:
         """Return the slices, (channels, slices), within `frames` that touch neither a cut nor digital silence."""
         usable = sounding(self.levelled, stft)
+        frames = range(self.levelled.shape[1]) if frames is None else frames
         usable[:, : max(0, frames.start) // stft.hop] = usable[:, frames.stop // stft.hop :] = False
         start = 0
         for span in self.spans:
@@ -65,6 +67,21 @@ def take_sample(recording: Recording, span: range) -> Sample:
     scale = (1 / np.where(level > 1e-10, level, 1)).astype(np.float32)
     samples *= scale[:, None]
     return Sample(samples, scale, spans, recording.sample_rate, long_spans)
+
+
+def take_unseen(recording: Recording, span: range, sample: Sample) -> Sample | None:
+    """Return excerpts from across `span` that `sample` does not hold, if there are enough to check a fit on."""
+    length = round(EXCERPT_S * recording.sample_rate)
+    edges = [span.start, *(edge for part in sample.spans for edge in (part.start, part.stop)), span.stop]
+    gaps = zip(edges[::2], edges[1::2], strict=True)
+    starts = [start for first, stop in gaps for start in range(first, stop - length + 1, length)]
+    if len(starts) < UNSEEN_EXCERPTS:
+        return None
+    spans = [
+        range(starts[at], starts[at] + length) for at in np.linspace(0, len(starts) - 1, UNSEEN_EXCERPTS, dtype=int)
+    ]
+    levelled = np.concatenate(read_spans(recording, spans), axis=1) * sample.scale[:, None]
+    return Sample(levelled, sample.scale, spans, recording.sample_rate, [])
 
 
 def sounding(samples: Floats, stft: Stft) -> Flags:

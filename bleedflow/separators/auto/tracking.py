@@ -22,6 +22,8 @@ PROBED_BELOW_HZ = 8000
 DOUBT = 30.0  # a fixed path's gain stays exactly as it is until deviation^2 * evidence passes this
 LONE_DOUBT = 80.0  # and this, for one path alone: two sources that play alike can trade gain by chance
 RAISE_PRIOR = 10.0  # evidence per slice against turning a path up
+MOST_AGAINST = 15.0  # evidence that one slice can give of an overdub
+LEEWAY = 3.0  # times what either side of a slice shows alone: in a fade, the louder side shows too little
 GONE = 0.1  # a gain below this is an edit to nothing
 LARGEST_GAIN = 8.0
 MOVE_SMOOTHING = 4  # as `smoothed` takes it: about 150 ms
@@ -61,11 +63,17 @@ def estimate(canceller: Canceller, resting: Floats, found: Floats, evidence: Flo
     moving = smoothed(found, MOVE_SMOOTHING) / (smoothed(evidence, MOVE_SMOOTHING) + MOVE_PRIOR)
 
     # An edit of the target changes all its paths alike, which shows sooner than a change in one of them.
+    sharp = canceller.rides is not None  # older profiles sound as they did
     into = (target[:, None] == np.arange(canceller.channels)).astype(np.float32)
     together = (found * resting * ~moves) @ into, (evidence * resting**2 * ~moves) @ into
-    fixed = _adjusted(
-        resting * _adjusted(np.ones_like(together[0]), *together, DOUBT)[:, target], found, evidence, LONE_DOUBT
-    )
+    expected = resting * _adjusted(np.ones_like(together[0]), *together, DOUBT, sharp)[:, target]
+    fixed = _adjusted(expected, found, evidence, LONE_DOUBT, sharp)
+    if sharp:
+        # An overdub was never in the room, so it is missing from all the paths out of its track at once.
+        source = canceller.source[canceller.first_paths]
+        against = (evidence * expected - 2 * found) * expected * ~moves  # how much better no bleed fits
+        present = ~_overdubbed(against @ (source[:, None] == np.arange(canceller.channels)))[:, source]
+        fixed, moving = fixed * present, moving * present
     bounded = np.interp(fixed, (GONE, 2 * GONE, LARGEST_GAIN), (0, 2 * GONE, LARGEST_GAIN))
     return np.ascontiguousarray(np.where(moves, moving, bounded).T, np.float32)
 
@@ -73,20 +81,34 @@ def estimate(canceller: Canceller, resting: Floats, found: Floats, evidence: Flo
 def control_sums(canceller: Canceller, recorded: Floats, gains: Floats, tiles: list[int]) -> Floats:
     """Return the sums that `compare_paths` makes for each control, over `tiles`: (3, controls, slices)."""
     slices = recorded.shape[2]
-    ones = np.ones(slices, np.float32)
+    ones, unity = np.ones(slices, np.float32), np.ones_like(gains)
 
     def add_up(group: list[int]) -> Floats:
         sums = np.zeros((3, *gains.shape), np.float32)
         weights, scratch = aligned_zeros(slices, LANES), working_copy(1, slices)[0]
         for index in group:
             tile, cleaned = canceller.tiles[index], canceller.clean_tile(index, recorded[index], gains, 2)
-            for target in canceller.paths_into:
+            for target, paths in canceller.paths_into.items():
                 weigh(cleaned[target], ones, 0.0, weights)
                 by_path = canceller.filters_into(target, tile, tile.taps)
-                compare_paths(cleaned, target, *by_path, weights, scratch, sums)
+                gates = canceller.gated(target, tile, recorded[index], cleaned, unity)
+                control = canceller.control_of_path[paths]
+                compare_paths(cleaned, target, *by_path, gates, control, weights, scratch, sums)
         return sums
 
     return np.asarray(sum(in_parallel(add_up, [tiles[group::GROUPS] for group in range(GROUPS)])), np.float32)
+
+
+def _overdubbed(against: Floats) -> Flags:
+    """Return where a channel was not in the room, (slices, channels), given each slice's evidence `against` that.
+
+    It is Viterbi's choice between two states, with a cost of `DOUBT` for each change, over the slices within reach.
+    """
+    against = np.minimum(against, MOST_AGAINST)  # so that it takes more than one stroke
+    before, after = np.full((2, *against.shape), -DOUBT, np.float32)
+    for _ in range(SLOW_SLICES):
+        before[1:], after[:-1] = (before + against)[:-1].clip(-DOUBT, DOUBT), (after + against)[1:].clip(-DOUBT, DOUBT)
+    return np.asarray(before + against + after > 0)
 
 
 def _runs(marked: Flags, ahead: int, back: int) -> list[slice]:
@@ -96,21 +118,34 @@ def _runs(marked: Flags, ahead: int, back: int) -> list[slice]:
     return [slice(max(0, group[0] - ahead), group[-1] + 1 + back) for group in groups]
 
 
-def _adjusted(gain: Floats, found: Floats, evidence: Floats, doubt: float) -> Floats:
-    """Return `gain`, moved to `found / evidence` where chance cannot explain the difference: slowly, then quickly."""
+def _adjusted(gain: Floats, found: Floats, evidence: Floats, doubt: float, sharp: bool) -> Floats:
+    """Return `gain`, moved to `found / evidence` where chance cannot explain the difference: slowly, then quickly.
+
+    If `sharp`, it moves slowly only where both the past and the future call for it, so that an edit stays a step.
+    """
     for reach in (SLOW_SLICES, 1):
-        missed, weight = _sum_around(found - evidence * gain, reach), _sum_around(evidence, reach)
+        missed, weight = sum_around(found - evidence * gain, reach), sum_around(evidence, reach)
         # A faint prediction may be the target's own sound, come back by way of the source. It must not be turned up.
         deviation = missed / (weight + np.where(missed > 0, np.float32(RAISE_PRIOR * (reach + 1)), np.float32(1e-9)))
-        gain = gain + deviation * np.clip(deviation * missed / doubt - 1, 0, 1)
+        sure = np.clip(deviation * missed / doubt - 1, 0, 1)
+        for side in ((1, 0), (0, 1)) if sharp and reach > 1 else ():
+            seen, known = sum_around(found - evidence * gain, reach, side), sum_around(evidence, reach, side)
+            allowed = (
+                LEEWAY * (seen + RAISE_PRIOR * deviation) / (known + RAISE_PRIOR)
+            )  # a side that shows nothing agrees
+            deviation = np.clip(allowed, np.minimum(deviation, 0), np.maximum(deviation, 0))
+        gain = gain + deviation * sure
     return gain
 
 
-def _sum_around(values: Floats, reach: int) -> Floats:
-    """Return sums along the first axis, under a triangle that is 1 in the middle and ends past `reach`."""
+def sum_around(values: Floats, reach: int, sides: tuple[int, int] = (1, 1)) -> Floats:
+    """Return sums along the first axis, under a triangle that is 1 in the middle and ends past `reach`.
+
+    `sides` weighs its past and its future.
+    """
     summed = values.copy()
     for shift in range(1, reach + 1):
         share = np.float32(1 - shift / (reach + 1))
-        summed[shift:] += share * values[:-shift]
-        summed[:-shift] += share * values[shift:]
+        summed[shift:] += share * sides[0] * values[:-shift]
+        summed[:-shift] += share * sides[1] * values[shift:]
     return summed

@@ -1,14 +1,18 @@
-"""The mask: turn down the bleed that no filter reaches, such as cymbals, from a model of its power."""
+"""The mask of profiles that name no network. It is only ever applied, so that they sound as they always did."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from bleedflow.dsp.arrays import Complexes, Floats, Indices
-from bleedflow.dsp.compiled import kernel
+from bleedflow.dsp.compiled import in_parallel, kernel
 from bleedflow.dsp.lanes import LANES
-from bleedflow.separators.auto import sustain
 from bleedflow.separators.auto.bands import BANDS, band_blur, band_of_bin, lingering, smoothed
+from bleedflow.separators.auto.checks import require, require_floats, require_indices
+from bleedflow.separators.auto.suppress import sustain
+from bleedflow.separators.auto.suppress.features import Heard
+from bleedflow.separators.auto.suppress.hearing import Row
+from bleedflow.separators.auto.suppress.terms import predict, terms_of
 
 RING_SLICES = 256  # 3 s: a tom's ring
 AHEAD_SLICES = sustain.REACH_SLICES + 8
@@ -68,6 +72,16 @@ class Mask:
     sustain: float = 0.0
     loudest: Floats | None = None
 
+    def check(self, channels: int, terms: int, bins: int) -> None:
+        require(0 <= self.channel < channels, "a mask's channel")
+        require_indices(self.sources, len(self.sources), channels, "a mask's sources")
+        require_floats(self.amounts, (len(self.sources) + 1, terms, BANDS), "a mask's amounts")
+        require_floats(self.colour, (bins,), "a mask's colour")
+        for values in (self.trust, self.doubt, self.noise, self.decay, self.loudest):
+            if values is not None:
+                require_floats(values, (BANDS,), "a mask's bands")
+        require(0 <= self.sustain <= 1, "a mask's sustain")
+
     def apply(self, spectra: Complexes, power: Floats, bleed: Floats, edges: Indices, strength: float) -> None:
         """Turn `spectra` in place into the part that is bleed. `power` and `bleed` are band arrays."""
         playing_above, clear_above = (
@@ -97,6 +111,22 @@ class Mask:
         threshold *= _between(AT_REST, np.maximum(playing, ring_share))
         least = np.maximum(ring / (ring + bleed + 1e-30), GAIN_FLOOR)
         keep_bleed(spectra, threshold, covered, sustained, least, self.noise, self.colour, band_of_bin(edges))
+
+
+def suppress(
+    masks: tuple[Mask, ...], terms_version: int, heard: Heard, left: Complexes, strength: Floats, bleed: Floats
+) -> None:
+    """Add to `bleed` what the masks take from the spectra `left`, which are used up."""
+    terms = np.array([terms_of(rows[Row.LEFT], terms_version) for rows in heard.rows])
+
+    def apply(mask: Mask) -> None:
+        m = mask.channel
+        removed_terms = terms_of(heard.rows[m, Row.REMOVED], terms_version)
+        expected = predict(terms, mask.sources, mask.amounts[None], removed_terms)[0] + np.float32(1e-20)
+        mask.apply(left[m], terms[m, 0], expected, heard.ear.edges, float(strength[m]))
+        bleed[m] += heard.ear.stft.synthesise(left[m], bleed.shape[1])
+
+    in_parallel(apply, [mask for mask in masks if strength[mask.channel] > 0])
 
 
 def _between(ends: tuple[float, float], share: Floats) -> Floats:

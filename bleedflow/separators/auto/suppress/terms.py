@@ -5,7 +5,7 @@ import numpy as np
 from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.lanes import LANES
 from bleedflow.separators.auto.bands import BANDS, band_blur, ringing, smoothed
-from bleedflow.separators.auto.power_fit import add_terms
+from bleedflow.separators.auto.suppress.power_fit import add_terms
 
 TERMS_VERSION = 2
 TERMS_IN_VERSION = {1: 5, 2: 6}  # a saved mask keeps the terms that it was fitted with
@@ -36,16 +36,21 @@ def terms_of(power: Floats, version: int = TERMS_VERSION) -> Floats:
     return terms
 
 
-def predict(terms: Floats, sources: Indices, amounts: Floats, removed_terms: Floats) -> Floats:
-    """Return the power of the bleed left in a channel: (slices, BANDS).
+def weighted_sums(terms: Floats, channels: Indices, amounts: Floats) -> Floats:
+    """Return sums of the terms of these `channels`: (sums, slices, BANDS).
 
-    `terms` is (channels, terms, slices, BANDS). `amounts` is (len(sources) + 1, terms, BANDS); its last row is for
-    `removed_terms`, those of what the canceller took out.
+    `terms` is (all channels, terms, slices, BANDS), and `amounts` is (sums, channels, terms, BANDS).
     """
     count, slices = terms.shape[1:3]
-    summed = np.zeros((slices, BANDS // LANES, LANES), np.float32)
-    split = amounts.reshape(-1, *summed.shape[1:])
-    rows = (sources[:, None] * count + np.arange(count)).ravel()
-    add_terms(terms.reshape(-1, *summed.shape), rows, split, summed)
-    add_terms(removed_terms.reshape(-1, *summed.shape), np.arange(count), split[-count:], summed)
-    return summed.reshape(slices, BANDS) + np.float32(1e-20)
+    sums = np.zeros((len(amounts), slices, BANDS // LANES, LANES), np.float32)
+    place, term, into = np.nonzero(np.moveaxis(amounts, 0, 2).any(axis=3))
+    split = amounts[into, place, term].reshape(-1, *sums.shape[2:])
+    add_terms(terms.reshape(-1, *sums.shape[1:]), channels[place] * count + term, into.copy(), split, sums)
+    return sums.reshape(len(amounts), slices, BANDS)
+
+
+def predict(terms: Floats, sources: Indices, amounts: Floats, removed_terms: Floats) -> Floats:
+    """Return sums of the terms of `sources` and, by the last row of each of `amounts`, of `removed_terms`."""
+    sums = weighted_sums(terms, sources, amounts[:, :-1])
+    sums += weighted_sums(removed_terms[None], np.zeros(1, np.intp), amounts[:, -1:, : len(removed_terms)])
+    return sums

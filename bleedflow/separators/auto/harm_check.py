@@ -1,0 +1,115 @@
+"""Check a result without a truth, and hold back a stage that takes a track's own sound.
+
+Bleed rises and falls with the other players. So in each group of bands, the power R that a stage removed is regressed
+on the powers of the cleaned tracks, under the beta-divergence with beta = 1/2:
+
+    R(t) ~ a own(t) + sum over sources n of b[n] source[n](t) + steady,    with a, b >= 0
+
+The first term is damage. A source that hears later than the track counts only beyond what is left of the track in it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Flags, Floats
+from bleedflow.dsp.compiled import in_parallel
+from bleedflow.separators.auto.bands import ringing
+from bleedflow.separators.auto.leftover import FOLLOWS
+from bleedflow.separators.auto.suppress.features import Heard, Leaks
+from bleedflow.separators.auto.suppress.hearing import Row
+from bleedflow.separators.auto.suppress.mask import LearnedMask
+from bleedflow.separators.base import BackOff
+
+GROUP_BANDS, STRETCH_SLICES = 4, 4  # a stretch is 50 ms
+MOST_STRETCHES, FEWEST_STRETCHES = 1500, 40
+ITERATIONS = 30
+LATER = 0.7  # as `Leaks.later` has it
+LEFTOVER_MARGIN = 4.0
+DAMAGE_SHARE = (0.08, 0.4)  # of what a stage removed: where it is held back, and where it is left out
+NEGLIGIBLE = 0.003  # damage by the mask, against what the canceller removed
+# Real bleed is coherent in the bass, so the canceller finds much of it. A mask that takes far more takes a drum's ring.
+COHERENT_BELOW_HZ = 1000.0
+UNSUPPORTED_DB = (9.0, 15.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Energies:
+    """One channel's energy, as (stretches, groups): what was kept, and what each stage removed."""
+
+    kept: Floats
+    cancelled: Floats
+    masked: Floats
+
+
+def back_offs(heard: Heard, masks: tuple[LearnedMask, ...], usable: Flags) -> tuple[BackOff, ...]:
+    """Return the stages to hold back, judging by the `usable` slices, (channels, slices), of what was `heard`."""
+    by_channel = {mask.leaks.channel: mask for mask in masks}
+
+    def energies_of(channel: int) -> Energies:
+        left, removed = heard.rows[channel, : Row.RELATED]
+        cut = by_channel[channel].gains(heard, 1.0)[0] if channel in by_channel else np.float32(0)
+        return Energies(
+            *(_coarse(power * heard.ear.widths) for power in ((1 - cut) ** 2 * left, removed, cut**2 * left))
+        )
+
+    def judge(leaks: Leaks) -> list[BackOff]:
+        used = np.flatnonzero(
+            usable[leaks.channel, : len(own[0].kept) * STRETCH_SLICES].reshape(-1, STRETCH_SLICES).all(axis=1)
+        )
+        if len(used) < FEWEST_STRETCHES:
+            return []
+        basis, returns = _basis(own[leaks.channel].kept, np.array([own[n].kept for n in leaks.sources]), leaks.later)
+        used = used[:: -(-len(used) // MOST_STRETCHES)]
+        basis, cancelled, masked = basis[:, used], own[leaks.channel].cancelled[used], own[leaks.channel].masked[used]
+        low = heard.ear.band_hz[::GROUP_BANDS] < COHERENT_BELOW_HZ
+        by_mask, all_cancelled = _damage(masked, basis), cancelled.sum() + 1e-12
+        unsupported_db = 10 * np.log10(masked[:, low].sum() / all_cancelled + 1e-12)
+        canceller = _kept(_damage(cancelled, basis) / all_cancelled) if returns else 1.0
+        mask = _kept(by_mask / masked.sum()) if by_mask > NEGLIGIBLE * all_cancelled else 1.0
+        mask = min(mask, float(np.interp(unsupported_db, UNSUPPORTED_DB, (1, 0))))
+        found = BackOff(leaks.channel, "canceller", canceller), BackOff(leaks.channel, "mask", mask)
+        return [each for each in found if each.kept < 1]
+
+    own = in_parallel(energies_of, range(len(heard.rows)))
+    return tuple(each for found in in_parallel(judge, [mask.leaks for mask in masks]) for each in found)
+
+
+def _kept(share: float) -> float:
+    return 1.0 if share < DAMAGE_SHARE[0] else max(0.0, float(1 - share / DAMAGE_SHARE[1]))
+
+
+def _coarse(energy: Floats) -> Floats:
+    """Sum a band array in stretches and groups."""
+    whole = energy[: len(energy) // STRETCH_SLICES * STRETCH_SLICES]
+    summed = whole.reshape(-1, STRETCH_SLICES, energy.shape[1] // GROUP_BANDS, GROUP_BANDS).sum(axis=(1, 3))
+    return np.asarray(summed + np.float32(1e-12))
+
+
+def _basis(own: Floats, sources: Floats, later: Floats) -> tuple[Floats, bool]:
+    """Return the terms, (terms, stretches, groups), and whether the own sound has a way back through a source."""
+
+    def tails(powers: Floats) -> Floats:
+        return ringing(powers.swapaxes(0, 1), 3, 16).swapaxes(0, 1)
+
+    is_later = later.reshape(len(later), -1, GROUP_BANDS).mean(axis=2) > LATER
+    levels = np.sqrt([own, *sources])
+    levels -= levels.mean(axis=1, keepdims=True)
+    levels /= np.linalg.norm(levels, axis=1, keepdims=True) + 1e-20
+    follows = np.median((levels[0] * levels[1:]).sum(axis=1) * is_later, axis=1) > FOLLOWS[0]
+    rung = np.float64(own) + tails(own[None])[0]
+    leftover = rung.sum(axis=0) / (rung**2 / (sources + tails(sources))).sum(axis=1)
+    beyond = np.maximum(sources - LEFTOVER_MARGIN * (is_later * leftover)[:, None] * rung, 0).astype(np.float32)
+    return np.concatenate([own[None], beyond, tails(beyond), np.ones_like(own)[None]]), bool(follows.any())
+
+
+def _damage(removed: Floats, basis: Floats) -> float:
+    """Return the part of the energy `removed` that the first term of `basis` explains."""
+    terms = np.ascontiguousarray(basis.transpose(2, 0, 1), np.float64)
+    terms /= terms.sum(axis=2, keepdims=True) + 1e-30
+    seen, amounts = removed.T[:, None], np.ones((len(terms), 1, terms.shape[1]))
+    for _ in range(ITERATIONS):
+        model = amounts @ terms + 1e-30
+        weight = 1 / np.sqrt(model)
+        amounts *= ((seen * weight / model) @ terms.mT + 1e-30) / (weight @ terms.mT + 1e-30)
+    return float((seen * amounts[..., :1] * terms[:, :1] / (amounts @ terms + 1e-30)).sum())

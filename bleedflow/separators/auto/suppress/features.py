@@ -1,0 +1,221 @@
+"""What the network sees. Every level is a ratio within the song, and the other channels are only ever summed."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Floats, Indices
+from bleedflow.separators.auto.bands import BANDS, band_blur, lingering, ringing, smoothed
+from bleedflow.separators.auto.suppress.hearing import Ear, Row
+from bleedflow.separators.auto.suppress.terms import TERMS_IN_VERSION, TERMS_VERSION, predict, terms_of
+
+TERMS = TERMS_IN_VERSION[TERMS_VERSION]
+CELL_FEATURES, SONG_FEATURES = 32, 28
+RING_SLICES = 256  # 3 s: a tom's ring
+REACH_SLICES = RING_SLICES + 8
+LASTING_SLICES = 8  # a tenth of a second
+CLEAR = 10.0  # so far above the bleed, a sound is surely the channel's own
+TINY = np.float32(1e-12)
+
+
+@dataclass(frozen=True, eq=False)
+class Heard:
+    """All channels' `rows`, from `Ear.hear`, and their `terms`: those of `terms_of`, then power times lateness."""
+
+    ear: Ear
+    rows: Floats
+    terms: Floats
+
+    @classmethod
+    def blank(cls, ear: Ear, channels: int, slices: int) -> Self:
+        return cls(ear, *(np.empty((channels, count, slices, BANDS), np.float32) for count in (len(Row), TERMS + 1)))
+
+    def set(self, channel: int, rows: Floats) -> None:
+        self.rows[channel] = rows
+        self.terms[channel, :TERMS] = terms_of(rows[Row.LEFT])
+        self.terms[channel, TERMS] = rows[Row.LEFT] * rows[Row.LATE]
+
+
+@dataclass(frozen=True, eq=False)
+class Leaks:
+    """What a song showed of the bleed that is left in one channel.
+
+    Attributes
+    ----------
+    amounts, steady : ndarray, shapes (2, sources + 1, TERMS, BANDS) and (2, BANDS)
+        The model of the bleed as it was fitted blind, and again beside the network's estimate of the own sound.
+    ambient : ndarray, shape (sources,)
+        1 for an overhead or a room microphone, and otherwise 0.
+    later : ndarray, shape (sources, BANDS)
+        From 0 to 1: how sure it is that the source hears their common sound after this channel.
+    loud : ndarray, shape (sources + 1, BANDS)
+        The power of each source's loudest moments, and then of this channel's.
+    noise : ndarray, shape (BANDS,)
+        The power of its quietest moments.
+    loudest : float
+        The energy of its loudest moments, in all bands.
+    """
+
+    channel: int
+    sources: Indices
+    amounts: Floats
+    steady: Floats
+    ambient: Floats
+    later: Floats
+    loud: Floats
+    noise: Floats
+    loudest: float
+
+
+class Expected(NamedTuple):
+    """Sums over a channel's sources, as band arrays."""
+
+    blind: Floats
+    bleed: Floats
+    from_ambient: Floats  # the parts of `bleed`
+    from_later: Floats
+    from_removed: Floats
+    direct: Floats  # `bleed` as it would be with no delay or tail
+    direct_lateness: Floats
+    others: Floats  # each against its own loudest in the band
+    others_in_all: Floats  # and in all bands
+
+
+def expect(heard: Heard, leaks: Leaks) -> Expected:
+    blind, refined = leaks.amounts
+    amounts = np.zeros((len(Expected._fields), len(refined), TERMS + 1, BANDS), np.float32)
+    of = Expected(*amounts)
+    of.blind[:, :TERMS], of.bleed[:, :TERMS], of.from_removed[-1, :TERMS] = blind, refined, refined[-1]
+    of.from_ambient[:-1, :TERMS] = refined[:-1] * leaks.ambient[:, None, None]
+    of.from_later[:-1, :TERMS] = refined[:-1] * leaks.later[:, None]
+    of.direct[:-1, 0] = of.direct_lateness[:-1, TERMS] = refined[:-1, [0, 1, 4, 5]].sum(axis=1)  # the unspread terms
+    of.others[:-1, 0] = 1 / leaks.loud[:-1]
+    of.others_in_all[:-1, 0] = 1 / (leaks.loud[:-1] @ heard.ear.widths)[:, None]
+    return Expected(*predict(heard.terms, leaks.sources, amounts, terms_of(heard.rows[leaks.channel, Row.REMOVED])))
+
+
+def cell_features(heard: Heard, leaks: Leaks, expected: Expected) -> Floats:
+    """Return what is known of each slice and band: (CELL_FEATURES, slices, BANDS)."""
+    rows, widths, loud = heard.rows[leaks.channel], heard.ear.widths, leaks.loud[-1]
+    left, removed, related = rows[Row.LEFT] + TINY, rows[Row.REMOVED] + TINY, rows[Row.RELATED]
+    blind_steady, steady = leaks.steady + TINY
+    model = expected.bleed + steady
+    steadier, loudest, earlier = smoothed(left), leaks.loudest, _before(left, LASTING_SLICES // 2)
+    in_all, others_in_all = _in_all(left, widths), _in_all(expected.others_in_all, widths) + TINY
+    # A ring is known by the bleed's model, and without it, by a moment in which the channel was near its loudest.
+    ring = _lingering(np.maximum(left - CLEAR * model, 0), steadier, 0.96, RING_SLICES // 4)
+    loud_ring = _lingering(steadier * np.minimum(6 * in_all / loudest, 1) ** 2, steadier, 0.985, RING_SLICES)
+    ratios = (
+        (left, expected.blind + blind_steady),
+        (left, model),
+        (left, np.maximum(model - expected.from_ambient, 0.001 * model)),
+        (left, np.maximum(model - expected.from_later, 0.001 * model)),
+        (left, removed),
+        (left, np.maximum(left + 2 * related + removed, 1e-4 * left)),
+        (left, leaks.noise),
+        (left, loud / 300),
+        (model, loud / 3000),
+        (left, _before(left)),
+        (model, _before(model)),
+        (left, _lingering(left, None, 0.93, RING_SLICES // 8) / 4),
+        (left, expected.others * loud + TINY),
+        (left, expected.others_in_all * (loud @ widths) + TINY),
+        (ring + 0.01 * model, model),
+        (expected.direct + 0.001 * model, model),
+        (in_all, _in_all(model, widths)),
+        (loud_ring + 0.001 * steadier, steadier / 30),
+        (in_all, loudest / 100),
+        (_lingering(in_all, None, 0.98, RING_SLICES), loudest / 10),
+        (in_all, _in_all(removed, widths)),
+        (in_all / loudest, others_in_all),
+        (_lingering(in_all / loudest, None, 0.97, RING_SLICES), _lingering(others_in_all, None, 0.97, RING_SLICES)),
+        (steadier, ringing(removed, 4, 16)),
+        (np.minimum(left, earlier) / np.maximum(left, earlier) + 0.001, 0.3),
+        (rows[Row.PEAKY] ** 2 + TINY, 2),
+    )
+    features = np.empty((CELL_FEATURES, *left.shape), np.float32)
+    for feature, (above, below) in zip(features, ratios, strict=False):
+        _level(np.divide(above, below, out=feature), feature)
+    features[len(ratios) :] = (
+        expected.bleed / model,
+        expected.from_removed / model,
+        1.5 * (related / np.sqrt(left * removed)).clip(-1, 1),
+        2 * rows[Row.LATE],
+        2 * expected.direct_lateness / (expected.direct + TINY),
+        4 * rows[Row.ALIKE] - 3,
+    )
+    return features
+
+
+def song_features(heard: Heard, leaks: Leaks, expected: Expected, used: Indices, own: Floats | None) -> Floats:
+    """Return what the `used` slices say of each band: (SONG_FEATURES, BANDS). `own` is as `BleedFit.beside` took it."""
+    rows, loud = heard.rows[leaks.channel], leaks.loud[-1]
+    left, removed, related, late = rows[: Row.PEAKY, used]
+    left, some = left + TINY, Expected(*(each[used] for each in expected))
+    model = some.bleed + leaks.steady[1] + TINY
+    excess = np.log(left / model)
+    resting = 1 / (1 + np.exp(2 * (excess @ band_blur(12)).clip(-20, 20) - 1)) + 1e-6
+    in_all = _in_all(left, heard.ear.widths)
+    common = np.sqrt(left * some.direct) + TINY
+
+    def mean(values: Floats, weights: Floats) -> Floats:
+        return np.asarray((values * weights).sum(axis=0) / weights.sum(axis=0))
+
+    def spread(values: Floats) -> Floats:
+        return np.asarray(np.sqrt(mean((values - mean(values, resting)) ** 2, resting)))
+
+    def share(power: Floats, whole: Floats = left) -> Floats:
+        return np.asarray(power.sum(axis=0) / (whole.sum(axis=0) + TINY))
+
+    def lasting(power: Floats) -> Floats:
+        return share(np.minimum(power[used], power[np.maximum(used - LASTING_SLICES, 0)]), power[used])
+
+    features = (
+        np.log(heard.ear.band_hz / 1500 + 0.03) / 2,
+        np.log(heard.ear.widths) / 2 - 0.5,
+        _level(3000 * loud / (loud @ heard.ear.widths)),
+        _level(1e4 * leaks.noise / loud),
+        _level(10 * share(removed)),
+        _level(10 * share(some.bleed)),
+        _level(10 * share(some.blind)),
+        _level(share(np.maximum(left - CLEAR * model, 0)) + 1e-3),
+        2 * share(related) / np.sqrt(share(removed) + TINY),
+        2 * resting.mean(axis=0) - 1,
+        spread(excess) - 1,
+        spread(np.log(left)) / 2 - 1,
+        2 * share(some.from_later, some.bleed) - 1,
+        2 * share(some.from_ambient, some.bleed),
+        _level(4 * lasting(rows[Row.LEFT])) * 3,
+        _level(4 * lasting(expected.direct)) * 3,
+        6 * mean(late - some.direct_lateness / (some.direct + TINY), common),
+        3 * share(common) / np.sqrt(share(some.direct) + TINY) - 1.5,
+        0 if own is None else _level(share(own[used]) + 1e-3),
+        own is not None,
+        _level(np.percentile(removed / left, 90, axis=0)),
+        _level(30 * left.mean(axis=0) / loud) * 2,
+        # Whether the channel ever rests, and how deep the canceller then goes.
+        *_level(300 * np.percentile(in_all, (3, 20, 50)) / leaks.loudest),
+        *_level(np.percentile(_in_all(removed, heard.ear.widths) / in_all, (50, 85, 98))),
+    )
+    return np.array([np.broadcast_to(feature, BANDS) for feature in features], np.float32).clip(-4, 4)
+
+
+def _level(ratio: Floats, out: Floats | None = None) -> Floats:
+    """Return a ratio on a logarithmic scale on which 1 is 14 dB."""
+    return np.asarray(np.multiply(np.log(ratio.clip(1e-5, 1e5, out), out=out), np.float32(0.3), out=out), np.float32)
+
+
+def _in_all(power: Floats, widths: Floats) -> Floats:
+    """Return the energy in all bands: (slices, 1)."""
+    return np.asarray((power * widths).sum(axis=1, keepdims=True))
+
+
+def _before(values: Floats, slices: int = 1) -> Floats:
+    return np.asarray(values[np.maximum(np.arange(len(values)) - slices, 0)])
+
+
+def _lingering(start: Floats, limit: Floats | None, decay: float, reach_slices: int) -> Floats:
+    """As `lingering`. With no `limit` it is a peak meter."""
+    limit = np.full_like(start, np.inf) if limit is None else limit
+    return lingering(start, limit, np.full(1, decay, np.float32), reach_slices)

@@ -1,0 +1,67 @@
+"""Apply the network to one channel. It becomes (1 - cut) Y + restore D."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from bleedflow.dsp.arrays import Complexes, Floats, Indices
+from bleedflow.dsp.compiled import kernel
+from bleedflow.separators.auto.bands import BANDS, smoothed
+from bleedflow.separators.auto.checks import require, require_floats, require_indices
+from bleedflow.separators.auto.suppress import features, network, ring
+from bleedflow.separators.auto.suppress.features import SONG_FEATURES, TERMS, TINY, Heard, Leaks, cell_features, expect
+from bleedflow.separators.auto.suppress.hearing import Row
+from bleedflow.separators.auto.suppress.ring import Drum
+
+AHEAD_SLICES = network.REACH_SLICES + ring.AHEAD_SLICES
+REACH_SLICES = network.REACH_SLICES + features.REACH_SLICES
+BOLD = 2.5  # on the odds, where there is no drum: the loss makes the network as careful of a voice as of a soft stroke
+
+
+@dataclass(frozen=True, eq=False)
+class LearnedMask:
+    """A channel's `leaks`, its `song_features`, the version of the weights that they were fitted with, and its kind."""
+
+    leaks: Leaks
+    song: Floats
+    weights_version: int
+    drum: Drum
+
+    def check(self, channels: int) -> None:
+        leaks, count = self.leaks, len(self.leaks.sources)
+        require(self.weights_version in network.WEIGHTS_VERSIONS, "the version of a mask's weights")
+        require(0 <= leaks.channel < channels, "a mask's channel")
+        require_indices(leaks.sources, count, channels, "a mask's sources")
+        for values, shape in (
+            (leaks.amounts, (2, count + 1, TERMS, BANDS)),
+            (leaks.steady, (2, BANDS)),
+            (leaks.ambient, (count,)),
+            (leaks.later, (count, BANDS)),
+            (leaks.loud, (count + 1, BANDS)),
+            (leaks.noise, (BANDS,)),
+            (self.song, (SONG_FEATURES, BANDS)),
+        ):
+            require_floats(values, shape, "a mask's bands")
+
+    def gains(self, heard: Heard, strength: float) -> tuple[Floats, Floats]:
+        """Return `cut` and `restore`, as band arrays. `strength` multiplies the odds that a sound is bleed."""
+        cells = cell_features(heard, self.leaks, expect(heard, self.leaks))
+        cut, restore = network.shipped(self.weights_version).logits(cells, self.song)
+        left = smoothed(heard.rows[self.leaks.channel, Row.LEFT]) + TINY
+        cut = expit(cut + np.float32(np.log(strength * (BOLD if self.drum is Drum.NONE else 1))))
+        cut = ring.spare(self.drum, cut, left, heard.ear.widths, self.leaks.loudest)
+        # The noise floor stays as loud as it was, so that it neither ducks nor warbles.
+        cut = np.minimum(cut, np.maximum(1 - np.sqrt(self.leaks.noise / left), 0))
+        return cut, expit(restore) * np.float32(min(strength, 1))
+
+
+@kernel
+def keep_change(left: Complexes, removed: Complexes, cut: Floats, restore: Floats, edges: Indices) -> None:
+    """Turn the spectra `left` into what more is taken out: cut Y - restore D. Bins past the last band become zero."""
+    for t in range(len(left)):
+        for band in range(len(edges) - 1):
+            for f in range(np.uintp(edges[band]), np.uintp(edges[band + 1])):
+                left[t, f] = cut[t, band] * left[t, f] - restore[t, band] * removed[t, f]
+        for f in range(edges[-1], left.shape[1]):
+            left[t, f] = 0

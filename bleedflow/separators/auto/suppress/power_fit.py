@@ -1,0 +1,49 @@
+"""Kernels that explain a channel's band powers as a sum of nonnegative terms. Bands are split into (groups, LANES)."""
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Floats, Indices
+from bleedflow.dsp.compiled import kernel
+from bleedflow.dsp.lanes import LANES, load, plus_product, real_lanes, smaller, store
+
+CHUNK_SLICES = 32  # of every sum, which then stay in cache
+OUTLIER = 6.0  # a point counts as at most so far above the sum
+
+
+@kernel
+def add_terms(terms: Floats, rows: Indices, into: Indices, amounts: Floats, sums: Floats) -> None:
+    """Add `amounts[i] * terms[rows[i]]` to `sums[into[i]]`, for each i."""
+    for first in range(0, sums.shape[1], CHUNK_SLICES):
+        for i in range(len(rows)):
+            row, total = rows[i], into[i]
+            for group in range(sums.shape[2]):
+                amount = load(amounts, (i, group))
+                for t in range(first, min(first + CHUNK_SLICES, sums.shape[1])):
+                    added = plus_product(load(sums, (total, t, group)), amount, load(terms, (row, t, group)))
+                    store(sums, (total, t, group), added)
+
+
+@kernel
+def fit_amounts(seen: Floats, own: Floats, terms: Floats, iterations: int, amounts: Floats, model: Floats) -> None:
+    """Improve `amounts`, (groups, terms, LANES), so that `own` and `terms`, (groups, slices, terms, LANES), add up to
+    `seen`, by multiplicative updates for the Itakura-Saito divergence. `model` gets the sum before the last update.
+    """
+    count = amounts.shape[1]
+    sums = np.empty((2, count, LANES), np.float32)
+    for group in range(len(amounts)):
+        for _ in range(iterations):
+            sums[:] = 1e-20
+            for t in range(seen.shape[1]):
+                summed = real_lanes(1e-15)
+                for k in range(count):
+                    summed = plus_product(summed, load(amounts, (group, k)), load(terms, (group, t, k)))
+                store(model, (group, t), summed)
+                down = 1 / (summed + load(own, (group, t)))
+                up = down * smaller(load(seen, (group, t)) * down, OUTLIER)
+                for k in range(count):
+                    term = load(terms, (group, t, k))
+                    store(sums, (0, k), plus_product(load(sums, (0, k)), up, term))
+                    store(sums, (1, k), plus_product(load(sums, (1, k)), down, term))
+            for k in range(count):
+                amount = load(amounts, (group, k)) * (load(sums, (0, k)) / load(sums, (1, k)))
+                store(amounts, (group, k), amount + 1e-15)
