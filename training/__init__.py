@@ -1,0 +1,1 @@
+"""Train the mask's network. docs/model-card.md has the recipe."""

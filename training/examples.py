@@ -1,0 +1,95 @@
+"""Run the canceller on scenes, and keep the band arrays that the network sees and that its loss needs."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Flags, Floats
+from bleedflow.dsp.recording import ArrayRecording
+from bleedflow.progress import no_progress
+from bleedflow.separators.auto.bands import band_means
+from bleedflow.separators.auto.learner import Learner
+from bleedflow.separators.auto.long_sample import LongSample
+from bleedflow.separators.auto.sample import take_sample
+from bleedflow.separators.auto.suppress.hearing import Ear
+from training.scenes import Scene, make_scene
+from training.sound import Sources
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A scene after the canceller.
+
+    Attributes
+    ----------
+    rows : ndarray, shape (channels, rows, slices, BANDS)
+        As `Ear.hear` gives them.
+    errors : ndarray, shape (channels, 3, slices, BANDS)
+        With E = Y - truth, the band means of E conj(E), E conj(Y) and E conj(D).
+    """
+
+    rows: Floats
+    errors: Floats
+    may_leak: Flags
+    ambient: Flags
+    lateness_db: Floats
+    leak_db: Floats
+    sample_rate: int
+    window_frames: int
+
+    @property
+    def ear(self) -> Ear:
+        return Ear(int(self.sample_rate), int(self.window_frames))
+
+    @classmethod
+    def of(cls, scene: Scene) -> Self:
+        recording = ArrayRecording(scene.recorded, scene.rate)
+        sample = take_sample(recording, range(recording.frames))
+        learner = Learner(sample, LongSample(recording, [], sample.scale), scene.routing)
+        learner.begin(no_progress)
+        learnt = learner.finish(True, no_progress)
+        ear = Ear(scene.rate, learner.stft.size)
+        rows, errors = [], []
+        for levelled, bleed, truth in zip(
+            sample.levelled, learnt.bleed, scene.truth * sample.scale[:, None], strict=True
+        ):
+            heard, left = ear.hear(levelled, bleed)
+            error, removed = left - ear.stft.analyse(truth), ear.stft.analyse(levelled) - left
+            rows.append(heard)
+            errors.append([band_means(error, other, ear.edges) for other in (error, left, removed)])
+        routing = scene.routing
+        return cls(
+            np.array(rows),
+            np.array(errors),
+            routing.may_leak,
+            routing.ambient,
+            learnt.lateness_db,
+            learnt.leak_db,
+            scene.rate,
+            ear.canceller_frames,
+        )
+
+    def save(self, path: Path) -> None:
+        """Write it whole or not at all, so that an interrupted run can go on."""
+        with path.with_suffix(".part").open("wb") as file:
+            np.savez(file, **{field.name: getattr(self, field.name) for field in fields(self)})
+        path.with_suffix(".part").replace(path)
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        with np.load(path) as saved:
+            return cls(**saved)
+
+
+def scene_path(folder: Path, number: int) -> Path:
+    return folder / "scenes" / f"{number:05}.npz"
+
+
+def make_examples(folder: Path, seed: int, count: int, sources: Sources, longest_s: float) -> None:
+    """Make and store those of the first `count` scenes that are not there yet."""
+    for number in range(count):
+        if not (path := scene_path(folder, number)).exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            Example.of(make_scene([seed, number], sources, longest_s)).save(path)
