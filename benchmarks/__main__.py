@@ -8,7 +8,7 @@ from benchmarks.harness import REPOSITORY, SHARED
 
 STANDALONE = ("demo_song",)
 WITH_SCENES = (  # these read the recordings in SHARED, which are not part of the repository
-    *("quality", "faults", "drift", "presets", "speed", "concert", "scaling", "report", "batch"),
+    *("quality", "guards", "faults", "drift", "presets", "speed", "concert", "scaling", "report", "batch"),
     *("methods", "methods_tuning", "methods_speed", "reuse"),
 )
 NAMES = (*STANDALONE, *WITH_SCENES)
