@@ -1,4 +1,4 @@
-"""Let a sound ring. In a fill the next tom is struck just then, and the model of the bleed cannot tell the two apart."""
+"""Let a sound ring. In a fill the next tom is struck just then, and the bleed model cannot tell the two apart."""
 
 from enum import Enum
 
