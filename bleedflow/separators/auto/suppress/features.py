@@ -136,7 +136,7 @@ def cell_features(heard: Heard, leaks: Leaks, expected: Expected) -> Floats:
     )
     features = np.empty((CELL_FEATURES, *left.shape), np.float32)
     for feature, (above, below) in zip(features, ratios, strict=False):
-        _level(np.divide(above, below, out=feature), feature)
+        _level(np.divide(above, np.asarray(below, np.float32), out=feature), feature)
     features[len(ratios) :] = (
         expected.bleed / model,
         expected.from_removed / model,
