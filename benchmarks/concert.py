@@ -1,6 +1,8 @@
 """24 tracks of five minutes: time, memory and gain, and how far the time is from the least that it could be."""
 
 import sys
+import time
+from collections.abc import Callable
 from pathlib import Path
 
 import soundfile as sf
@@ -9,6 +11,7 @@ from benchmarks import harness
 from benchmarks.harness import verdict
 
 MAX_SECONDS, MAX_PEAK_GB, MIN_GAIN_DB = 150.0, 2.0, 19.0
+MAX_MASK_SHARE = 0.2
 FLOOR_WINDOW, FLOOR_HOP, FLOOR_BLOCK = 4096, 1024, 1 << 19
 
 
@@ -21,14 +24,17 @@ def main(scene: str = "concert") -> bool:
         with harness.workspace() as copies:
             program = (sys.executable, "-m", "benchmarks.concert", song, copies)
             floor = harness.run(*program, PYTHONPATH=str(harness.REPOSITORY))
-        cost = harness.clean(song)
+        program = "import sys; from benchmarks.concert import timed_clean; timed_clean(*sys.argv[1:])"
+        cost = harness.run(sys.executable, "-c", program, song, folder / "mask", PYTHONPATH=str(harness.REPOSITORY))
+        mask_share = float((folder / "mask").read_text()) / cost.seconds
         figures = harness.score(folder)[scene]["summary"]
 
     rows = [
         ["Length, s", files[0].duration],
-        ["`bleedflow clean`, s", cost.seconds],
+        ["Cleaning it, s", cost.seconds],
         ["The floor: reading, transforming and writing, s", floor.seconds],
         ["Time against the floor", f"{cost.seconds / floor.seconds:.1f} times"],
+        ["The mask's share of the time, with its fit", f"{mask_share:.0%}"],
         ["Peak memory, GB", f"{cost.peak_gb:.2f}"],
         *([f"{name.capitalize()}, dB", figures.get(name)] for name in ("gain", "treble", "pauses", "worst")),
     ]
@@ -36,10 +42,33 @@ def main(scene: str = "concert") -> bool:
     return all(
         [
             verdict(f"it takes {MAX_SECONDS:g} s at most: {cost.seconds:.1f}", cost.seconds <= MAX_SECONDS),
+            verdict(f"the mask takes {MAX_MASK_SHARE:.0%} at most: {mask_share:.0%}", mask_share <= MAX_MASK_SHARE),
             verdict(f"it needs under {MAX_PEAK_GB:g} GB: {cost.peak_gb:.2f}", cost.peak_gb < MAX_PEAK_GB),
             verdict(f"it gains {MIN_GAIN_DB:g} dB or more: {figures['gain']:.2f}", figures["gain"] >= MIN_GAIN_DB),
         ]
     )
+
+
+def timed_clean(song: str, record: str) -> None:
+    """Clean `song`, and write to `record` how many seconds went into fitting and applying the mask."""
+    import bleedflow
+    from bleedflow.separators.auto import method
+    from bleedflow.separators.auto.model import AutoModel
+
+    spent_s = []
+
+    def timed(work: Callable) -> Callable:
+        def run(*arguments: object) -> object:
+            began = time.perf_counter()
+            result = work(*arguments)
+            spent_s.append(time.perf_counter() - began)
+            return result
+
+        return run
+
+    method.fit_masks, AutoModel._suppress = timed(method.fit_masks), timed(AutoModel._suppress)
+    bleedflow.clean(song)
+    Path(record).write_text(str(sum(spent_s)))
 
 
 def _floor(song: Path, copies: Path) -> None:

@@ -11,6 +11,7 @@ from bleedflow.separators.auto.harm_check import back_offs
 from bleedflow.separators.auto.precedence import lateness_db
 from bleedflow.separators.auto.suppress.hearing import Row
 from bleedflow.separators.auto.suppress.mask import LearnedMask
+from bleedflow.separators.auto.suppress.network import Network
 from bleedflow.separators.auto.suppress.ring import Drum, spare
 from bleedflow.separators.auto.tiles import to_tiles
 from bleedflow.separators.base import BackOff, Routing
@@ -61,6 +62,12 @@ def test_the_check_finds_a_mask_that_cuts_a_tracks_own_sound(trio, monkeypatch):
 
     monkeypatch.setattr(LearnedMask, "gains", gains)
     assert check(trio) == (BackOff(1, "mask", 0.0),)
+
+
+def test_a_network_that_cuts_everything_takes_no_sound_far_above_the_bleed(trio, monkeypatch):
+    monkeypatch.setattr(Network, "logits", lambda _, cells, song: np.float32([[[20]], [[-20]]]) + 0 * cells[:2])
+    wild = replace(trio, bleed=bleed_of(trio.fit, trio.recorded))
+    assert min(wild.kept_db(track, slice(None)) for track in range(3)) > -1
 
 
 def test_a_stage_that_is_held_back_does_only_that_share_of_its_work(trio):

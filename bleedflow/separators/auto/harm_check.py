@@ -16,7 +16,7 @@ from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.separators.auto.bands import ringing
 from bleedflow.separators.auto.leftover import FOLLOWS
-from bleedflow.separators.auto.suppress.features import Heard, Leaks
+from bleedflow.separators.auto.suppress.features import Heard, Leaks, expect
 from bleedflow.separators.auto.suppress.hearing import Row
 from bleedflow.separators.auto.suppress.mask import LearnedMask
 from bleedflow.separators.base import BackOff
@@ -30,6 +30,7 @@ DAMAGE_SHARE = (0.08, 0.4)  # of what a stage removed: where it is held back, an
 NEGLIGIBLE = 0.003  # damage by the mask, against what the canceller removed
 # Real bleed is coherent in the bass, so the canceller finds much of it. A mask that takes far more takes a drum's ring.
 COHERENT_BELOW_HZ = 1000.0
+UNEXPLAINED_SHARE, FAR_ABOVE = 0.45, 10.0  # of what the mask took, and times the model. Sound masks reach 0.35
 UNSUPPORTED_DB = (9.0, 15.0)
 
 
@@ -40,6 +41,7 @@ class Energies:
     kept: Floats
     cancelled: Floats
     masked: Floats
+    unexplained: Floats  # the part of `masked` that lies far above the model of the bleed
 
 
 def back_offs(heard: Heard, masks: tuple[LearnedMask, ...], usable: Flags) -> tuple[BackOff, ...]:
@@ -48,10 +50,12 @@ def back_offs(heard: Heard, masks: tuple[LearnedMask, ...], usable: Flags) -> tu
 
     def energies_of(channel: int) -> Energies:
         left, removed = heard.rows[channel, : Row.RELATED]
-        cut = by_channel[channel].gains(heard, 1.0)[0] if channel in by_channel else np.float32(0)
-        return Energies(
-            *(_coarse(power * heard.ear.widths) for power in ((1 - cut) ** 2 * left, removed, cut**2 * left))
-        )
+        cut = model = np.zeros_like(left)
+        if mask := by_channel.get(channel):
+            cut, model = mask.gains(heard, 1.0)[0], expect(heard, mask.leaks).bleed + mask.leaks.steady[1]
+        masked = cut**2 * left
+        powers = (1 - cut) ** 2 * left, removed, masked, np.maximum(masked - FAR_ABOVE * model, 0)
+        return Energies(*(_coarse(power * heard.ear.widths) for power in powers))
 
     def judge(leaks: Leaks) -> list[BackOff]:
         used = np.flatnonzero(
@@ -68,6 +72,9 @@ def back_offs(heard: Heard, masks: tuple[LearnedMask, ...], usable: Flags) -> tu
         canceller = _kept(_damage(cancelled, basis) / all_cancelled) if returns else 1.0
         mask = _kept(by_mask / masked.sum()) if by_mask > NEGLIGIBLE * all_cancelled else 1.0
         mask = min(mask, float(np.interp(unsupported_db, UNSUPPORTED_DB, (1, 0))))
+        unexplained = own[leaks.channel].unexplained[used].sum()
+        if unexplained > max(UNEXPLAINED_SHARE * masked.sum(), NEGLIGIBLE * all_cancelled):
+            mask = 0.0
         found = BackOff(leaks.channel, "canceller", canceller), BackOff(leaks.channel, "mask", mask)
         return [each for each in found if each.kept < 1]
 

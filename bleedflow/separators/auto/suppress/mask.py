@@ -10,12 +10,22 @@ from bleedflow.dsp.compiled import kernel
 from bleedflow.separators.auto.bands import BANDS, smoothed
 from bleedflow.separators.auto.checks import require, require_floats, require_indices
 from bleedflow.separators.auto.suppress import features, network, ring
-from bleedflow.separators.auto.suppress.features import SONG_FEATURES, TERMS, TINY, Heard, Leaks, cell_features, expect
+from bleedflow.separators.auto.suppress.features import (
+    SONG_FEATURES,
+    TERMS,
+    TINY,
+    Expected,
+    Heard,
+    Leaks,
+    cell_features,
+    expect,
+)
 from bleedflow.separators.auto.suppress.hearing import Row
 from bleedflow.separators.auto.suppress.ring import Drum
 
 AHEAD_SLICES = network.REACH_SLICES + ring.AHEAD_SLICES
 REACH_SLICES = network.REACH_SLICES + features.REACH_SLICES
+MOST_BLEED = 100.0  # times what its model expects
 BOLD = 2.5  # on the odds, where there is no drum: the loss makes the network as careful of a voice as of a soft stroke
 
 
@@ -46,14 +56,25 @@ class LearnedMask:
 
     def gains(self, heard: Heard, strength: float) -> tuple[Floats, Floats]:
         """Return `cut` and `restore`, as band arrays. `strength` multiplies the odds that a sound is bleed."""
-        cells = cell_features(heard, self.leaks, expect(heard, self.leaks))
+        expected = expect(heard, self.leaks)
+        cells = cell_features(heard, self.leaks, expected)
         cut, restore = network.shipped(self.weights_version).logits(cells, self.song)
         left = smoothed(heard.rows[self.leaks.channel, Row.LEFT]) + TINY
         cut = expit(cut + np.float32(np.log(strength * (BOLD if self.drum is Drum.NONE else 1))))
+        cut = within_reason(cut, left, expected, self.leaks)
         cut = ring.spare(self.drum, cut, left, heard.ear.widths, self.leaks.loudest)
         # The noise floor stays as loud as it was, so that it neither ducks nor warbles.
         cut = np.minimum(cut, np.maximum(1 - np.sqrt(self.leaks.noise / left), 0))
         return cut, expit(restore) * np.float32(min(strength, 1))
+
+
+def within_reason(cut: Floats, left: Floats, expected: Expected, leaks: Leaks) -> Floats:
+    """Return `cut`, faded out where the power `left` passes the most bleed that there can be.
+
+    On sound unlike any that it was trained on, a network may say anything. What no other track explains is kept.
+    """
+    most = MOST_BLEED * smoothed(np.maximum(expected.bleed, expected.blind) + leaks.steady[1])
+    return np.asarray(np.minimum(cut, np.minimum(most / left, 1) ** 2), np.float32)
 
 
 @kernel
