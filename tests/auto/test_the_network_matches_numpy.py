@@ -26,7 +26,7 @@ def plain_logits(weights, cells, song):
         return np.maximum(x, 0)
 
     slices = cells.shape[1]
-    x = np.pad(cells.transpose(1, 2, 0), ((0, -slices % 8), (0, 0), (0, 0)), "edge")
+    x = np.pad(cells.transpose(1, 2, 0), ((0, -slices % 2), (0, 0), (0, 0)), "edge")
     embedded = relu(dense("embed", x) + dense("song", song.T))
     x = relu(dense("down", np.concatenate([embedded[t::2, b::4] for t in range(2) for b in range(4)], axis=2)))
     for stage, (local, pooled) in enumerate(network.STAGES):

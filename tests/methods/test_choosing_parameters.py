@@ -48,7 +48,7 @@ def test_tracks_without_bleed_are_left_alone_when_the_method_chooses_for_itself(
 
 
 def test_self_tuning_leaves_alone_a_track_that_it_would_harm():
-    recorded, truth = band(seconds=6, bleed_db=-40)
+    recorded, truth = band(seconds=6, bleed_db=-52)
     recorded[0] += leak(np.random.default_rng(0), truth[1], RATE, -6)
     assert gain_db(truth, recorded, clean("sparse-tcnmf", recorded, preset="studio")).min() < -1
     gains = gain_db(truth, recorded, clean("sparse-tcnmf", recorded))

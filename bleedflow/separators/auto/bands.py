@@ -62,6 +62,11 @@ def band_blur(width: float) -> Floats:
     return np.asarray(blur / blur.sum(axis=0), np.float32)
 
 
+def blurred(values: Floats, width: float) -> Floats:
+    """Return a band array blurred over about `width` bands. Not by BLAS, whose rounding depends on its threads."""
+    return np.asarray(np.einsum("tb,bc->tc", values, band_blur(width)), np.float32)
+
+
 def lingering(clear: Floats, power: Floats, decay: Floats, reach_slices: int) -> Floats:
     """Return how much of a sound, where it was `clear`, can still be ringing: it falls by `decay` in each slice, and
     never again exceeds the lowest `power` since. It is forgotten after `reach_slices`, a power of two.

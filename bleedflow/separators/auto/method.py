@@ -92,7 +92,7 @@ def _finish(
     heard = models[0].hear(sample.levelled, learnt.bleed)[0]
     usable = [sample.usable(models[0].ear.stft, frames) for frames in learner.set_ups]
     models = [
-        replace(model, learned=fit_masks(heard, cleans, routing, learnt.lateness_db, slices))
+        replace(model, learned=fit_masks(heard, cleans & ~sample.clipped(), routing, learnt.lateness_db, slices))
         for model, slices in zip(models, usable, strict=True)
     ]
     if not parameters.guards:

@@ -15,6 +15,7 @@ LONGEST_S = 120.0
 SHORTEST_S = 24.0
 BUDGET_SAMPLES = 56_000_000  # over all channels. Their spectra take 16 bytes for each
 TIMES_AS_LONG = (1.25, 2.5)  # a long sample, against the sample: the least that is worth it, and the most
+CLIPPED_SHARE = 0.05  # of the samples, at the peak
 UNSEEN_EXCERPTS = 5
 LOUDEST_STEPS = 10  # of a quarter of a second
 SETTLING_S = 0.2  # after a cut, the room still rings with what was cut away
@@ -45,6 +46,10 @@ class Sample:
                 usable[:, _slices(stft, start, start + round(SETTLING_S * self.sample_rate))] = False
             start += len(span)
         return usable
+
+    def clipped(self) -> Flags:
+        """Return the channels that are clipped so hard that their levels no longer say what is bleed."""
+        return np.array([np.mean(size >= 0.999 * size.max()) > CLIPPED_SHARE for size in map(np.abs, self.levelled)])
 
     def frames_around(self, frame: int) -> range:
         """Return the recording's frames within which something lies that was seen at `frame` of the sample."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.lanes import LANES, aligned_zeros
-from bleedflow.separators.auto.bands import BANDS, band_blur
+from bleedflow.separators.auto.bands import BANDS, blurred
 from bleedflow.separators.auto.suppress.power_fit import fit_amounts
 
 MOST_SLICES = 1600
@@ -37,7 +37,7 @@ class BleedFit:
         """Return the amounts, (terms, BANDS), with the steady power last, knowing nothing of the own sound."""
         model = self._improve(np.zeros_like(self.seen), 1)
         for _ in range(BLIND_ROUNDS):
-            excess = np.exp(np.minimum(np.log(self.seen / model), 20) @ band_blur(12))
+            excess = np.exp(blurred(np.minimum(np.log(self.seen / model), 20), 12))
             model = self._improve(3 * model * np.maximum(excess - OWN_ABOVE, 0), BLIND_ITERATIONS)
         return _ungrouped(self.amounts)
 

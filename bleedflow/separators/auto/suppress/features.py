@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
-from bleedflow.separators.auto.bands import BANDS, band_blur, lingering, ringing, smoothed
+from bleedflow.separators.auto.bands import BANDS, blurred, lingering, ringing, smoothed
 from bleedflow.separators.auto.suppress.hearing import Ear, Row
 from bleedflow.separators.auto.suppress.terms import TERMS_IN_VERSION, TERMS_VERSION, predict, terms_of
 
@@ -91,7 +91,7 @@ def expect(heard: Heard, leaks: Leaks) -> Expected:
     of.from_later[:-1, :TERMS] = refined[:-1] * leaks.later[:, None]
     of.direct[:-1, 0] = of.direct_lateness[:-1, TERMS] = refined[:-1, [0, 1, 4, 5]].sum(axis=1)  # the unspread terms
     of.others[:-1, 0] = 1 / leaks.loud[:-1]
-    of.others_in_all[:-1, 0] = 1 / (leaks.loud[:-1] @ heard.ear.widths)[:, None]
+    of.others_in_all[:-1, 0] = 1 / _in_all(leaks.loud[:-1], heard.ear.widths)
     return Expected(*predict(heard.terms, leaks.sources, amounts, terms_of(heard.rows[leaks.channel, Row.REMOVED])))
 
 
@@ -120,7 +120,7 @@ def cell_features(heard: Heard, leaks: Leaks, expected: Expected) -> Floats:
         (model, _before(model)),
         (left, _lingering(left, None, 0.93, RING_SLICES // 8) / 4),
         (left, expected.others * loud + TINY),
-        (left, expected.others_in_all * (loud @ widths) + TINY),
+        (left, expected.others_in_all * (loud * widths).sum() + TINY),
         (ring + 0.01 * model, model),
         (expected.direct + 0.001 * model, model),
         (in_all, _in_all(model, widths)),
@@ -155,7 +155,7 @@ def song_features(heard: Heard, leaks: Leaks, expected: Expected, used: Indices,
     left, some = left + TINY, Expected(*(each[used] for each in expected))
     model = some.bleed + leaks.steady[1] + TINY
     excess = np.log(left / model)
-    resting = 1 / (1 + np.exp(2 * (excess @ band_blur(12)).clip(-20, 20) - 1)) + 1e-6
+    resting = 1 / (1 + np.exp(2 * blurred(excess, 12).clip(-20, 20) - 1)) + 1e-6
     in_all = _in_all(left, heard.ear.widths)
     common = np.sqrt(left * some.direct) + TINY
 
@@ -174,7 +174,7 @@ def song_features(heard: Heard, leaks: Leaks, expected: Expected, used: Indices,
     features = (
         np.log(heard.ear.band_hz / 1500 + 0.03) / 2,
         np.log(heard.ear.widths) / 2 - 0.5,
-        _level(3000 * loud / (loud @ heard.ear.widths)),
+        _level(3000 * loud / (loud * heard.ear.widths).sum()),
         _level(1e4 * leaks.noise / loud),
         _level(10 * share(removed)),
         _level(10 * share(some.bleed)),

@@ -90,7 +90,7 @@ class MaskFit:
             later=np.ascontiguousarray(later, np.float32),
             loud=loud[[*sources, channel]],
             noise=np.asarray(FLOOR_RISE * quiet + TINY, np.float32),
-            loudest=float(np.percentile(left @ heard.ear.widths, LOUD_PERCENTILE) + TINY),
+            loudest=float(np.percentile((left * heard.ear.widths).sum(axis=1), LOUD_PERCENTILE) + TINY),
         )
         self.first = self._view(leaks, None)
 

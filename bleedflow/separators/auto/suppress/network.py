@@ -32,7 +32,7 @@ class Network:
     def logits(self, cells: Floats, song: Floats) -> Floats:
         """Return (2, slices, BANDS) for `cell_features` and `song_features`."""
         slices, bands = cells.shape[1:]
-        x = np.empty((slices + -slices % (PATCH_SLICES * AT_ONCE), bands, len(cells)), np.float32)
+        x = np.empty((slices + -slices % PATCH_SLICES, bands, len(cells)), np.float32)
         x[:slices] = np.moveaxis(cells, 0, -1)
         x[slices:] = x[slices - 1]
         embedded = self._layer("embed", x, extra=self._layer("song", song.T[None], rectified=False))
@@ -63,15 +63,17 @@ class Network:
     ) -> Floats:
         """Convolve (rows, columns, inputs), with zeros around it, and add the bias and `extra`."""
         packed, (rows, columns, inputs) = self.packed[name], x.shape
-        bias = np.zeros((1, columns, len(packed) * LANES), np.float32)
+        spare = -columns % AT_ONCE
+        bias = np.zeros((1, columns + spare, len(packed) * LANES), np.float32)
         bias[..., : len(self.weights[name])] = self.weights[f"{name}_bias"]
         start = bias if extra is None else extra + bias
-        if taps != (1, 1):
-            x = np.pad(x, [(count // 2 * step,) * 2 for count, step in zip(taps, dilations, strict=True)] + [(0, 0)])
-        out = np.empty((rows, columns, len(packed), LANES), np.float32)
+        above, beside = (count // 2 * step for count, step in zip(taps, dilations, strict=True))
+        if above or beside or spare:
+            x = np.pad(x, ((above, above), (beside, beside + spare), (0, 0)))
+        out = np.empty((rows, columns + spare, len(packed), LANES), np.float32)
         filters, floor = packed.reshape(len(packed), *taps, inputs, LANES), np.float32(0 if rectified else -np.inf)
         convolve(np.ascontiguousarray(x), filters, *dilations, start.reshape(-1, *out.shape[1:]), floor, out)
-        return out.reshape(rows, columns, -1)
+        return out.reshape(rows, columns + spare, -1)[:, :columns]
 
 
 @cache

@@ -33,7 +33,7 @@ class Drum(Enum):
 
 def drum_of(own: Floats, widths: Floats) -> Drum:
     """Return what kind of drum, if any, has these powers as its `own` sound."""
-    energy = own @ widths
+    energy = (own * widths).sum(axis=1)
     lasting = np.minimum(energy[LAG_SLICES:], energy[:-LAG_SLICES]).sum() / (energy.sum() + TINY)
     if np.mean(energy > PLAYING * np.percentile(energy, 99.5)) > BUSY:
         return Drum.NONE
