@@ -4,7 +4,7 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.lanes import LANES
-from bleedflow.separators.auto.bands import BANDS, band_blur, ringing, smoothed
+from bleedflow.separators.auto.bands import BANDS, blurred, ringing, smoothed
 from bleedflow.separators.auto.suppress.power_fit import add_terms
 
 TERMS_VERSION = 2
@@ -21,7 +21,7 @@ def terms_of(power: Floats, version: int = TERMS_VERSION) -> Floats:
     """
     if version == 1:
         return np.stack([power, smoothed(power), *(ringing(power, decay, TAIL_SLICES) for decay in (2.6, 10, 40))])
-    spread = power @ band_blur(SPREAD_BANDS)
+    spread = blurred(power, SPREAD_BANDS)
     shapes = (
         (power, 0),
         (power, 1),
