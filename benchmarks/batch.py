@@ -101,6 +101,6 @@ def _resident_mb(flow: psutil.Process) -> dict[str, float]:
     parts = {"flow": flow.memory_info().rss / 1e6, "Prefect server": 0.0, "song launchers": 0.0}
     for child in flow.children():
         with suppress(psutil.Error):
-            is_server = "bleedflow.flows.server_process" in child.cmdline()
+            is_server = "bleedflow.flows.server.server_process" in child.cmdline()
             parts["Prefect server" if is_server else "song launchers"] += child.memory_info().rss / 1e6
     return parts

@@ -12,9 +12,9 @@ from benchmarks import harness
 from benchmarks.quality import LEAST_GAIN_DB, MEASURED_ROOMS, MOST_HARM_PERCENT, REAL
 from bleedflow.dsp.recording import ArrayRecording
 from bleedflow.progress import no_progress
+from bleedflow.separators.auto.excerpts import sounding
 from bleedflow.separators.auto.harm_check import back_offs
 from bleedflow.separators.auto.method import AutoParameters, fit
-from bleedflow.separators.auto.sample import sounding
 from bleedflow.separators.blocks import bleed_blocks
 from bleedflow.song import route
 

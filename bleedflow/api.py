@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from bleedflow.audio import limits
 from bleedflow.dsp.recording import ArrayRecording
 from bleedflow.errors import UsageError
-from bleedflow.pipeline import Options, SongResult, Status, clean_songs, find_jobs, passes
+from bleedflow.pipeline import Options, SongResult, Status, clean_songs, find_jobs
+from bleedflow.pipeline.separation import passes
 from bleedflow.pipeline.steps import COMPILING
 from bleedflow.progress import Progress, no_progress, part_of
 from bleedflow.roles import Role

@@ -20,7 +20,7 @@ from .limits import STALL_S, Limits
 from .notify import Notifier
 from .records import publish_summary, save_summary, summary_folder
 from .relay import reporting_to_scheduler
-from .server import SERVER_FAULTS, Server, prefect_server
+from .server.connection import SERVER_FAULTS, Server, prefect_server
 from .summary import BatchError, Summary, storable, without_curves
 
 FLOW_NAME = "bleedflow"

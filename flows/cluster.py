@@ -15,7 +15,7 @@ from bleedflow.pipeline import Job, SongResult
 
 from .events import Notice, Working, tell
 from .limits import Limits
-from .supervisor import end_idle_processes
+from .process.supervisor import end_idle_processes
 from .tasks import clean_song
 
 _CONNECT_S = 10

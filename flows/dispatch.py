@@ -15,7 +15,7 @@ from bleedflow.errors import BleedflowError, PassingError, UsageError
 from bleedflow.pipeline import Job, SongResult, estimate_memory_bytes
 
 from .limits import Limits, memory_budget_bytes
-from .supervisor import end_idle_processes
+from .process.supervisor import end_idle_processes
 from .tasks import clean_song, stop_request
 
 

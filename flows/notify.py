@@ -13,11 +13,11 @@ import httpx
 
 from bleedflow.errors import BleedflowError
 from bleedflow.pipeline import SongResult, Status
-from bleedflow.pipeline.job import error_as_json
+from bleedflow.pipeline.jobs.job import error_as_json
 from bleedflow.settings import Notify
 
-from .children import last_words
 from .events import Notice, tell
+from .process.children import last_words
 from .summary import FORMAT_VERSION, Summary, storable
 
 _WEBHOOK_LIMIT_S = 10.0

@@ -16,7 +16,7 @@ from bleedflow.pipeline import Job, Options, Status
 from bleedflow.report import IndexEntry, write_index
 
 from .events import Notice, tell
-from .server import SERVER_FAULTS, own_folder
+from .server.connection import SERVER_FAULTS, own_folder
 from .summary import FILE_STEM, Summary, storable
 
 _MOST_ROWS = 1000

@@ -16,8 +16,8 @@ from multiprocessing.connection import Client, Connection, Listener
 
 from bleedflow.errors import BleedflowError
 
-from .children import GRACE_S
 from .events import Notice, listening, tell
+from .process.children import GRACE_S
 from .summary import BatchError
 
 _VARIABLE = "BLEEDFLOW_SCHEDULER"

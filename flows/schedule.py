@@ -32,7 +32,7 @@ from .batch import FLOW_NAME, check_request, clean_songs, find_any_jobs
 from .events import Notice, tell
 from .limits import Limits
 from .relay import hearing_scheduled_runs
-from .server import SERVER_FAULTS, own_folder, prefect_server, service_name
+from .server.connection import SERVER_FAULTS, own_folder, prefect_server, service_name
 from .summary import storable
 
 _POLL_S = 3.0

@@ -15,8 +15,8 @@ from bleedflow.pipeline import Job, SongResult
 
 from .events import Notice, Working, tell
 from .limits import STALL_S
+from .process.supervisor import RunningSong, running_song
 from .summary import storable
-from .supervisor import RunningSong, running_song
 
 RETRY_DELAYS_S = [2.0, 15.0, 60.0]
 

@@ -15,7 +15,13 @@ TESTS = Path(__file__).parent
 # What `make quick` leaves out, by folder or file.
 OUTSIDE = ("flows/", "daw/test_ardour_action", "daw/test_unattended_projects", "report/test_the_page", "training/")
 SLOW = (
-    *("audio/test_past_4_gib", "auto/", "methods/", "pipeline/test_demo", "pipeline/test_long_and_large"),
+    *(
+        "audio/test_past_4_gib",
+        "separators/auto/",
+        "separators/published/",
+        "pipeline/test_demo",
+        "pipeline/test_long_and_large",
+    ),
     *("package/test_kernels_compile", "package/test_what_is_left_out", "package/test_wheel"),
 )
 QUICK_ALL_THE_SAME = "_kernels_match_numpy.py"

@@ -10,7 +10,7 @@ from pathlib import Path
 import torch
 
 from training.examples import make_examples, scene_path
-from training.sound import Sources
+from training.scenes.sound import Sources
 from training.train import train
 
 SCENES, STEPS, LONGEST_S = 400, 11000, 30.0

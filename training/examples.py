@@ -10,12 +10,12 @@ from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.recording import ArrayRecording
 from bleedflow.progress import no_progress
 from bleedflow.separators.auto.bands import band_means
+from bleedflow.separators.auto.excerpts import take_sample
 from bleedflow.separators.auto.learner import Learner
-from bleedflow.separators.auto.long_sample import LongSample
-from bleedflow.separators.auto.sample import take_sample
+from bleedflow.separators.auto.long_excerpts import LongSample
 from bleedflow.separators.auto.suppress.hearing import Ear
-from training.scenes import Scene, make_scene
-from training.sound import Sources
+from training.scenes.compose import Scene, make_scene
+from training.scenes.sound import Sources
 
 
 @dataclass(frozen=True, eq=False)

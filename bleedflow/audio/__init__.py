@@ -2,7 +2,7 @@
 
 from bleedflow.audio.file import AudioFile, NoAudioError, TruncatedError, output_names
 from bleedflow.audio.os_errors import explain_os_error, explaining
-from bleedflow.audio.outputs import OutputFolder, was_written_by_bleedflow
+from bleedflow.audio.output.folder import OutputFolder, was_written_by_bleedflow
 from bleedflow.audio.probing import probe
 from bleedflow.audio.reader import Reader, allow_readers
 from bleedflow.audio.rounding import Written

@@ -8,14 +8,14 @@ from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
-from bleedflow.audio import flac
-from bleedflow.audio.chunks import AIFF, RIFX, SIZE_32_MAX, walk
 from bleedflow.audio.file import EXPORT_AGAIN, MEDIA_DEMUXERS, AudioFile, damaged, past_limit, truncated, unsupported
-from bleedflow.audio.formats import holds_alac, read_format
-from bleedflow.audio.labels import BEXT_BYTES_READ, read_labels
+from bleedflow.audio.formats import flac
+from bleedflow.audio.formats.chunks import AIFF, RIFX, SIZE_32_MAX, walk
+from bleedflow.audio.formats.encodings import holds_alac, read_format
+from bleedflow.audio.formats.labels import BEXT_BYTES_READ, read_labels
+from bleedflow.audio.formats.lossy import measure_mp3, ogg_is_finished
+from bleedflow.audio.formats.mp4 import check_mp4
 from bleedflow.audio.limits import MAX_CHANNELS, MAX_IXML_BYTES, MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
-from bleedflow.audio.lossy import measure_mp3, ogg_is_finished
-from bleedflow.audio.mp4 import check_mp4
 from bleedflow.audio.os_errors import explaining
 from bleedflow.audio.pcm import ENCODINGS, Encoding
 from bleedflow.audio.sniff import is_other_audio, sniff_container
@@ -76,7 +76,7 @@ def _probe_chunks(handle: BinaryIO, path: Path, container: str, stamp: tuple[int
 
 
 def _probe_flac(handle: BinaryIO, path: Path, container: str, stamp: tuple[int, int]) -> AudioFile:
-    from bleedflow.audio.codec import has_frame
+    from bleedflow.audio.formats.codec import has_frame
 
     blocks = flac.read_blocks(handle, path)
     bits, frames = flac.read_stream_info(handle, blocks)
@@ -106,7 +106,7 @@ def _probe_lossy(handle: BinaryIO, path: Path, container: str, stamp: tuple[int,
 
 
 def _probe_media(handle: BinaryIO, path: Path, container: str, stamp: tuple[int, int]) -> AudioFile:
-    from bleedflow.audio.media import MediaDecoder
+    from bleedflow.audio.formats.media import MediaDecoder
 
     if container == "MP4":
         check_mp4(handle, path)
@@ -133,14 +133,14 @@ def _probe_media(handle: BinaryIO, path: Path, container: str, stamp: tuple[int,
 
 @lru_cache(1024)  # a run probes each file several times, and `stamp` tells when it has changed
 def _count_media_frames(path: Path, container: str, stamp: tuple[int, int]) -> int:
-    from bleedflow.audio.media import MediaDecoder
+    from bleedflow.audio.formats.media import MediaDecoder
 
     with closing(MediaDecoder(path, container)) as decoder:
         return decoder.count_frames()
 
 
 def _probe_compressed(path: Path, container: str, stamp: tuple[int, int], encoding: Encoding) -> AudioFile:
-    from bleedflow.audio.codec import Decoder, decoder_for
+    from bleedflow.audio.formats.codec import Decoder, decoder_for
 
     with closing(decoder_for(path, encoding)) as decoder:
         _check_limits(path, decoder.sample_rate, decoder.channels)

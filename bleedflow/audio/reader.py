@@ -50,7 +50,7 @@ class Reader:
             self._handle: io.BufferedIOBase = stack.enter_context(file.path.open("rb"))
             file.check_unchanged(os.fstat(self._handle.fileno()))
             if file.audio_offset is None:
-                from bleedflow.audio.codec import open_decoder
+                from bleedflow.audio.formats.codec import open_decoder
 
                 self._handle.close()
                 self._decoder = stack.enter_context(open_decoder(file))

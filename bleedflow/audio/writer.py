@@ -11,8 +11,14 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from bleedflow.audio.containers import FALSE_AFTER_A_CHANGE, rewrite_chunks, splice_flac, stretch, write_new_wave
 from bleedflow.audio.file import AudioFile
+from bleedflow.audio.formats.containers import (
+    FALSE_AFTER_A_CHANGE,
+    rewrite_chunks,
+    splice_flac,
+    stretch,
+    write_new_wave,
+)
 from bleedflow.audio.os_errors import explaining
 from bleedflow.audio.pcm import ENCODINGS, Doubles, Encoding, encode
 from bleedflow.audio.reader import PIECE_SAMPLES, Reader
@@ -126,7 +132,7 @@ def _write_original(source: BinaryIO, file: AudioFile, out: BinaryIO) -> None:
 
 def _write_samples(source: BinaryIO, file: AudioFile, out: BinaryIO, rounded: Iterable[Doubles]) -> None:
     if file.container == "FLAC":
-        from bleedflow.audio.codec import encode_flac
+        from bleedflow.audio.formats.codec import encode_flac
 
         with _beside(Path(out.name)) as encoded:
             encode_flac(encoded, file, rounded)

@@ -15,7 +15,8 @@ from bleedflow import __version__
 from bleedflow.cli.stopping import Stopped, stop_on_signals
 from bleedflow.errors import BleedflowError, UsageError
 
-# Each is a function, or a group of commands, of that name in cli/<name>.py.
+# Each is a function, or a group of commands, of that name in commands/<name>.py or unattended/<name>.py.
+UNATTENDED = ("run", "watch", "schedule", "service")
 COMMANDS = (
     *("clean", "run", "demo", "watch", "schedule", "service"),
     *("inspect", "init", "methods", "compare", "plugins", "doctor"),
@@ -33,7 +34,8 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_bleedflow)
     for name in COMMANDS:
-        command = getattr(import_module(f"bleedflow.cli.{name}"), name)
+        folder = "unattended" if name in UNATTENDED else "commands"
+        command = getattr(import_module(f"bleedflow.cli.{folder}.{name}"), name)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:  # explained here too, as typer would answer any stop with 130 and say nothing

@@ -60,7 +60,7 @@ class JsonDisplay:
         self.event("notice", message=text)
 
     def error(self, error: BleedflowError) -> None:
-        from bleedflow.pipeline.job import error_as_json
+        from bleedflow.pipeline.jobs.job import error_as_json
 
         self.event("error", **error_as_json(error))
 

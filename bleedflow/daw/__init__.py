@@ -1,7 +1,7 @@
 """Job files, REAPER projects and DAWproject."""
 
-from bleedflow.daw.comparison import project_name, write_project
 from bleedflow.daw.handover import check_project, follow, hand_back
+from bleedflow.daw.new_projects.comparison import project_name, write_project
 from bleedflow.daw.project import Project, find_projects, is_project, read_project
 
 __all__ = [

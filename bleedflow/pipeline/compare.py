@@ -17,14 +17,14 @@ from bleedflow.dsp.compiled import on_first_compile
 from bleedflow.dsp.measures import CEILING_DB, sdr_db
 from bleedflow.dsp.recording import ArrayRecording, Recording
 from bleedflow.errors import UsageError
-from bleedflow.pipeline import naming
-from bleedflow.pipeline.chains import Processed
-from bleedflow.pipeline.finding import find_jobs
-from bleedflow.pipeline.freshness import settings_of
-from bleedflow.pipeline.job import Job, Options
-from bleedflow.pipeline.passes import check_parameters, find_bleed, fit_passes, method_warnings
-from bleedflow.pipeline.scratch import Run, write_scratch
-from bleedflow.pipeline.writing import Cleaned, Target, write_files
+from bleedflow.pipeline.jobs import naming
+from bleedflow.pipeline.jobs.finding import find_jobs
+from bleedflow.pipeline.jobs.freshness import settings_of
+from bleedflow.pipeline.jobs.job import Job, Options
+from bleedflow.pipeline.results.writing import Cleaned, Target, write_files
+from bleedflow.pipeline.separation.chains import Processed
+from bleedflow.pipeline.separation.passes import check_parameters, find_bleed, fit_passes, method_warnings
+from bleedflow.pipeline.separation.scratch import Run, write_scratch
 from bleedflow.progress import Progress, no_progress, part_of
 from bleedflow.separators.excerpts import STEP_S, survey
 from bleedflow.settings import Settings

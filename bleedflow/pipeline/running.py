@@ -12,10 +12,12 @@ from bleedflow import daw
 from bleedflow.audio import OutputFolder, probe
 from bleedflow.effects import check_chains
 from bleedflow.errors import BleedflowError, InputError, UsageError
-from bleedflow.pipeline import naming, profiles, steps
-from bleedflow.pipeline.freshness import INCOMPLETE, fingerprint, has_result, may_skip, settings_of
-from bleedflow.pipeline.job import Job, Options, SongResult, Status
-from bleedflow.pipeline.passes import check_parameters
+from bleedflow.pipeline import steps
+from bleedflow.pipeline.jobs import naming
+from bleedflow.pipeline.jobs.freshness import INCOMPLETE, fingerprint, has_result, may_skip, settings_of
+from bleedflow.pipeline.jobs.job import Job, Options, SongResult, Status
+from bleedflow.pipeline.separation.passes import check_parameters
+from bleedflow.pipeline.stored import profiles
 from bleedflow.progress import Progress, no_progress, part_of
 from bleedflow.report import Report, read_json
 from bleedflow.settings import Settings, load_settings

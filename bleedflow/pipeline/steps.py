@@ -9,19 +9,21 @@ from pathlib import Path
 from bleedflow import daw
 from bleedflow.analysis import Analysis, analyse
 from bleedflow.audio import AudioFile, OutputFolder, Reader, Written
-from bleedflow.audio.commit import HIDDEN_FOLDER
+from bleedflow.audio.output.commit import HIDDEN_FOLDER
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.recording import Recording
 from bleedflow.effects import check_chains
 from bleedflow.errors import BleedflowError
-from bleedflow.pipeline import chains, kept_fit, naming, passes, profiles
-from bleedflow.pipeline.aligning import Aligned, alignment_notes, moves_of
-from bleedflow.pipeline.exporting import ExportNames, export_names, export_notes, write_exports
-from bleedflow.pipeline.freshness import INCOMPLETE, fit_fingerprint
-from bleedflow.pipeline.job import Job, SongResult, Status
-from bleedflow.pipeline.rendering import render
-from bleedflow.pipeline.scratch import SAMPLE_BYTES, Scratch
-from bleedflow.pipeline.writing import Cleaned, Target, write_files
+from bleedflow.pipeline.jobs import naming
+from bleedflow.pipeline.jobs.freshness import INCOMPLETE, fit_fingerprint
+from bleedflow.pipeline.jobs.job import Job, SongResult, Status
+from bleedflow.pipeline.results.aligning import Aligned, alignment_notes, moves_of
+from bleedflow.pipeline.results.exporting import ExportNames, export_names, export_notes, write_exports
+from bleedflow.pipeline.results.writing import Cleaned, Target, write_files
+from bleedflow.pipeline.separation import chains, passes
+from bleedflow.pipeline.separation.rendering import render
+from bleedflow.pipeline.separation.scratch import SAMPLE_BYTES, Scratch
+from bleedflow.pipeline.stored import kept_fit, profiles
 from bleedflow.progress import Progress, part_of
 from bleedflow.report import measure, write_html, write_json
 from bleedflow.report.back_offs import back_off_notes

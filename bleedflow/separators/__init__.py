@@ -11,14 +11,14 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "auto": "auto.method",
-    "gamma-tcnmf": "published.gamma_tcnmf",
-    "sparse-tcnmf": "published.sparse_tcnmf",
-    "dmnmf": "published.dmnmf",
-    "auxiva": "published.auxiva",
-    "ilrma": "published.ilrma",
-    "semiblind-ilrma": "published.semiblind_ilrma",
-    "mnmf": "published.mnmf",
-    "t-mnmf": "published.t_mnmf",
+    "gamma-tcnmf": "published.magnitudes.gamma_tcnmf",
+    "sparse-tcnmf": "published.magnitudes.sparse_tcnmf",
+    "dmnmf": "published.magnitudes.dmnmf",
+    "auxiva": "published.demixing.auxiva",
+    "ilrma": "published.demixing.ilrma",
+    "semiblind-ilrma": "published.demixing.semiblind_ilrma",
+    "mnmf": "published.full_rank.mnmf",
+    "t-mnmf": "published.full_rank.t_mnmf",
 }
 METHOD_NAMES = tuple(_MODULES)
 

@@ -1,11 +1,11 @@
 """What a folder holds: takes, tracks, a timeline and roles."""
 
-from bleedflow.song.find import find_songs, walk_folders
-from bleedflow.song.lags import OVERLAP_S
+from bleedflow.song.alignment.lags import OVERLAP_S
+from bleedflow.song.discovery.find import find_songs, walk_folders
 from bleedflow.song.load import load_song
 from bleedflow.song.model import Clip, Piece, Song, SongSource, Track
 from bleedflow.song.names import minutes_and_seconds
-from bleedflow.song.routing import route
+from bleedflow.song.roles.routing import route
 from bleedflow.song.timeline import file_bleed, open_timeline
 
 __all__ = [

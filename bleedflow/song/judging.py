@@ -5,19 +5,19 @@ from dataclasses import dataclass
 from bleedflow.progress import Progress, part_of
 from bleedflow.roles import Role
 from bleedflow.settings import Settings, matches
-from bleedflow.song.casting import cast
-from bleedflow.song.drift import follow_drift
-from bleedflow.song.listening import why_empty
+from bleedflow.song.alignment.drift import follow_drift
+from bleedflow.song.alignment.offsets import align
+from bleedflow.song.evidence.listening import why_empty
+from bleedflow.song.evidence.session import Session, survey_tracks
 from bleedflow.song.model import Track
 from bleedflow.song.names import role_hints
-from bleedflow.song.offsets import align
-from bleedflow.song.playback import with_playback
-from bleedflow.song.routing import settled
-from bleedflow.song.safety import safety_gains
-from bleedflow.song.session import Session, survey_tracks
-from bleedflow.song.stereo import Split, join_parts, split_sides
+from bleedflow.song.roles.assign import cast
+from bleedflow.song.roles.decision import Candidate, Verdict
+from bleedflow.song.roles.playback import with_playback
+from bleedflow.song.roles.routing import settled
+from bleedflow.song.roles.safety import safety_gains
+from bleedflow.song.roles.stereo import Split, join_parts, split_sides
 from bleedflow.song.timeline import open_files
-from bleedflow.song.verdict import Candidate, Verdict
 
 _MIX_SIDE = Verdict(Role.MIX, "Both of the file's channels carry the same signal, or much of it, as those of a mix do.")
 _SET_APART = Verdict(Role.CLOSE, "Its file's sides are set to be apart.")

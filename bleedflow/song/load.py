@@ -8,13 +8,13 @@ from bleedflow.audio import AudioFile, NoAudioError, explaining, probe
 from bleedflow.errors import BleedflowError, InputError
 from bleedflow.progress import Progress, no_progress
 from bleedflow.settings import Settings
+from bleedflow.song.alignment.stamps import placed_by_stamps
+from bleedflow.song.discovery.layout import split_polyphonic, tracks_from_clips, tracks_from_files
 from bleedflow.song.judging import Judged, judge
-from bleedflow.song.layout import split_polyphonic, tracks_from_clips, tracks_from_files
 from bleedflow.song.model import Song, SongSource, Track
 from bleedflow.song.names import listed
 from bleedflow.song.notes import notes_on, passed_over_notes
-from bleedflow.song.routing import routing_of
-from bleedflow.song.stamps import placed_by_stamps
+from bleedflow.song.roles.routing import routing_of
 from bleedflow.song.timeline import timeline_frames
 
 MAX_CHANNELS = 256

@@ -7,10 +7,10 @@ from pathlib import Path
 from bleedflow.audio import is_unfinished_audio
 from bleedflow.roles import Role
 from bleedflow.settings import Settings, unmatched_names
+from bleedflow.song.alignment.stamps import is_placed_by_sound
 from bleedflow.song.model import Song
 from bleedflow.song.names import listed
-from bleedflow.song.routing import is_picked
-from bleedflow.song.stamps import is_placed_by_sound
+from bleedflow.song.roles.routing import is_picked
 
 
 def notes_on(song: Song, settings: Settings) -> Iterator[str]:

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from bleedflow.audio import Reader, TruncatedError, copy_unchanged, limits, probe, write_copy
-from bleedflow.audio.chunks import walk
+from bleedflow.audio.formats.chunks import walk
 from bleedflow.errors import InputError, PassingError
 from tests.support.files import (
     bext,

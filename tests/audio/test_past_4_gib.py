@@ -10,7 +10,7 @@ import soundfile as sf
 from wavinfo import WavInfoReader
 
 from bleedflow.audio import Reader, probe
-from bleedflow.audio.containers import rewrite_chunks, write_new_wave
+from bleedflow.audio.formats.containers import rewrite_chunks, write_new_wave
 from bleedflow.audio.pcm import ENCODINGS
 from tests.support.files import bext, chunk, fmt, ixml, noise, pcm, put, riff
 

@@ -11,7 +11,8 @@ import time
 
 import pytest
 
-from bleedflow.audio import OutputFolder, lock
+from bleedflow.audio import OutputFolder
+from bleedflow.audio.output import lock
 from bleedflow.errors import BleedflowError, OutputError, PassingError
 from tests.support.files import contents, leftovers, put
 

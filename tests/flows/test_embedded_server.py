@@ -6,7 +6,7 @@ from pathlib import Path
 
 import httpx
 import pytest
-from bleedflow.flows.server import embedded_server
+from bleedflow.flows.server.connection import embedded_server
 
 from bleedflow.errors import BleedflowError
 from tests.support.batches import short_song, until
@@ -40,7 +40,7 @@ def test_runs_bring_a_server_that_keeps_their_history_apart_and_ends_with_them(s
     killed = studio.bleedflow("run", studio.exports / "B", PREFECT_API_URL=None)  # races it to build a new one
     assert not mended.ends_with(0).processes()
     killed.until(lambda: studio.held("B"))
-    assert any("bleedflow.flows.server_process" in process.cmdline() for process in killed.processes())
+    assert any("bleedflow.flows.server.server_process" in process.cmdline() for process in killed.processes())
     killed.process.send_signal(signal.SIGKILL)
     killed.leaves_nothing()
 

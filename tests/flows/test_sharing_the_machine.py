@@ -40,5 +40,5 @@ def test_the_tightest_limit_of_a_container_or_a_service_holds(tmp_path):
 
 
 def test_a_song_s_process_does_without_prefect():
-    code = "import sys, bleedflow.flows.song_process; sys.exit('prefect' in sys.modules)"
+    code = "import sys, bleedflow.flows.process.song_process; sys.exit('prefect' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

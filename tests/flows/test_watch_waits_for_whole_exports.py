@@ -5,10 +5,10 @@ import shutil
 from datetime import datetime
 
 import pytest
-from bleedflow.flows.attempts import Attempts
 from bleedflow.flows.events import listening
 from bleedflow.flows.summary import Summary
-from bleedflow.flows.watch import Watcher
+from bleedflow.flows.watch.attempts import Attempts
+from bleedflow.flows.watch.loop import Watcher
 
 from bleedflow.errors import UsageError
 from bleedflow.pipeline import Options, find_jobs, try_song

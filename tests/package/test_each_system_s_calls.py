@@ -8,7 +8,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from bleedflow.flows.server import bypass_proxy_for_this_machine
+from bleedflow.flows.server.connection import bypass_proxy_for_this_machine
 
 from bleedflow import disk
 from bleedflow.effects.loading import windows_binary

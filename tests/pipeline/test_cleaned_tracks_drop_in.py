@@ -8,7 +8,7 @@ import pytest
 import soundfile as sf
 from scipy import signal
 
-from bleedflow.pipeline import writing
+from bleedflow.pipeline.results import writing
 from bleedflow.separators import blocks
 from tests.support.band import band, gain_db, write_song
 from tests.support.commands import cleans, contents, tracks

@@ -15,7 +15,7 @@ from bleedflow import __version__
 from bleedflow.cli.app import build_app
 from bleedflow.cli.options import parse_span
 from bleedflow.dsp.compiled import kernel
-from bleedflow.pipeline import passes
+from bleedflow.pipeline.separation import passes
 from tests.support.band import write_song
 from tests.support.commands import BLEEDFLOW, bleedflow, bleedflow_process, cleans, contents
 
@@ -95,7 +95,7 @@ def test_compiling_is_announced(song, monkeypatch, tmp_path):
         return real(*arguments)
 
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "kernels"))
-    monkeypatch.setattr("bleedflow.pipeline.rendering.find_bleed", find_bleed)
+    monkeypatch.setattr("bleedflow.pipeline.separation.rendering.find_bleed", find_bleed)
     assert cleans(song).err.count("Compiling") == 1
     monkeypatch.undo()
     assert "Compiling" not in cleans(song, "--redo").err

@@ -14,9 +14,9 @@ from pyannote.database.util import load_rttm
 import bleedflow
 from bleedflow.analysis.delays import Delay
 from bleedflow.audio import probe
-from bleedflow.pipeline.aligning import Aligned
-from bleedflow.pipeline.chains import Processed
-from bleedflow.pipeline.scratch import write_scratch
+from bleedflow.pipeline.results.aligning import Aligned
+from bleedflow.pipeline.separation.chains import Processed
+from bleedflow.pipeline.separation.scratch import write_scratch
 from bleedflow.song import Piece, Song, Track
 from tests.support.analysis import delayed
 from tests.support.band import band, player, write_song

@@ -9,8 +9,8 @@ import soundfile as sf
 import soxr
 
 import bleedflow
-from bleedflow.pipeline import passes
-from bleedflow.pipeline.amounts import CROSSFADE_S, amounts_of
+from bleedflow.pipeline.separation import passes
+from bleedflow.pipeline.separation.amounts import CROSSFADE_S, amounts_of
 from bleedflow.separators.auto import method as auto
 from bleedflow.settings import settings_from
 from tests.support.band import write_song

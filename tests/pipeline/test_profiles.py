@@ -11,7 +11,7 @@ import pytest
 import soundfile as sf
 
 from bleedflow import UsageError
-from bleedflow.pipeline.profiles import load_profile
+from bleedflow.pipeline.stored.profiles import load_profile
 from bleedflow.separators import METHOD_NAMES
 from tests.support.band import band, gain_db, write_song
 from tests.support.commands import bleedflow, cleans, tracks

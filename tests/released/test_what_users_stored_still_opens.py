@@ -9,13 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from bleedflow.flows.attempts import Attempts
+from bleedflow.flows.watch.attempts import Attempts
 
 import bleedflow
 from bleedflow.audio import OutputFolder
-from bleedflow.audio.state import load_state
-from bleedflow.pipeline import Options, find_jobs, profile_schema
-from bleedflow.pipeline.packing import pack, unpack
+from bleedflow.audio.output.state import load_state
+from bleedflow.pipeline import Options, find_jobs
+from bleedflow.pipeline.stored import profile_schema
+from bleedflow.pipeline.stored.packing import pack, unpack
 from bleedflow.report import read_json
 from bleedflow.separators import METHOD_NAMES, get_method
 from bleedflow.separators.base import BackOff

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numba
 import pytest
-from bleedflow.flows import server
+from bleedflow.flows.server import connection as server
 from prefect.settings import PREFECT_API_URL, PREFECT_HOME, temporary_settings
 
 from bleedflow import __version__

@@ -14,7 +14,7 @@ def prefect_environment(request, tmp_path_factory):
     """The variables that point a process at the server. It has the scheduler, and ends with the session."""
     if not _started:  # each conftest.py that imports the fixture has a copy of it, but they share the server
         home = tmp_path_factory.mktemp("prefect")
-        from bleedflow.flows.server import embedded_server
+        from bleedflow.flows.server.connection import embedded_server
 
         running = embedded_server(home / "server", ui_port=0)
         _started.update(NO_USAGE_REPORTS, PREFECT_HOME=str(home), PREFECT_API_URL=running.__enter__().api_url)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bleedflow.dsp.lanes import LANES, aligned_zeros
-from bleedflow.separators.auto.filtering import LEAD, PAST
+from bleedflow.separators.auto.cancel.filtering import LEAD, PAST
 
 
 def floats(values):

@@ -14,8 +14,8 @@ from training.examples import scene_path
 from training.lessons import Pool
 from training.loss import combined, losses
 from training.network import Twin
-from training.scenes import make_scene
-from training.sound import Sources
+from training.scenes.compose import make_scene
+from training.scenes.sound import Sources
 from training.train import train
 
 SCENES, STEPS = 2, 24

@@ -15,7 +15,7 @@ import numpy as np
 from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.separators.auto.bands import ringing
-from bleedflow.separators.auto.leftover import FOLLOWS
+from bleedflow.separators.auto.cancel.gates import FOLLOWS
 from bleedflow.separators.auto.suppress.features import Heard, Leaks, expect
 from bleedflow.separators.auto.suppress.hearing import Row
 from bleedflow.separators.auto.suppress.mask import LearnedMask

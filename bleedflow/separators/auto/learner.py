@@ -7,15 +7,15 @@ import numpy as np
 from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.stft import Stft, window_frames
 from bleedflow.progress import Progress, no_progress, part_of
-from bleedflow.separators.auto import tracking
-from bleedflow.separators.auto.canceller import OVERLAP, WINDOWS_FRAMES, Canceller
-from bleedflow.separators.auto.changes import Findings, changed_much, examine
-from bleedflow.separators.auto.fit_canceller import Fitter, blank_canceller
-from bleedflow.separators.auto.long_sample import LongSample
-from bleedflow.separators.auto.rides import Rides, find_rides
-from bleedflow.separators.auto.sample import UNCERTAIN_S, Sample
-from bleedflow.separators.auto.schedule import EARLY_SWEEPS, SWEEPS
-from bleedflow.separators.auto.tiles import tile_count, to_tiles
+from bleedflow.separators.auto.adapt import tracking
+from bleedflow.separators.auto.adapt.changes import Findings, changed_much, examine
+from bleedflow.separators.auto.adapt.rides import Rides, find_rides
+from bleedflow.separators.auto.cancel.canceller import OVERLAP, WINDOWS_FRAMES, Canceller
+from bleedflow.separators.auto.cancel.fit import Fitter, blank_canceller
+from bleedflow.separators.auto.cancel.schedule import EARLY_SWEEPS, SWEEPS
+from bleedflow.separators.auto.cancel.tiles import tile_count, to_tiles
+from bleedflow.separators.auto.excerpts import UNCERTAIN_S, Sample
+from bleedflow.separators.auto.long_excerpts import LongSample
 from bleedflow.separators.base import Routing
 
 WINDOW_S = 0.186

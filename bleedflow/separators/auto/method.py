@@ -8,12 +8,12 @@ import numpy as np
 
 from bleedflow.dsp.recording import Recording
 from bleedflow.progress import Progress, part_of
+from bleedflow.separators.auto.adapt.joins import find_join, recorder_edge
+from bleedflow.separators.auto.excerpts import Sample, take_sample, take_unseen
 from bleedflow.separators.auto.harm_check import back_offs
-from bleedflow.separators.auto.joins import find_join, recorder_edge
 from bleedflow.separators.auto.learner import Learner
-from bleedflow.separators.auto.long_sample import LongSample
+from bleedflow.separators.auto.long_excerpts import LongSample
 from bleedflow.separators.auto.model import AutoModel
-from bleedflow.separators.auto.sample import Sample, take_sample, take_unseen
 from bleedflow.separators.auto.suppress.fit import fit_masks
 from bleedflow.separators.auto.suppress.terms import TERMS_VERSION
 from bleedflow.separators.base import Fit, Method, Parameters, Routing, Stretch

@@ -8,15 +8,15 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Complexes, Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
-from bleedflow.separators.auto import rides, tracking
-from bleedflow.separators.auto.canceller import Canceller
+from bleedflow.separators.auto.adapt import rides, tracking
+from bleedflow.separators.auto.cancel.canceller import Canceller
+from bleedflow.separators.auto.cancel.tiles import to_tiles
 from bleedflow.separators.auto.checks import require, require_floats
 from bleedflow.separators.auto.suppress import handmade, mask
 from bleedflow.separators.auto.suppress.features import Heard
 from bleedflow.separators.auto.suppress.hearing import Ear
 from bleedflow.separators.auto.suppress.mask import LearnedMask
 from bleedflow.separators.auto.suppress.terms import TERMS_IN_VERSION
-from bleedflow.separators.auto.tiles import to_tiles
 from bleedflow.separators.base import BackOff, Model
 
 

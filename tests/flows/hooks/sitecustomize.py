@@ -56,5 +56,5 @@ def disturb_song(event, arguments):
 
 
 sys.addaudithook(keep_to_this_machine)
-if "bleedflow.flows.song_process" in sys.orig_argv:
+if "bleedflow.flows.process.song_process" in sys.orig_argv:
     sys.addaudithook(disturb_song)

@@ -8,7 +8,7 @@ from scipy.special import expit
 from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.separators.auto.bands import BANDS, smoothed
-from bleedflow.separators.auto.precedence import at_frequencies
+from bleedflow.separators.auto.cancel.precedence import at_frequencies
 from bleedflow.separators.auto.suppress.bleed_model import BleedFit
 from bleedflow.separators.auto.suppress.features import TERMS, TINY, Heard, Leaks, cell_features, expect, song_features
 from bleedflow.separators.auto.suppress.hearing import Row

@@ -1,0 +1,1 @@
+"""What differs between file formats: headers, metadata and codecs."""

@@ -1,0 +1,1 @@
+"""The commands that work at once, one to a file."""

@@ -1,0 +1,30 @@
+"""Projects in which a plain folder's original and cleaned tracks lie in place, ready to compare."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from bleedflow.audio import explaining
+from bleedflow.daw.markers import song_markers
+from bleedflow.daw.media import safe_name
+from bleedflow.daw.new_projects.dawproject import write_dawproject
+from bleedflow.daw.new_projects.reaper import write_reaper
+from bleedflow.report import Place
+from bleedflow.song import Song, SongSource
+
+_SUFFIXES = {"reaper": ".rpp", "dawproject": ".dawproject"}
+
+
+def project_name(kind: str, source: SongSource) -> str:
+    """Return the name of a song's project in its output folder."""
+    return safe_name(f"{source.folder.name} {source.take}") + _SUFFIXES[kind]
+
+
+def write_project(
+    kind: str, song: Song, destination: Path, out: Path, cleaned: Mapping[Path, Path], places: Sequence[Place] = ()
+) -> None:
+    """Write a project to `destination`, from where it will move to `out`, as will the values of `cleaned`."""
+    with explaining(out / destination.name):
+        if kind == "reaper":
+            write_reaper(song, destination, out, cleaned, song_markers(places))
+        else:
+            write_dawproject(song, destination, cleaned, song_markers(places))

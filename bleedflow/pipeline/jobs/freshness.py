@@ -1,0 +1,121 @@
+"""Tell whether a song needs cleaning again, without reading all its audio."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable
+from dataclasses import astuple
+from pathlib import Path
+
+from bleedflow import __version__
+from bleedflow.audio import OutputFolder
+from bleedflow.errors import BleedflowError
+from bleedflow.pipeline.jobs.job import Job
+from bleedflow.separators import METHOD_NAMES, get_method
+from bleedflow.settings import Effect, Settings, load_settings
+from bleedflow.song import Song
+
+PIPELINE_VERSION = 1  # raised when the steps around the method start to give another output
+INCOMPLETE = " without its unreadable files"  # ends the fingerprint of such a result, so that it is tried again
+_SAMPLES, _SAMPLE_BYTES = 8, 4096
+
+
+def settings_of(job: Job) -> Settings:
+    """Return the settings that hold for `job`."""
+    asked = {} if job.project is None else job.project.flags
+    return load_settings(job.source.folder, job.options.config, {**asked, **job.options.flags})
+
+
+def fingerprint(job: Job, settings: Settings | None = None) -> str:
+    """Return a digest of all that decides the result: the audio, the settings and the methods' versions.
+
+    It holds no folder names, so it is the same wherever a share is mounted. Bad input has one too.
+    """
+    try:
+        wanted = _wanted(settings or settings_of(job))
+    except BleedflowError as error:
+        wanted = str(error)
+    options = job.options
+    profile = options.profile and _signature(options.profile)
+    return _digest(PIPELINE_VERSION, *_audio(job), wanted, profile, options.preview, sorted(options.project))
+
+
+def fit_fingerprint(job: Job, song: Song, settings: Settings) -> str:
+    """Return a digest of all that decides the fit. Amounts, passages, exports and `post` chains are no part of it."""
+    routing, tracks = song.routing, []
+    for track in (track for track in song.tracks if track.channels):
+        wish = settings.for_track(track.name)
+        pieces = [
+            (piece.file.path.name, piece.channels, piece.lanes, piece.first, piece.stop, piece.origin_s)
+            for piece in track.pieces
+        ]
+        pre = [step.model_dump(mode="json") for step in wish.pre], _loaded_files(wish.pre)
+        method = wish.method, get_method(wish.method).version, sorted(wish.parameters.items())
+        tracks.append((track.name, track.channels, track.drift_ppm, pieces, pre, method))
+    rules = [each.tolist() for each in (routing.source, routing.ambient, routing.may_leak)]
+    return _digest(
+        __version__, PIPELINE_VERSION, _audio(job), song.sample_rate, song.frames, tracks, rules, settings.method
+    )
+
+
+def is_up_to_date(job: Job) -> bool:
+    """Whether running `job` would do nothing. Cheap, and never raises.
+
+    That is never so for a project, which may have been edited even if its audio needs no cleaning.
+    """
+    return job.project is None and may_skip(job) and has_result(job, fingerprint(job))
+
+
+def may_skip(job: Job) -> bool:
+    """Whether an earlier result will do for `job`, if there is one."""
+    return not (job.error or job.options.redo or job.options.save_profile)
+
+
+def has_result(job: Job, digest: str) -> bool:
+    """Whether the job's output folder holds an intact result that was made with the fingerprint `digest`."""
+    try:
+        return OutputFolder(job.out, take=job.source.take).is_current(digest)
+    except (BleedflowError, OSError):
+        return False
+
+
+def _wanted(settings: Settings) -> object:
+    methods = {rule.method for _, rule in settings.rules()}
+    versions = {name: get_method(name).version for name in METHOD_NAMES if name in methods}
+    return settings.as_dict(), versions, _loaded_files(step for _, step in settings.effects())
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+
+def _audio(job: Job) -> tuple[object, object]:
+    names = {} if job.project is None else job.project.output_names
+    files = [(names.get(path, path.name), _signature(path)) for path in job.source.files]
+    return files, [(names.get(clip.path), *astuple(clip)[1:]) for clip in job.source.clips]
+
+
+def _loaded_files(steps: Iterable[Effect]) -> list[object]:
+    loaded = (str(step.plugin or step.parameters.get("impulse_response_filename", "")) for step in steps)
+    return [_plugin_signature(Path(path)) for path in loaded if path]
+
+
+def _plugin_signature(path: Path) -> object:
+    """A VST3 or an Audio Unit may be a bundle folder. Only its programs count, as some keep presets and logs in it."""
+    if not path.is_dir():
+        return _signature(path)
+    parts = (part for part in path.glob("Contents/*/[!.]*") if part.parent.name != "Resources" and part.is_file())
+    return sorted((part.relative_to(path).as_posix(), _signature(part)) for part in parts)
+
+
+def _signature(path: Path) -> str:
+    """Return a file's size, time of change, and a digest of samples of it, which catch a copy that kept its time."""
+    try:
+        with path.open("rb", buffering=0) as file:
+            status, digest = os.fstat(file.fileno()), hashlib.sha256()
+            for sample in range(_SAMPLES):
+                file.seek(status.st_size * sample // _SAMPLES)
+                digest.update(file.read(_SAMPLE_BYTES))
+    except OSError:
+        return "unreadable"
+    return f"{status.st_size} {status.st_mtime_ns} {digest.hexdigest()}"

@@ -1,0 +1,1 @@
+"""Write the cleaned tracks and the exports."""

@@ -1,0 +1,54 @@
+"""Apply a fit to a song, and leave the bleed on disk: all that is found, and what the settings take out of it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from bleedflow.dsp.recording import Recording
+from bleedflow.pipeline.separation.amounts import Removed, amounts_of, joined, other_strengths
+from bleedflow.pipeline.separation.passes import Pass, find_bleed
+from bleedflow.pipeline.separation.scratch import Scratch, write_scratch
+from bleedflow.progress import Progress, part_of
+from bleedflow.settings import TrackSettings
+
+APART_S = 10.0  # a model reads seconds on either side of a stretch, so nearer passages are quicker as one
+
+
+def render(
+    passes: Sequence[Pass],
+    timeline: Recording,
+    wishes: Sequence[TrackSettings],
+    span: range,
+    folder: Path,
+    progress: Progress,
+) -> tuple[Scratch, Removed]:
+    """Return all the bleed in the frames of `span`, and what is to be taken out. `wishes` has one for each row.
+
+    Who plays when is read from the first, so that it does not depend on limits and passages.
+    """
+    rate, channels, frames = timeline.sample_rate, timeline.channels, timeline.frames
+    keep = partial(write_scratch, sample_rate=rate, channels=channels, frames=frames)
+    unlimited = [replace(wish, max_reduction_db=None) for wish in wishes]
+    amounts = [amounts_of(wish, rate, frames) for wish in wishes]
+    wanted = other_strengths(amounts, wishes, span)
+    shares = (part_of(progress, n / (len(wanted) + 1), (n + 1) / (len(wanted) + 1)) for n in range(len(wanted) + 1))
+    found = keep(folder / "found", find_bleed(passes, timeline, unlimited, span, next(shares)))
+
+    others: dict[tuple[int, float], Scratch] = {}
+    for (strength, spans_of), share in zip(wanted.items(), shares, strict=True):
+        asked = [
+            replace(wish, suppress=strength) if row in spans_of else replace(wish, max_reduction_db=0.0)
+            for row, wish in enumerate(unlimited)
+        ]
+        parts = joined((part for spans in spans_of.values() for part in spans), round(APART_S * rate))
+        runs = (
+            run
+            for n, part in enumerate(parts)
+            for run in find_bleed(passes, timeline, asked, part, part_of(share, n / len(parts), (n + 1) / len(parts)))
+        )
+        scratch = keep(folder / f"suppress {strength!r}", runs)
+        others |= {(row, strength): scratch for row in spans_of}
+    rows = {*found.spans, *(row for (row, _), scratch in others.items() if row in scratch.spans)}
+    spans = {row: found.spans.get(row, range(0)) for row in rows if amounts[row]}  # other files are only copied
+    return found, Removed(found.folder, rate, channels, frames, spans, amounts, others)

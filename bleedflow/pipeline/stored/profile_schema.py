@@ -1,0 +1,102 @@
+"""The keys under which a fit is stored. Users' files hold these names, so a stored key is never renamed or removed.
+
+- To rename a field, keep its stored key and give the new name as `field`.
+- To move or rename a class, change its path in `KEYS`. No file holds a class's name.
+- To add a field, add a key whose `absent` is the value that makes older files sound as they did.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+REQUIRED = object()
+
+
+@dataclass(frozen=True)
+class Key:
+    """A stored key, the `field` that it fills if that has another name, and its value in files that lack it."""
+
+    stored: str
+    field: str = ""
+    absent: Any = REQUIRED
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "field", self.field or self.stored)
+
+
+_SPECTRAL = (Key("leak_db"), Key("size"), Key("hop"), Key("window"), Key("gains"), Key("may_leak"), Key("costs"))
+
+# By the class's path below `bleedflow.separators`, so that no method is imported before it is asked for.
+KEYS: dict[str, tuple[Key, ...]] = {
+    "base.BackOff": (Key("channel"), Key("stage"), Key("kept")),
+    "auto.model.AutoModel": (
+        Key("scale"),
+        Key("cleans"),
+        Key("canceller"),
+        Key("masks"),
+        Key("strength"),
+        Key("leak_db"),
+        Key("terms_version", absent=1),
+        Key("learned", absent=()),
+        Key("held_back", absent=()),
+    ),
+    "auto.suppress.mask.LearnedMask": (Key("leaks"), Key("song"), Key("weights_version"), Key("drum")),
+    "auto.suppress.features.Leaks": (
+        Key("channel"),
+        Key("sources"),
+        Key("amounts"),
+        Key("steady"),
+        Key("ambient"),
+        Key("later"),
+        Key("loud"),
+        Key("noise"),
+        Key("loudest"),
+    ),
+    "auto.cancel.canceller.Canceller": (
+        Key("sample_rate"),
+        Key("window_frames"),
+        Key("channels"),
+        Key("target"),
+        Key("source"),
+        Key("label"),
+        Key("moves"),
+        Key("tiles"),
+        Key("rides", absent=None),
+    ),
+    "auto.cancel.canceller.Tile": (
+        Key("filters"),
+        Key("taps"),
+        Key("rounds"),
+        Key("rough_rounds", absent=0),
+        Key("leftover", absent=None),
+        Key("mean_gates", absent=None),
+    ),
+    "auto.suppress.handmade.Mask": (
+        Key("channel"),
+        Key("sources"),
+        Key("amounts"),
+        Key("trust"),
+        Key("doubt"),
+        Key("noise"),
+        Key("decay"),
+        Key("colour"),
+        Key("contrast_db"),
+        Key("sustain", absent=0.0),
+        Key("loudest", absent=None),
+    ),
+    "published.model.FilterModel": (*_SPECTRAL, Key("filters")),
+    "published.magnitudes.dmnmf.DmnmfModel": (*_SPECTRAL, Key("mixing"), Key("bases")),
+    "published.full_rank.mnmf.MnmfModel": (
+        *_SPECTRAL,
+        Key("spatial"),
+        Key("bases"),
+        Key("shares"),
+        Key("nu"),
+        Key("foreign"),
+    ),
+    "published.magnitudes.time_channel.TimeChannelModel": (*_SPECTRAL, Key("mixing"), Key("mu"), Key("tuned")),
+}
+
+
+def keys_of(kind: type) -> tuple[Key, ...]:
+    """Return the keys under which a model, or a part of one, is stored."""
+    return KEYS[f"{kind.__module__.removeprefix('bleedflow.separators.')}.{kind.__name__}"]

@@ -1,0 +1,202 @@
+"""Save a song's fit, and apply it to another with the same set-up."""
+
+import math
+import os
+import re
+import unicodedata
+import zipfile
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bleedflow import __version__
+from bleedflow.audio import explaining, is_audio
+from bleedflow.disk import is_writable
+from bleedflow.errors import OutputError, UsageError
+from bleedflow.pipeline.separation.passes import Pass
+from bleedflow.pipeline.stored.archive import DAMAGE, read_array, read_header, write_archive
+from bleedflow.pipeline.stored.packing import pack, unpack
+from bleedflow.report import Report
+from bleedflow.separators import get_method
+from bleedflow.separators.base import Stretch
+from bleedflow.song import Song, Track
+
+FORMAT_VERSION = 1
+HEADER = "profile.json"
+_MISFIT_DB = 9.0  # under the strongest leak that the profile knows
+_SAVE_AGAIN = "Save it again with --save-profile."
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A saved fit. `tracks` gives each track's channels in it by name: none for a track that took no part."""
+
+    path: Path
+    sample_rate: int
+    tracks: dict[str, tuple[int, ...]]
+    passes: tuple[Pass, ...]
+
+
+def check_destination(path: Path, overwrite: bool) -> None:
+    """Raise now if a profile could not be saved at `path`, or would take the place of something else."""
+    with explaining(path):
+        if path.is_dir() or (path.exists() and is_audio(path)):
+            raise UsageError("a profile cannot take the place of this", path, "Give --save-profile a new file's name.")
+        if path.exists() and not overwrite and not _is_profile(path):
+            raise OutputError("this is not a profile", path, "Choose another name, or pass --overwrite to replace it.")
+        if not is_writable(folder := next(parent for parent in path.parents if parent.exists())):
+            raise OutputError("a profile cannot be written here", folder, "Give --save-profile another folder.")
+
+
+def save_profile(path: Path, song: Song, passes: Sequence[Pass]) -> None:
+    """Write the fit of `song`. Of a song that was fitted in stretches, the longest is kept."""
+    arrays: list[NDArray[Any]] = []
+    header = {
+        "format_version": FORMAT_VERSION,
+        "bleedflow_version": __version__,
+        "sample_rate": song.sample_rate,
+        "tracks": {track.name: track.channels for track in song.tracks},
+        "passes": [
+            {
+                "method": each.method,
+                "method_version": get_method(each.method).version,
+                "targets": each.targets,
+                "model": pack(max(each.fit, key=lambda stretch: stretch.stop_s - stretch.start_s).model, arrays),
+            }
+            for each in passes
+        ],
+    }
+    with explaining(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    write_archive(path, HEADER, header, arrays)
+
+
+def load_profile(path: Path) -> Profile:
+    """Read a profile of this or an earlier release, or raise a UsageError."""
+    if not path.is_file():
+        raise UsageError("there is no such profile", path, "Make one with --save-profile.")
+    try:
+        with explaining(path, reading=True), zipfile.ZipFile(path) as archive:
+            return _read(archive, path)
+    except UsageError as error:
+        raise UsageError(error.cause, path, error.fix) from None
+    except DAMAGE as error:
+        raise UsageError(f"this is not a profile, or it is damaged ({error})", path, _SAVE_AGAIN) from error
+
+
+def passes_for(profile: Profile, song: Song) -> tuple[Pass, ...]:
+    """Return the profile's passes on the rows of `song`, or raise a UsageError if it has another set-up."""
+    fix = "Leave out --profile, or save one from a song with this set-up."
+    if profile.sample_rate != song.sample_rate:
+        cause = f"this profile is for {profile.sample_rate} Hz, and {song.name} is at {song.sample_rate} Hz"
+        raise UsageError(cause, profile.path, fix)
+    present = _with_sides_as_saved(song.tracks, profile)
+    saved_names, names = list(profile.tracks), [track.name for track in present]
+    key = _folded if set(_folded(saved_names)) & set(_folded(names)) else _without_song_title
+    saved, tracks = (
+        dict(zip(key(saved_names), saved_names, strict=True)),
+        dict(zip(key(names), present, strict=True)),
+    )
+    missing = [name for known, name in saved.items() if profile.tracks[name] and known not in tracks]
+    extra = [track.name for known, track in tracks.items() if track.role.is_reference and known not in saved]
+    if extra or len(missing) > len(song.problems):  # an unreadable track does not cost the song
+        faults = [f"{song.name} has no {', '.join(missing)}"] * bool(missing)
+        faults += [f"the profile has no {', '.join(extra)}"] * bool(extra)
+        raise UsageError(f"the tracks do not match: {'; '.join(faults)}", profile.path, fix)
+
+    inputs: list[int | None] = [None] * sum(map(len, profile.tracks.values()))
+    for known in saved.keys() & tracks.keys():
+        channels, track = profile.tracks[saved[known]], tracks[known]
+        if channels and track.channels and len(channels) != len(track.channels):
+            cause = (
+                f"the tracks do not match: {track.name} has {track.width} channels, and {len(channels)} in the profile"
+            )
+            raise UsageError(cause, profile.path, fix)
+        for channel, row in zip(channels, track.channels, strict=False):
+            inputs[channel] = row
+    cleaned = np.flatnonzero(song.routing.may_leak.any(axis=1)).tolist()
+    return tuple(
+        replace(
+            each, inputs=tuple(inputs), targets=tuple(target for target in each.targets if inputs[target] in cleaned)
+        )
+        for each in profile.passes
+    )
+
+
+def misfits(report: Report) -> list[str]:
+    """Return a note if a profile added sound, or took out far less than when it was saved.
+
+    It cancels only what reaches the microphones just as it did before.
+    """
+    louder = [track.name for track in report.tracks if min(track.gap_drop_db or 0, track.level_drop_db or 0) < 0]
+    missed = [
+        track.name
+        for track in report.tracks
+        if track.removed_db is not None
+        and track.removed_db < max(track.leak_db.values(), default=-math.inf) - _MISFIT_DB
+    ]
+    fix = "If a microphone or a gain has changed since it was saved, clean this song without --profile."
+    if louder:
+        return [f"The profile made {', '.join(louder)} louder. {fix}"]
+    return [f"The profile took little out of {', '.join(missed)}. {fix}"] if missed else []
+
+
+def _is_profile(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return HEADER in archive.namelist()
+    except zipfile.BadZipFile:
+        return False
+
+
+def _read(archive: zipfile.ZipFile, path: Path) -> Profile:
+    header, read = read_header(archive, HEADER), partial(read_array, archive)
+    if (version := header["format_version"]) > FORMAT_VERSION:
+        cause = f"this profile has format_version {version}, and this bleedflow reads up to {FORMAT_VERSION}"
+        raise UsageError(cause, fix="Update bleedflow.")
+
+    tracks = {name: unpack(tuple[int, ...], channels, read) for name, channels in header["tracks"].items()}
+    channels = tuple(sorted(channel for listed in tracks.values() for channel in listed))
+    passes = []
+    for saved in header["passes"]:
+        method = get_method(saved["method"])
+        if saved["method_version"] > method.version:
+            raise UsageError(f"this profile needs a newer version of the method {method.name}", fix="Update bleedflow.")
+        model = unpack(method.model, saved["model"], read)
+        targets = unpack(tuple[int, ...], saved["targets"], read)
+        if channels != tuple(range(len(model.leak_db))) or not set(targets) <= set(channels):
+            raise ValueError("its tracks and its fit disagree")
+        passes.append(Pass(method.name, (Stretch(0.0, 0.0, model),), channels, targets))
+    return Profile(path, unpack(int, header["sample_rate"], read), tracks, tuple(passes))
+
+
+def _with_sides_as_saved(tracks: Sequence[Track], profile: Profile) -> list[Track]:
+    """Return `tracks`, with a stereo file's sides as one track where the profile has them so."""
+    joined: dict[str, Track] = {}
+    for track in tracks:
+        if len(profile.tracks.get(track.whole, ())) == 2 and track.name not in profile.tracks:
+            first = joined.get(track.whole, replace(track, name=track.whole, channels=()))
+            joined[track.whole] = replace(first, channels=first.channels + track.channels)
+        else:
+            joined[track.name] = track
+    return list(joined.values())
+
+
+def _folded(names: Sequence[str]) -> list[str]:
+    folded = [unicodedata.normalize("NFC", name).casefold() for name in names]
+    return folded if len(set(folded)) == len(names) else list(names)
+
+
+def _without_song_title(names: Sequence[str]) -> list[str]:
+    """Drop the words that all names begin or end with, so that `Intro_Kick` matches `Encore_Kick`."""
+    words = [re.split(r"[\s_.-]+", name) for name in _folded(names)]
+    shared = (os.path.commonprefix([each[::step] for each in words]) for step in (1, -1))  # noqa: RUF071 (words)
+    first, last = map(len, shared)
+    short = [" ".join(each[first : len(each) - last]) for each in words]
+    telling = len(set(short)) == len(names) and all(re.search(r"[^\W\d]", name) for name in short)
+    return short if telling else _folded(names)

@@ -1,0 +1,151 @@
+"""Find from what the canceller leaves over whether a set-up changed at one moment, or keeps moving.
+
+Where a path is not what its filter says, the residual is still related to the prediction, by a pattern over frequency.
+Moments with the same pattern had the same set-up. So the moments' similarity matrix shows a block for each set-up, or
+slow waves for a microphone that sways.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.compiled import in_parallel
+from bleedflow.dsp.lanes import LANES, aligned_zeros
+from bleedflow.separators.auto.bands import smoothed
+from bleedflow.separators.auto.cancel.canceller import Canceller
+from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, weigh
+
+MOMENT_SLICES = 4
+MOST_MOMENTS = 400
+BELOW_HZ = 2800
+NEAR_MOMENTS = 8  # so close, the track's own notes make two moments alike
+LEAST_SIMILARITY = 0.025  # the mean cosine between moments that a pattern must explain
+MOVING_SIMILARITY = 0.07  # and that the strongest must, for movement: notes that recur explain up to 0.05
+STANDS_OUT = 2.0  # over the strongest pattern that chance makes
+FURTHER_STANDS_OUT = 1.3  # once one pattern has shown that a microphone moves
+SLOWNESS = 0.65  # a movement's correlation from one moment to the next
+STEADY = 0.6  # a pattern that is this like a constant is the ridge's bias, which grows with the number of tracks
+MOST_MODES = 3
+MOST_MOVING_PATHS = 400  # each costs as much time and memory as a fixed one
+STEP_SHARE = 0.55  # of the strongest pattern, that a single step must explain
+LEAST_CHANGE = 0.1  # of the paths' energy, as 2.7 dB of level gives. Players who shift or come in gave up to 0.07
+SHORTEST_STRETCH_S = 8.0
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What `examine` found.
+
+    Attributes
+    ----------
+    change_slice : int or None
+        Where the set-up changed, if it did.
+    changed : list of int
+        The channels that show that change most.
+    movements : list of (int, ndarray)
+        Channels that move, each with a course over the slices. One channel can have several.
+    """
+
+    change_slice: int | None
+    changed: list[int]
+    movements: list[tuple[int, Floats]]
+
+
+def examine(canceller: Canceller, recorded: Floats, gains: Floats, usable: Floats) -> Findings:
+    """Look at `recorded`, (tiles, channels, slices, 2, LANES), as cleaned with `gains`."""
+    slices = recorded.shape[2]
+    length = max(MOMENT_SLICES, -(-slices // MOST_MOMENTS))
+    shortest = round(SHORTEST_STRETCH_S * canceller.sample_rate / canceller.stft.hop / length)
+    if slices // length < max(shortest, 4 * NEAR_MOMENTS):
+        return Findings(None, [], [])
+    patterns, by_bin = _all_patterns(canceller, recorded, gains, usable, length)
+    evidence = by_bin.sum(axis=2)
+
+    steps, movements = [], []
+    for channel in canceller.paths_into:
+        size = np.linalg.norm(patterns[channel], axis=1) + 1e-9
+        similar = (patterns[channel] @ patterns[channel].T) / np.outer(size, size)
+        similar = np.triu(similar, NEAR_MOMENTS) + np.tril(similar, -NEAR_MOMENTS)
+        strength, shapes = np.linalg.eigh(similar)
+        telling = strength > max(-STANDS_OUT * strength[0], LEAST_SIMILARITY * len(size))
+        moment, step_strength = _best_step(similar, shortest)
+        if telling[-1] and step_strength > STEP_SHARE * strength[-1]:
+            steps.append((step_strength, moment * length, channel))
+        varies = abs(shapes.sum(axis=0)) < STEADY * np.sqrt(len(size))
+        moves = strength[telling & varies].max(initial=0) > MOVING_SIMILARITY * len(size)
+        telling = moves & varies & (strength > max(-FURTHER_STANDS_OUT * strength[0], LEAST_SIMILARITY * len(size)))
+        for mode in np.flatnonzero(telling)[::-1][:MOST_MODES]:
+            shape = shapes[:, mode]
+            if shape[1:] @ shape[:-1] > SLOWNESS:
+                course = smoothed(shape * size) / (smoothed(evidence[channel]) + 0.2 * evidence[channel].mean())
+                course = np.interp(np.arange(slices), (np.arange(len(course)) + 0.5) * length, course / course.std())
+                movements.append((strength[mode], channel, course.astype(np.float32)))
+    strongest, change_slice, _ = max(steps, default=(0, None, 0))
+    changed = [channel for size, _, channel in steps if size > 0.7 * strongest]
+    clearest = sorted(movements, key=lambda each: -each[0])[: max(1, MOST_MOVING_PATHS // canceller.channels)]
+    return Findings(change_slice, changed, [(channel, course) for _, channel, course in clearest])
+
+
+def changed_much(canceller: Canceller, recorded: Floats, resting: Floats, usable: Floats, findings: Findings) -> bool:
+    """Whether the paths into a changed channel differ enough on the two sides to be another set-up.
+
+    A bin counts only as far as both sides show it, so a player who comes in or drops out changes nothing.
+    """
+    length = max(MOMENT_SLICES, -(-recorded.shape[2] // MOST_MOMENTS))
+    patterns, evidence = (
+        each[findings.changed] for each in _all_patterns(canceller, recorded, resting, usable, length)
+    )
+    sides = [0, (findings.change_slice or 0) // length]
+    shown = np.add.reduceat(evidence, sides, axis=1) + 1e-9
+    errors = np.add.reduceat(np.ascontiguousarray(patterns).view(np.complex64), sides, axis=1) / shown
+    sizes = np.average(abs(errors[:, 0] - errors[:, 1]) ** 2, axis=1, weights=shown.min(axis=1))
+    return bool(sizes.max() > LEAST_CHANGE)
+
+
+def _all_patterns(
+    canceller: Canceller, recorded: Floats, gains: Floats, usable: Floats, length: int
+) -> tuple[Floats, Floats]:
+    tiles = np.flatnonzero(canceller.tile_hz < BELOW_HZ).tolist()
+    parts = in_parallel(lambda index: _patterns(canceller, index, recorded[index], gains, usable, length), tiles)
+    patterns, evidence = (np.concatenate(each, axis=2) for each in zip(*parts, strict=True))
+    return patterns, evidence
+
+
+def _patterns(
+    canceller: Canceller, index: int, recorded: Floats, gains: Floats, usable: Floats, length: int
+) -> tuple[Floats, Floats]:
+    """Return one tile's patterns, (channels, moments, 2 * LANES), and how much each moment and bin could show."""
+    cleaned = canceller.clean_tile(index, recorded, gains)
+    channels, slices = usable.shape
+    weights = aligned_zeros(channels, slices, LANES)
+    for channel in range(channels):
+        weigh(cleaned[channel], usable[channel], 1e-3, weights[channel])
+    left = cleaned[:, PAST:-LEAD]
+    residual, predicted = (part[:, :, 0] + 1j * part[:, :, 1] for part in (left, recorded - left))
+    kept = slices // length * length
+
+    def by_moment(values: np.ndarray) -> np.ndarray:
+        return np.asarray((values * weights)[:, :kept].reshape(channels, -1, length, LANES).sum(axis=2))
+
+    related, evidence = by_moment(residual * predicted.conj()), by_moment(abs(predicted) ** 2)
+    scale = 1 / np.sqrt(evidence + length)  # so that a few deeply cancelled moments do not outvote the rest
+    return (related * scale).astype(np.complex64).view(np.float32), evidence * scale
+
+
+def _best_step(similar: Floats, shortest: int) -> tuple[int, float]:
+    """Return the moment that best parts two blocks of like moments, and its strength, on the eigenvalues' scale."""
+    count = len(similar)
+    early = np.arange(shortest, count - shortest)  # how many moments lie before the step
+    if not len(early):
+        return 0, 0.0
+
+    def block_sums(values: np.ndarray) -> np.ndarray:
+        sums = values.cumsum(axis=0, dtype=np.float64).cumsum(axis=1)
+        before, rows = sums[early - 1, early - 1], sums[early - 1, -1]
+        return np.array([before, sums[-1, -1] - 2 * rows + before, rows - before])
+
+    before, after, across = block_sums(similar) / (block_sums(similar != 0) + 1)
+    strength = (before + after - 2 * across) * early * (count - early) / count
+    strength[across > 0] = 0  # a filter that serves two set-ups errs in opposite ways in them
+    return int(early[strength.argmax()]), float(strength.max())

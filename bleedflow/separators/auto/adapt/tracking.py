@@ -1,0 +1,151 @@
+"""Follow each path's gain through time: edits, fader rides, compression and movement.
+
+A gain is one number for hundreds of bins, so it can be measured in every slice without taking the track's own sound
+for bleed. Each estimate depends only on the audio near it.
+"""
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Flags, Floats
+from bleedflow.dsp.compiled import in_parallel
+from bleedflow.dsp.lanes import LANES, aligned_zeros
+from bleedflow.separators.auto.bands import smoothed
+from bleedflow.separators.auto.cancel.canceller import Canceller
+from bleedflow.separators.auto.cancel.filtering import compare_paths, weigh, working_copy
+
+STEPS = 3
+SLOW_SLICES = 8  # to either side
+STEP_SLICES = SLOW_SLICES + 4  # how far one step looks, but for the filters
+REACH_SLICES = STEPS * STEP_SLICES
+PROBES = 24
+PROBED_BELOW_HZ = 8000
+DOUBT = 30.0  # a fixed path's gain stays exactly as it is until deviation^2 * evidence passes this
+LONE_DOUBT = 80.0  # and this, for one path alone: two sources that play alike can trade gain by chance
+RAISE_PRIOR = 10.0  # evidence per slice against turning a path up
+MOST_AGAINST = 15.0  # evidence that one slice can give of an overdub
+LEEWAY = 3.0  # times what either side of a slice shows alone: in a fade, the louder side shows too little
+GONE = 0.1  # a gain below this is an edit to nothing
+LARGEST_GAIN = 8.0
+MOVE_SMOOTHING = 4  # as `smoothed` takes it: about 150 ms
+MOVE_PRIOR = 2.0  # evidence per slice that a microphone is at its mean position
+GROUPS = 4  # sums are added in an order that does not depend on the number of cores
+
+
+def follow(canceller: Canceller, recorded: Floats, steps: int = STEPS) -> Floats:
+    """Return the gains, (controls, slices), that suit `recorded`, (tiles, channels, slices, 2, LANES)."""
+    resting = canceller.resting_gains(recorded.shape[2])
+    gains, changed = resting.copy(), np.ones(recorded.shape[2], bool)
+    back = STEP_SLICES + 2 * canceller.longest_filter_slices
+    for _ in range(steps):
+        before = gains.copy()
+        # An estimate can only change near a gain that did, so most of a song is measured once.
+        for run in _runs(changed, STEP_SLICES, back):
+            heard = slice(max(0, run.start - back), run.stop + STEP_SLICES)
+            measured = measure(canceller, recorded[:, :, heard], before[:, heard].copy())
+            found = estimate(canceller, resting[:, heard], *measured)
+            gains[:, run] = found[:, run.start - heard.start : run.stop - heard.start]
+        changed = (gains != before).any(axis=0)
+    return gains
+
+
+def measure(canceller: Canceller, recorded: Floats, gains: Floats) -> tuple[Floats, Floats]:
+    """Return `found` and `evidence`, each (controls, slices). The gain that fits a slice best is their ratio."""
+    count = max(1, int(np.count_nonzero(canceller.tile_hz[: len(recorded)] < PROBED_BELOW_HZ)))
+    probes = sorted({round(number) - 1 for number in np.geomspace(1, count, PROBES)})
+    missed, evidence, _ = control_sums(canceller, recorded, gains, probes)
+    return missed + evidence * gains, evidence
+
+
+def estimate(canceller: Canceller, resting: Floats, found: Floats, evidence: Floats) -> Floats:
+    """Return the gains that `measure` points to. Those of fixed paths stay at `resting` unless they clearly differ."""
+    resting, found, evidence = resting.T, found.T, evidence.T
+    target, moves = canceller.target[canceller.first_paths], canceller.moves[canceller.first_paths]
+    moving = smoothed(found, MOVE_SMOOTHING) / (smoothed(evidence, MOVE_SMOOTHING) + MOVE_PRIOR)
+
+    # An edit of the target changes all its paths alike, which shows sooner than a change in one of them.
+    sharp = canceller.rides is not None  # older profiles sound as they did
+    into = (target[:, None] == np.arange(canceller.channels)).astype(np.float32)
+    together = (found * resting * ~moves) @ into, (evidence * resting**2 * ~moves) @ into
+    expected = resting * _adjusted(np.ones_like(together[0]), *together, DOUBT, sharp)[:, target]
+    fixed = _adjusted(expected, found, evidence, LONE_DOUBT, sharp)
+    if sharp:
+        # An overdub was never in the room, so it is missing from all the paths out of its track at once.
+        source = canceller.source[canceller.first_paths]
+        against = (evidence * expected - 2 * found) * expected * ~moves  # how much better no bleed fits
+        present = ~_overdubbed(against @ (source[:, None] == np.arange(canceller.channels)))[:, source]
+        fixed, moving = fixed * present, moving * present
+    bounded = np.interp(fixed, (GONE, 2 * GONE, LARGEST_GAIN), (0, 2 * GONE, LARGEST_GAIN))
+    return np.ascontiguousarray(np.where(moves, moving, bounded).T, np.float32)
+
+
+def control_sums(canceller: Canceller, recorded: Floats, gains: Floats, tiles: list[int]) -> Floats:
+    """Return the sums that `compare_paths` makes for each control, over `tiles`: (3, controls, slices)."""
+    slices = recorded.shape[2]
+    ones, unity = np.ones(slices, np.float32), np.ones_like(gains)
+
+    def add_up(group: list[int]) -> Floats:
+        sums = np.zeros((3, *gains.shape), np.float32)
+        weights, scratch = aligned_zeros(slices, LANES), working_copy(1, slices)[0]
+        for index in group:
+            tile, cleaned = canceller.tiles[index], canceller.clean_tile(index, recorded[index], gains, 2)
+            for target, paths in canceller.paths_into.items():
+                weigh(cleaned[target], ones, 0.0, weights)
+                by_path = canceller.filters_into(target, tile, tile.taps)
+                gates = canceller.gated(target, tile, recorded[index], cleaned, unity)
+                control = canceller.control_of_path[paths]
+                compare_paths(cleaned, target, *by_path, gates, control, weights, scratch, sums)
+        return sums
+
+    return np.asarray(sum(in_parallel(add_up, [tiles[group::GROUPS] for group in range(GROUPS)])), np.float32)
+
+
+def _overdubbed(against: Floats) -> Flags:
+    """Return where a channel was not in the room, (slices, channels), given each slice's evidence `against` that.
+
+    It is Viterbi's choice between two states, with a cost of `DOUBT` for each change, over the slices within reach.
+    """
+    against = np.minimum(against, MOST_AGAINST)  # so that it takes more than one stroke
+    before, after = np.full((2, *against.shape), -DOUBT, np.float32)
+    for _ in range(SLOW_SLICES):
+        before[1:], after[:-1] = (before + against)[:-1].clip(-DOUBT, DOUBT), (after + against)[1:].clip(-DOUBT, DOUBT)
+    return np.asarray(before + against + after > 0)
+
+
+def _runs(marked: Flags, ahead: int, back: int) -> list[slice]:
+    """Return runs that hold each slice that has a `marked` one within `ahead` or `back`. Close runs are joined."""
+    places = np.flatnonzero(marked)
+    groups = np.split(places, np.flatnonzero(np.diff(places) > 2 * (ahead + back)) + 1) if len(places) else []
+    return [slice(max(0, group[0] - ahead), group[-1] + 1 + back) for group in groups]
+
+
+def _adjusted(gain: Floats, found: Floats, evidence: Floats, doubt: float, sharp: bool) -> Floats:
+    """Return `gain`, moved to `found / evidence` where chance cannot explain the difference: slowly, then quickly.
+
+    If `sharp`, it moves slowly only where both the past and the future call for it, so that an edit stays a step.
+    """
+    for reach in (SLOW_SLICES, 1):
+        missed, weight = sum_around(found - evidence * gain, reach), sum_around(evidence, reach)
+        # A faint prediction may be the target's own sound, come back by way of the source. It must not be turned up.
+        deviation = missed / (weight + np.where(missed > 0, np.float32(RAISE_PRIOR * (reach + 1)), np.float32(1e-9)))
+        sure = np.clip(deviation * missed / doubt - 1, 0, 1)
+        for side in ((1, 0), (0, 1)) if sharp and reach > 1 else ():
+            seen, known = sum_around(found - evidence * gain, reach, side), sum_around(evidence, reach, side)
+            allowed = (
+                LEEWAY * (seen + RAISE_PRIOR * deviation) / (known + RAISE_PRIOR)
+            )  # a side that shows nothing agrees
+            deviation = np.clip(allowed, np.minimum(deviation, 0), np.maximum(deviation, 0))
+        gain = gain + deviation * sure
+    return gain
+
+
+def sum_around(values: Floats, reach: int, sides: tuple[int, int] = (1, 1)) -> Floats:
+    """Return sums along the first axis, under a triangle that is 1 in the middle and ends past `reach`.
+
+    `sides` weighs its past and its future.
+    """
+    summed = values.copy()
+    for shift in range(1, reach + 1):
+        share = np.float32(1 - shift / (reach + 1))
+        summed[shift:] += share * sides[0] * values[:-shift]
+        summed[:-shift] += share * sides[1] * values[shift:]
+    return summed

@@ -1,0 +1,1 @@
+"""The linear stage: filters that predict the bleed from the other tracks, and their fit."""

@@ -1,0 +1,204 @@
+"""The linear stage: subtract from each channel what the other cleaned channels predict of it.
+
+    y[m](f, t) = x[m](f, t) - sum over paths p into m of g[p](t) * sum over k of h[p, k](f) * y[source of p](f, t - k)
+
+A path's gain g is its control. It is 1 on a fixed path, unless the audio was edited, and follows the
+microphone's position on a path that describes movement.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Flags, Floats, Indices
+from bleedflow.dsp.compiled import in_parallel
+from bleedflow.dsp.lanes import LANES, aligned_zeros
+from bleedflow.dsp.stft import Stft
+from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, TAP_GROUP, clean_channel, working_copy
+from bleedflow.separators.auto.cancel.gates import apply_gates
+from bleedflow.separators.auto.cancel.tiles import from_tiles
+from bleedflow.separators.auto.checks import require, require_floats, require_indices
+
+OVERLAP = 4  # at 3, about 2 dB less bleed is cancelled; at 6, no more
+WINDOWS_FRAMES = tuple(2**power for power in range(10, 18))
+MOST_ROUNDS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """The filters of all paths over sixteen bins.
+
+    Attributes
+    ----------
+    filters : ndarray, shape (paths, most taps, 2, LANES)
+    taps : ndarray, shape (paths,)
+        How many taps each path uses: 0 where it does not leak.
+    rounds : int
+        How often every channel is cleaned, each time from cleaner references.
+    rough_rounds : int
+        So many of them, at first, use only the first taps. They just give the next round better references.
+    leftover, mean_gates : ndarray, shape (paths,), or None
+        How much of each path's target is left in its source, as `apply_gates` takes it, and the share of the source's
+        energy that then passes.
+    """
+
+    filters: Floats
+    taps: Indices
+    rounds: int
+    rough_rounds: int = 0
+    leftover: Floats | None = None
+    mean_gates: Floats | None = None
+
+    def with_paths(self, paths: Indices) -> Self:
+        """Return a copy that holds these paths, in this order."""
+        filters = aligned_zeros(len(paths), *self.filters.shape[1:])
+        filters[:] = self.filters[paths]
+        leftover, mean_gates = (None if each is None else each[paths] for each in (self.leftover, self.mean_gates))
+        return replace(self, filters=filters, taps=self.taps[paths], leftover=leftover, mean_gates=mean_gates)
+
+    def with_fixed_gates(self, paths: Flags) -> Self:
+        """Return a copy in which the gates of these paths stand still, at their means."""
+        if self.leftover is None or self.mean_gates is None:
+            return self
+        filters = aligned_zeros(*self.filters.shape)
+        np.multiply(self.filters, np.where(paths, self.mean_gates, 1)[:, None, None, None], out=filters)
+        return replace(self, filters=filters, leftover=self.leftover * ~paths, mean_gates=None)
+
+
+@dataclass(frozen=True, eq=False)
+class Canceller:
+    """Paths from `source` to `target` channels, grouped by target in the order in which they are cleaned.
+
+    Attributes
+    ----------
+    target, source, label : ndarray, shape (paths,)
+        Neighbours with the same label share a control.
+    moves : ndarray, shape (paths,)
+        Whether the path describes movement.
+    rides : ndarray, shape (channels,), or None
+        Whether the channel went through a compressor or a moving fader. With None, as in older profiles, overdubs are
+        not looked for either.
+    """
+
+    sample_rate: int
+    window_frames: int
+    channels: int
+    target: Indices
+    source: Indices
+    label: Indices
+    moves: Flags
+    tiles: tuple[Tile, ...]
+    rides: Flags | None = None
+
+    def __post_init__(self) -> None:
+        paths = len(self.target)
+        require(self.window_frames in WINDOWS_FRAMES and self.sample_rate > 0, "the window")
+        require(0 < len(self.tiles) * LANES < self.stft.bins, "the number of tiles")
+        require(self.label.shape == self.moves.shape == (paths,) and bool((self.label >= 0).all()), "the controls")
+        require(self.rides is None or self.rides.shape == (self.channels,), "the number of channels")
+        for channel in (self.target, self.source):
+            require_indices(channel, paths, self.channels, "a path's channel")
+        for tile in self.tiles:
+            most = tile.filters.shape[1]
+            require_floats(tile.filters, (paths, most, 2, LANES), "a tile's filters")
+            require_indices(tile.taps, paths, min(most, PAST) + 1, "a filter's length")
+            for values in (tile.leftover, tile.mean_gates):
+                if values is not None:
+                    require_floats(values, (paths,), "a tile's gates")
+            require(not (tile.taps % TAP_GROUP).any() and 0 <= tile.rounds <= MOST_ROUNDS, "a filter's length")
+
+    @cached_property
+    def stft(self) -> Stft:
+        return Stft(self.window_frames, self.window_frames // OVERLAP)
+
+    @cached_property
+    def tile_hz(self) -> Floats:
+        """The frequency in the middle of each tile."""
+        return np.asarray(
+            (np.arange(len(self.tiles)) + 0.5) * LANES * self.sample_rate / self.window_frames, np.float32
+        )
+
+    @cached_property
+    def paths_into(self) -> dict[int, slice]:
+        """The paths into each channel that has any."""
+        edges = np.flatnonzero(np.diff(self.target, prepend=-1, append=-1)).tolist()
+        return {int(self.target[start]): slice(start, stop) for start, stop in pairwise(edges)}
+
+    @cached_property
+    def first_paths(self) -> Indices:
+        """The first path of each control."""
+        return np.flatnonzero(np.diff(self.label, prepend=-1))
+
+    @cached_property
+    def control_of_path(self) -> Indices:
+        return np.asarray(np.cumsum(np.diff(self.label, prepend=-1) != 0) - 1)
+
+    @property
+    def riding(self) -> Indices:
+        return np.flatnonzero(() if self.rides is None else self.rides)
+
+    @property
+    def longest_filter_slices(self) -> int:
+        return max((int(tile.taps.max(initial=0)) for tile in self.tiles), default=0)
+
+    def resting_gains(self, slices: int) -> Floats:
+        """Return the gains, (controls, slices), of a recording in which nothing was edited and nothing moves."""
+        return np.repeat(1 - self.moves[self.first_paths, None].astype(np.float32), slices, axis=1)
+
+    def with_paths(self, paths: Indices) -> Self:
+        """Return a copy that holds these paths, in this order."""
+        return replace(
+            self,
+            target=self.target[paths],
+            source=self.source[paths],
+            label=self.label[paths],
+            moves=self.moves[paths],
+            tiles=tuple(tile.with_paths(paths) for tile in self.tiles),
+        )
+
+    def with_fixed_gates(self, channels: Flags) -> Self:
+        """Return a copy that is a plain filter for these channels."""
+        return replace(self, tiles=tuple(tile.with_fixed_gates(channels[self.target]) for tile in self.tiles))
+
+    def bleed(self, tiled: Floats, gains: Floats, rides: Floats, frames: int) -> Floats:
+        """Return the bleed, (channels, frames), in `tiled`, which is used up. It was multiplied by `rides`."""
+
+        def keep_bleed(index: int) -> None:
+            tiled[index] -= self.clean_tile(index, tiled[index], gains)[:, PAST:-LEAD]
+            tiled[index, self.riding] /= rides[self.riding, :, None, None]
+
+        def synthesise(channel: int) -> None:
+            bleed[channel] = from_tiles(tiled, channel, self.stft, frames)
+
+        in_parallel(keep_bleed, range(len(tiled)))
+        bleed = np.zeros((self.channels, frames), np.float32)
+        in_parallel(synthesise, self.paths_into)
+        return bleed
+
+    def clean_tile(self, index: int, recorded: Floats, gains: Floats, rounds: int | None = None) -> Floats:
+        """Return a working copy of one tile, (channels, slices, 2, LANES), after its own or the given `rounds`."""
+        cleaned = working_copy(*recorded.shape[:2])
+        cleaned[:, PAST:-LEAD] = recorded
+        tile = self.tiles[index]
+        for number in range(tile.rounds if rounds is None else rounds):
+            taps = np.minimum(tile.taps, TAP_GROUP) if number < tile.rough_rounds else tile.taps
+            for channel in self.paths_into:
+                gated = self.gated(channel, tile, recorded, cleaned, gains)
+                clean_channel(recorded[channel], cleaned, channel, *self.filters_into(channel, tile, taps), gated)
+        return cleaned
+
+    def filters_into(self, channel: int, tile: Tile, taps: Indices) -> tuple[Indices, Floats, Indices]:
+        """Return the source, filter and length of each path into `channel`, as the kernels take them."""
+        paths = self.paths_into[channel]
+        return self.source[paths], tile.filters[paths], taps[paths]
+
+    def gated(self, channel: int, tile: Tile, recorded: Floats, cleaned: Floats, gains: Floats) -> Floats:
+        """Return the gain of each path into `channel`, (paths, slices): that of its control, times its gate."""
+        paths = self.paths_into[channel]
+        by_path: Floats = gains[self.control_of_path[paths]]
+        if tile.leftover is not None:
+            apply_gates(recorded[channel], cleaned, self.source[paths], tile.taps[paths], tile.leftover[paths], by_path)
+        return by_path

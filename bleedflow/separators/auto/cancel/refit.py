@@ -1,0 +1,71 @@
+"""The kernel that refits all the paths into one channel, in one tile."""
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Floats, Indices
+from bleedflow.dsp.compiled import ordered_kernel
+from bleedflow.dsp.lanes import LANES, larger, load, real_lanes, smaller, store
+from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, subtract, weigh
+from bleedflow.separators.auto.cancel.regression import (
+    CHUNK_SLICES,
+    correlations,
+    gram_matrices,
+    hold_out,
+    improve,
+    invert,
+)
+
+
+@ordered_kernel
+def refit_paths(
+    cleaned: Floats,
+    target: int,
+    source: Indices,
+    filters: Floats,
+    taps: Indices,
+    ridge: Floats,
+    trust: Floats,
+    ceiling: Floats,
+    least: Floats,
+    tally: Floats,
+    held: Floats,
+    gains: Floats,
+    usable: Floats,
+    cuts: Indices,
+    floor_share: float,
+    reweighings: int,
+    passes: int,
+) -> None:
+    """Refit each path in turn, `passes` times over, keeping `cleaned[target]` up to date.
+
+    The arrays from `source` to `held` have a row for each path. `improve` fills `tally`, and `hold_out` fills `held`.
+    A bin with less evidence than `least` gets no filter. The weights are renewed before each of the first
+    `reweighings` paths.
+    """
+    paths, most = filters.shape[:2]
+    weights = np.empty((len(usable), LANES), np.float32)
+    scratch = np.empty((2, PAST + CHUNK_SLICES, 2, LANES), np.float32)
+    cross = np.empty((2, most, 2, LANES), np.float32)
+    gram = np.empty((paths, 2, most, most, 2, LANES), np.float32)
+    inverse = np.empty((paths + 1, most, most, 2, LANES), np.float32)
+    residual, step = cleaned[target], scratch[0]
+    for turn in range(passes):
+        for p in range(paths):
+            heard, count, slot = cleaned[source[p]], taps[p], p if passes > 1 else 0
+            if turn == 0 and p < reweighings:
+                weigh(residual, usable, floor_share, weights)
+            if count == 0:
+                continue
+            if turn == 0:
+                gram_matrices(heard, weights, gains[p], cuts, count, scratch, gram[slot])
+                # Both halves, 0 and 1. Given as literals, they would have `invert` compiled a second time.
+                invert(gram[slot], turn, turn + 1, ridge[p], count, inverse[slot])
+                evidence = real_lanes(load(gram, (slot, 0, LEAD, LEAD)) + load(gram, (slot, 1, LEAD, LEAD)))
+                store(trust, (p, 0), load(trust, (p, 0)) * larger(smaller(evidence / least[p] - 1, 1), 0))
+            correlations(heard, residual, weights, gains[p], cuts, count, cross)
+            if turn == passes - 1:
+                held[p, 0], held[p, 1] = hold_out(
+                    gram[slot], cross, filters[p], ridge[p], count, inverse[paths], scratch
+                )
+            improve(inverse[slot], cross, ridge[p], trust[p], ceiling[p], count, filters[p], step, tally[p])
+            subtract(residual, heard, step, count, gains[p])

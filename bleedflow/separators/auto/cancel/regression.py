@@ -1,0 +1,197 @@
+"""Kernels that fit the canceller's filters in one tile, by weighted least squares. See `filtering` for the layout.
+
+Sums are kept apart for two halves of the time: the even and the odd stretches between `cuts`.
+"""
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Floats, Indices
+from bleedflow.dsp.compiled import ordered_kernel
+from bleedflow.dsp.lanes import (
+    complex_lanes,
+    conjugate,
+    inner,
+    larger,
+    load,
+    plus_product,
+    real_lanes,
+    root,
+    smaller,
+    store,
+    total,
+)
+from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, TAP_GROUP
+
+CHUNK_SLICES = 96  # the lag products of so many slices stay in the first-level cache
+LOADING = 3e-5  # on the diagonal, against rounding in float32
+
+
+@ordered_kernel
+def gram_matrices(
+    source: Floats, weights: Floats, gain: Floats, cuts: Indices, taps: int, scratch: Floats, gram: Floats
+) -> None:
+    """Set `gram[half, j, k]` to the weighted sum of conj(tap j's input) * tap k's input."""
+    zero = complex_lanes(real_lanes(0), 0)
+    for half in range(2):
+        for j in range(taps):
+            for k in range(j + 1):
+                store(gram, (half, j, k), zero)
+    weighted = scratch[1].reshape(-1, scratch.shape[-1])
+    products = scratch[0]
+    for stretch in range(len(cuts) - 1):
+        half = stretch % 2
+        for first in range(cuts[stretch], cuts[stretch + 1], CHUNK_SLICES):
+            count = min(CHUNK_SLICES, cuts[stretch + 1] - first)
+            for t in range(count):
+                store(weighted, t, load(weights, first + t) * (gain[first + t] * gain[first + t]))
+            for lag in range(taps):
+                now = PAST + LEAD + first
+                for t in range(lag + 1 - taps, count):
+                    store(products, PAST + t, conjugate(load(source, now + t - lag)) * load(source, now + t))
+                for k in range(0, taps - lag, TAP_GROUP):
+                    a0 = a1 = a2 = a3 = zero
+                    p1, p2, p3 = (
+                        load(products, PAST - k - 1),
+                        load(products, PAST - k - 2),
+                        load(products, PAST - k - 3),
+                    )
+                    for t in range(count):
+                        p0, w = load(products, PAST - k + t), load(weighted, t)
+                        a0, a1 = plus_product(a0, w, p0), plus_product(a1, w, p1)
+                        a2, a3 = plus_product(a2, w, p2), plus_product(a3, w, p3)
+                        p1, p2, p3 = p0, p1, p2
+                    for tap in range(k, min(k + TAP_GROUP, taps - lag)):
+                        store(gram, (half, tap + lag, tap), load(gram, (half, tap + lag, tap)) + a0)
+                        a0, a1, a2 = a1, a2, a3
+    for half in range(2):
+        for j in range(taps):
+            for k in range(j):
+                store(gram, (half, k, j), conjugate(load(gram, (half, j, k))))
+
+
+@ordered_kernel
+def correlations(
+    source: Floats, residual: Floats, weights: Floats, gain: Floats, cuts: Indices, taps: int, cross: Floats
+) -> None:
+    """Set `cross[half, k]` to the weighted sum of conj(tap k's input) * residual."""
+    zero = complex_lanes(real_lanes(0), 0)
+    for half in range(2):
+        for k in range(0, taps, TAP_GROUP):
+            a0 = a1 = a2 = a3 = zero
+            for stretch in range(half, len(cuts) - 1, 2):
+                now = PAST + LEAD - k
+                first = now + cuts[stretch]
+                s1, s2, s3 = load(source, first - 1), load(source, first - 2), load(source, first - 3)
+                for t in range(cuts[stretch], cuts[stretch + 1]):
+                    s0, r = load(source, now + t), conjugate(load(residual, PAST + t) * (load(weights, t) * gain[t]))
+                    a0, a1 = plus_product(a0, r, s0), plus_product(a1, r, s1)
+                    a2, a3 = plus_product(a2, r, s2), plus_product(a3, r, s3)
+                    s1, s2, s3 = s0, s1, s2
+            for tap in range(k, k + TAP_GROUP):
+                store(cross, (half, tap), conjugate(a0))
+                a0, a1, a2 = a1, a2, a3
+
+
+@ordered_kernel
+def invert(gram: Floats, first_half: int, last_half: int, ridge: Floats, taps: int, inverse: Floats) -> None:
+    """Set the lower triangle of `inverse` to M, where M^H M is the inverse of these halves' gram plus their ridge."""
+    share = np.float32((last_half - first_half + 1) / 2)
+    for j in range(taps):
+        # Row j of the Cholesky factor goes above the diagonal, as column j.
+        for k in range(j + 1):
+            z = load(gram, (first_half, j, k))
+            if last_half > first_half:
+                z += load(gram, (last_half, j, k))
+            least = real_lanes(z) * LOADING + share * ridge[j]
+            for i in range(k):
+                z -= load(inverse, (i, j)) * conjugate(load(inverse, (i, k)))
+            if k < j:
+                store(inverse, (k, j), z * real_lanes(load(inverse, (k, k))))
+            else:
+                store(inverse, (j, j), complex_lanes(1 / root(larger(real_lanes(z), 0) + least), 0))
+        for i in range(j):
+            z = complex_lanes(real_lanes(0), 0)
+            for k in range(i, j):
+                z -= load(inverse, (k, j)) * load(inverse, (k, i))
+            store(inverse, (j, i), z * real_lanes(load(inverse, (j, j))))
+
+
+@ordered_kernel
+def solve(inverse: Floats, taps: int, vector: Floats) -> None:
+    """Multiply `vector` in place by M^H M."""
+    for i in range(taps - 1, -1, -1):
+        z = complex_lanes(real_lanes(0), 0)
+        for k in range(i + 1):
+            z = plus_product(z, load(inverse, (i, k)), load(vector, k))
+        store(vector, i, z)
+    for k in range(taps):
+        z = complex_lanes(real_lanes(0), 0)
+        for i in range(k, taps):
+            z = plus_product(z, conjugate(load(inverse, (i, k))), load(vector, i))
+        store(vector, k, z)
+
+
+@ordered_kernel
+def hold_out(
+    gram: Floats, cross: Floats, filter_: Floats, ridge: Floats, taps: int, inverse: Floats, scratch: Floats
+) -> tuple[float, float]:
+    """Fit a filter on each half and predict the other. Return the correlation found there, and the energy claimed.
+
+    On a real path the two are equal.
+    """
+    whole, fitted = scratch[0], scratch[1]
+    for half in range(2):
+        for j in range(taps):
+            z = load(cross, (half, j))
+            for k in range(taps):
+                z = plus_product(z, load(gram, (half, j, k)), load(filter_, k))
+            store(whole, half * taps + j, z)
+    found = claimed = real_lanes(0)
+    for half in range(2):
+        for j in range(taps):
+            store(fitted, j, load(whole, half * taps + j))
+        invert(gram, half, half, ridge, taps, inverse)
+        solve(inverse, taps, fitted)
+        for j in range(taps):
+            z = complex_lanes(real_lanes(0), 0)
+            for k in range(taps):
+                z = plus_product(z, load(gram, (1 - half, j, k)), load(fitted, k))
+            found += inner(load(fitted, j), load(whole, (1 - half) * taps + j))
+            claimed += inner(load(fitted, j), z)
+    return total(found), total(claimed)
+
+
+@ordered_kernel
+def improve(
+    inverse: Floats,
+    cross: Floats,
+    ridge: Floats,
+    trust: Floats,
+    ceiling: float,
+    taps: int,
+    filter_: Floats,
+    step: Floats,
+    tally: Floats,
+) -> None:
+    """Move `filter_` to `trust` times the best fit, and set `step` to the move.
+
+    A bin whose filter has more energy than `ceiling` is faded out. `tally[0]` gets each tap's energy and `tally[1]` how
+    far the data, not the prior, decide it, summed over the lanes.
+    """
+    for k in range(taps):
+        store(step, k, load(cross, (0, k)) + load(cross, (1, k)) - load(filter_, k) * ridge[k])
+    solve(inverse, taps, step)
+    energy = real_lanes(0)
+    for k in range(taps):
+        store(step, k, load(filter_, k) + load(step, k))
+        energy += inner(load(step, k), load(step, k))
+    plausible = larger(smaller(2 - energy / ceiling, 1), 0)
+    for k in range(taps):
+        best = load(step, k) * plausible
+        store(step, k, best * load(trust, 0) - load(filter_, k))
+        store(filter_, k, best * load(trust, 0))
+        variance = real_lanes(0)
+        for i in range(k, taps):
+            variance += inner(load(inverse, (i, k)), load(inverse, (i, k)))
+        tally[0, k] = total(inner(best, best))
+        tally[1, k] = total(1 - variance * ridge[k])

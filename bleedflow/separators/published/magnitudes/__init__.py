@@ -1,0 +1,1 @@
+"""Methods that use levels and no phase: the time-channel NMFs and DMNMF."""

@@ -1,0 +1,1 @@
+"""Put the tracks on one timeline: by their time stamps, their offsets and their clocks."""

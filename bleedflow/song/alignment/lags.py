@@ -1,0 +1,199 @@
+"""Find how much later one track holds the same sound as another.
+
+The fine search correlates whitened waveforms within `SEARCH_S` of a guess. A lag counts only if it fits far better than
+any other: music repeats itself, but its waveform does not, so another take of the same song has no such lag. For an
+offset of any size, the guesses come from the tracks' envelopes. Faint bleed hardly shows in those, so the start of each
+track is also looked for all through the other. Time grows with the tracks' length, and not with its square.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.stft import Stft
+from bleedflow.separators.excerpts import STEP_S
+from bleedflow.song.evidence.listening import at_rate, phases
+from bleedflow.song.evidence.session import Session
+from bleedflow.song.timeline import Timeline
+
+SEARCH_S = 10
+WINDOW_S, SEGMENT_S = 40, 5  # short segments, so that a drifting clock does not smear the peak
+OVERLAP_S = 20  # the least that two tracks must have in common for a far offset to be found
+SEARCH_RATE = 4000
+STANDS_OUT = 2.5  # the best offset against the next best
+STANDS_OUT_OF_EXPORT = 4.0  # for tracks that start and end together, which were likely exported together
+
+_POOL = 8  # lags that are taken together: 2 ms
+_WHITENER = Stft(512, 256)
+_ENVELOPE_GUESSES = 3
+_SCAN_BLOCK_S = 100
+_SLIP_WINDOWS = 6
+
+Doubles = NDArray[np.float64]
+
+
+@dataclass(frozen=True, order=True)
+class Match:
+    """How far a lag stands out, and how much later it puts the track."""
+
+    stands_out: float
+    by_s: float
+
+
+@dataclass
+class Searcher:
+    """Compares a track with an anchor. A shift is the anchor's time at which the track starts, in whole seconds."""
+
+    session: Session
+    _windows: dict[tuple[int, int], Floats] = field(default_factory=dict)
+
+    def near(self, number: int, anchor: int) -> Match | None:
+        """Search around the place that the track has, and around a common start, in case the stamps are wrong."""
+        shift = round(apart_s := self._apart_s(number, anchor))
+        ends_apart_s = self.session.tracks[number].stop_s - self.session.tracks[anchor].stop_s
+        least = STANDS_OUT if abs(apart_s) + abs(ends_apart_s) > 1e-3 else STANDS_OUT_OF_EXPORT
+        return self._first_match(number, anchor, dict.fromkeys((shift, shift if abs(apart_s) < 2 else 0)), least)
+
+    def far(self, number: int, anchor: int, thorough: bool) -> Match | None:
+        """Search every offset at which the two overlap. Unless `thorough`, only the envelopes' best guess is tried."""
+
+        def guesses() -> Iterator[int]:
+            yield from self._envelope_shifts(number, anchor)[: _ENVELOPE_GUESSES if thorough else 1]
+            if thorough:
+                yield self._scanned_shift(number, anchor)
+                yield -self._scanned_shift(anchor, number)
+
+        if min(self._length_s(number), self._length_s(anchor)) < OVERLAP_S / 2:
+            return None
+        match = self._first_match(number, anchor, guesses(), STANDS_OUT)
+        if match is None:
+            return None
+        first_s, stop_s = self._overlap_s(number, anchor, round(self._apart_s(number, anchor) + match.by_s))
+        if stop_s - first_s < OVERLAP_S / 2:  # the click where one file ends fits the click where another starts
+            return None
+        return match if abs(match.by_s) > SEARCH_S or match.stands_out >= STANDS_OUT_OF_EXPORT else None
+
+    def envelope_likeness(self, number: int, anchor: int) -> float:
+        """Return how well the two envelopes fit at best, to choose the pairs that are worth a far search."""
+        return float(self._envelope_fit(number, anchor).max())
+
+    def slips(self, number: int, anchor: int) -> tuple[Doubles, Doubles]:
+        """Return times all through the track, from its start, and how much later it belongs at each."""
+        shift = round(self._apart_s(number, anchor))
+        edges = np.linspace(*self._overlap_s(number, anchor, shift), _SLIP_WINDOWS + 1).round().astype(int).tolist()
+        starts = [self._liveliest(number, *part) for part in pairwise(edges)]
+        matches = {start + WINDOW_S / 2: self._match(number, anchor, start, shift) for start in starts}
+        sure = {time_s: match.by_s for time_s, match in matches.items() if match.stands_out >= STANDS_OUT}
+        return np.array(list(sure)), np.array(list(sure.values()))
+
+    def _first_match(self, number: int, anchor: int, shifts: Iterable[int], least: float) -> Match | None:
+        for shift in shifts:
+            match = self._match(number, anchor, self._liveliest(number, *self._overlap_s(number, anchor, shift)), shift)
+            if match.stands_out >= least:
+                return match
+        return None
+
+    def _match(self, number: int, anchor: int, start_s: int, shift: int) -> Match:
+        stands_out, lag_s = _best_lag(self._window(number, start_s), self._window(anchor, start_s + shift))
+        return Match(stands_out, lag_s + shift - self._apart_s(number, anchor))
+
+    def _apart_s(self, number: int, anchor: int) -> float:
+        return self.session.tracks[number].offset_s - self.session.tracks[anchor].offset_s
+
+    def _length_s(self, number: int) -> int:
+        return round(len(self.session.powers[number].T) * STEP_S)
+
+    def _overlap_s(self, number: int, anchor: int, shift: int) -> tuple[int, int]:
+        """Return the part of the track in which the anchor sounds too."""
+        return max(0, -shift), min(self._length_s(number), self._length_s(anchor) - shift)
+
+    def _liveliest(self, number: int, first_s: int, stop_s: int) -> int:
+        """Return the start of the first window in which the track sounds about as much as it ever does."""
+        level = self.session.powers[number][:, : max(0, round(stop_s / STEP_S))].sum(axis=0) ** 0.25
+        starts = range(first_s, max(first_s + 1, stop_s - WINDOW_S // 2), WINDOW_S)
+        sums = [level[round(start / STEP_S) : round((start + WINDOW_S) / STEP_S)].sum() for start in starts]
+        return next(start for start, total in zip(starts, sums, strict=True) if total >= 0.7 * max(sums))
+
+    def _envelope_fit(self, number: int, anchor: int) -> Doubles:
+        """Return the correlation of the two tracks' onsets against chance, for each step of the track's start."""
+        ours, theirs = (_onsets(self.session.powers[each]) for each in (number, anchor))
+        size = fft.next_fast_len(len(ours) + len(theirs), real=True)
+
+        def correlation(power: int) -> Doubles:
+            circular = fft.irfft(fft.rfft(theirs**power, size) * fft.rfft(ours**power, size).conj(), size)
+            return np.asarray(np.roll(circular, len(ours))[: len(ours) + len(theirs)])
+
+        return np.asarray(correlation(1) / np.sqrt(np.maximum(correlation(2), 0) + OVERLAP_S / STEP_S / 2))
+
+    def _envelope_shifts(self, number: int, anchor: int) -> list[int]:
+        fit, shifts = self._envelope_fit(number, anchor), []
+        times_s = (np.arange(len(fit)) - self.session.powers[number].shape[1]) * STEP_S
+        for _ in range(_ENVELOPE_GUESSES):
+            shifts.append(round(times_s[fit.argmax()]))
+            fit[np.abs(times_s - shifts[-1]) < SEARCH_S - 1] = -np.inf  # the fine search covers those
+        return shifts
+
+    def _scanned_shift(self, number: int, anchor: int) -> int:
+        """Return the shift at which the first sound of the track fits the anchor's waveform best."""
+        level = self.session.powers[number].sum(axis=0)
+        head_s = int(np.argmax(level > 1e-4 * level.mean()) * STEP_S)
+        head = self._whitened(number, head_s, head_s + OVERLAP_S)
+        segments = head * (
+            np.arange(len(head)) // (SEGMENT_S * SEARCH_RATE) == np.arange(OVERLAP_S // SEGMENT_S)[:, None]
+        )
+        size, lags = (_SCAN_BLOCK_S + OVERLAP_S) * SEARCH_RATE, _SCAN_BLOCK_S * SEARCH_RATE
+        wanted, best = fft.rfft(segments, size).conj(), (0.0, 0.0)
+        for start_s in range(0, self._length_s(anchor), _SCAN_BLOCK_S):
+            block = self._whitened(anchor, start_s, start_s + _SCAN_BLOCK_S + OVERLAP_S)
+            fit = np.square(fft.irfft(fft.rfft(block, size) * wanted, size)[:, :lags]).sum(axis=0)
+            pooled = fit.reshape(-1, _POOL).sum(axis=1)
+            best = max(best, (float(pooled.max()), start_s + int(pooled.argmax()) * _POOL / SEARCH_RATE))
+        return round(best[1]) - head_s
+
+    def _window(self, number: int, start_s: int) -> Floats:
+        """Return `WINDOW_S` of a track with `SEARCH_S` on both sides."""
+        if (number, start_s) not in self._windows:
+            self._windows[number, start_s] = self._whitened(number, start_s - SEARCH_S, start_s + WINDOW_S + SEARCH_S)
+        return self._windows[number, start_s]
+
+    def _whitened(self, number: int, start_s: int, stop_s: int) -> Floats:
+        """Return a stretch of a track's loudest channel, timed from the track's start, and flat in spectrum."""
+        track, rate = self.session.tracks[number], self.session.tracks[number].files[0].sample_rate
+        timeline = Timeline([track.moved(-track.offset_s)], rate, self.session.files)
+        row = int(self.session.powers[number].sum(axis=1).argmax())
+        samples = at_rate(timeline.read_rows([row], start_s * rate, stop_s * rate)[0], rate, SEARCH_RATE)
+        spectra = _WHITENER.analyse(samples / (samples.std() + 1e-20))
+        spectra[:, :8] = 0  # hum and rumble
+        return _WHITENER.synthesise(phases(spectra), len(samples))
+
+
+def _onsets(powers: Floats) -> Doubles:
+    """Return the change of level from each step to the next, at a power of 1. Quiet bleed shows in it too."""
+    level = powers.sum(axis=0, dtype=np.float64)
+    change = np.clip(np.diff(log := np.log(level + 1e-5 * level.mean() + 1e-30), prepend=log[0]), -2, 2)
+    return np.asarray(change / (change.std() + 1e-12))
+
+
+def _best_lag(ours: Floats, theirs: Floats) -> tuple[float, float]:
+    """Return how far the best lag stands out, and how much later the same sound comes in `theirs`."""
+    reach, length = round(SEARCH_S * SEARCH_RATE), round(SEGMENT_S * SEARCH_RATE)
+    size = fft.next_fast_len(length + 2 * reach, real=True)
+    fit, overlap = np.zeros(2 * reach), np.zeros(2 * reach)
+    for start in range(0, round(WINDOW_S * SEARCH_RATE), length):
+        segment, around = ours[start + reach : start + reach + length], theirs[start : start + length + 2 * reach]
+        if (energy := float(segment @ segment)) > 1e-3 * length / _WHITENER.size:
+            fit += fft.irfft(fft.rfft(around, size) * fft.rfft(segment, size).conj(), size)[: 2 * reach] ** 2
+            running = np.cumsum(np.r_[0, around.astype(np.float64) ** 2])
+            overlap += energy * (running[length : length + 2 * reach] - running[: 2 * reach]) / length
+    # Against what chance gives at each lag, which is less where the tracks hardly overlap.
+    pooled = (fit / (overlap + 0.2 * overlap.max() + 1e-20)).reshape(-1, _POOL)
+    best = int(pooled.mean(axis=1).argmax())
+    near = np.abs(np.arange(len(pooled)) - best) * _POOL < 0.15 * SEARCH_RATE  # its own reflections
+    stands_out = pooled[best].mean() / (pooled[~near].mean(axis=1).max() + 1e-20)
+    lag_s = (int(np.where(near[:, None], pooled, 0).argmax()) - reach) / SEARCH_RATE  # the direct sound is the sharpest
+    return float(stands_out), lag_s

@@ -1,0 +1,1 @@
+"""Find the songs in a folder, and the tracks in their files."""

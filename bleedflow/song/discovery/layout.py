@@ -1,0 +1,129 @@
+"""Turn files or clips into tracks: split stereo, polyphonic files, consecutive pieces, overlapping clips."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from bleedflow.audio import AudioFile
+from bleedflow.errors import InputError
+from bleedflow.song.discovery.runs import Run, join_runs
+from bleedflow.song.model import Clip, Piece, Track
+from bleedflow.song.names import is_surround
+
+_SIDE = re.compile(r"(.+)[.%]([LR])", re.IGNORECASE)
+
+
+def tracks_from_files(files: Sequence[AudioFile]) -> list[Track]:
+    """Return the tracks of a plain folder, each starting at 0."""
+    runs = join_runs([file for file in files if file.frames])
+    by_side = {(side[1], side[2].upper()): run for run in runs if (side := _side(run))}
+    tracks = []
+    for run in runs:
+        side = _side(run)
+        pair = [by_side.get((side[1], letter)) for letter in "LR"] if side else []
+        if not (side and pair[0] and pair[1] and any(run is half for half in pair)):
+            tracks.append(Track(_name(run[0]), _pieces(run, 0)))
+        elif run is pair[0]:
+            tracks.append(Track(side[1], _pieces(pair[0], 0) + _pieces(pair[1], 1)))
+    return tracks
+
+
+def tracks_from_clips(clips: Sequence[Clip], files: Mapping[Path, AudioFile]) -> list[Track]:
+    """Return the tracks on which `clips` lie.
+
+    Clips that start together on a track are its channels. Where others overlap, the one that starts later is heard.
+    """
+    pieces: dict[str, list[Piece]] = {}
+    for clip in sorted((clip for clip in clips if clip.path in files), key=lambda clip: clip.position_s):
+        file = files[clip.path]
+        channels = clip.channels or tuple(range(file.channels))
+        if not all(0 <= channel < file.channels for channel in channels):
+            cause = f"track {clip.track!r} plays channel {max(channels) + 1}, but the file has {file.channels}"
+            raise InputError(cause, file.path, "Check that the project and its media belong together.")
+        first = round(clip.offset_s * file.sample_rate)
+        stop = file.frames if clip.length_s is None else first + round(clip.length_s * file.sample_rate)
+        lanes, origin_s = tuple(range(len(channels))), clip.position_s - clip.offset_s
+        piece = Piece(file, channels, lanes, max(first, 0), min(stop, file.frames), origin_s)
+        if piece.first >= piece.stop:
+            continue
+        earlier = pieces.get(clip.track, [])
+        if beside := [other for other in earlier if other.start_s == piece.start_s]:
+            free = 1 + max(max(other.lanes) for other in beside)
+            pieces[clip.track] = [*earlier, replace(piece, lanes=tuple(free + lane for lane in lanes))]
+        else:
+            pieces[clip.track] = [*(part for other in earlier for part in _outside(other, piece)), piece]
+    names = dict.fromkeys(clip.track for clip in clips if clip.track in pieces)
+    return [Track(name, tuple(sorted(pieces[name], key=lambda piece: piece.start_s))) for name in names]
+
+
+def _side(run: Run) -> re.Match[str] | None:
+    return _SIDE.fullmatch(run[0].path.stem) if run[0].channels == 1 else None
+
+
+def _name(file: AudioFile) -> str:
+    """A recorder names its files after the take, and keeps the track's name inside. A DAW names them after tracks."""
+    return (_channel_name(file, 0) if file.take and file.channels == 1 else "") or file.path.stem
+
+
+def _channel_name(file: AudioFile, channel: int) -> str:
+    return file.channel_names[channel].strip() if channel < len(file.channel_names) else ""
+
+
+def _pieces(run: Run, first_lane: int) -> tuple[Piece, ...]:
+    channels = tuple(range(run[0].channels))
+    pieces, frames = [], 0
+    for file in run:
+        lanes = tuple(first_lane + channel for channel in channels)
+        pieces.append(Piece(file, channels, lanes, 0, file.frames, frames / file.sample_rate))
+        frames += file.frames
+    return tuple(pieces)
+
+
+def _outside(piece: Piece, cover: Piece) -> list[Piece]:
+    """Return what is left of `piece` before and after `cover`."""
+    start, stop = (
+        round((time_s - piece.origin_s) * piece.file.sample_rate) for time_s in (cover.start_s, cover.stop_s)
+    )
+    parts = replace(piece, stop=min(piece.stop, start)), replace(piece, first=max(piece.first, stop))
+    return [part for part in parts if part.first < part.stop]
+
+
+def split_polyphonic(tracks: list[Track]) -> list[Track]:
+    """Make each channel a track where there are more than two, unless they are one surround signal."""
+    split = []
+    for track in tracks:
+        many = track.width > 2 and not is_surround(track.name, track.pieces[0].file.channel_names)
+        split += lanes_of(track) if many else [track]
+    return with_unique_names(split)
+
+
+def lanes_of(track: Track) -> list[Track]:
+    """Return each of a track's channels as a track of its own."""
+    return [_lane(track, lane) for lane in range(track.width)]
+
+
+def _lane(track: Track, lane: int) -> Track:
+    pieces = tuple(
+        replace(piece, channels=(piece.channels[piece.lanes.index(lane)],), lanes=(0,))
+        for piece in track.pieces
+        if lane in piece.lanes
+    )
+    name = _channel_name(pieces[0].file, pieces[0].channels[0]) or f"{track.name} {lane + 1}"
+    return replace(track, name=name, pieces=pieces, whole=track.name)
+
+
+def with_unique_names(tracks: list[Track]) -> list[Track]:
+    """Return `tracks` with a number after each name that has been used before."""
+    counts: Counter[str] = Counter()
+    named = []
+    for track in tracks:
+        name = stem = unicodedata.normalize("NFC", track.name)
+        while counts[name.casefold()]:
+            counts[stem.casefold()] += 1
+            name = f"{stem} ({counts[stem.casefold()]})"
+        counts[name.casefold()] += 1
+        named.append(replace(track, name=name))
+    return named

@@ -1,0 +1,114 @@
+"""Join the pieces into which a recorder cut one recording: by their stamps, their names, and their waveforms."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import pairwise, permutations
+from pathlib import Path
+
+from bleedflow.audio import AudioFile
+from bleedflow.song.discovery.seams import SEAMLESS, seam_evidence
+
+Run = list[AudioFile]
+"""Files that follow one another without a gap. Most are one file long."""
+Seam = tuple[AudioFile, AudioFile]
+
+SCRAP_S = 10.0  # too little to learn from
+_SIZE_LIMITS_BYTES = (2 << 30, 4 << 30)
+_MOST_UNORDERED = 24  # polyphonic files that are tried in every order
+_X_LIVE = re.compile(r"[0-9a-f]{8}", re.IGNORECASE)
+_COUNTER = re.compile(r"\d+|(?<![^\W\d_])[a-z](?![^\W\d_])")  # a number, or a letter by itself
+_COUNTS_TAKES = re.compile(r"(?:take[ _-]?|(?<![a-z])t|zoom|tascam_)$")
+
+
+def join_runs(files: Sequence[AudioFile]) -> list[Run]:
+    """Group the files that are consecutive pieces of one recording, each group in order."""
+    ordered = sorted(files, key=lambda file: (file.time_reference or 0, file.path.name.casefold()))
+    stated = ((earlier, later) for earlier, later in permutations(ordered, 2) if _continues(earlier, later))
+    starting = {file.path: [file] for file in files}
+    ending = dict(starting)
+    for earlier, later in (*stated, *_seams_in_series(files), *_seams_in_any_order(ordered)):
+        if earlier.path in ending and later.path in starting and ending[earlier.path] is not starting[later.path]:
+            run = ending.pop(earlier.path)
+            run += starting.pop(later.path)
+            ending[run[-1].path] = run
+    return list(starting.values())
+
+
+def _continues(earlier: AudioFile, later: AudioFile) -> bool:
+    if (earlier.channels, earlier.sample_rate) != (later.channels, later.sample_rate):
+        return False
+    if earlier.channels > 1 and all(_X_LIVE.fullmatch(file.path.stem) for file in (earlier, later)):
+        first, second = earlier.path.stem, later.path.stem
+        bases = (10, 16) if (first + second).isdecimal() else (16,)
+        return any(int(second, base) == int(first, base) + 1 for base in bases)
+    if earlier.time_reference is None or later.time_reference != earlier.time_reference + earlier.frames:
+        return False
+    # The stamps meet to the sample, and the names differ by one number, or by a suffix.
+    first, second = earlier.path.stem, later.path.stem
+    before, after = re.split(r"(\d+)", first), re.split(r"(\d+)", second)
+    if len(before) != len(after):
+        return second.startswith(first) and not second[len(first)].isdecimal()
+    changed = [(old, new) for old, new in zip(before, after, strict=True) if old != new]
+    return len(changed) == 1 and all(part.isdecimal() for part in changed[0])
+
+
+def _may_continue(earlier: AudioFile, later: AudioFile) -> bool:
+    """Whether the headers leave it open: they are alike, and tell of no other time or take."""
+    ours, theirs = (
+        (file.channels, file.sample_rate, file.encoding, file.time_reference or 0, file.scene, file.take)
+        for file in (earlier, later)
+    )
+    return ours == theirs
+
+
+def _seams_in_series(files: Sequence[AudioFile]) -> Iterator[Seam]:
+    """Yield the seams between files whose names count up. Tracks that were cut alike are judged together."""
+    cut_alike: dict[tuple[bool, tuple[int, ...]], list[Run]] = {}
+    for counts_takes, series in _series(files):
+        cut_alike.setdefault((counts_takes, tuple(file.frames for file in series)), []).append(series)
+    for (counts_takes, _), tracks in cut_alike.items():
+        # Numbers in the names of mono or stereo files mostly count tracks, and one seam in thousands fits by chance.
+        if len(tracks) == 1 and tracks[0][0].channels <= 2:
+            continue
+        by_size = not counts_takes and _is_cut_by_size(tracks[0])
+        for seams in zip(*map(pairwise, tracks), strict=True):
+            evidence = seam_evidence(seams)
+            if evidence is not None and (evidence >= SEAMLESS or by_size or _is_full(seams[0][0])):
+                yield from seams
+
+
+def _seams_in_any_order(files: Sequence[AudioFile]) -> Iterator[Seam]:
+    polyphonic = [file for file in files if file.channels > 2]
+    for seam in permutations(polyphonic, 2) if len(polyphonic) <= _MOST_UNORDERED else ():
+        if _may_continue(*seam) and (seam_evidence([seam]) or 0) >= SEAMLESS:
+            yield seam
+
+
+def _series(files: Sequence[AudioFile]) -> Iterator[tuple[bool, Run]]:
+    """Yield the sets of like files whose names differ in one counter, and whether that is a take's number."""
+    by_stem = {file.path.stem.casefold(): file for file in files}
+    families: dict[tuple[Path, str, str], dict[int, AudioFile]] = {}
+    for stem, file in by_stem.items():
+        for found in _COUNTER.finditer(stem):
+            count = int(found[0][-18:]) if found[0].isdecimal() else ord(found[0])
+            families.setdefault((file.path.parent, stem[: found.start()], stem[found.end() :]), {})[count] = file
+    for (_, before, after), members in families.items():
+        if first := by_stem.get(before.rstrip(" _-.(") + after.lstrip(")")):  # Gig, Gig_0001, Gig_0002
+            members[min(members) - 1] = first
+        series: list[Run] = []
+        for count, file in sorted(members.items()):
+            if count - 1 not in members or not _may_continue(members[count - 1], file):
+                series.append([])
+            series[-1].append(file)
+        yield from ((bool(_COUNTS_TAKES.search(before)), run) for run in series if len(run) > 1)
+
+
+def _is_cut_by_size(series: Run) -> bool:
+    """Whether all the files have one length but for a shorter last one, which after a single file is only a scrap."""
+    *full, last = series
+    is_shorter = last.frames < full[0].frames if len(full) > 1 else last.seconds < SCRAP_S <= full[0].seconds
+    return is_shorter and len({file.frames for file in full}) == 1
+
+
+def _is_full(file: AudioFile) -> bool:
+    return any(0.9 * limit < file.stamp[0] <= limit for limit in _SIZE_LIMITS_BYTES)

@@ -1,0 +1,111 @@
+"""A song's tracks while they are being placed and judged."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Floats, Indices
+from bleedflow.dsp.compiled import in_parallel
+from bleedflow.progress import Progress
+from bleedflow.separators.excerpts import STEP_S, survey
+from bleedflow.song.evidence.listening import Excerpts
+from bleedflow.song.evidence.pairs import Pairs
+from bleedflow.song.groups import Groups
+from bleedflow.song.model import Track
+from bleedflow.song.timeline import OpenFiles, Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class Session:
+    """Tracks in their present places, with what is heard there. A change of place makes a new session.
+
+    Attributes
+    ----------
+    powers : tuple of ndarray
+        Each track's `survey`, from its own start.
+    """
+
+    tracks: tuple[Track, ...]
+    powers: tuple[Floats, ...]
+    sample_rate: int
+    files: OpenFiles
+
+    @cached_property
+    def rows(self) -> list[tuple[int, ...]]:
+        """Each track's rows of the excerpts."""
+        stops = accumulate(track.width for track in self.tracks)
+        return [tuple(range(stop - track.width, stop)) for track, stop in zip(self.tracks, stops, strict=True)]
+
+    @cached_property
+    def owner(self) -> Indices:
+        """Each row's track."""
+        return np.repeat(np.arange(len(self.tracks)), [track.width for track in self.tracks])
+
+    @cached_property
+    def excerpts(self) -> Excerpts:
+        timeline = Timeline(self.tracks, self.sample_rate, self.files)
+        powers = np.zeros((timeline.channels, int(timeline.frames / self.sample_rate / STEP_S) + 1), np.float32)
+        for track, rows, own in zip(self.tracks, self.rows, self.powers, strict=True):
+            place = powers[rows[0] : rows[-1] + 1, round(track.offset_s / STEP_S) :][:, : own.shape[1]]
+            place[...] = own[:, : place.shape[1]]
+        return Excerpts.of(timeline, powers)
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        return Pairs.of(self.excerpts)
+
+    def rows_of(self, numbers: Sequence[int]) -> list[int]:
+        return [row for number in numbers for row in self.rows[number]]
+
+    def only(self, numbers: Sequence[int]) -> Self:
+        """Return a session of some of the tracks."""
+        return replace(
+            self, tracks=tuple(self.tracks[n] for n in numbers), powers=tuple(self.powers[n] for n in numbers)
+        )
+
+    def regrouped(self, tracks: Sequence[Track]) -> Self:
+        """Return the session with its rows, in the same order and places, shared out among other tracks."""
+        rows = [row for own in self.powers for row in own]
+        stops = list(accumulate(track.width for track in tracks))
+        powers = tuple(np.array(rows[stop - track.width : stop]) for track, stop in zip(tracks, stops, strict=True))
+        session = replace(self, tracks=tuple(tracks), powers=powers)
+        vars(session).update(excerpts=self.excerpts, pairs=self.pairs)  # nothing has to be heard again
+        return session
+
+    def changed(self, tracks: dict[int, Track]) -> Self:
+        """Return the session with some tracks replaced, and the earliest at 0."""
+        if not tracks:
+            return self
+        placed = [tracks.get(number, track) for number, track in enumerate(self.tracks)]
+        start_s = min(track.offset_s for track in placed)
+        return replace(self, tracks=tuple(track.moved(-start_s) for track in placed))
+
+
+def by_file(tracks: Sequence[Track]) -> Groups:
+    """Group the tracks that share a file, and so a start and a clock."""
+    groups = Groups(len(tracks))
+    first_user: dict[Path, int] = {}
+    for number, track in enumerate(tracks):
+        groups.join(number, *(first_user.setdefault(file.path, number) for file in track.files))
+    return groups
+
+
+def survey_tracks(tracks: Sequence[Track], files: OpenFiles, progress: Progress) -> list[Floats]:
+    """Return each track's `survey`, from its own start. This is the one pass over all the audio."""
+    powers: dict[int, Floats] = {}
+
+    def measure(numbers: list[int]) -> None:
+        group = [tracks[number].moved(-tracks[number].offset_s) for number in numbers]
+        found = survey(Timeline(group, group[0].files[0].sample_rate, files))
+        powers.update(zip(numbers, np.split(found, np.cumsum([track.width for track in group])[:-1]), strict=True))
+
+    groups = by_file(tracks).all()
+    for first in range(0, len(groups), 8):
+        progress("Reading the tracks", first / len(groups))
+        in_parallel(measure, groups[first : first + 8])
+    return [powers[number] for number in range(len(tracks))]

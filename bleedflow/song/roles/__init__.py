@@ -1,0 +1,1 @@
+"""Decide what each track is, and what may be taken out of what."""

@@ -1,0 +1,51 @@
+"""What role detection is given, and what it gives back."""
+
+from dataclasses import dataclass
+
+from bleedflow.roles import Role
+from bleedflow.song.evidence.copies import Copy
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A track to be judged: its rows of the excerpts, what its name suggests, and the verdict if that is settled.
+
+    Attributes
+    ----------
+    filmed : bool
+        It is the sound of a video, which is often a finished mix.
+    side_of : str
+        For one side of a stereo file, the name of the whole.
+    """
+
+    name: str
+    rows: tuple[int, ...]
+    hint: Role | None = None
+    given: "Verdict | None" = None
+    filmed: bool = False
+    side_of: str = ""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A track's role, and why.
+
+    Attributes
+    ----------
+    idle : bool
+        A close microphone with nothing but bleed in it. It is cleaned, and nothing is cleaned from it.
+    source : int
+        The lowest number among the tracks that hear the same source.
+    copies : tuple
+        For each channel of a duplicate, the row that it copies, and how.
+    leaks_into : tuple of int
+        For a click, a mix or a return, the tracks that hear it through the air.
+    """
+
+    role: Role
+    reason: str
+    doubtful: bool = False
+    idle: bool = False
+    source: int = 0
+    copies: tuple[tuple[int, Copy], ...] = ()
+    leaks_into: tuple[int, ...] = ()

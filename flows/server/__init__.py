@@ -1,0 +1,1 @@
+"""Reach a Prefect server, or run one."""

@@ -1,0 +1,1 @@
+"""Watch a folder, and clean each song when its export is complete."""

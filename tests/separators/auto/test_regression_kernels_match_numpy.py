@@ -1,0 +1,160 @@
+"""The kernels that fit filters agree with plain NumPy. In the twins, matrices are (..., LANES, taps, taps)."""
+
+import numpy as np
+import pytest
+
+from bleedflow.dsp.lanes import LANES
+from bleedflow.separators.auto.cancel import regression
+from bleedflow.separators.auto.cancel.filtering import LEAD, PAST
+from bleedflow.separators.auto.cancel.refit import refit_paths
+from tests.support.tiles import (
+    assert_close,
+    filtered,
+    floats,
+    packed,
+    random_spectra,
+    tap_inputs,
+    unpacked,
+    weights_of,
+    working,
+)
+
+MOST_TAPS = 24
+
+
+def stale(*shape):
+    """An output or scratch array, whose old contents must not matter."""
+    return floats(np.full(shape, np.nan))
+
+
+def scratch():
+    return stale(2, PAST + regression.CHUNK_SLICES, 2, LANES)
+
+
+def normal_equations(source, residual, weights, gain, cuts, taps):
+    """Return each half's gram, (2, LANES, taps, taps), and correlations, (2, taps, LANES)."""
+    inputs = tap_inputs(source, taps) * gain[:, None]
+    half = (np.searchsorted(cuts, np.arange(len(gain)), "right") - 1) % 2
+    weighted = inputs.conj() * (weights * (half == np.arange(2)[:, None])[..., None])[:, None]
+    return np.einsum("hjtl,ktl->hljk", weighted, inputs), np.einsum("hjtl,tl->hjl", weighted, residual)
+
+
+def inverse_of(gram, ridge):
+    diagonal = np.eye(len(ridge))
+    return np.linalg.inv(gram + diagonal * (regression.LOADING * gram.real + ridge))
+
+
+def times(matrix, vector):
+    return np.einsum("...ljk,...kl->...jl", matrix, vector)
+
+
+def held_out(gram, cross, filter_, ridge):
+    whole = cross + times(gram, filter_)
+    fitted = times(inverse_of(gram, ridge / 2), whole)
+    return np.vdot(fitted, whole[::-1]).real, np.vdot(fitted, times(gram[::-1], fitted)).real
+
+
+def improved(gram, cross, filter_, ridge, ceiling):
+    """Return the best filter, and its tally."""
+    inverse = inverse_of(gram.sum(axis=0), ridge)
+    best = filter_ + times(inverse, cross.sum(axis=0) - ridge[:, None] * filter_)
+    best *= np.clip(2 - (abs(best) ** 2).sum(axis=0) / ceiling, 0, 1)
+    return best, np.array([(abs(best) ** 2).sum(axis=1), LANES - ridge * np.einsum("lkk->k", inverse).real])
+
+
+class Problem:
+    """One path's regression, with the kernels' form of its sums."""
+
+    def __init__(self, rng, slices):
+        self.taps = taps = int(rng.choice([4, 8, MOST_TAPS]))
+        self.source, self.residual = random_spectra(rng, 2, slices)
+        self.source[1:] += 0.5j * self.source[:-1]  # as overlapping windows do
+        self.weights, self.gain = floats(rng.random((slices, LANES))), floats(rng.normal(size=slices))
+        self.cuts = np.array([0, 1, 1, 2, 9, 10]) * slices // 10
+        self.filter, self.ridge = 0.1 * random_spectra(rng, taps), floats(rng.uniform(1, 5, taps))
+        self.gram, self.cross = normal_equations(self.source, self.residual, self.weights, self.gain, self.cuts, taps)
+        self.packed_gram = packed(np.moveaxis(self.gram, 1, -1))
+
+    def invert(self, first_half, last_half):
+        inverse = stale(MOST_TAPS, MOST_TAPS, 2, LANES)
+        regression.invert(self.packed_gram, first_half, last_half, self.ridge, self.taps, inverse)
+        return inverse
+
+
+@pytest.fixture
+def problem(rng, slices):
+    return Problem(rng, slices)
+
+
+def test_gram_matrices(problem):
+    p, gram = problem, stale(2, MOST_TAPS, MOST_TAPS, 2, LANES)
+    regression.gram_matrices(working(p.source), p.weights, p.gain, p.cuts, p.taps, scratch(), gram)
+    assert_close(gram[:, : p.taps, : p.taps], p.packed_gram)
+
+
+def test_correlations(problem):
+    p, cross = problem, stale(2, MOST_TAPS, 2, LANES)
+    regression.correlations(working(p.source), working(p.residual), p.weights, p.gain, p.cuts, p.taps, cross)
+    assert_close(cross[:, : p.taps], packed(p.cross))
+
+
+@pytest.mark.parametrize("halves", [[0], [1], [0, 1]])
+def test_invert_and_solve(problem, halves):
+    p, inverse = problem, problem.invert(halves[0], halves[-1])
+    expected = inverse_of(p.gram[halves].sum(axis=0), p.ridge * len(halves) / 2)
+    factor = np.tril(np.moveaxis(unpacked(inverse[: p.taps, : p.taps]), -1, 0))
+    assert_close(factor.conj().swapaxes(1, 2) @ factor, expected)
+    vector = packed(p.filter)
+    regression.solve(inverse, p.taps, vector)
+    assert_close(unpacked(vector), times(expected, p.filter))
+
+
+def test_hold_out(problem):
+    p, inverse = problem, stale(MOST_TAPS, MOST_TAPS, 2, LANES)
+    found = regression.hold_out(p.packed_gram, packed(p.cross), packed(p.filter), p.ridge, p.taps, inverse, scratch())
+    assert_close(found, held_out(p.gram, p.cross, p.filter, p.ridge))
+
+
+def test_improve(rng, problem):
+    p, trust = problem, floats(rng.random((1, LANES)))
+    energy = (abs(improved(p.gram, p.cross, p.filter, p.ridge, np.inf)[0]) ** 2).sum(axis=0)
+    ceiling = np.float32(0.7 * np.median(energy))  # so that some bins are faded, and some are not
+    filter_, step, tally = packed(p.filter), stale(p.taps, 2, LANES), stale(2, p.taps)
+    regression.improve(p.invert(0, 1), packed(p.cross), p.ridge, trust, ceiling, p.taps, filter_, step, tally)
+    best, expected_tally = improved(p.gram, p.cross, p.filter, p.ridge, ceiling)
+    assert_close(unpacked(filter_), best * trust)
+    assert_close(unpacked(step), best * trust - p.filter)
+    assert_close(tally[0], expected_tally[0])
+    np.testing.assert_allclose(tally[1], expected_tally[1], atol=1e-5 * LANES)  # a sum of shares from 0 to 1
+
+
+@pytest.mark.parametrize(("reweighings", "passes"), [(3, 1), (1, 2)])
+def test_refit_paths(rng, slices, reweighings, passes):
+    target, source, taps = 1, np.array([2, 0, 3, 0]), np.array([8, 0, 12, 4])
+    spectra, filters = random_spectra(rng, 4, slices), 0.05 * random_spectra(rng, 4, 12)
+    spectra[target] += filtered(spectra[2], 0.3 * random_spectra(rng, 4))
+    ridge, trust = floats(rng.uniform(1, 5, (4, 12))), floats(rng.uniform(0.5, 1, (4, 1, LANES)))
+    ceiling, least = floats([0.6, 1, np.inf, 1]), floats(slices * rng.uniform(0.1, 0.3, 4))
+    gains, usable = floats(rng.uniform(0.5, 1.5, (4, slices))), floats(rng.random(slices) < 0.9)
+    cuts, floor_share = np.arange(7) * slices // 6, 0.01
+
+    cleaned, fitted, tally, held = working(spectra), packed(filters), floats(np.zeros((4, 2, 12))), floats([[0, 0]] * 4)
+    by_path = source, fitted, taps, ridge, floats(trust), ceiling, least, tally, held
+    refit_paths(cleaned, target, *by_path, gains, usable, cuts, floor_share, reweighings, passes)
+
+    residual, expected_tally, expected_held = spectra[target], np.zeros(tally.shape), np.zeros(held.shape)
+    for turn, p in np.ndindex(passes, 4):
+        if turn == 0 and p < reweighings:
+            weights = weights_of(residual, usable, floor_share)
+        if count := taps[p]:
+            heard, gain, filter_ = spectra[source[p]], gains[p], filters[p, :count]
+            gram, cross = normal_equations(heard, residual, weights, gain, cuts, count)
+            expected_held[p] = held_out(gram, cross, filter_, ridge[p, :count])
+            best, expected_tally[p, :, :count] = improved(gram, cross, filter_, ridge[p, :count], ceiling[p])
+            best *= trust[p] * np.clip(gram[..., LEAD, LEAD].real.sum(axis=0) / least[p] - 1, 0, 1)
+            residual -= gain[:, None] * filtered(heard, best - filter_)
+            filter_[:] = best
+    assert_close(cleaned, working(spectra), 1e-3)
+    assert_close(fitted, packed(filters), 1e-3)
+    assert_close(tally, expected_tally, 1e-3)
+    assert_close(held, expected_held, 1e-3)

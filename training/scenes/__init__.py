@@ -1,0 +1,1 @@
+"""Synthesise the recordings that the network learns from."""

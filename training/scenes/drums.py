@@ -1,0 +1,193 @@
+"""Drummers' performances on a real kit that is retuned and recoloured, and on kits that are sampled or synthesised."""
+
+import csv
+from dataclasses import dataclass
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Floats
+from training.scenes.general_midi import Note, render
+from training.scenes.rooms import Room
+from training.scenes.sound import Studio
+
+# Each piece's General MIDI note, its own microphones, and its pitch and decay when it is synthesised.
+PIECES: dict[str, tuple[int, tuple[int, ...], float, float]] = {
+    "KdrumR": (36, (0,), 58, 0.08),
+    "Snare": (38, (1, 2), 195, 0.06),
+    "HihatClosed": (42, (3,), 0, 0.04),
+    "HihatOpen": (46, (3,), 0, 0.3),
+    "Tom1": (48, (4,), 150, 0.17),
+    "Tom2": (45, (5,), 112, 0.2),
+    "Tom4": (41, (6,), 80, 0.25),
+    "CrashL": (49, (), 0, 0.6),
+    "CrashR": (57, (), 0, 0.6),
+    "RideR": (51, (), 0, 0.6),
+}
+SNARE_TOP, SNARE_BOTTOM, FIRST_TOM, OVERHEAD, ROOM = 1, 2, 4, 7, 8
+TOMS = ("Tom1", "Tom2", "Tom4")
+MICROPHONES = 9
+BENCHMARK_GROOVES = ("rock-6-3-2", "jazz-1-1-5", "funk-8-2-12", "rock-6-2-3", "rock-6-1-5")
+HIT_S = 2.0
+
+Groove = list[tuple[float, str, int]]  # time in seconds, piece, velocity
+
+
+@dataclass(frozen=True)
+class Kit:
+    """What each microphone hears of its own drum, and of the others: (microphones, frames)."""
+
+    own: Floats
+    bleed: Floats
+
+
+def perform(studio: Studio, room: Room, microphones: list[int], *, hard: bool = False) -> Kit:
+    """Play a groove. A `hard` one has fills, and is played on the real kit if that is at hand."""
+    groove = _groove(studio, fills=hard or studio.chance(0.3))
+    kit = Kit(*np.zeros((2, len(microphones), studio.frames), np.float32))
+    real = studio.sources.data is not None and (hard or studio.chance(0.62))
+    hits = {} if real else _dry_hits(studio)
+    tuning, dynamics_db, apart_db = studio.rng.normal(0, 0.15), studio.rng.uniform(18, 42), studio.rng.uniform(-26, -10)
+    for piece, (_, owners, _, _) in PIECES.items():
+        if not any(name == piece for _, name, _ in groove):
+            continue
+        if real:
+            heard = _play(studio, groove, piece, _real_hits(studio, piece, microphones, tuning), dynamics_db)
+        else:
+            dry = _play(studio, groove, piece, hits[piece], dynamics_db)
+            heard = _simulated(studio, room, piece, dry, hits, microphones, apart_db)
+        for row, microphone in enumerate(microphones):
+            (kit.own if microphone in owners else kit.bleed)[row] += heard[row]
+    return kit
+
+
+def _groove(studio: Studio, *, fills: bool) -> Groove:
+    rng = studio.rng
+    files = [path for path in studio.files("grooves/*.csv") if path.stem not in BENCHMARK_GROOVES]
+    if files and studio.chance(0.85):
+        with studio.pick(files).open() as file:
+            groove = [(float(row["time_s"]), row["piece"], int(row["velocity"])) for row in csv.DictReader(file)]
+        from_s, slower = rng.uniform(0, max(0, groove[-1][0] - 1.2 * studio.seconds)), studio.between(0.85, 1.2)
+        groove = [((time_s - from_s) * slower + 0.05, piece, velocity) for time_s, piece, velocity in groove]
+    else:
+        step_s, groove = 15 / rng.uniform(75, 160), []
+        for step in range(int(studio.seconds / step_s)):
+            odds = {
+                "KdrumR": 0.12 + (step % 8 == 0),
+                "Snare": 0.06 + (step % 8 == 4),
+                "HihatClosed": 1 - step % 2,
+                "CrashL": step % 64 == 0,
+            }
+            for piece in (piece for piece, chance in odds.items() if studio.chance(chance)):
+                soft = piece == "Snare" and step % 8 != 4
+                groove.append(
+                    (0.1 + step * step_s + rng.normal(0, 0.005), piece, int(rng.integers(85, 127)) - 75 * soft)
+                )
+    toms = studio.pick((0, 0, 1, 3, 8))  # fills, which most grooves have few of
+    groove += [(rng.uniform(0, studio.seconds), tom, int(rng.integers(70, 127))) for tom in TOMS * toms]
+    if fills:  # the same fill each time, so that one tom's ring seems to follow from the next one's hit
+        order, apart_s = rng.permutation(3) if studio.chance(0.3) else range(3), studio.between(0.1, 0.5)
+        strokes = studio.pick((1, 2))
+        for from_s in np.arange(rng.uniform(1, 5), studio.seconds, rng.uniform(4, 14)):
+            groove += [
+                (from_s + (beat + stroke / strokes) * apart_s, TOMS[tom], int(rng.integers(85, 127)))
+                for beat, tom in enumerate(order)
+                for stroke in range(strokes)
+            ]
+    idle = not fills and studio.chance(0.2)
+    return sorted(
+        hit for hit in groove if 0 < hit[0] < studio.seconds - 0.1 and not (idle and hit[1].startswith("Tom"))
+    )
+
+
+def _play(studio: Studio, groove: Groove, piece: str, takes: list[Floats], dynamics_db: float) -> Floats:
+    """Return one piece's part. Each take is (..., frames), and is chosen by its level."""
+    track = np.zeros((*takes[0].shape[:-1], studio.frames), np.float32)
+    levels_db = 20 * np.log10([np.linalg.norm(take) + 1e-12 for take in takes])
+    closings_s = [time_s for time_s, name, _ in groove if name == "HihatClosed"]
+    for time_s, _, velocity in (hit for hit in groove if hit[1] == piece):
+        wanted_db = levels_db.max() - dynamics_db * (1 - velocity / 127)
+        take = np.argmin(abs(levels_db - wanted_db) + studio.rng.uniform(0, 5, len(takes)))
+        hit = takes[take] * np.float32(10 ** ((wanted_db - levels_db[take]) / 20))
+        if piece == "HihatOpen":
+            open_s = min((closing - time_s for closing in closings_s if closing > time_s + 0.02), default=99)
+            hit *= np.exp(-np.maximum(np.arange(hit.shape[-1]) / studio.rate - open_s, 0) / 0.04).astype(np.float32)
+        studio.add(track, time_s, hit)
+    return track
+
+
+def _real_hits(studio: Studio, piece: str, microphones: list[int], tuning: float) -> list[Floats]:
+    """Return the real kit's takes, with another tuning, damping and place for each microphone."""
+    rng, paths = studio.rng, studio.files(f"kit/{piece}/*.flac")
+    faster, level = 2 ** (tuning + rng.normal(0, 0.17)), 10 ** (rng.normal(0, 4) / 20)
+    chosen = [paths[index] for index in rng.permutation(len(paths))[:10]]
+    takes = np.zeros((len(chosen), len(microphones), round(1.5 * HIT_S * studio.rate)), np.float32)
+    for take, path in zip(takes, chosen, strict=True):
+        heard = np.column_stack([studio.load(part, faster) for part in (path, path.parent / "room" / path.name)])
+        studio.add(take, 0, heard.T[microphones])
+    takes = takes[..., : np.flatnonzero(takes.any(axis=(0, 1)))[-1]]
+    decay_s = studio.pick((0.15, 0.4, 99, 99, 99, 99)) if PIECES[piece][2] else 3
+    takes *= np.exp(-np.arange(takes.shape[-1], dtype=np.float32) / studio.rate / decay_s)
+    for row, microphone in enumerate(microphones):
+        further = 0 if microphone in PIECES[piece][1] else round(max(0, rng.uniform(-0.001, 0.001)) * studio.rate)
+        takes[:, row] = np.roll(studio.equalised(takes[:, row], 3), further, axis=-1) * level * studio.gain(-4, 4)
+    return list(takes)
+
+
+def _dry_hits(studio: Studio) -> dict[str, list[Floats]]:
+    """Return a few takes of each piece, sampled or synthesised, with their loudest at an energy of about 1."""
+    if studio.sources.sound_font and studio.chance(0.65):
+        pitches = [studio.pick((38, 40, 38, 37)) if note == 38 else note for note, *_ in PIECES.values()]
+        parts = [[Note(0, 1, pitch, velocity)] for pitch in pitches for velocity in (50, 90, 125)]
+        takes = render(studio, parts, studio.pick((0, 0, 8, 16, 32, 32, 40, 48)), HIT_S, drums=True)
+        by_piece = list(takes.reshape(len(PIECES), 3, -1) * np.minimum(1, 4 * (HIT_S - studio.times_s(HIT_S))))
+    else:
+        by_piece = [_synthesised(studio, piece) for piece in PIECES]
+    return {
+        piece: list(studio.equalised(takes, 3) / (np.linalg.norm(takes[-1]) + 1e-9) * studio.gain(-6, 3))
+        for piece, takes in zip(PIECES, by_piece, strict=True)
+    }
+
+
+def _synthesised(studio: Studio, piece: str) -> Floats:
+    """Return takes of a membrane's modes with a stick's click, or of a cymbal's noise."""
+    age_s, (_, _, hertz, decay_s) = studio.times_s(HIT_S), PIECES[piece]
+    hertz, decay_s = hertz * studio.between(0.75, 1.35), decay_s * studio.between(0.55, 1.7)
+    ratios = np.array([1, 1.59, 2.14, 2.65, 3.2]) * studio.rng.uniform(0.93, 1.07, 5)
+    swept_s = age_s + studio.rng.uniform(0, 0.01) * (1 - np.exp(-age_s / 0.04))
+    modes = sum(np.sin(2 * np.pi * hertz * ratio * swept_s) / ratio**2 for ratio in ratios) * np.exp(-age_s / decay_s)
+    stick = studio.gain(-16, 0) * np.exp(-age_s / studio.between(0.003, 0.015))
+    hiss = studio.gain(-12, -3) * np.exp(-age_s / decay_s) * (piece == "Snare" or not hertz)
+    low_hz = studio.between(800, 4000)
+    takes = [
+        modes + stick * studio.noise(len(age_s), 300, 6000) + hiss * studio.noise(len(age_s), low_hz, 12000)
+        for _ in range(6)
+    ]
+    return np.array(takes, np.float32)
+
+
+def _simulated(
+    studio: Studio,
+    room: Room,
+    piece: str,
+    dry: Floats,
+    hits: dict[str, list[Floats]],
+    microphones: list[int],
+    apart_db: float,
+) -> Floats:
+    """Return one piece as each microphone hears it. A drum's treble and a cymbal are hardly coherent between them."""
+    rng, (_, owners, hertz, _) = studio.rng, PIECES[piece]
+    source = room.emit(dry, rng.uniform(-8, 6), studio.between(150, 2000), studio.between(30, 400))
+    heard = np.zeros((len(microphones), studio.frames), np.float32)
+    for row, microphone in enumerate(microphones):
+        if microphone in owners:
+            heard[row] = source.heard(rng.uniform(1e-4, 4e-4), rng.uniform(-35, -15), steady=microphone != SNARE_BOTTOM)
+        elif microphone >= OVERHEAD:
+            further = 1 + 2 * (microphone == ROOM)
+            heard[row] = source.heard(further * rng.uniform(0.002, 0.005), 4 * further + rng.uniform(-12, 0))
+            heard[row] *= studio.gain(-5, 3) * (0.4 if piece == "KdrumR" else 1)
+        else:
+            tom = hits[TOMS[microphone - FIRST_TOM]][-1] if microphone >= FIRST_TOM else None
+            ring = None if tom is None else tom / (abs(np.fft.rfft(tom)).max() + 1e-9) * studio.gain(0, 20)
+            heard[row] = source.heard(rng.uniform(8e-4, 0.003), rng.uniform(-10, 5), colour_db=4, ring=ring)
+            heard[row] *= 10 ** (rng.normal(apart_db - 4 * (not hertz), 4) / 20)
+    return heard * dry.std()
