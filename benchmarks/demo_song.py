@@ -57,10 +57,10 @@ def times_as_fast(song: Path, repeats: int) -> list[list[float]]:
 
 def _delay_error(song: Path, truth: Path, seed: int) -> float:
     """Add a DI that the bass microphone hears late and upside down, and return how far the report is off."""
-    (bass, rate), frames = sf.read(truth / "Bass.wav"), np.random.default_rng(seed).uniform(10, 200)
-    early = np.fft.irfft(np.fft.rfft(bass) * np.exp(2j * np.pi * np.fft.rfftfreq(len(bass)) * frames), len(bass))
+    (bass, rate), n_samples = sf.read(truth / "Bass.wav"), np.random.default_rng(seed).uniform(10, 200)
+    early = np.fft.irfft(np.fft.rfft(bass) * np.exp(2j * np.pi * np.fft.rfftfreq(len(bass)) * n_samples), len(bass))
     sf.write(song / "Bass DI.wav", -0.5 * early, rate, "PCM_24")
     (song / "bleedflow.yaml").write_text("clean: no")
     harness.clean(song)
     found = next(track["alignment"] for track in report_of(song)["tracks"] if track["name"] == "Bass")
-    return abs(found["delay_samples"] - frames) if found and found["inverted"] else float("inf")
+    return abs(found["delay_samples"] - n_samples) if found and found["inverted"] else float("inf")

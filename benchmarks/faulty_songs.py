@@ -43,9 +43,9 @@ def _record(dry: dict[str, np.ndarray], seed: int, moved: str = "") -> Takes:
             signal.oaconvolve(part, rooms.responses(rooms.STUDIO, source, places, RATE, cloud)[int(name == moved)])
             for part, source, cloud in zip(dry.values(), sources, clouds, strict=True)
         ]
-        frames = len(dry[name])
-        noise = rng.standard_normal(frames) * 3e-3
-        recorded[name], truth[name] = sum(images)[:frames] + noise, images[m][:frames] + noise
+        n_samples = len(dry[name])
+        noise = rng.standard_normal(n_samples) * 3e-3
+        recorded[name], truth[name] = sum(images)[:n_samples] + noise, images[m][:n_samples] + noise
     return recorded, truth
 
 

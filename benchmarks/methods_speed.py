@@ -33,14 +33,14 @@ def study_tcnmf(recording: ArrayRecording) -> np.ndarray:
 def by_pyroomacoustics(function: Callable, recording: ArrayRecording, **options: int) -> np.ndarray:
     stft = Stft(8192, 2048)
     spectra = np.ascontiguousarray(stft.analyse(_levelled(recording)).transpose(1, 2, 0))
-    return stft.synthesise(function(spectra, n_iter=ITERATIONS, **options).transpose(2, 0, 1), recording.frames)
+    return stft.synthesise(function(spectra, n_iter=ITERATIONS, **options).transpose(2, 0, 1), recording.n_samples)
 
 
 def by_ssspy(recording: ArrayRecording) -> np.ndarray:
     stft = Stft(1024, 512, "hamming")
     solver = GaussMNMF(BASES, record_loss=False, rng=np.random.default_rng(0))
     separated = solver(stft.analyse(_levelled(recording)).mT.astype(complex), n_iter=MNMF_ITERATIONS)
-    return stft.synthesise(separated.mT, recording.frames)
+    return stft.synthesise(separated.mT, recording.n_samples)
 
 
 def races() -> dict[str, tuple[str, int, ArrayRecording, dict, Callable]]:

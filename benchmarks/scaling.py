@@ -55,8 +55,8 @@ def _clean_looped(scene: str, seconds: float) -> Cost:
         for path in (folder / "songs" / scene).iterdir():
             samples, rate = sf.read(path, dtype="int32", always_2d=True)
             with sf.SoundFile(song / path.name, "w", rate, samples.shape[1], "PCM_24") as looped:
-                for frames_left in range(round(seconds * rate), 0, -len(samples)):
-                    looped.write(samples[:frames_left])
+                for samples_left in range(round(seconds * rate), 0, -len(samples)):
+                    looped.write(samples[:samples_left])
         return harness.clean(song)
 
 
@@ -75,12 +75,12 @@ def _clean_stage(count: int, seconds: float) -> tuple[Cost, float]:
 
 def _build_stage(folder: Path, count: int, seconds: float) -> None:
     """Record as `concert` is recorded. A part that has to serve twice comes at another pitch."""
-    rng, frames = np.random.default_rng(0), round(seconds * scenes.RATE)
+    rng, n_samples = np.random.default_rng(0), round(seconds * scenes.RATE)
     paths = rng.permutation(sorted((scenes.DATA / "stems").glob("*/*.flac")))
     dry = {}
     for number, path in zip(range(count), cycle(paths)):
         part = signal.resample_poly(sf.read(path, dtype="float32")[0], 40 + 3 * (number // len(paths)), 40)
-        part = np.tile(part / part.std(), ceil(frames / len(part)))
-        dry[f"{number + 1:02} {path.stem}"] = np.roll(part, rng.integers(len(part)))[:frames]
+        part = np.tile(part / part.std(), ceil(n_samples / len(part)))
+        dry[f"{number + 1:02} {path.stem}"] = np.roll(part, rng.integers(len(part)))[:n_samples]
     song = scenes._record_long(dry, rooms.VENUE, rng, scenes.RATE)
     faulty_songs.write(folder, {"stage": (song.tracks, song.truth)})

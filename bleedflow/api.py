@@ -167,11 +167,11 @@ def separate(
         _warn(warning)
 
     cleaned = given.copy()
-    if recording.frames:
+    if recording.n_samples:
         routing, wishes = route(recording, names, known_roles, groups), [settings.for_track(None)] * len(given)
         fitting, applying = (part_of(progress or no_progress, *share) for share in ((0, 0.7), (0.7, 1)))
         fitted = passes.fit_passes(recording, routing, wishes, settings.method, fitting)
-        for row, start, bleed in passes.find_bleed(fitted, recording, wishes, range(recording.frames), applying):
+        for row, start, bleed in passes.find_bleed(fitted, recording, wishes, range(recording.n_samples), applying):
             cleaned[row, start : start + len(bleed)] -= bleed
     return cleaned
 
@@ -203,9 +203,9 @@ def _checked_samples(samples: ArrayLike) -> NDArray[np.floating[Any]]:
         raise UsageError(cause, fix="Pass (channels, frames): if yours is (frames, channels), pass samples.T.")
     for row, channel in enumerate(array):
         if channel.size and not float(np.abs(channel).max()) <= limits.MAX_SAMPLE_VALUE:
-            frame = int(np.argmax(~(np.abs(channel, dtype=np.float64) <= limits.MAX_SAMPLE_VALUE)))
+            position = int(np.argmax(~(np.abs(channel, dtype=np.float64) <= limits.MAX_SAMPLE_VALUE)))
             raise UsageError(
-                f"samples[{row}, {frame}] is {channel[frame]}", fix="Pass finite audio, with full scale at 1."
+                f"samples[{row}, {position}] is {channel[position]}", fix="Pass finite audio, with full scale at 1."
             )
     return array
 

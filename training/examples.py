@@ -10,9 +10,9 @@ from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.recording import ArrayRecording
 from bleedflow.progress import no_progress
 from bleedflow.separators.auto.bands import band_means
-from bleedflow.separators.auto.excerpts import take_sample
+from bleedflow.separators.auto.excerpts import take_excerpts
 from bleedflow.separators.auto.learner import Learner
-from bleedflow.separators.auto.long_excerpts import LongSample
+from bleedflow.separators.auto.long_excerpts import LongExcerpts
 from bleedflow.separators.auto.suppress.hearing import Ear
 from training.scenes.compose import Scene, make_scene
 from training.scenes.sound import Sources
@@ -24,9 +24,9 @@ class Example:
 
     Attributes
     ----------
-    rows : ndarray, shape (channels, rows, slices, BANDS)
+    rows : ndarray, shape (channels, rows, frames, BANDS)
         As `Ear.hear` gives them.
-    errors : ndarray, shape (channels, 3, slices, BANDS)
+    errors : ndarray, shape (channels, 3, frames, BANDS)
         With E = Y - truth, the band means of E conj(E), E conj(Y) and E conj(D).
     """
 
@@ -37,23 +37,23 @@ class Example:
     lateness_db: Floats
     leak_db: Floats
     sample_rate: int
-    window_frames: int
+    window_samples: int
 
     @property
     def ear(self) -> Ear:
-        return Ear(int(self.sample_rate), int(self.window_frames))
+        return Ear(int(self.sample_rate), int(self.window_samples))
 
     @classmethod
     def of(cls, scene: Scene) -> Self:
         recording = ArrayRecording(scene.recorded, scene.rate)
-        sample = take_sample(recording, range(recording.frames))
-        learner = Learner(sample, LongSample(recording, [], sample.scale), scene.routing)
+        excerpts = take_excerpts(recording, range(recording.n_samples))
+        learner = Learner(excerpts, LongExcerpts(recording, [], excerpts.scale), scene.routing)
         learner.begin(no_progress)
         learnt = learner.finish(True, no_progress)
         ear = Ear(scene.rate, learner.stft.size)
         rows, errors = [], []
         for levelled, bleed, truth in zip(
-            sample.levelled, learnt.bleed, scene.truth * sample.scale[:, None], strict=True
+            excerpts.levelled, learnt.bleed, scene.truth * excerpts.scale[:, None], strict=True
         ):
             heard, left = ear.hear(levelled, bleed)
             error, removed = left - ear.stft.analyse(truth), ear.stft.analyse(levelled) - left
@@ -68,7 +68,7 @@ class Example:
             learnt.lateness_db,
             learnt.leak_db,
             scene.rate,
-            ear.canceller_frames,
+            ear.canceller_samples,
         )
 
     def save(self, path: Path) -> None:

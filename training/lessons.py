@@ -17,9 +17,9 @@ from bleedflow.separators.auto.suppress.hearing import Row
 from bleedflow.separators.auto.suppress.network import Network
 from bleedflow.separators.base import Routing
 from training.examples import Example
-from training.loss import STRETCH_SLICES
+from training.loss import STRETCH_FRAMES
 
-CROP_SLICES = 128
+CROP_FRAMES = 128
 TRACKS_OF_A_SCENE = 3  # at most, so that large scenes do not crowd out the rest
 POOL_TRACKS = 240
 HEARD = 5e-5  # of the loudest stretch of own sound
@@ -29,14 +29,14 @@ BLEED_SPREAD_DB, COLOUR_SPREAD_DB = 4.0, 3.0
 
 @dataclass(eq=False)
 class Lesson:
-    """One track. `sums` is (6, slices, BANDS): YY, DD, YD, EE, EY and ED, each summed over a band's bins."""
+    """One track. `sums` is (6, frames, BANDS): YY, DD, YD, EE, EY and ED, each summed over a band's bins."""
 
     cells: NDArray[np.float16]
     song: Floats
     sums: Floats
     usual: Floats  # the canceller's mean error in each band
     heard: tuple[np.float32, np.float32]  # the level above which a stretch holds own sound, and the share that do
-    odds: NDArray[np.float64]  # of each slice, to be in the middle of a crop
+    odds: NDArray[np.float64]  # of each frame, to be in the middle of a crop
     scene: int
     trouble: float = 0.0
 
@@ -55,25 +55,25 @@ class Pool:
         """Add some tracks from one of the first scenes. So large a share of them is seen as in the second round."""
         rng, scene = self.rng, int(self._draw(self.trouble[:among], 1)[0])
         example = Example.load(self.scene_file(scene))
-        channels, _, slices, _ = example.rows.shape
+        channels, _, frames, _ = example.rows.shape
         targets = rng.permutation(np.flatnonzero((example.leak_db > FAINTEST_LEAK_DB).any(axis=1) & ~example.ambient))[
             :TRACKS_OF_A_SCENE
         ]
-        heard = Heard.blank(example.ear, channels, slices)
+        heard = Heard.blank(example.ear, channels, frames)
         for channel, (rows, errors) in enumerate(zip(example.rows, example.errors, strict=True)):
             self._vary(rows, errors, rebalance=not example.ambient[channel])
             heard.set(channel, rows)
         loud, routing = loudest(heard), Routing(np.arange(channels), example.ambient, example.may_leak)
-        usable = np.ones(slices, bool)
+        usable = np.ones(frames, bool)
         usable[[0, -2, -1]] = False
         for channel in targets:
             fit = MaskFit(heard, channel, routing, example.lateness_db, loud, usable)
             view = fit.second(network) if rng.random() < second_share else fit.first
             sums = np.concatenate([example.rows[channel, : Row.LATE], example.errors[channel]]) * example.ear.widths
             own, error = (sums[0] - 2 * sums[4] + sums[3]).sum(axis=1).clip(1e-9), sums[3].sum(axis=1) + 1e-9
-            odds = np.float64(0.5 / slices + 0.35 * error / error.sum() + 0.15 * own / own.sum())
+            odds = np.float64(0.5 / frames + 0.35 * error / error.sum() + 0.15 * own / own.sum())
             usual = sums[3].mean(axis=0) + 1e-6 * sums[0].mean(axis=0) + 1e-9
-            stretches = np.convolve(own, np.ones(STRETCH_SLICES, np.float32))
+            stretches = np.convolve(own, np.ones(STRETCH_FRAMES, np.float32))
             least = HEARD * stretches.max()
             cells = np.ascontiguousarray(np.moveaxis(view.cells, 0, -1), np.float16)
             self.lessons.append(
@@ -94,8 +94,8 @@ class Pool:
         self.drawn = [self.lessons[number] for number in self._draw([each.trouble for each in self.lessons], size)]
         for lesson in self.drawn:
             middle = self.rng.choice(len(lesson.odds), p=lesson.odds) + self.rng.integers(-40, 40)
-            first = int(np.clip(middle - CROP_SLICES // 2, 0, len(lesson.odds) - CROP_SLICES))
-            crop = slice(first, first + CROP_SLICES)
+            first = int(np.clip(middle - CROP_FRAMES // 2, 0, len(lesson.odds) - CROP_FRAMES))
+            crop = slice(first, first + CROP_FRAMES)
             crops.append((lesson.cells[crop], lesson.song, lesson.sums[:, crop], lesson.usual, *lesson.heard))
         return tuple(np.array(part) for part in zip(*crops, strict=True))
 

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-STRETCH_SLICES = 4  # 50 ms
+STRETCH_FRAMES = 4  # 50 ms
 DAMAGE = 0.5  # own sound that is cut counts this much more than bleed that is left
 WEIGHTS = {"total": 1.0, "bands": 0.6, "stretches": 0.3, "worse": 2.5, "harm": 16.0}
 
@@ -17,24 +17,24 @@ def losses(logits: Tensor, sums: Tensor, usual: Tensor, heard_above: Tensor, hea
     (cut, restore), (yy, dd, yd, ee, ey, ed) = logits.sigmoid().unbind(3), sums.unbind(1)
     own, recorded_error = (yy - 2 * ey + ee).clamp(min=0), (ee + 2 * ed + dd).clamp(min=0)
     error = (ee + cut * (cut * yy - 2 * ey) + restore * (restore * dd + 2 * ed - 2 * cut * yd)).clamp(min=0)
-    weighted, slices = error + DAMAGE * cut**2 * own, error.shape[1]
+    weighted, frames = error + DAMAGE * cut**2 * own, error.shape[1]
 
     def stretches(values: Tensor) -> Tensor:
-        return values.reshape(len(values), slices // STRETCH_SLICES, -1).sum(2)
+        return values.reshape(len(values), frames // STRETCH_FRAMES, -1).sum(2)
 
     def ratio_db(after: Tensor, before: Tensor, floor: Tensor) -> Tensor:
         return 10 * torch.log10((after + floor) / (before + floor))
 
-    total = ratio_db(weighted.sum((1, 2)), ee.sum((1, 2)), 0.03 * slices * usual.sum(1))
+    total = ratio_db(weighted.sum((1, 2)), ee.sum((1, 2)), 0.03 * frames * usual.sum(1))
     # Harm is an error that rose by 3 dB, to within 20 dB of the own sound. The limit here lies 2 dB short of both.
-    own_stretches, floor = stretches(own), STRETCH_SLICES * usual.sum(1, keepdim=True)
+    own_stretches, floor = stretches(own), STRETCH_FRAMES * usual.sum(1, keepdim=True)
     limit = torch.maximum(1.3 * stretches(recorded_error), 0.006 * own_stretches)
     heard = (own_stretches > heard_above[:, None]) / heard_share[:, None].clamp(min=0.15)
     ideal = torch.stack([ey / (yy + 1e-12), -ed / (dd + 1e-12)], dim=3).clamp(0, 1)
     guide = functional.binary_cross_entropy_with_logits(logits, ideal, reduction="none").mean((1, 2))
     return {
         "total": total,
-        "bands": ratio_db(weighted.sum(1), ee.sum(1), 0.02 * slices * usual).mean(1),
+        "bands": ratio_db(weighted.sum(1), ee.sum(1), 0.02 * frames * usual).mean(1),
         "stretches": ratio_db(stretches(weighted), stretches(ee), 0.005 * floor).mean(1),
         "worse": total.relu(),
         "harm": (heard * ratio_db(stretches(error), limit, 1e-7 * floor).clamp(0, 25).add(1).log()).mean(1),

@@ -6,7 +6,7 @@ from torch.nn import functional
 
 from bleedflow.dsp.arrays import Floats
 from bleedflow.separators.auto.suppress.features import CELL_FEATURES, SONG_FEATURES
-from bleedflow.separators.auto.suppress.network import PATCH_BANDS, PATCH_SLICES, STAGES
+from bleedflow.separators.auto.suppress.network import PATCH_BANDS, PATCH_FRAMES, STAGES
 
 EMBEDDED, LOCAL, WIDE, FINE = 32, 32, 64, 16  # channels
 FIRST_LOGITS = (-1.0, -3.0)
@@ -15,7 +15,7 @@ FIRST_LOGITS = (-1.0, -3.0)
 class Twin(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        patch = PATCH_SLICES * PATCH_BANDS
+        patch = PATCH_FRAMES * PATCH_BANDS
         shapes = {
             "embed": (CELL_FEATURES, EMBEDDED),
             "song": (SONG_FEATURES, EMBEDDED),
@@ -30,12 +30,12 @@ class Twin(nn.Module):
         self.layers["out"].state_dict()["bias"].copy_(torch.tensor(FIRST_LOGITS))
 
     def forward(self, cells: Tensor, song: Tensor) -> Tensor:
-        """Turn (batch, slices, BANDS, features) and (batch, BANDS, features) into (batch, slices, BANDS, 2)."""
-        layers, (batch, slices, bands, _) = self.layers, cells.shape
+        """Turn (batch, frames, BANDS, features) and (batch, BANDS, features) into (batch, frames, BANDS, 2)."""
+        layers, (batch, frames, bands, _) = self.layers, cells.shape
         embedded = (layers["embed"](cells) + layers["song"](song)[:, None]).relu_()
-        grid = batch, slices // PATCH_SLICES, bands // PATCH_BANDS
+        grid = batch, frames // PATCH_FRAMES, bands // PATCH_BANDS
         x = layers["down"](
-            embedded.reshape(*grid[:2], PATCH_SLICES, grid[2], -1).transpose(2, 3).reshape(*grid, -1)
+            embedded.reshape(*grid[:2], PATCH_FRAMES, grid[2], -1).transpose(2, 3).reshape(*grid, -1)
         ).relu_()
         for stage, (local, pooled) in enumerate(STAGES):
             for number, dilation in enumerate(local):
@@ -44,7 +44,7 @@ class Twin(nn.Module):
             for number, dilation in enumerate(pooled):
                 wide = wide + self._convolved(f"wide{stage}{number}", wide, (1, 3), (1, dilation))
             x = x + layers[f"spread{stage}"](wide).transpose(1, 2)
-        split = layers["up"](x).reshape(*grid, PATCH_SLICES, -1).transpose(2, 3).reshape(batch, slices, bands, -1)
+        split = layers["up"](x).reshape(*grid, PATCH_FRAMES, -1).transpose(2, 3).reshape(batch, frames, bands, -1)
         x = (layers["skip"](embedded) + split).relu_()
         logits: Tensor = layers["out"](x + self._convolved("fine", x, (3, 3), (1, 1)))
         return logits

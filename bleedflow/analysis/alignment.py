@@ -11,7 +11,7 @@ from bleedflow.analysis.activity import has_own_source
 from bleedflow.analysis.delays import Delay, find_delay
 from bleedflow.analysis.envelopes import Envelopes
 from bleedflow.analysis.names import is_far_side, words
-from bleedflow.dsp.stft import window_frames
+from bleedflow.dsp.stft import window_samples
 from bleedflow.roles import Role
 from bleedflow.song import Song, Track
 
@@ -65,7 +65,7 @@ def _within_source(units: list[Unit], envelopes: Envelopes) -> Iterator[Alignmen
 
     first, *others = sorted(units, key=rank)
     delays = {unit: _delay(first, unit, envelopes) for unit in others}
-    leads = {unit: delay.frames for unit, delay in delays.items() if delay and rank(unit) == rank(first)}
+    leads = {unit: delay.n_samples for unit, delay in delays.items() if delay and rank(unit) == rank(first)}
     if leads and min(leads.values()) < 0:  # where no name says which is nearest, the sound does
         first = min(leads, key=leads.__getitem__)
         delays = {unit: _delay(first, unit, envelopes) for unit in units if unit != first}
@@ -81,8 +81,8 @@ def _delay(reference: Unit, unit: Unit, envelopes: Envelopes) -> Delay | None:
     peaks = blocks.max(axis=1)
     loudest = np.argsort(-peaks, kind="stable")[:MOST_EXCERPTS]
     loudest = np.sort(loudest[peaks[loudest] > QUIETEST * peaks.max(initial=0)])
-    size = window_frames(EXCERPT_S, rate)
-    starts = envelopes.span.start + (loudest * steps + blocks[loudest].argmax(axis=1)) * envelopes.step_frames
+    size = window_samples(EXCERPT_S, rate)
+    starts = envelopes.span.start + (loudest * steps + blocks[loudest].argmax(axis=1)) * envelopes.step_samples
     excerpts = np.zeros((len(starts), len(rows) + len(other_rows), size), np.float32)
     for excerpt, start in zip(excerpts, (starts - size // 2).tolist(), strict=True):
         excerpt[:] = envelopes.read([*rows, *other_rows], start, start + size)[1]

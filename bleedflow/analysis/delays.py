@@ -28,16 +28,16 @@ NEARLY_AS_HIGH = 0.8  # a peak with this share of another's height fits as well
 
 @dataclass(frozen=True)
 class Delay:
-    """How many frames later the second microphone hears the source, and whether it hears it upside down."""
+    """How many samples later the second microphone hears the source, and whether it hears it upside down."""
 
-    frames: float
+    n_samples: float
     inverted: bool
 
 
 def find_delay(first: Floats, second: Floats, sample_rate: int) -> Delay | None:
     """Return the one delay that suits all channels best, or None if the excerpts do not agree on one.
 
-    Both arrays are (excerpts, channels, frames), at the same moments and in the order of time.
+    Both arrays are (excerpts, channels, samples), at the same moments and in the order of time.
     """
     if len(first) < FEWEST_EXCERPTS:
         return None
@@ -59,8 +59,8 @@ def find_delay(first: Floats, second: Floats, sample_rate: int) -> Delay | None:
 def _attacks(excerpts: Floats, sample_rate: int) -> Floats:
     """Turn each sound down as it goes on. A drum's ring fits just as well half a period off and upside down."""
     energy = np.cumsum(np.square(excerpts, dtype=np.float64).sum(axis=1, keepdims=True), axis=2)
-    frames = round(ATTACK_S * sample_rate)
-    recent = np.pad(energy[..., frames:] - energy[..., :-frames], ((0, 0), (0, 0), (frames, 0)), "edge")
+    n_samples = round(ATTACK_S * sample_rate)
+    recent = np.pad(energy[..., n_samples:] - energy[..., :-n_samples], ((0, 0), (0, 0), (n_samples, 0)), "edge")
     attacks = excerpts / (recent + ATTACK_FLOOR * recent.max(axis=2, keepdims=True) + 1e-30)
     return np.asarray(attacks / (attacks.std(axis=(1, 2), keepdims=True) + 1e-30), np.float32)
 

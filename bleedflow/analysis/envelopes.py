@@ -26,14 +26,14 @@ class Envelopes:
     recorded: Recording
     bleed: Recording
     span: range
-    step_frames: int
+    step_samples: int
     cleaned: Floats
     removed: Floats
     attack: Floats
 
     @property
     def step_s(self) -> float:
-        return self.step_frames / self.recorded.sample_rate
+        return self.step_samples / self.recorded.sample_rate
 
     @property
     def steps(self) -> int:
@@ -47,25 +47,25 @@ class Envelopes:
 
 def follow_envelopes(recorded: Recording, bleed: Recording, span: range, progress: Progress = no_progress) -> Envelopes:
     """Measure the whole steps in `span`, on all cores. Both recordings are read from several threads."""
-    step_frames = round(STEP_S * recorded.sample_rate)
-    steps = len(span) // step_frames
+    step_samples = round(STEP_S * recorded.sample_rate)
+    steps = len(span) // step_samples
     powers = np.zeros((3, recorded.channels, steps), np.float32)
-    block_steps = max(1, BLOCK_SAMPLES // (max(recorded.channels, 4) * step_frames))
+    block_steps = max(1, BLOCK_SAMPLES // (max(recorded.channels, 4) * step_samples))
 
     def follow(first: int) -> None:
         last = min(first + block_steps, steps)
-        start, stop = span.start + first * step_frames - 1, span.start + last * step_frames
+        start, stop = span.start + first * step_samples - 1, span.start + last * step_samples
         cleaned, removed = recorded.read(start, stop), bleed.read(start, stop)
         cleaned -= removed
         for power, samples in zip(powers, (cleaned[:, 1:], removed[:, 1:], np.diff(cleaned)), strict=True):
-            in_steps = samples.reshape(len(samples), last - first, step_frames)
-            power[:, first:last] = np.einsum("rsf,rsf->rs", in_steps, in_steps) / step_frames
+            in_steps = samples.reshape(len(samples), last - first, step_samples)
+            power[:, first:last] = np.einsum("rsf,rsf->rs", in_steps, in_steps) / step_samples
 
     firsts = range(0, steps if recorded.channels else 0, block_steps)
     for at in range(0, len(firsts), BLOCKS_PER_ROUND):  # progress is told from the caller's thread
         progress("Finding who plays when", at / len(firsts))
         in_parallel(follow, firsts[at : at + BLOCKS_PER_ROUND])
-    return Envelopes(recorded, bleed, span, step_frames, powers[0], powers[1], powers[2])
+    return Envelopes(recorded, bleed, span, step_samples, powers[0], powers[1], powers[2])
 
 
 def windows(values: Floats, before: int, after: int) -> Floats:

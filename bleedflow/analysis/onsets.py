@@ -67,11 +67,11 @@ def find_onsets(envelopes: Envelopes, row: int, most: int | None = None) -> list
     mean_power = float(envelopes.cleaned[row].sum() + envelopes.removed[row].sum()) / max(1, envelopes.steps)
     before, after = round((SEARCH_S + ONSET_S) * rate) + 2, round((SEARCH_S + RING_S) * rate) + 2
     for _, steps in groupby(rising_steps(envelopes, row, most).tolist(), lambda step: step // BLOCK_STEPS):
-        frames = [envelopes.span.start + round((step + 0.5) * envelopes.step_frames) for step in steps]
-        start = frames[0] - before
-        (recorded,), (cleaned,) = envelopes.read([row], start, frames[-1] + after)
-        for frame in frames:
-            at = _sharpest_rise(cleaned, frame - start, rate)
+        n_samples = [envelopes.span.start + round((step + 0.5) * envelopes.step_samples) for step in steps]
+        start = n_samples[0] - before
+        (recorded,), (cleaned,) = envelopes.read([row], start, n_samples[-1] + after)
+        for position in n_samples:
+            at = _sharpest_rise(cleaned, position - start, rate)
             onsets.append(_describe(recorded, cleaned, at, rate, (start + at) / rate, mean_power))
     return sorted(onsets, key=lambda onset: onset.time_s)
 
@@ -87,7 +87,7 @@ def _sharpest_rise(samples: Floats, near: int, rate: int) -> int:
 
 
 def _stick_power(samples: Floats, start: int, stop: int, rate: int) -> NDArray[np.float64]:
-    """Return each frame's power from about 0.7 to 3 kHz, which a moving mean and a difference over its width pass."""
+    """Return each sample's power from about 0.7 to 3 kHz, which a moving mean and a difference over its width pass."""
     width = max(1, round(rate / 5000))
     sums = np.cumsum(samples[start - 2 * width : stop], dtype=np.float64)
     return (sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width]) ** 2

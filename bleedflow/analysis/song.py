@@ -28,7 +28,7 @@ class Analysis:
 def analyse(
     song: Song, recorded: Recording, bleed: Recording, span: range, settings: Settings, progress: Progress = no_progress
 ) -> Analysis:
-    """Analyse the frames of `span`. `bleed` is all that was found, whatever share of it is taken out."""
+    """Analyse the samples of `span`. `bleed` is all that was found, whatever share of it is taken out."""
     envelopes, snare = follow_envelopes(recorded, bleed, span, progress), None
     if any(track.role is Role.OVERHEAD for track in song.tracks):
         kit = find_drums(song, envelopes, settings, HITS_TO_TELL_A_DRUM)

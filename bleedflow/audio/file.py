@@ -48,7 +48,7 @@ class AudioFile:
     MOV), MXF, MKV (also for WebM), MTS or AAC."""
     sample_rate: int
     channels: int
-    frames: int
+    n_samples: int
     encoding: Encoding = field(repr=False)
     """Of the samples in the file; for a `lossy` one, of the WAV that is written back."""
     stamp: tuple[int, int] = field(repr=False)
@@ -56,7 +56,7 @@ class AudioFile:
     audio_offset: int | None = field(default=None, repr=False)
     """Where the first sample lies, unless the audio is compressed."""
     time_reference: int | None = None
-    """The first frame's place in frames from midnight, or from the project's zero."""
+    """The first sample's place in samples from midnight, or from the project's zero."""
     channel_names: tuple[str, ...] = ()
     scene: str = ""
     take: str = ""
@@ -77,10 +77,10 @@ class AudioFile:
 
     @property
     def seconds(self) -> float:
-        return self.frames / self.sample_rate
+        return self.n_samples / self.sample_rate
 
     @property
-    def frame_bytes(self) -> int:
+    def block_align(self) -> int:
         return self.channels * self.encoding.width_bytes
 
     @property
@@ -90,7 +90,7 @@ class AudioFile:
     @property
     def output_bytes(self) -> int:
         """About how much room a cleaned copy needs."""
-        return max(self.stamp[0], self.frames * self.frame_bytes)
+        return max(self.stamp[0], self.n_samples * self.block_align)
 
     def check_unchanged(self, status: os.stat_result) -> None:
         """Raise if the file, whose present `status` is given, is no longer the one that was probed."""

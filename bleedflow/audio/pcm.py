@@ -52,7 +52,7 @@ ENCODINGS = {
 
 
 def decode(buffer: NDArray[np.uint8], encoding: Encoding, out: NDArray[Sample]) -> None:
-    """Fill `out`, of (channels, frames), from the interleaved samples that follow `SPARE_BYTES` in `buffer`."""
+    """Fill `out`, of (channels, samples), from the interleaved samples that follow `SPARE_BYTES` in `buffer`."""
     width = encoding.width_bytes
     offset = 0 if (width, encoding.order) == (3, "<") else SPARE_BYTES
     stored: NDArray[Any] = np.ndarray(out.shape, encoding.dtype, buffer.data, offset, (width, width * len(out)))
@@ -67,7 +67,7 @@ def decode(buffer: NDArray[np.uint8], encoding: Encoding, out: NDArray[Sample]) 
 
 
 def encode(samples: Doubles, encoding: Encoding) -> bytes:
-    """Return the interleaved bytes of `samples`, of (channels, frames), which must be values that `encoding` holds."""
+    """Return the interleaved bytes of `samples`, of (channels, samples), which must be values that `encoding` holds."""
     scaled = samples.T if encoding.kind == "f" else samples.T * encoding.full_scale
     words = (scaled + 128 if encoding.kind == "u" else scaled).astype(encoding.dtype, order="C")
     if encoding.width_bytes != 3:

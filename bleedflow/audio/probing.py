@@ -55,41 +55,41 @@ def _probe_chunks(handle: BinaryIO, path: Path, container: str, stamp: tuple[int
         raise damaged(path, "its audio starts past its own end")
     if layout.dialect in (AIFF, RIFX) and stamp[0] > SIZE_32_MAX:
         raise past_limit(path, "it is over the 4 GiB that its container can describe")
-    frames = (layout.audio.size - form.lead_bytes) // (form.channels * form.encoding.width_bytes)
-    if form.stated_frames and not layout.recovered:
-        if form.stated_frames > frames:
-            raise truncated(path, f"it holds {frames:,} of the {form.stated_frames:,} frames in its header")
-        frames = form.stated_frames
+    n_samples = (layout.audio.size - form.lead_bytes) // (form.channels * form.encoding.width_bytes)
+    if form.stated_samples and not layout.recovered:
+        if form.stated_samples > n_samples:
+            raise truncated(path, f"it holds {n_samples:,} of the {form.stated_samples:,} frames in its header")
+        n_samples = form.stated_samples
     file = AudioFile(
         path,
         container,
         round(form.sample_rate),
         form.channels,
-        frames,
+        n_samples,
         form.encoding,
         stamp,
         audio_offset=layout.audio.offset + form.lead_bytes,
-        complete=not layout.recovered and form.stated_frames in (None, frames),
+        complete=not layout.recovered and form.stated_samples in (None, n_samples),
     )
     bext, ixml = layout.read(handle, b"bext", BEXT_BYTES_READ), layout.read(handle, b"iXML", MAX_IXML_BYTES + 1)
     return _labelled(file, bext, ixml)
 
 
 def _probe_flac(handle: BinaryIO, path: Path, container: str, stamp: tuple[int, int]) -> AudioFile:
-    from bleedflow.audio.formats.codec import has_frame
+    from bleedflow.audio.formats.codec import has_sample
 
     blocks = flac.read_blocks(handle, path)
-    bits, frames = flac.read_stream_info(handle, blocks)
+    bits, n_samples = flac.read_stream_info(handle, blocks)
     if bits not in (8, 16, 24, 32):
         raise unsupported(path, f"{bits}-bit FLAC")
-    if bits == 32 and not frames:  # what is recovered passes through float32
+    if bits == 32 and not n_samples:  # what is recovered passes through float32
         raise unsupported(path, "32-bit FLAC whose header was never finished")
     file = _probe_compressed(path, container, stamp, Encoding("i", bits // 8))
     if file.sample_rate > 65_535 and (file.sample_rate % 10 or file.sample_rate > 655_350):
         raise unsupported(path, f"FLAC at {file.sample_rate} Hz")  # the encoder would refuse it
-    if not file.frames:
+    if not file.n_samples:
         raise truncated(path, "it ends before any audio")
-    if frames and not has_frame(path, file.encoding, frames - 1):
+    if n_samples and not has_sample(path, file.encoding, n_samples - 1):
         raise truncated(path, f"it ends before the {file.seconds:.1f} s in its header")
     file = _labelled(file, *(flac.read_wave_chunk(handle, blocks, name) for name in (b"bext", b"iXML")))
     tagged = flac.read_time_reference(handle, blocks)
@@ -102,7 +102,7 @@ def _probe_lossy(handle: BinaryIO, path: Path, container: str, stamp: tuple[int,
     file = _labelled(_probe_compressed(path, container, stamp, ENCODINGS["FLOAT"]), b"", b"")
     if length is None:
         return replace(file, complete=container != "OGG" or ogg_is_finished(handle, path))
-    return file if length.has_index else replace(file, frames=length.packets * length.frames_per_packet)
+    return file if length.has_index else replace(file, n_samples=length.packets * length.frames_per_packet)
 
 
 def _probe_media(handle: BinaryIO, path: Path, container: str, stamp: tuple[int, int]) -> AudioFile:
@@ -112,8 +112,8 @@ def _probe_media(handle: BinaryIO, path: Path, container: str, stamp: tuple[int,
         check_mp4(handle, path)
     with closing(MediaDecoder(path, container)) as decoder:
         _check_limits(path, decoder.sample_rate, decoder.channels)
-        frames = decoder.stated_frames or _count_media_frames(path, container, stamp)
-        if not frames:
+        n_samples = decoder.stated_samples or _count_media_samples(path, container, stamp)
+        if not n_samples:
             raise truncated(path, "it ends before any audio")
         left_out = f"Audio streams of another kind than its first were passed over: {decoder.streams_left_out}."
         return AudioFile(
@@ -121,7 +121,7 @@ def _probe_media(handle: BinaryIO, path: Path, container: str, stamp: tuple[int,
             container,
             decoder.sample_rate,
             decoder.channels,
-            frames,
+            n_samples,
             ENCODINGS["FLOAT"],
             stamp,
             time_reference=decoder.time_reference,
@@ -132,11 +132,11 @@ def _probe_media(handle: BinaryIO, path: Path, container: str, stamp: tuple[int,
 
 
 @lru_cache(1024)  # a run probes each file several times, and `stamp` tells when it has changed
-def _count_media_frames(path: Path, container: str, stamp: tuple[int, int]) -> int:
+def _count_media_samples(path: Path, container: str, stamp: tuple[int, int]) -> int:
     from bleedflow.audio.formats.media import MediaDecoder
 
     with closing(MediaDecoder(path, container)) as decoder:
-        return decoder.count_frames()
+        return decoder.count_samples()
 
 
 def _probe_compressed(path: Path, container: str, stamp: tuple[int, int], encoding: Encoding) -> AudioFile:
@@ -144,10 +144,10 @@ def _probe_compressed(path: Path, container: str, stamp: tuple[int, int], encodi
 
     with closing(decoder_for(path, encoding)) as decoder:
         _check_limits(path, decoder.sample_rate, decoder.channels)
-        frames = decoder.stated_frames or (decoder.count_frames() if isinstance(decoder, Decoder) else 0)
-        complete = decoder.stated_frames is not None
+        n_samples = decoder.stated_samples or (decoder.count_samples() if isinstance(decoder, Decoder) else 0)
+        complete = decoder.stated_samples is not None
         return AudioFile(
-            path, container, decoder.sample_rate, decoder.channels, frames, encoding, stamp, complete=complete
+            path, container, decoder.sample_rate, decoder.channels, n_samples, encoding, stamp, complete=complete
         )
 
 

@@ -19,7 +19,7 @@ from bleedflow.dsp.arrays import Floats
 from bleedflow.errors import InputError
 
 PIECE_SAMPLES = 1 << 15  # what is converted at a time, so that it stays in the processor's cache
-_MP3_SLACK_FRAMES = 4 * 1152  # decoders drop the first or last packets of an MP3 that was cut from a longer one
+_MP3_SLACK_SAMPLES = 4 * 1152  # decoders drop the first or last packets of an MP3 that was cut from a longer one
 _CLOCK_SLACK = 1e-3  # a phone times its index by another clock than its samples
 _HANDLES_A_READER, _OTHER_HANDLES = 2, 200
 
@@ -44,7 +44,7 @@ class Reader:
 
     def __init__(self, file: AudioFile) -> None:
         self.file = file
-        self.sample_rate, self.channels, self.frames = file.sample_rate, file.channels, file.frames
+        self.sample_rate, self.channels, self.n_samples = file.sample_rate, file.channels, file.n_samples
         self._lock = threading.Lock()
         with ExitStack() as stack, explaining(file.path, reading=True):
             self._handle: io.BufferedIOBase = stack.enter_context(file.path.open("rb"))
@@ -80,7 +80,7 @@ class Reader:
         return self._read(start, np.zeros((self.channels, stop - start), np.float64))
 
     def _read(self, start: int, block: NDArray[Sample]) -> NDArray[Sample]:
-        stop = min(start + block.shape[1], self.frames)
+        stop = min(start + block.shape[1], self.n_samples)
         step = max(PIECE_SAMPLES // self.channels, 2048)
         for first in range(max(start, 0), stop, step):
             piece = block[:, first - start : min(first + step, stop) - start]
@@ -90,26 +90,26 @@ class Reader:
             elif self.file.audio_offset is None:
                 piece[...] = self._decode(first, piece.shape[1]).T
             else:
-                stored = self._bytes(self.file.audio_offset, first, piece.shape[1], self.file.frame_bytes)
+                stored = self._bytes(self.file.audio_offset, first, piece.shape[1], self.file.block_align)
                 decode(stored, self.file.encoding, piece)
             if self.file.encoding.kind == "f":
                 self._check_numbers(piece, first)
         return block
 
-    def _bytes(self, offset: int, start: int, frames: int, frame_bytes: int) -> NDArray[np.uint8]:
-        buffer = np.empty(frames * frame_bytes + 2 * SPARE_BYTES, np.uint8)
+    def _bytes(self, offset: int, start: int, n_samples: int, block_align: int) -> NDArray[np.uint8]:
+        buffer = np.empty(n_samples * block_align + 2 * SPARE_BYTES, np.uint8)
         with self._lock, explaining(self.file.path, reading=True):
-            self._handle.seek(offset + start * frame_bytes)
-            frames_read = self._handle.readinto(buffer.data[SPARE_BYTES:-SPARE_BYTES]) // frame_bytes
-        if frames_read < frames:
-            raise self._ends_at(start + frames_read)
+            self._handle.seek(offset + start * block_align)
+            samples_read = self._handle.readinto(buffer.data[SPARE_BYTES:-SPARE_BYTES]) // block_align
+        if samples_read < n_samples:
+            raise self._ends_at(start + samples_read)
         return buffer
 
-    def _decode(self, start: int, frames: int) -> Floats | Doubles:
+    def _decode(self, start: int, n_samples: int) -> Floats | Doubles:
         with self._lock:
             self._decoder.seek(start)
-            decoded = self._decoder.read(frames)
-        if len(decoded) < frames:
+            decoded = self._decoder.read(n_samples)
+        if len(decoded) < n_samples:
             raise self._ends_at(start + len(decoded))
         return decoded
 
@@ -117,31 +117,31 @@ class Reader:
         with self._lock, explaining(tempfile.gettempdir()):
             done = self._handle.seek(0, os.SEEK_END) // (4 * self.channels)
             while done < stop:
-                decoded = self._decoder.read(min(PIECE_SAMPLES, self.frames - done))
+                decoded = self._decoder.read(min(PIECE_SAMPLES, self.n_samples - done))
                 if not decoded.size:
-                    if self.frames - done > self._slack_frames():
+                    if self.n_samples - done > self._slack_samples():
                         raise self._ends_at(done)
-                    decoded = np.zeros((self.frames - done, self.channels), np.float32)
+                    decoded = np.zeros((self.n_samples - done, self.channels), np.float32)
                 self._handle.write(decoded.astype("<f4").tobytes())
                 done += len(decoded)
             self._handle.flush()
 
-    def _slack_frames(self) -> int:
+    def _slack_samples(self) -> int:
         """Return how much sooner than stated the audio of a sound file may end."""
         if self.file.container in MEDIA_DEMUXERS:
-            return _MP3_SLACK_FRAMES + round(_CLOCK_SLACK * self.frames)
-        return _MP3_SLACK_FRAMES if self.file.container == "MP3" else 0
+            return _MP3_SLACK_SAMPLES + round(_CLOCK_SLACK * self.n_samples)
+        return _MP3_SLACK_SAMPLES if self.file.container == "MP3" else 0
 
-    def _ends_at(self, frame: int) -> InputError:
-        detail = f"its audio ends at {frame / self.sample_rate:.2f} s of {self.file.seconds:.2f} s"
+    def _ends_at(self, position: int) -> InputError:
+        detail = f"its audio ends at {position / self.sample_rate:.2f} s of {self.file.seconds:.2f} s"
         return truncated(self.file.path, detail)
 
     def _check_numbers(self, piece: NDArray[Sample], start: int) -> None:
         if piece.min() >= -MAX_SAMPLE_VALUE and piece.max() <= MAX_SAMPLE_VALUE:
             return
-        frame, channel = np.argwhere(~(np.abs(piece.T) <= MAX_SAMPLE_VALUE))[0]
-        value = piece[channel, frame]
+        position, channel = np.argwhere(~(np.abs(piece.T) <= MAX_SAMPLE_VALUE))[0]
+        value = piece[channel, position]
         what = "not a number (NaN)" if np.isnan(value) else "infinite" if np.isinf(value) else f"absurd ({value:.3g})"
-        where = f"{(start + frame) / self.sample_rate:.3f} s" + (f" in channel {channel + 1}" * (self.channels > 1))
+        where = f"{(start + position) / self.sample_rate:.3f} s" + (f" in channel {channel + 1}" * (self.channels > 1))
         fix = "A plug-in may have failed during the export. Export it again."
         raise InputError(f"the sample at {where} is {what}", self.file.path, fix)

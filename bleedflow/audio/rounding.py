@@ -34,7 +34,7 @@ class Rounder:
         return Written(self._clipped_samples, self._peak)
 
     def round(self, block: Doubles, original: Doubles | None = None) -> Doubles:
-        """Return `block`, of (channels, frames), rounded. A value that the format holds, such as 0, stays as it is."""
+        """Return `block`, of (channels, samples), rounded. A value that the format holds, such as 0, stays as it is."""
         peak = float(max(block.max(), -block.min()))
         if not peak <= float(np.finfo(np.float32).max):
             fix = "Check any plug-ins in the chain. If there are none, this is a fault in bleedflow: please report it."

@@ -49,8 +49,8 @@ def write_copy(file: AudioFile, destination: Path, blocks: Blocks) -> Written:
                 result = rounder.round(piece, original)
                 changed = changed or original is None or not np.array_equal(result, original)
                 yield result
-            if position != file.frames:
-                raise ValueError(f"the blocks hold {position} frames, but {file.path} has {file.frames}")
+            if position != file.n_samples:
+                raise ValueError(f"the blocks hold {position} frames, but {file.path} has {file.n_samples}")
 
         with _copying(file, destination) as (source, out):
             _write_samples(source, file, out, rounded())
@@ -121,12 +121,12 @@ def _write_original(source: BinaryIO, file: AudioFile, out: BinaryIO) -> None:
     if file.complete and not file.lossy:
         out.writelines(stretch(source, file.path, 0, file.stamp[0]))
     elif file.audio_offset is not None:
-        audio = stretch(source, file.path, file.audio_offset, file.audio_offset + file.frames * file.frame_bytes)
+        audio = stretch(source, file.path, file.audio_offset, file.audio_offset + file.n_samples * file.block_align)
         rewrite_chunks(source, file, out, audio, without=frozenset())
     else:
         with Reader(file) as reader:
-            starts = range(0, file.frames, PIECE_SAMPLES)
-            blocks = (reader.read_exact(start, min(start + PIECE_SAMPLES, file.frames)) for start in starts)
+            starts = range(0, file.n_samples, PIECE_SAMPLES)
+            blocks = (reader.read_exact(start, min(start + PIECE_SAMPLES, file.n_samples)) for start in starts)
             _write_samples(source, file, out, blocks)
 
 
@@ -158,5 +158,5 @@ def _dither_seed(reader: Reader) -> int:
     """Seed from the audio, so that tracks get unrelated noise, and a track the same noise under any name."""
     if reader.file.encoding.bits > 16:
         return 0
-    starts = (reader.frames * place // 32 for place in range(32))
+    starts = (reader.n_samples * place // 32 for place in range(32))
     return zlib.crc32(b"".join(reader.read(start, start + 64).astype("<f4").tobytes() for start in starts))

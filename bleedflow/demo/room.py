@@ -12,7 +12,7 @@ Place = tuple[float, float, float]
 
 SIZE_M = np.array([7.0, 5.5, 3.1])
 SPEED_OF_SOUND_M_S = 343.0
-RESPONSE_FRAMES = 1 << 14
+RESPONSE_SAMPLES = 1 << 14
 WALL_REFLECTION = 0.7
 WALL_CUTOFF_HZ = 6000.0
 TAIL_START_S = 0.015
@@ -22,7 +22,7 @@ DECAY_S = {0: 0.45, 500: 0.4, 2000: 0.33, 6000: 0.22}  # by 60 dB, from each fre
 
 def response(rng: Generator, source: Place, microphone: Place) -> Samples:
     """Return the impulse response from `source` to `microphone`. At 1 m, the direct sound has a gain of 1."""
-    frequency_hz = fft.rfftfreq(RESPONSE_FRAMES, 1 / SAMPLE_RATE)
+    frequency_hz = fft.rfftfreq(RESPONSE_SAMPLES, 1 / SAMPLE_RATE)
     wall = WALL_REFLECTION / (1 + 1j * frequency_hz / WALL_CUTOFF_HZ)
     spectrum = np.zeros(len(frequency_hz), complex)
     for cell in map(np.array, product(range(-2, 3), repeat=3)):  # the source's mirror images, up to the second
@@ -38,10 +38,10 @@ def response(rng: Generator, source: Place, microphone: Place) -> Samples:
 
 
 def _tail(rng: Generator, start_s: float) -> Samples:
-    time_s = np.arange(RESPONSE_FRAMES) / SAMPLE_RATE - start_s
-    noise = fft.rfft(rng.standard_normal(RESPONSE_FRAMES))
-    band = np.digitize(fft.rfftfreq(RESPONSE_FRAMES, 1 / SAMPLE_RATE), list(DECAY_S)) - 1
-    tail = np.zeros(RESPONSE_FRAMES)
+    time_s = np.arange(RESPONSE_SAMPLES) / SAMPLE_RATE - start_s
+    noise = fft.rfft(rng.standard_normal(RESPONSE_SAMPLES))
+    band = np.digitize(fft.rfftfreq(RESPONSE_SAMPLES, 1 / SAMPLE_RATE), list(DECAY_S)) - 1
+    tail = np.zeros(RESPONSE_SAMPLES)
     for number, decay_s in enumerate(DECAY_S.values()):
         tail += fft.irfft(noise * (band == number)) * 10 ** (-3 * time_s / decay_s)
     tail *= np.clip(time_s / TAIL_START_S, 0, 1)

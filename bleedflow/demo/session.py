@@ -69,14 +69,14 @@ def record(seed: int = 0) -> Session:
     dry = {source: samples.astype(np.float32) for source, samples in music.perform(rng).items()}
     recorded, truth = {}, {}
     for name, (own, offset) in MICROPHONES.items():
-        microphone, frames, heard = tuple(np.add(SOURCES[own][0], offset)), len(dry[own]), {}
+        microphone, n_samples, heard = tuple(np.add(SOURCES[own][0], offset)), len(dry[own]), {}
         for source, (place, level_db) in SOURCES.items():
             gain = 10 ** ((level_db + (0 if source == own or name == AMBIENT else OFF_AXIS_DB)) / 20)
             response = gain * room.response(rng, place, microphone)
-            heard[source] = signal.oaconvolve(dry[source], response.astype(np.float32))[:frames]
+            heard[source] = signal.oaconvolve(dry[source], response.astype(np.float32))[:n_samples]
         everything = np.sum(list(heard.values()), axis=0)
         preamp = 10 ** (PEAK_DB / 20) / np.abs(everything).max()
-        hiss = 10 ** (HISS_DB / 20) * rng.standard_normal(frames)
+        hiss = 10 ** (HISS_DB / 20) * rng.standard_normal(n_samples)
         recorded[name] = preamp * everything + hiss
         if name != AMBIENT:
             truth[name] = preamp * heard[own] + hiss
@@ -115,4 +115,4 @@ def score(outputs: Mapping[Path, Path], truth: Path) -> list[Score]:
 
 def _samples(path: Path) -> Doubles:
     with Reader(probe(path)) as reader:
-        return reader.read_exact(0, reader.frames)
+        return reader.read_exact(0, reader.n_samples)

@@ -23,8 +23,8 @@ class ChannelsOf:
         return len(self.rows)
 
     @property
-    def frames(self) -> int:
-        return self.recording.frames
+    def n_samples(self) -> int:
+        return self.recording.n_samples
 
     def read(self, start: int, stop: int) -> Floats:
         if read_rows := getattr(self.recording, "read_rows", None):

@@ -18,7 +18,7 @@ class Recording(Protocol):
     def channels(self) -> int: ...
 
     @property
-    def frames(self) -> int: ...
+    def n_samples(self) -> int: ...
 
     def read(self, start: int, stop: int) -> Floats:
         """Return a new array of shape (channels, stop - start), with zeros before 0 and past the end."""
@@ -27,7 +27,7 @@ class Recording(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class ArrayRecording:
-    """A recording held in memory, as (channels, frames)."""
+    """A recording held in memory, as (channels, samples)."""
 
     samples: Floats
     sample_rate: int
@@ -37,12 +37,12 @@ class ArrayRecording:
         return int(self.samples.shape[0])
 
     @property
-    def frames(self) -> int:
+    def n_samples(self) -> int:
         return int(self.samples.shape[1])
 
     def read(self, start: int, stop: int) -> Floats:
         block = np.zeros((self.channels, stop - start), np.float32)
-        first, last = max(start, 0), min(stop, self.frames)
+        first, last = max(start, 0), min(stop, self.n_samples)
         if first < last:
             block[:, first - start : last - start] = self.samples[:, first:last]
         return block

@@ -14,9 +14,9 @@ _CHUNK_TAPS = 2**17  # keeps the gathered windows in the processor's cache
 
 
 def resample(recording: Recording, origin: float, step: float, start: int, stop: int) -> Floats:
-    """Return samples `start` to `stop` of a signal whose sample k is `recording` at frame `origin + k * step`.
+    """Return samples `start` to `stop` of a signal whose sample k is `recording` at sample `origin + k * step`.
 
-    The result is (channels, stop - start). Whole frames at a step of 1 are passed on unchanged. Otherwise each sample
+    The result is (channels, stop - start). Whole samples at a step of 1 are passed on unchanged. Otherwise each sample
     is a windowed-sinc sum of its neighbours alone, so digital silence stays silent away from its edges.
     """
     if stop <= start or (step == 1 and origin == round(origin)):

@@ -4,22 +4,22 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
 
-SILENT_RUN_FRAMES = 32  # live audio, even at 16 bits, is seldom exactly zero for so long
+SILENT_RUN_SAMPLES = 32  # live audio, even at 16 bits, is seldom exactly zero for so long
 
 
-def silent_runs(samples: Floats, shortest_frames: int = SILENT_RUN_FRAMES) -> Indices:
+def silent_runs(samples: Floats, shortest_samples: int = SILENT_RUN_SAMPLES) -> Indices:
     """Return the start and stop, (runs, 2), of each stretch of digital silence in one channel."""
     zero = samples == 0
-    if np.count_nonzero(zero) < shortest_frames:
+    if np.count_nonzero(zero) < shortest_samples:
         return np.zeros((0, 2), np.intp)
     edges = np.flatnonzero(np.diff(zero, prepend=False, append=False)).reshape(-1, 2)
-    return edges[edges[:, 1] - edges[:, 0] >= shortest_frames]
+    return edges[edges[:, 1] - edges[:, 0] >= shortest_samples]
 
 
 def spare_silence(bleed: Floats, recorded: Floats) -> None:
-    """Zero `bleed` in place wherever `recorded` is digitally silent. Both are (channels, frames).
+    """Zero `bleed` in place wherever `recorded` is digitally silent. Both are (channels, samples).
 
-    The answer at a sample depends on `SILENT_RUN_FRAMES` samples on either side of it.
+    The answer at a sample depends on `SILENT_RUN_SAMPLES` samples on either side of it.
     """
     for removed, samples in zip(bleed, recorded, strict=True):
         for start, stop in silent_runs(samples):

@@ -13,7 +13,7 @@ LINEAR_ERROR_DB = -40.0
 _BURST_S = 0.1
 _BURST_PEAKS = (0, 0, 0.01, 1, 1, 0.1, 0.003)  # silence first, for parameters that glide to their values
 _QUIETER = 1 / 32
-_LATER_FRAMES = 1001
+_LATER_SAMPLES = 1001
 
 
 def check_chains(settings: Settings, track_widths: Mapping[str, int], sample_rate: int) -> list[str]:
@@ -45,7 +45,7 @@ def is_linear(step: Effect, sample_rate: int) -> bool:
     """Return whether a quieter, later copy of a signal comes out as a quieter, later copy. Only then is it a filter."""
     bursts = _bursts(sample_rate)[None]
     loud = _run(step, bursts, sample_rate)[0]
-    quiet = _run(step, np.pad(bursts * _QUIETER, ((0, 0), (_LATER_FRAMES, 0))), sample_rate)[0, _LATER_FRAMES:]
+    quiet = _run(step, np.pad(bursts * _QUIETER, ((0, 0), (_LATER_SAMPLES, 0))), sample_rate)[0, _LATER_SAMPLES:]
     error, whole = (
         np.sum(np.square(samples, dtype=np.float64).reshape(len(_BURST_PEAKS), -1), axis=1)
         for samples in (loud - quiet / _QUIETER, loud)

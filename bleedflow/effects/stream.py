@@ -11,15 +11,15 @@ from bleedflow.errors import UsageError
 from bleedflow.settings import Chain, Effect
 
 # Plug-ins only ever see blocks of this size. So the result does not depend on the caller's blocks, and pedalboard,
-# which tells channels from frames by an array's shape, cannot be misled by a tiny one.
-BLOCK_FRAMES = 8192
+# which tells channels from samples by an array's shape, cannot be misled by a tiny one.
+BLOCK_SAMPLES = 8192
 MAX_LATENCY_S = 30
 
 
 def apply_chain(
     chain: Chain, blocks: Iterable[NDArray[np.floating]], sample_rate: int, channels: int
 ) -> Iterator[Floats]:
-    """Yield `blocks` of (channels, frames) as they leave `chain`, with latency taken out and tails cut at the end.
+    """Yield `blocks` of (channels, samples) as they leave `chain`, with latency taken out and tails cut at the end.
 
     The blocks come in other sizes, with the same total. Plug-in files load only on the main thread.
     """
@@ -54,7 +54,7 @@ class _Insert:
 
         plugin = load(self.step, self.sample_rate)
         try:
-            plugin.process(np.zeros((self._width, BLOCK_FRAMES), np.float32), self.sample_rate, reset=False)
+            plugin.process(np.zeros((self._width, BLOCK_SAMPLES), np.float32), self.sample_rate, reset=False)
         except (ValueError, RuntimeError) as error:
             raise _Refused(error) from None
         plugin.reset()  # pedalboard takes a plug-in's latency out only after a reset
@@ -67,7 +67,7 @@ class _Insert:
             rows = block[first : first + self._width]
             doubled = len(rows) < self._width  # a mono channel through a stereo plug-in
             given = np.repeat(rows, 2, axis=0) if doubled else np.ascontiguousarray(rows)
-            done = plugin.process(given, self.sample_rate, buffer_size=BLOCK_FRAMES, reset=False)
+            done = plugin.process(given, self.sample_rate, buffer_size=BLOCK_SAMPLES, reset=False)
             done = done.reshape(self._width, -1)
             parts.append(done.mean(axis=0, keepdims=True) if doubled else done)
         processed = np.concatenate(parts)
@@ -82,15 +82,15 @@ def _through(insert: _Insert, blocks: Iterator[Floats]) -> Iterator[Floats]:
     for block in blocks:
         owed += block.shape[1]
         waiting = np.concatenate([waiting, block], axis=1)
-        whole = waiting.shape[1] // BLOCK_FRAMES * BLOCK_FRAMES
+        whole = waiting.shape[1] // BLOCK_SAMPLES * BLOCK_SAMPLES
         if whole:
-            done = [insert.process(waiting[:, at : at + BLOCK_FRAMES]) for at in range(0, whole, BLOCK_FRAMES)]
+            done = [insert.process(waiting[:, at : at + BLOCK_SAMPLES]) for at in range(0, whole, BLOCK_SAMPLES)]
             waiting, ready = waiting[:, whole:], np.concatenate(done, axis=1)
             owed -= ready.shape[1]
             if ready.size:
                 yield ready
-    last = np.pad(waiting, ((0, 0), (0, BLOCK_FRAMES - waiting.shape[1])))
-    for _ in range(2 + MAX_LATENCY_S * insert.sample_rate // BLOCK_FRAMES):  # silence pushes the rest out
+    last = np.pad(waiting, ((0, 0), (0, BLOCK_SAMPLES - waiting.shape[1])))
+    for _ in range(2 + MAX_LATENCY_S * insert.sample_rate // BLOCK_SAMPLES):  # silence pushes the rest out
         if not owed:
             return
         ready = insert.process(last)[:, :owed]

@@ -161,7 +161,7 @@ class _Writer:
     truths: Mapping[Path, Path]
 
     def check(self, subfolders: Sequence[str]) -> None:
-        share = len(self.span) / self.song.frames
+        share = len(self.span) / self.song.n_samples
         needed_bytes = round(share * len(subfolders) * sum(file.output_bytes for file in self.song.files))
         self.folder.check(
             [SUMMARY, *(f"{sub}/{name}" for sub in subfolders for name in self.names.values())], needed_bytes
@@ -170,19 +170,19 @@ class _Writer:
     def write(self, subfolder: str, runs: Sequence[Run]) -> dict[str, float]:
         """Write the files less the bleed in `runs`, and return the SDR of each that has a truth."""
         song = self.song
-        bleed = write_scratch(self.folder.scratch(subfolder), runs, song.sample_rate, song.channels, song.frames)
+        bleed = write_scratch(self.folder.scratch(subfolder), runs, song.sample_rate, song.channels, song.n_samples)
         targets = [
-            Target(file, self.folder.stage(f"{subfolder}/{self.names[file.path]}"), span=frames)
+            Target(file, self.folder.stage(f"{subfolder}/{self.names[file.path]}"), span=n_samples)
             for file in song.files
-            if (frames := naming.file_span(song, file, self.span))
+            if (n_samples := naming.file_span(song, file, self.span))
         ]
         write_files(Cleaned(song, bleed, Processed()), targets, no_progress)
         return {target.cleaned.name: self._score(target) for target in targets if target.file.path in self.truths}
 
     def _score(self, target: Target) -> float:
         with Reader(probe(self.truths[target.file.path])) as truth, Reader(probe(target.cleaned)) as result:
-            frames = target.frames
-            return sdr_db(truth.read_exact(frames.start, frames.stop), result.read_exact(0, len(frames)))
+            n_samples = target.n_samples
+            return sdr_db(truth.read_exact(n_samples.start, n_samples.stop), result.read_exact(0, len(n_samples)))
 
 
 def _settings_for(entry: Entry) -> Settings:
@@ -219,7 +219,7 @@ def _find_truths(job: Job, folder: Path) -> dict[Path, Path]:
 
 
 def _form(file: AudioFile) -> str:
-    return f"lasts {file.frames / file.sample_rate:.1f} s in {file.channels} channel(s) at {file.sample_rate} Hz"
+    return f"lasts {file.n_samples / file.sample_rate:.1f} s in {file.channels} channel(s) at {file.sample_rate} Hz"
 
 
 def _read_excerpt(job: Job, song: Song) -> tuple[range, ArrayRecording]:
@@ -235,9 +235,9 @@ def _read_excerpt(job: Job, song: Song) -> tuple[range, ArrayRecording]:
 def _busiest_span(recording: Recording, seconds: float) -> range:
     """Return the stretch of `seconds` in which the tracks play most, and none is left out."""
     step, steps = round(STEP_S * recording.sample_rate), round(seconds / STEP_S)
-    if recording.frames <= step * (steps + 1):
-        return range(recording.frames)
-    powers = survey(recording)[:, : recording.frames // step]
+    if recording.n_samples <= step * (steps + 1):
+        return range(recording.n_samples)
+    powers = survey(recording)[:, : recording.n_samples // step]
     shares = np.cumsum(powers / (powers.sum(axis=1, keepdims=True) + 1e-30), axis=1, dtype=np.float64)
     first = 1 + int(np.sqrt(shares[:, steps:] - shares[:, :-steps]).sum(axis=0).argmax())
     return range(first * step, (first + steps) * step)
@@ -255,6 +255,6 @@ def _run(entry: Entry, song: Song, excerpt: ArrayRecording, progress: Progress) 
     wishes = [_settings_for(entry).for_track(None)] * song.channels
     began = time.perf_counter()
     passes = fit_passes(excerpt, song.routing, wishes, entry.method, part_of(progress, 0, 0.8))
-    runs = list(find_bleed(passes, excerpt, wishes, range(excerpt.frames), part_of(progress, 0.8, 1)))
+    runs = list(find_bleed(passes, excerpt, wishes, range(excerpt.n_samples), part_of(progress, 0.8, 1)))
     tuned = getattr(passes[0].fit[0].model, "tuned", "")
     return replace(entry, seconds=time.perf_counter() - began, tuned=tuned), runs

@@ -52,7 +52,7 @@ class Work:
 
 @dataclass(frozen=True)
 class Ingested:
-    """The song, the names of its cleaned files, the frames of a preview, and what was said about it.
+    """The song, the names of its cleaned files, the samples of a preview, and what was said about it.
 
     `fit_fingerprint` was taken before the audio was fitted.
     """
@@ -82,7 +82,7 @@ def ingest(work: Work, unreadable: Sequence[BleedflowError], progress: Progress)
     job, settings = work.job, work.settings
     progress("Reading the tracks", 0)
     song = load_song(job.source, settings, progress, unreadable)
-    check_passages(settings, [track.name for track in song.tracks], song.frames / song.sample_rate)
+    check_passages(settings, [track.name for track in song.tracks], song.n_samples / song.sample_rate)
     span, names = naming.preview_span(job, song), naming.cleaned_names(job, song.files)
     if span is not None:
         names = {file.path: names[file.path] for file in song.files if naming.file_span(song, file, span)}
@@ -111,7 +111,7 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
     """
     from bleedflow.dsp.compiled import on_first_compile
 
-    song, settings, span = ingested.song, work.settings, range(ingested.song.frames)
+    song, settings, span = ingested.song, work.settings, range(ingested.song.n_samples)
     if ingested.span is not None:
         margin = round(PREVIEW_MARGIN_S * song.sample_rate)
         span = span[max(0, ingested.span.start - margin) : ingested.span.stop + margin]
@@ -239,9 +239,9 @@ def _open_original(file: AudioFile) -> Iterator[chains.ReadFile]:
 
 
 def _needed_bytes(song: Song, settings: Settings, span: range | None) -> int:
-    share = 1.0 if span is None else len(span) / song.frames
+    share = 1.0 if span is None else len(span) / song.n_samples
     copies = sum(file.output_bytes for file in song.files) * (2 if settings.keep_bleed else 1)
-    bleed = int(song.routing.may_leak.any(axis=1).sum()) * song.frames * SAMPLE_BYTES
+    bleed = int(song.routing.may_leak.any(axis=1).sum()) * song.n_samples * SAMPLE_BYTES
     return round(share * (copies + bleed))
 
 

@@ -20,7 +20,7 @@ from bleedflow.dsp.arrays import Floats
 Kind = Literal["own_sound", "bleed_left", "added_sound"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 OVERLAP = 0.1  # from 0.1 to 0.3, the ranking on the benchmark hardly changes
-LOUDER, STEADY_FRAMES = 2.0, 9  # taking out true bleed can raise a band by chance, but not by 3 dB for a second
+LOUDER, STEADY_SAMPLES = 2.0, 9  # taking out true bleed can raise a band by chance, but not by 3 dB for a second
 
 
 def doubts(energies: Floats) -> Floats:
@@ -38,5 +38,5 @@ def doubts(energies: Floats) -> Floats:
 
 
 def _steady(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    padded = np.pad(values, ((STEADY_FRAMES // 2,) * 2, (0, 0)))
-    return np.asarray(np.lib.stride_tricks.sliding_window_view(padded, STEADY_FRAMES, axis=0).mean(axis=2))
+    padded = np.pad(values, ((STEADY_SAMPLES // 2,) * 2, (0, 0)))
+    return np.asarray(np.lib.stride_tricks.sliding_window_view(padded, STEADY_SAMPLES, axis=0).mean(axis=2))

@@ -57,11 +57,11 @@ def measure(
     output_names : mapping, optional
         The names of the outputs that are not called as their originals are.
     span : range, optional
-        The timeline's frames, if not all of them were cleaned.
+        The timeline's samples, if not all of them were cleaned.
     analysis : Analysis, optional
         Who plays when, the drums and the delays.
     """
-    span = range(song.frames) if span is None else span
+    span = range(song.n_samples) if span is None else span
     readings = take_readings(recorded, bleed, span, progress)
     changed = [track for track in song.tracks if readings.over_time[2, list(track.channels)].any()]
     excerpt_s = float(np.clip(ALL_EXCERPTS_S / max(1, 2 * len(changed)), SHORTEST_EXCERPT_S, LONGEST_EXCERPT_S))
@@ -92,7 +92,7 @@ def measure(
         stop_s=span.stop / song.sample_rate,
         notes=tuple(dict.fromkeys([*map(str, song.problems), *notes, *song.notes, *found])),
         settings=settings.as_dict(),
-        time_step_s=cells_per_point * readings.cell_frames / song.sample_rate,
+        time_step_s=cells_per_point * readings.cell_samples / song.sample_rate,
         bands_hz=readings.bands_hz,
         tracks=tuple(tracks),
         listen=find_places(song, readings, settings, output_names or {}),
@@ -122,8 +122,8 @@ def _performance(song: Song, track: Track, analysis: Analysis, settings: Setting
         if each.delay is not None and track in each.tracks:
             values["alignment"] = AlignmentReport(
                 reference=each.reference.name,
-                delay_s=round(each.delay.frames / song.sample_rate, 8),
-                delay_samples=round(each.delay.frames * track.files[0].sample_rate / song.sample_rate, 2),
+                delay_s=round(each.delay.n_samples / song.sample_rate, 8),
+                delay_samples=round(each.delay.n_samples * track.files[0].sample_rate / song.sample_rate, 2),
                 inverted=each.delay.inverted,
                 applied=settings.align,
             )
@@ -154,12 +154,12 @@ def _figures(track: Track, readings: Readings, cells_per_point: int) -> dict[str
     sounding = over_time[:, over_time[0] > 0]
     drops = sounding[0] / np.maximum(sounding[1], 1e-30) if sounding.size else np.ones(1)
     firsts = np.arange(0, over_time.shape[1], cells_per_point)
-    point_frames = np.diff(firsts * readings.cell_frames, append=len(readings.span))
+    point_samples = np.diff(firsts * readings.cell_samples, append=len(readings.span))
     return {
         "removed_db": _db(removed / original),
         "level_drop_db": _db(original / cleaned),
         "gap_drop_db": _db(float(np.percentile(drops, GAP_PERCENTILE, method="lower"))),
-        "over_time": _levels(np.add.reduceat(over_time, firsts, axis=1) / point_frames),
+        "over_time": _levels(np.add.reduceat(over_time, firsts, axis=1) / point_samples),
         "by_frequency": _levels(readings.by_frequency[:, list(track.channels)].mean(axis=1) / len(readings.span)),
     }
 
@@ -175,7 +175,7 @@ def _excerpts(track: Track, readings: Readings, sample_rate: int, excerpt_s: flo
     channel = int(readings.over_time[2, list(track.channels)].sum(axis=1).argmax())
     row = track.channels[channel]
     _, cleaned, removed = readings.over_time[:, row]
-    cells = int(np.clip(round(excerpt_s * sample_rate / readings.cell_frames), 1, len(removed)))
+    cells = int(np.clip(round(excerpt_s * sample_rate / readings.cell_samples), 1, len(removed)))
 
     def in_each_window(values: Energies) -> Energies:
         return np.convolve(values, np.ones(cells), "valid")
@@ -188,7 +188,7 @@ def _excerpts(track: Track, readings: Readings, sample_rate: int, excerpt_s: flo
         risk *= apart
 
     def excerpt(kind: Any, first: int) -> Excerpt:
-        start = readings.span.start + first * readings.cell_frames
+        start = readings.span.start + first * readings.cell_samples
         stop = min(start + round(excerpt_s * sample_rate), readings.span.stop)
         return Excerpt(kind=kind, start_s=start / sample_rate, stop_s=stop / sample_rate, channel=channel)
 

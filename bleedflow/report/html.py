@@ -75,7 +75,7 @@ def write_html(report: Report, destination: Path, song: Song, recorded: Recordin
         report=report,
         version=report.bleedflow_version,
         references=[(number, report.tracks[number]) for number, track in enumerate(song.tracks) if track.channels],
-        is_preview=report.stop_s - report.start_s < (song.frames - 0.5) / song.sample_rate,
+        is_preview=report.stop_s - report.start_s < (song.n_samples - 0.5) / song.sample_rate,
         has_chains=any(settings.effects()),
         numbers=numbers,
         data=data | {"sounds": in_parallel(sounds, wanted), "corrections": _corrections(report, settings)},

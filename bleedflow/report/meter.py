@@ -9,16 +9,16 @@ from scipy import fft
 from bleedflow.dsp.arrays import Complexes, Floats
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.recording import Recording
-from bleedflow.dsp.stft import Stft, power, window_frames
+from bleedflow.dsp.stft import Stft, power, window_samples
 from bleedflow.progress import Progress
 from bleedflow.report.doubt import KINDS, doubts
 
-SLICE_S = 0.1
+FRAME_S = 0.1
 MAX_CELLS = 16_384  # a longer song gets longer cells, so memory does not grow
 BLOCK_SAMPLES = 2_000_000  # over all channels
 BLOCKS_PER_ROUND = 32
 FULL_SCALE = 0.9999
-# The nominal third-octave bands. Those under 50 Hz are narrower than a slice can tell apart.
+# The nominal third-octave bands. Those under 50 Hz are narrower than a frame can tell apart.
 _BANDS_HZ = tuple(step * decade for decade in (1, 10, 100) for step in (50, 63, 80, 100, 125, 160, 200, 250, 315, 400))
 
 
@@ -39,7 +39,7 @@ class Readings:
     """
 
     span: range
-    cell_frames: int
+    cell_samples: int
     bands_hz: tuple[int, ...]
     over_time: NDArray[np.float64]
     by_frequency: NDArray[np.float64]
@@ -49,26 +49,26 @@ class Readings:
 
 
 def take_readings(recorded: Recording, bleed: Recording, span: range, progress: Progress) -> Readings:
-    """Measure the frames in `span`, on all cores. Both recordings are read from several threads."""
-    channels, size = recorded.channels, window_frames(SLICE_S, recorded.sample_rate)
-    cell_frames = size * max(1, -(-len(span) // (size * MAX_CELLS)))
-    cells = -(-len(span) // cell_frames)
+    """Measure the samples in `span`, on all cores. Both recordings are read from several threads."""
+    channels, size = recorded.channels, window_samples(FRAME_S, recorded.sample_rate)
+    cell_samples = size * max(1, -(-len(span) // (size * MAX_CELLS)))
+    cells = -(-len(span) // cell_samples)
     bands = _Bands(size, recorded.sample_rate)
     over_time, overlap = np.zeros((3, channels, cells)), np.zeros((channels, cells))
     doubt = np.zeros((len(KINDS), channels, cells))
     by_frequency, clipped = np.zeros((3, channels, len(bands.centres_hz))), np.zeros(channels, np.int64)
-    block_cells = max(1, BLOCK_SAMPLES // (max(channels, 4) * cell_frames))
+    block_cells = max(1, BLOCK_SAMPLES // (max(channels, 4) * cell_samples))
 
     def read_block(first: int) -> tuple[NDArray[np.float64], list[int]]:
         last = min(first + block_cells, cells)
-        start, stop = span.start + first * cell_frames, span.start + last * cell_frames
+        start, stop = span.start + first * cell_samples, span.start + last * cell_samples
         originals, removed = (_read(part, start, stop, span.stop) for part in (recorded, bleed))
         spectra = np.zeros_like(by_frequency)
         for row, (original, taken) in enumerate(zip(originals, removed, strict=True)):
             for part, samples in enumerate((original, original - taken, taken)):
-                in_cells = samples.reshape(-1, cell_frames)
+                in_cells = samples.reshape(-1, cell_samples)
                 over_time[part, row, first:last] = np.einsum("cf,cf->c", in_cells, in_cells)
-            energies = bands.energies(original, taken)  # (3, slices, bands)
+            energies = bands.energies(original, taken)  # (3, frames, bands)
             spectra[:, row] = energies.sum(axis=1)
             overlap[row, first:last] = np.minimum(energies[1], energies[2]).reshape(last - first, -1).sum(axis=1)
             if taken.any():
@@ -81,7 +81,7 @@ def take_readings(recorded: Recording, bleed: Recording, span: range, progress: 
         for spectra, counts in in_parallel(read_block, firsts[at : at + BLOCKS_PER_ROUND]):
             by_frequency += spectra
             clipped += counts
-    return Readings(span, cell_frames, bands.centres_hz, over_time, by_frequency, overlap, doubt, clipped)
+    return Readings(span, cell_samples, bands.centres_hz, over_time, by_frequency, overlap, doubt, clipped)
 
 
 def _read(recording: Recording, start: int, stop: int, end: int) -> Floats:
@@ -99,7 +99,7 @@ def _count_clipped(samples: Floats) -> int:
 
 
 class _Bands:
-    """Third-octave energies of slices that do not overlap, which is half the work and enough for an average."""
+    """Third-octave energies of frames that do not overlap, which is half the work and enough for an average."""
 
     def __init__(self, size: int, sample_rate: int) -> None:
         self.centres_hz = tuple(hz for hz in _BANDS_HZ if hz <= min(20_000, 0.46 * sample_rate))
@@ -109,7 +109,7 @@ class _Bands:
         self._window = window * np.float32(np.sqrt(2 / np.sum(window**2)))  # so that the bins add up to the energy
 
     def energies(self, original: Floats, removed: Floats) -> Floats:
-        """Return the original's, the cleaned and the removed energy, as (3, slices, bands)."""
+        """Return the original's, the cleaned and the removed energy, as (3, frames, bands)."""
         whole = self._spectra(original)
         if not removed.any():
             kept = self._summed(whole)

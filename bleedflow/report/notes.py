@@ -27,7 +27,9 @@ def findings(song: Song, tracks: Sequence[TrackReport], readings: Readings, sett
         if report.level_drop_db is None:
             if report.method and settings.for_track(track.name).max_reduction_db != 0:
                 unhelped.append(track.name)
-        elif report.level_drop_db >= MOSTLY_BLEED_DB and len(readings.span) == song.frames:  # a preview may be a rest
+        elif (
+            report.level_drop_db >= MOSTLY_BLEED_DB and len(readings.span) == song.n_samples
+        ):  # a preview may be a rest
             yield (
                 f"{track.name} was mostly bleed, and is now {report.level_drop_db:.0f} dB quieter. Listen to what was "
                 "removed: if it is a room microphone, or shares a source with another track, say so in bleedflow.yaml."
@@ -54,7 +56,7 @@ def _safety_copies(song: Song, tracks: Sequence[TrackReport]) -> Iterator[str]:
 
 def _what_to_try(song: Song) -> str:
     """Return advice for a song in which no track changed."""
-    if song.frames < SHORT_S * song.sample_rate:
+    if song.n_samples < SHORT_S * song.sample_rate:
         return "So short a recording teaches little. Export more of it, or use a profile from the same set-up."
     pairs = [track.name for track in song.tracks if track.width == 2 and track.role.is_cleaned]
     sides = f" If {pairs[0]} holds two microphones, set sides: apart for it in bleedflow.yaml." if pairs else ""

@@ -34,7 +34,7 @@ def find_places(
     """Return the places to listen to, the worst first. Each lasts whole seconds, and none overlaps on its track."""
     span, rate = readings.span, song.sample_rate
     tracks = [track for track in song.tracks if readings.doubt[:, list(track.channels)].any()]
-    centres = np.minimum(span.start + (np.arange(readings.doubt.shape[2]) + 0.5) * readings.cell_frames, span.stop - 1)
+    centres = np.minimum(span.start + (np.arange(readings.doubt.shape[2]) + 0.5) * readings.cell_samples, span.stop - 1)
     first_s = span.start // rate
     seconds = (centres // rate).astype(np.intp) - first_s
     by_kind = np.array([_shares(track, readings, seconds, rate) for track in tracks])  # (tracks, kinds, seconds)

@@ -60,18 +60,18 @@ class Model(ABC):
 
     @property
     @abstractmethod
-    def grid_frames(self) -> int:
+    def grid_samples(self) -> int:
         """A block must start at a multiple of this."""
 
     @property
     @abstractmethod
-    def margin_frames(self) -> int:
+    def margin_samples(self) -> int:
         """The answer at a sample depends, beyond rounding, on no sample further away than this."""
 
     @property
-    def lookahead_frames(self) -> int:
-        """As `margin_frames`, for the samples that come later, if it needs fewer of those."""
-        return self.margin_frames
+    def lookahead_samples(self) -> int:
+        """As `margin_samples`, for the samples that come later, if it needs fewer of those."""
+        return self.margin_samples
 
     @property
     def back_offs(self) -> tuple[BackOff, ...]:
@@ -80,7 +80,7 @@ class Model(ABC):
 
     @abstractmethod
     def bleed(self, samples: Floats) -> Floats:
-        """Return what to subtract from a block of (channels, frames). It is exactly zero where none was found."""
+        """Return what to subtract from a block of (channels, samples). It is exactly zero where none was found."""
 
     def with_suppression(self, strength: Floats) -> Self:
         """Return this model with its suppress stage, if it has one, at `strength`: per channel, 0 off and 1 normal."""

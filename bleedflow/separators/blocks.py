@@ -6,7 +6,7 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.recording import Recording
-from bleedflow.dsp.silence import SILENT_RUN_FRAMES, spare_silence
+from bleedflow.dsp.silence import SILENT_RUN_SAMPLES, spare_silence
 from bleedflow.separators.base import Fit, Model
 
 JOIN_S = 0.01  # the crossfade between two stretches
@@ -15,19 +15,19 @@ LONGEST_BLOCK_S = 45.0
 
 
 def bleed_blocks(
-    fit: Fit, recording: Recording, *, start: int = 0, stop: int | None = None, block_frames: int | None = None
+    fit: Fit, recording: Recording, *, start: int = 0, stop: int | None = None, block_samples: int | None = None
 ) -> Iterator[Floats]:
-    """Yield the bleed in frames `start` to `stop`, as blocks of (channels, frames) that follow one another."""
-    stop = recording.frames if stop is None else stop
-    if block_frames is None:
+    """Yield the bleed in samples `start` to `stop`, as blocks of (channels, samples) that follow one another."""
+    stop = recording.n_samples if stop is None else stop
+    if block_samples is None:
         affordable = min(BLOCK_SAMPLES // recording.channels, round(LONGEST_BLOCK_S * recording.sample_rate))
-        block_frames = max(affordable, 2 * max(stretch.model.margin_frames for stretch in fit))
-    for first in range(start, stop, block_frames):
-        yield bleed_between(fit, recording, first, min(first + block_frames, stop))
+        block_samples = max(affordable, 2 * max(stretch.model.margin_samples for stretch in fit))
+    for first in range(start, stop, block_samples):
+        yield bleed_between(fit, recording, first, min(first + block_samples, stop))
 
 
 def bleed_between(fit: Fit, recording: Recording, start: int, stop: int) -> Floats:
-    """Return the bleed in frames `start` to `stop`, as (channels, frames)."""
+    """Return the bleed in samples `start` to `stop`, as (channels, samples)."""
     if len(fit) == 1:
         return _bleed(fit[0].model, recording, start, stop)
     bleed = np.zeros((recording.channels, stop - start), np.float32)
@@ -42,9 +42,11 @@ def bleed_between(fit: Fit, recording: Recording, start: int, stop: int) -> Floa
 
 
 def _bleed(model: Model, recording: Recording, start: int, stop: int) -> Floats:
-    margin, lookahead = (max(frames, SILENT_RUN_FRAMES) for frames in (model.margin_frames, model.lookahead_frames))
-    first = max(0, start - margin) // model.grid_frames * model.grid_frames
-    samples = recording.read(first, max(stop, min(stop + lookahead, recording.frames)))
+    margin, lookahead = (
+        max(n_samples, SILENT_RUN_SAMPLES) for n_samples in (model.margin_samples, model.lookahead_samples)
+    )
+    first = max(0, start - margin) // model.grid_samples * model.grid_samples
+    samples = recording.read(first, max(stop, min(stop + lookahead, recording.n_samples)))
     bleed = model.bleed(samples)
     spare_silence(bleed, samples)
     return bleed[:, start - first : stop - first]

@@ -14,7 +14,7 @@ PLAYING_WITHIN_DB = 12.0  # of the track's loudest second
 def survey(recording: Recording) -> Floats:
     """Return each channel's power in steps of `STEP_S`, without DC: (channels, steps)."""
     step = round(STEP_S * recording.sample_rate)
-    steps = max(1, -(-recording.frames // step))
+    steps = max(1, -(-recording.n_samples // step))
     powers = []
     for first in range(0, steps, SURVEY_BLOCK_STEPS):
         count = min(SURVEY_BLOCK_STEPS, steps - first)
@@ -24,11 +24,11 @@ def survey(recording: Recording) -> Floats:
 
 
 def choose_spans(recording: Recording, seconds: float, span: range | None = None) -> list[range]:
-    """Return stretches of frames, about `seconds` in all, in which every channel is heard playing and resting.
+    """Return stretches of samples, about `seconds` in all, in which every channel is heard playing and resting.
 
     They lie within `span`, by default the whole recording. One that is short enough is taken whole.
     """
-    span = range(recording.frames) if span is None else span
+    span = range(recording.n_samples) if span is None else span
     if len(span) <= seconds * recording.sample_rate:
         return [span]
     return spans_from_survey(survey(recording), recording.sample_rate, seconds, span)
@@ -54,7 +54,7 @@ def spans_from_survey(powers: Floats, sample_rate: int, seconds: float, span: ra
 
 
 def read_spans(recording: Recording, spans: list[range]) -> list[Floats]:
-    """Return each span's samples, as (channels, frames)."""
+    """Return each span's samples, as (channels, samples)."""
     return [recording.read(span.start, span.stop) for span in spans]
 
 

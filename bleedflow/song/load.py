@@ -15,7 +15,7 @@ from bleedflow.song.model import Song, SongSource, Track
 from bleedflow.song.names import listed
 from bleedflow.song.notes import notes_on, passed_over_notes
 from bleedflow.song.roles.routing import routing_of
-from bleedflow.song.timeline import timeline_frames
+from bleedflow.song.timeline import timeline_samples
 
 MAX_CHANNELS = 256
 
@@ -86,8 +86,8 @@ def _song(
         tracks.append(replace(track, role=role, reason=reason, doubtful=doubtful, source=source, channels=rows))
     routing = routing_of([track.name for track in tracks], judged.verdicts, owners, settings)
     tracks = [_as_safety_copy(*each, tracks, settings) for each in zip(tracks, judged.originals, strict=True)]
-    frames = timeline_frames([track for track in tracks if track.channels] or tracks, judged.sample_rate)
-    return Song(name, judged.sample_rate, frames, tuple(tracks), files, problems, (), routing)
+    n_samples = timeline_samples([track for track in tracks if track.channels] or tracks, judged.sample_rate)
+    return Song(name, judged.sample_rate, n_samples, tuple(tracks), files, problems, (), routing)
 
 
 def _as_safety_copy(

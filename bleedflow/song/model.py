@@ -56,7 +56,7 @@ class SongSource:
 
 @dataclass(frozen=True)
 class Piece:
-    """Frames `first` to `stop` of some channels of a file, placed on the timeline.
+    """Samples `first` to `stop` of some channels of a file, placed on the timeline.
 
     Attributes
     ----------
@@ -65,7 +65,7 @@ class Piece:
     lanes : tuple of int
         For each of those, the track's channel that it fills.
     origin_s : float
-        Where the file's frame 0 lies on the timeline.
+        Where the file's sample 0 lies on the timeline.
     """
 
     file: AudioFile
@@ -99,7 +99,7 @@ class Track:
     channels : tuple of int
         Its rows of the timeline. Empty for a track that is only copied.
     drift_ppm : float
-        How much faster its recorder's clock ran than the timeline's: its file holds that many more frames.
+        How much faster its recorder's clock ran than the timeline's: its file holds that many more samples.
     whole : str
         For one channel of a polyphonic file, or one side of a stereo file, the name of the whole.
     safety_of : tuple of (int, float)
@@ -171,7 +171,7 @@ class Song:
 
     name: str
     sample_rate: int
-    frames: int
+    n_samples: int
     tracks: tuple[Track, ...]
     files: tuple[AudioFile, ...]
     problems: tuple[BleedflowError, ...]

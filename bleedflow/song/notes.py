@@ -19,7 +19,7 @@ def notes_on(song: Song, settings: Settings) -> Iterator[str]:
         yield f"There is nothing to clean: {_why_nothing(song)}"
     for file in song.files:
         yield from (f"{file.path.name}: {warning}" for warning in file.warnings)
-        if not file.frames:
+        if not file.n_samples:
             yield f"{file.path.name} holds no audio, and is copied as it is."
     for_all = replace(settings.for_track(None), sides=None)
     starts_s = [track.offset_s for track in song.tracks if not is_placed_by_sound(track)]

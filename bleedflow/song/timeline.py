@@ -21,7 +21,7 @@ OpenFiles = dict[Path, Recording]
 
 @dataclass(frozen=True)
 class _Placement:
-    """The file's frame k lies at the timeline's frame `origin + k * step`."""
+    """The file's sample k lies at the timeline's sample `origin + k * step`."""
 
     origin: float
     step: float
@@ -34,22 +34,24 @@ class _Placement:
         return cls(round(origin) if step == 1 else origin, step)
 
     def span(self, piece: Piece) -> range:
-        """Return the timeline's frames that `piece` fills."""
-        start, stop = (math.ceil(self.origin + frame * self.step - 1e-6) for frame in (piece.first, piece.stop))
+        """Return the timeline's samples that `piece` fills."""
+        start, stop = (math.ceil(self.origin + position * self.step - 1e-6) for position in (piece.first, piece.stop))
         return range(start, stop)
 
 
-def timeline_frames(tracks: Sequence[Track], sample_rate: int) -> int:
-    """Return the frame at which the last of `tracks` ends."""
+def timeline_samples(tracks: Sequence[Track], sample_rate: int) -> int:
+    """Return the sample at which the last of `tracks` ends."""
     return max(_Placement.of(track, piece, sample_rate).span(piece).stop for track in tracks for piece in track.pieces)
 
 
 class Timeline:
     """A `Recording` of the channels of some tracks, one after another."""
 
-    def __init__(self, tracks: Sequence[Track], sample_rate: int, files: OpenFiles, frames: int | None = None) -> None:
+    def __init__(
+        self, tracks: Sequence[Track], sample_rate: int, files: OpenFiles, n_samples: int | None = None
+    ) -> None:
         self.sample_rate, self.channels = sample_rate, 0
-        self.frames = timeline_frames(tracks, sample_rate) if frames is None else frames
+        self.n_samples = timeline_samples(tracks, sample_rate) if n_samples is None else n_samples
         self._files = files
         # Channels that share a file and a place are read together, so a polyphonic file is decoded once.
         self._parts: dict[tuple[Path, _Placement, range], dict[int, int]] = {}
@@ -67,7 +69,7 @@ class Timeline:
         """As `read`, for some rows alone."""
         block = np.zeros((len(rows), stop - start), np.float32)
         for (path, place, span), channel_of in self._parts.items():
-            first, last = max(start, span.start, 0), min(stop, span.stop, self.frames)
+            first, last = max(start, span.start, 0), min(stop, span.stop, self.n_samples)
             if first < last and (wanted := [at for at, row in enumerate(rows) if row in channel_of]):
                 file = ChannelsOf(self._files[path], tuple(channel_of[rows[at]] for at in wanted))
                 samples = resample(file, -place.origin / place.step, 1 / place.step, first, last)
@@ -92,13 +94,13 @@ def open_timeline(song: Song, open_file: OpenFile = Reader) -> Iterator[Timeline
     """
     tracks = [track for track in song.tracks if track.channels]
     with open_files(tracks, open_file) as files:
-        yield Timeline(tracks, song.sample_rate, files, song.frames)
+        yield Timeline(tracks, song.sample_rate, files, song.n_samples)
 
 
 def file_bleed(song: Song, file: AudioFile, bleed: Recording, start: int, stop: int) -> Floats:
-    """Return the timeline's `bleed` as it lies in frames `start` to `stop` of `file`: (file.channels, stop - start).
+    """Return the timeline's `bleed` as it lies in samples `start` to `stop` of `file`: (file.channels, stop - start).
 
-    It is zero in frames that no clip plays. Frames that are played twice get the bleed of their first place.
+    It is zero in samples that no clip plays. Samples that are played twice get the bleed of their first place.
     """
     block = np.zeros((file.channels, stop - start), np.float32)
     parts: dict[tuple[_Placement, int, int], dict[int, tuple[int, float]]] = {}

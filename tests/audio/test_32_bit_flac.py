@@ -25,7 +25,7 @@ def flac32(steps, rate=48000):
 def test_every_bit_is_read_and_written(tmp_path):
     path = put(tmp_path / "Ü.flac", flac32(STEPS))
     file = probe(path)
-    assert (file.container, file.sample_format, file.channels, file.frames) == ("FLAC", "PCM_32", *STEPS.shape)
+    assert (file.container, file.sample_format, file.channels, file.n_samples) == ("FLAC", "PCM_32", *STEPS.shape)
     with Reader(file) as reader:
         for start, stop in ((20_000, 30_000), (5, 9000), (0, 30_000)):
             np.testing.assert_array_equal(reader.read_exact(start, stop) * 2**31, STEPS[:, start:stop])

@@ -63,7 +63,7 @@ UNFINISHED = {
 def test_an_unfinished_header_is_recovered_and_mended_in_the_copy(tmp_path, case):
     path = put(tmp_path / "a.wav", UNFINISHED[case])
     file = probe(path)
-    assert (file.frames, file.complete) == (8192, False)
+    assert (file.n_samples, file.complete) == (8192, False)
     assert "never finished" in file.warnings[0]
     np.testing.assert_array_equal(read_all(path), SAMPLES)
     copy_unchanged(file, tmp_path / "same.wav")
@@ -74,7 +74,7 @@ def test_an_unfinished_header_is_recovered_and_mended_in_the_copy(tmp_path, case
 
 
 def test_an_unfinished_recording_of_silence_is_recovered(tmp_path):
-    assert probe(put(tmp_path / "a.wav", riff(fmt(), data(0 * SAMPLES, size=0), size=36))).frames == 8192
+    assert probe(put(tmp_path / "a.wav", riff(fmt(), data(0 * SAMPLES, size=0), size=36))).n_samples == 8192
 
 
 def test_an_ogg_that_broke_off_is_recovered(tmp_path):
@@ -87,13 +87,13 @@ def test_an_ogg_that_broke_off_is_recovered(tmp_path):
 @pytest.mark.parametrize("after", [b"", ixml("Boom")], ids=["alone", "before iXML"])
 def test_a_file_with_no_audio_is_not_damaged(tmp_path, after):
     file = probe(put(tmp_path / "a.wav", riff(fmt(), chunk(b"data", b""), after)))
-    assert (file.frames, file.complete) == (0, True)
+    assert (file.n_samples, file.complete) == (0, True)
 
 
 @pytest.mark.parametrize("after", [chunk(b"Pict", b"\7" * 50_000), b"\xee" * 5000], ids=["cut off", "overwritten"])
 def test_damaged_metadata_after_the_audio_is_not_played(tmp_path, after):
     file = probe(put(tmp_path / "a.wav", riff(fmt(), data(SAMPLES), after)[:-100]))
-    assert (file.frames, file.complete) == (8192, True)
+    assert (file.n_samples, file.complete) == (8192, True)
 
 
 def test_zeros_between_chunks_are_stepped_over(tmp_path):
@@ -166,7 +166,7 @@ def nested(depth):
     ],
 )
 def test_limits_are_where_they_are_said_to_be(tmp_path, build, limit, said):
-    assert probe(put(tmp_path / "a.wav", riff(*build(limit), chunk(b"data", b"")))).frames == 0
+    assert probe(put(tmp_path / "a.wav", riff(*build(limit), chunk(b"data", b"")))).n_samples == 0
     with pytest.raises(InputError, match=f"past a limit: .*{said}"):
         probe(put(tmp_path / "a.wav", riff(*build(limit + 1), chunk(b"data", b""))))
 

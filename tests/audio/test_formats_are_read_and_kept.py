@@ -31,11 +31,11 @@ def test_a_copy_has_the_format_of_its_original(tmp_path, container, subtype, end
     path = put(tmp_path / "Take.1.WaV", encoded(noise(3001, channels), container, subtype, endian=endian))
     file, original = probe(path), samples_of(path)
     assert (file.container, file.sample_format) == (container.replace("WAVEX", "WAV"), subtype)
-    assert (file.channels, file.frames, file.sample_rate, file.complete) == (*original.shape, 48000, True)
+    assert (file.channels, file.n_samples, file.sample_rate, file.complete) == (*original.shape, 48000, True)
     assert pickle.loads(pickle.dumps(file)) == file
     np.testing.assert_array_equal(read_all(path), original)
 
-    half_changed = np.where(np.arange(file.frames) < 1500, original, -original)
+    half_changed = np.where(np.arange(file.n_samples) < 1500, original, -original)
     write_copy(file, tmp_path / "copy", [half_changed[:, :7], half_changed[:, 7:]])
     np.testing.assert_array_equal(samples_of(tmp_path / "copy"), half_changed)
     before, after = sf.info(path), sf.info(tmp_path / "copy")
@@ -79,7 +79,7 @@ def test_lossy_files_come_back_as_wav(tmp_path, container, subtype):
     path = put(tmp_path / "Guide v1.2.bin", encoded(noise(20_000, 2), container, subtype))
     file = probe(path)
     assert is_audio(path)
-    assert (file.output_name, file.frames, file.complete) == ("Guide v1.2.wav", 20_000, True)
+    assert (file.output_name, file.n_samples, file.complete) == ("Guide v1.2.wav", 20_000, True)
     copy_unchanged(file, tmp_path / "same.wav")
     assert (sf.info(tmp_path / "same.wav").format, sf.info(tmp_path / "same.wav").subtype) == ("WAV", "FLOAT")
     np.testing.assert_allclose(samples_of(tmp_path / "same.wav"), samples_of(path), atol=1e-6)

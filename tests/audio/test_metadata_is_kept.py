@@ -100,7 +100,7 @@ def test_chunks_with_long_sizes_stay(tmp_path, container, extra):
 def test_an_odd_length_with_or_without_its_pad_byte(tmp_path, pad):
     samples, filler = noise(48_001), chunk(b"LIST", bytes(400_000))
     path = put(tmp_path / "a.wav", riff(fmt(), filler, data(samples, pad=pad), ixml("Boom")))
-    assert (probe(path).frames, probe(path).channel_names, probe(path).complete) == (48_001, ("Boom",), True)
+    assert (probe(path).n_samples, probe(path).channel_names, probe(path).complete) == (48_001, ("Boom",), True)
     negated = -read_all(path)
     assert inverted_copy(path).read_bytes() == riff(fmt(), filler, data(negated), ixml("Boom"))
 
@@ -108,7 +108,7 @@ def test_an_odd_length_with_or_without_its_pad_byte(tmp_path, pad):
 @pytest.mark.parametrize("trailer", [b"TAG" + bytes(125), b"ID3\3" + b"x" * 5000, bytes(4096), b"\n"], ids=len)
 def test_bytes_after_the_last_chunk_are_kept_and_are_not_audio(tmp_path, trailer):
     path = put(tmp_path / "a.wav", riff(fmt(), data(noise(3000))) + trailer)
-    assert (probe(path).frames, probe(path).complete) == (3000, True)
+    assert (probe(path).n_samples, probe(path).complete) == (3000, True)
     assert inverted_copy(path).read_bytes() == riff(fmt(), data(-read_all(path))) + trailer
 
 

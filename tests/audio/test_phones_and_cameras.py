@@ -42,7 +42,7 @@ def test_samples_line_up_whatever_the_encoder_s_delay(tmp_path, name, codec, opt
     path = film(tmp_path / name, SOUND, RATE, codec, **options).rename(tmp_path / "No extension")
     file = probe(path)
     assert is_audio(path)
-    assert (file.sample_rate, file.channels, file.frames) == (RATE, 2, RATE)
+    assert (file.sample_rate, file.channels, file.n_samples) == (RATE, 2, RATE)
     assert (file.output_name, file.has_picture) == ("No extension.wav", "fps" in options)
     assert error_db(SOUND, read_all(path)) < most_db
     copy_unchanged(file, tmp_path / "copy.wav")
@@ -63,7 +63,7 @@ def test_an_edit_list_that_starts_the_sound_late_is_followed(tmp_path):
 
 def test_an_edit_list_that_trims_the_start_is_followed(tmp_path):
     path = film(tmp_path / "a.m4a", SOUND, RATE, "alac", late=-4800)
-    assert probe(path).frames == RATE - 4800
+    assert probe(path).n_samples == RATE - 4800
     assert error_db(SOUND[:, 4800:], read_all(path)) < -110
 
 
@@ -77,7 +77,7 @@ def test_apple_s_own_note_of_the_delay_is_followed(tmp_path):
     tags = box(b"udta", box(b"meta", bytes(4) + box(b"hdlr", bytes(8) + b"mdirappl" + bytes(9)) + box(b"ilst", item)))
     index = content.rindex(b"moov") - 4
     path = put(tmp_path / "a.m4a", content[:index] + box(b"moov", content[index + 8 :] + tags))
-    assert probe(path).frames == RATE
+    assert probe(path).n_samples == RATE
     assert error_db(SOUND, read_all(path)) < -20
 
 

@@ -1,10 +1,10 @@
-"""The transform reconstructs exactly, and blocks on its grid share their slices."""
+"""The transform reconstructs exactly, and blocks on its grid share their frames."""
 
 import numpy as np
 import pytest
 from scipy import signal
 
-from bleedflow.dsp.stft import Stft, power, window_frames
+from bleedflow.dsp.stft import Stft, power, window_samples
 
 
 @pytest.fixture(params=range(12))
@@ -13,21 +13,21 @@ def case(request):
     rng = np.random.default_rng(request.param)
     size = int(2 ** rng.integers(4, 10))
     stft = Stft(size, size // int(rng.choice([2, 4, 8])), ("hann", "hamming", "blackman")[request.param % 3])
-    frames = (1, stft.hop, size - 1, int(rng.integers(size, 9 * size)))[request.param % 4]
-    return stft, rng.standard_normal((*rng.integers(1, 4, rng.integers(3)), frames), np.float32)
+    n_samples = (1, stft.hop, size - 1, int(rng.integers(size, 9 * size)))[request.param % 4]
+    return stft, rng.standard_normal((*rng.integers(1, 4, rng.integers(3)), n_samples), np.float32)
 
 
 def test_samples_come_back_from_the_first_to_the_last(case):
     stft, samples = case
     spectra = stft.analyse(samples)
-    assert (spectra.shape, spectra.dtype) == ((*samples.shape[:-1], stft.slices(samples.shape[-1]), stft.bins), "c8")
+    assert (spectra.shape, spectra.dtype) == ((*samples.shape[:-1], stft.frames(samples.shape[-1]), stft.bins), "c8")
     kept = spectra.copy()
     again = stft.synthesise(spectra, samples.shape[-1])
     np.testing.assert_allclose(again, samples, atol=1e-5, strict=True)
     np.testing.assert_array_equal(spectra, kept)
 
 
-def test_a_slice_is_the_spectrum_of_the_window_that_ends_with_its_hop(case):
+def test_a_frame_is_the_spectrum_of_the_window_that_ends_with_its_hop(case):
     stft, samples = case
     padded = np.pad(samples, [(0, 0)] * (samples.ndim - 1) + [(stft.size, stft.size)])
     spectra, window = stft.analyse(samples), signal.get_window(stft.window, stft.size)
@@ -37,17 +37,17 @@ def test_a_slice_is_the_spectrum_of_the_window_that_ends_with_its_hop(case):
         np.testing.assert_allclose(spectra[..., t, :], expected, atol=1e-4)
 
 
-def test_a_block_that_starts_on_the_grid_has_the_same_slices():
+def test_a_block_that_starts_on_the_grid_has_the_same_frames():
     stft, samples = Stft(64, 16), np.random.default_rng(0).standard_normal(1000, np.float32)
     np.testing.assert_allclose(stft.analyse(samples[5 * 16 :])[3:], stft.analyse(samples)[5 + 3 :], atol=1e-5)
 
 
 @pytest.mark.parametrize(
-    ("seconds", "rate", "frames"),
+    ("seconds", "rate", "n_samples"),
     [(0.186, 8000, 2048), (0.186, 44100, 8192), (0.186, 48000, 8192), (0.186, 192000, 32768), (1e-5, 8000, 16)],
 )
-def test_a_window_is_the_nearest_power_of_two(seconds, rate, frames):
-    assert window_frames(seconds, rate) == frames
+def test_a_window_is_the_nearest_power_of_two(seconds, rate, n_samples):
+    assert window_samples(seconds, rate) == n_samples
 
 
 def test_power_is_the_squared_magnitude():

@@ -14,8 +14,8 @@ from tests.support.zam import zam
 RATE = 44100
 
 
-def noise(channels, frames, seed=0):
-    return np.random.default_rng(seed).uniform(-0.1, 0.1, (channels, frames)).astype(np.float32)
+def noise(channels, n_samples, seed=0):
+    return np.random.default_rng(seed).uniform(-0.1, 0.1, (channels, n_samples)).astype(np.float32)
 
 
 def through(steps, samples, cuts=(), rate=RATE):
@@ -52,11 +52,11 @@ def test_convolution_reads_its_impulse_response(tmp_path):
     assert np.corrcoef(done[0, 100:], samples[0, :-100])[0, 1] > 0.999
 
 
-@pytest.mark.parametrize(("channels", "frames"), [(1, 20_000), (2, 8192), (3, 9000), (2, 1), (1, 479)])
+@pytest.mark.parametrize(("channels", "n_samples"), [(1, 20_000), (2, 8192), (3, 9000), (2, 1), (1, 479)])
 @pytest.mark.needs("zam")
-def test_a_stereo_plugin_with_latency_comes_out_on_time(channels, frames):
+def test_a_stereo_plugin_with_latency_comes_out_on_time(channels, n_samples):
     assert pedalboard.load_plugin(zam("ZaMaximX2")).reported_latency_samples == 480
-    samples = noise(channels, frames)
+    samples = noise(channels, n_samples)
     done = through([{"plugin": zam("ZaMaximX2"), "output_ceiling_db": "-6 dB"}], samples)
     np.testing.assert_allclose(done, samples * 10 ** (-6 / 20), atol=5e-4)
 

@@ -18,7 +18,7 @@ def song(tmp_path, session):
 
 @pytest.fixture(scope="session")
 def usual(tmp_path_factory, session):
-    """What becomes of that folder with no settings, as (tracks, frames)."""
+    """What becomes of that folder with no settings, as (tracks, samples)."""
     folder = write_song(tmp_path_factory.mktemp("usual"), session[0])[0].parent
     cleans(folder)
     return tracks(folder / "cleaned")

@@ -95,15 +95,15 @@ def test_the_original_is_exact_in_a_16_bit_file_of_another_rate_and_a_track_can_
 
 @pytest.mark.parametrize("seed", range(30))
 def test_any_passages_fade_smoothly_and_hold_the_original_where_asked(seed):
-    rng, frames = np.random.default_rng(seed), 4 * RATE
+    rng, n_samples = np.random.default_rng(seed), 4 * RATE
     kinds = [{"clean": False}, {"suppress": 2}, {"max_reduction_db": 3}, {"max_reduction_db": 0}]
     edges = np.sort(rng.choice(50, (4, 2), replace=False)) / 10
     passages = [{"from": start, "to": stop} | kinds[rng.integers(4)] for start, stop in edges.tolist()]
-    gain, strength = np.zeros((2, frames))
-    for amount in amounts_of(settings_from({"passages": passages}).for_track("x"), RATE, frames):
-        gains = amount.gains(amount.frames.start, amount.frames.stop)
-        gain[amount.frames.start : amount.frames.stop] += gains
-        strength[amount.frames.start : amount.frames.stop] += gains * amount.strength
+    gain, strength = np.zeros((2, n_samples))
+    for amount in amounts_of(settings_from({"passages": passages}).for_track("x"), RATE, n_samples):
+        gains = amount.gains(amount.n_samples.start, amount.n_samples.stop)
+        gain[amount.n_samples.start : amount.n_samples.stop] += gains
+        strength[amount.n_samples.start : amount.n_samples.stop] += gains * amount.strength
     assert 0 <= gain.min() <= gain.max() <= 1 + 1e-6
     assert np.abs(np.diff([gain, strength / 2])).max() <= 1 / (CROSSFADE_S * RATE)
     for passage in passages:

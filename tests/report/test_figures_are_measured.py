@@ -113,10 +113,10 @@ def test_what_needs_a_look_is_said(tmp_path):
         assert sum(words in note for note in report.notes) == 1
 
 
-@pytest.mark.parametrize("frames", [3, 100, 8000])
+@pytest.mark.parametrize("n_samples", [3, 100, 8000])
 @pytest.mark.parametrize("share", [0, 1e-12, 1])
-def test_tiny_songs_and_extremes_give_valid_figures(tmp_path, frames, share):
-    recorded = np.random.default_rng(frames).integers(-99, 99, (2, frames)) / 2**10
+def test_tiny_songs_and_extremes_give_valid_figures(tmp_path, n_samples, share):
+    recorded = np.random.default_rng(n_samples).integers(-99, 99, (2, n_samples)) / 2**10
     write_song(tmp_path / "song", recorded)
     report, page = report_on(tmp_path / "song", {"Vocal": share * recorded[0]})
     json.loads(page.with_suffix(".json").read_text(), parse_constant=pytest.fail)
@@ -134,18 +134,18 @@ def test_memory_and_readings_do_not_depend_on_length_or_blocks(monkeypatch):
     monkeypatch.setattr(meter, "BLOCK_SAMPLES", 500_000)
     monkeypatch.setenv("BLEEDFLOW_THREADS", "1")
     peaks = []
-    for frames in (500_000, 5_000_000):
+    for n_samples in (500_000, 5_000_000):
         tracemalloc.start()
-        readings = meter.take_readings(Endless(), Endless(), range(frames), no_progress)
+        readings = meter.take_readings(Endless(), Endless(), range(n_samples), no_progress)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-        assert readings.over_time[0].sum() == pytest.approx(frames / 4)
+        assert readings.over_time[0].sum() == pytest.approx(n_samples / 4)
     assert peaks[1] < 1.5 * peaks[0]
 
     recorded, truth = (ArrayRecording(samples, RATE) for samples in band(seconds=5))
-    whole = meter.take_readings(recorded, truth, range(recorded.frames), no_progress)
+    whole = meter.take_readings(recorded, truth, range(recorded.n_samples), no_progress)
     monkeypatch.setattr(meter, "BLOCK_SAMPLES", 1)
-    in_pieces = meter.take_readings(recorded, truth, range(recorded.frames), no_progress)
+    in_pieces = meter.take_readings(recorded, truth, range(recorded.n_samples), no_progress)
     np.testing.assert_allclose(in_pieces.by_frequency, whole.by_frequency, rtol=1e-4)
 
 

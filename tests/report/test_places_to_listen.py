@@ -27,9 +27,9 @@ def report_with_faults(folder, seed, **options):
     recorded, truth = band(seed, seconds=12, bleed_db=-20)
     removed, faults = recorded - truth, dict(zip(NAMES, rng.choice(range(2, 11), 3, False).tolist(), strict=True))
     vocal, guitar, keys = map(second, faults.values())
-    for row, frames, share in ((0, vocal, 0.3), (1, guitar, 0.7)):  # a part of a loud note, and most of a loud noise
-        recorded[row, frames] += (sound := 0.1 * rng.standard_normal(RATE))
-        removed[row, frames] += share * sound
+    for row, n_samples, share in ((0, vocal, 0.3), (1, guitar, 0.7)):  # a part of a loud note, and most of a loud noise
+        recorded[row, n_samples] += (sound := 0.1 * rng.standard_normal(RATE))
+        removed[row, n_samples] += share * sound
     removed[2, keys] += 0.05 * np.sin(2 * np.pi * 300 * np.arange(RATE) / RATE)
     gains = 10 ** rng.uniform(-2, 0, (3, 1))
     write_song(folder, gains * recorded, subtype="FLOAT")

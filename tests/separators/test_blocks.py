@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bleedflow.dsp.recording import ArrayRecording
-from bleedflow.dsp.silence import SILENT_RUN_FRAMES
+from bleedflow.dsp.silence import SILENT_RUN_SAMPLES
 from bleedflow.separators import blocks
 from bleedflow.separators.base import Model, Stretch
 from bleedflow.separators.blocks import JOIN_S, bleed_blocks
@@ -18,16 +18,16 @@ RATE = 8000
 class Echoes(Model):
     """Uses the very ends of its margins, and the place of each sample on its grid."""
 
-    grid_frames: int = 1
-    margin_frames: int = 0
-    lookahead_frames: int = 0
+    grid_samples: int = 1
+    margin_samples: int = 0
+    lookahead_samples: int = 0
     gain: float = 1
 
     def bleed(self, samples):
-        frames = samples.shape[1]
-        padded = np.pad(samples[::-1], ((0, 0), (self.margin_frames, self.lookahead_frames)))
-        place = np.float32(1 + np.arange(frames) % self.grid_frames)
-        return self.gain * place * (padded[:, :frames] + padded[:, -frames:]) / 2
+        n_samples = samples.shape[1]
+        padded = np.pad(samples[::-1], ((0, 0), (self.margin_samples, self.lookahead_samples)))
+        place = np.float32(1 + np.arange(n_samples) % self.grid_samples)
+        return self.gain * place * (padded[:, :n_samples] + padded[:, -n_samples:]) / 2
 
 
 def bleed_of(fit, samples, **options):
@@ -44,15 +44,15 @@ def test_any_part_in_any_blocks_is_that_part_of_the_whole(seed):
     samples, model = rng.standard_normal((2, 3000), np.float32), random_model(rng)
     expected = model.bleed(samples := samples * (np.arange(3000) // 50 % 7 != 3)) * (samples != 0)
     start, stop = sorted(rng.choice(3001, 2, replace=False).tolist()) if seed % 2 else (0, 3000)
-    found = bleed_of((Stretch(0, 1, model),), samples, start=start, stop=stop, block_frames=int(rng.integers(5, 700)))
+    found = bleed_of((Stretch(0, 1, model),), samples, start=start, stop=stop, block_samples=int(rng.integers(5, 700)))
     np.testing.assert_array_equal(found, expected[:, start:stop], strict=True)
 
 
 def test_a_silence_is_spared_though_a_border_cuts_it_short():
     samples = np.ones((2, 200), np.float32)
-    samples[0, 99 : 99 + SILENT_RUN_FRAMES] = 0
-    for block_frames in (100, 98 + SILENT_RUN_FRAMES):
-        assert not bleed_of((Stretch(0, 1, Echoes()),), samples, block_frames=block_frames)[samples == 0].any()
+    samples[0, 99 : 99 + SILENT_RUN_SAMPLES] = 0
+    for block_samples in (100, 98 + SILENT_RUN_SAMPLES):
+        assert not bleed_of((Stretch(0, 1, Echoes()),), samples, block_samples=block_samples)[samples == 0].any()
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -62,7 +62,7 @@ def test_each_stretch_has_its_own_model_in_any_blocks(seed):
     edges_s = np.sort(rng.random(4))
     fit = tuple(Stretch(edges_s[i], edges_s[i + 1], random_model(rng)) for i in range(3))
     whole, time_s = bleed_of(fit, samples), np.arange(RATE) / RATE
-    np.testing.assert_array_equal(bleed_of(fit, samples, block_frames=int(rng.integers(20, 900))), whole)
+    np.testing.assert_array_equal(bleed_of(fit, samples, block_samples=int(rng.integers(20, 900))), whole)
     reach_s = [-np.inf, *edges_s[1:3], np.inf]  # the first and the last also hold beyond their ends
     for i, stretch in enumerate(fit):
         inside = (time_s > reach_s[i] + JOIN_S / 2) & (time_s < reach_s[i + 1] - JOIN_S / 2)

@@ -103,7 +103,7 @@ def test_consecutive_pieces_are_one_recording(tmp_path, names):
         write_stamped(tmp_path / f"{name}.wav", whole[:, start:stop], HOUR + start if name.startswith("Gig") else None)
     song = load(tmp_path)
     with open_timeline(song) as timeline:
-        np.testing.assert_allclose(timeline.read(0, song.frames), whole, atol=1e-6)
+        np.testing.assert_allclose(timeline.read(0, song.n_samples), whole, atol=1e-6)
 
 
 def test_a_polyphonic_file_has_its_ixml_names(tmp_path):

@@ -85,9 +85,9 @@ def test_players_in_unison_are_no_room_microphones(tmp_path, seed):
 
 
 def test_sixty_four_players_who_share_their_rhythms_are_all_cleaned():
-    rng, frames = np.random.default_rng(0), 4 * RATE
-    rhythms = np.repeat(rng.uniform(0.1, 1, (8, 16)) ** 2, frames // 16, axis=1)
-    dry = np.tile(rhythms, (8, 1)) * rng.standard_normal((64, frames))
+    rng, n_samples = np.random.default_rng(0), 4 * RATE
+    rhythms = np.repeat(rng.uniform(0.1, 1, (8, 16)) ** 2, n_samples // 16, axis=1)
+    dry = np.tile(rhythms, (8, 1)) * rng.standard_normal((64, n_samples))
     places_m = rng.permutation(np.indices((8, 8)).reshape(2, -1).T) * 1.2
     apart_m = np.linalg.norm(places_m[:, None] - places_m, axis=2) + 0.2
     recorded = [

@@ -17,7 +17,7 @@ def smooth(seed, channels, seconds):
 
 def timeline_of(song):
     with open_timeline(song) as timeline:
-        return timeline.read(0, song.frames)
+        return timeline.read(0, song.n_samples)
 
 
 @pytest.mark.parametrize(

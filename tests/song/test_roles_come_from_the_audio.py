@@ -46,8 +46,8 @@ def test_bleed_with_no_delay_is_no_mix(leakage, steady, players):
 
 def test_a_steady_sound_with_bleed_is_no_room(tmp_path):
     stage = Stage(players=2)
-    hum = 0.07 * np.sin(2 * np.pi * 60 * np.arange(stage.frames) / RATE)
-    hiss = 0.05 * stage.rng.standard_normal(stage.frames)
+    hum = 0.07 * np.sin(2 * np.pi * 60 * np.arange(stage.n_samples) / RATE)
+    hiss = 0.05 * stage.rng.standard_normal(stage.n_samples)
     song = load(
         tmp_path, stage.tracks | {"C": hum + stage.distant(level_db=-12), "D": hiss + stage.distant(level_db=-6)}
     )
@@ -56,7 +56,7 @@ def test_a_steady_sound_with_bleed_is_no_room(tmp_path):
 
 def test_a_singer_no_louder_than_the_band_is_close(tmp_path):
     stage = Stage()
-    song = load(tmp_path, stage.tracks | {"D": stage.distant(level_db=-5) + player(stage.rng, stage.frames, RATE)})
+    song = load(tmp_path, stage.tracks | {"D": stage.distant(level_db=-5) + player(stage.rng, stage.n_samples, RATE)})
     assert named(song)["D"].role == "close"
 
 
@@ -103,7 +103,7 @@ def test_identical_tracks_do_not_clean_each_other(seconds):
 @pytest.mark.parametrize("swirling", [False, True])
 def test_a_reverb_is_a_return(tmp_path, swirling):
     stage = Stage(seconds=16)
-    turn = 4 * np.arange(stage.frames) / RATE * swirling
+    turn = 4 * np.arange(stage.n_samples) / RATE * swirling
     wet = np.cos(turn) * stage.reverb(stage.tracks["A"]) + np.sin(turn) * stage.reverb(stage.tracks["A"])
     assert roles(load(tmp_path, stage.tracks | {"D": wet})) == CLOSE | {"D": "return"}
 
@@ -152,7 +152,7 @@ def test_a_distorted_amplifier_is_not_cleaned_from_its_di(tmp_path, drive, name)
 
 def test_a_steady_neighbour_as_loud_as_the_singer_is_another_source(tmp_path):
     stage = Stage(players=1)
-    drone = 0.05 * signal.lfilter([0.7], [1, -0.7], stage.rng.standard_normal(stage.frames))
+    drone = 0.05 * signal.lfilter([0.7], [1, -0.7], stage.rng.standard_normal(stage.n_samples))
     song = load(tmp_path, {"A": stage.dry[0] + delayed(drone, 0.003), "B": drone + 0.1 * delayed(stage.dry[0], 0.003)})
     assert may_leak(song, "A", "B")
 
@@ -185,7 +185,7 @@ def test_timecode(tmp_path, frame_rate, rate):
 
 def test_a_click_with_accents_but_not_a_drum_on_the_beat(tmp_path):
     stage = Stage()
-    beat, since_s = np.divmod(np.arange(stage.frames) / RATE, 60 / 97)
+    beat, since_s = np.divmod(np.arange(stage.n_samples) / RATE, 60 / 97)
     click = np.sin(2 * np.pi * np.where(beat % 4, 1000, 1500) * since_s) * np.exp(-150 * since_s)
     drum = hits(stage.rng, np.arange(0, 12, 0.5), 12, (300, 4000), 0.01)
     assert roles(load(tmp_path, stage.tracks | {"D": click, "E": drum})) == CLOSE | {"D": "click", "E": "close"}
@@ -194,9 +194,9 @@ def test_a_click_with_accents_but_not_a_drum_on_the_beat(tmp_path):
 def test_silence_dc_and_hiss_are_empty_but_a_quiet_track_is_not(tmp_path):
     stage = Stage(seconds=4.05)
     nothing = {
-        "D": np.zeros(stage.frames),
-        "E": np.full(stage.frames, 0.05),
-        "F": 1e-4 * stage.rng.random(stage.frames),
+        "D": np.zeros(stage.n_samples),
+        "E": np.full(stage.n_samples, 0.05),
+        "F": 1e-4 * stage.rng.random(stage.n_samples),
     }
     song = load(tmp_path, stage.tracks | {"A": 1e-3 * stage.tracks["A"]} | nothing)
     assert roles(song) == CLOSE | dict.fromkeys("DEF", "empty")
@@ -240,7 +240,7 @@ def test_a_misleading_name_loses_to_the_audio(tmp_path, name):
 def test_a_name_decides_where_the_audio_does_not(tmp_path):
     stage = Stage()
     a, b, c = stage.tracks.values()
-    backing = 2 * player(stage.rng, stage.frames, RATE)  # of tracks that are not in the folder
+    backing = 2 * player(stage.rng, stage.n_samples, RATE)  # of tracks that are not in the folder
     song = load(tmp_path, {"A": a, "B": b, "C": c, "Rough mix": a + backing, "OH": stage.distant()})
     assert roles(song) == CLOSE | {"Rough mix": "mix", "OH": "overhead"}
 
@@ -258,9 +258,9 @@ def test_sixty_four_microphones_stay_apart():
     assert np.array_equal(route(ArrayRecording(np.float32(recorded), RATE)).may_leak, ~np.eye(64, dtype=bool))
 
 
-@pytest.mark.parametrize("frames", [1, 100, 3000])
-def test_a_moment_of_audio_gets_a_routing(frames):
-    routing = route(ArrayRecording(band(seconds=1)[0][:, 2000 : 2000 + frames], RATE))
+@pytest.mark.parametrize("n_samples", [1, 100, 3000])
+def test_a_moment_of_audio_gets_a_routing(n_samples):
+    routing = route(ArrayRecording(band(seconds=1)[0][:, 2000 : 2000 + n_samples], RATE))
     assert routing.may_leak.shape == (3, 3)
     assert not routing.may_leak.diagonal().any()
 

@@ -88,15 +88,15 @@ def test_another_rate_goes_to_the_timeline_and_back(tmp_path, rate):
     own = soxr.resample(narrow, RATE, rate, "VHQ")
     write(tmp_path, {"C": own}, rate)
     song = load(tmp_path, {"A": stage.tracks["A"], "B": stage.tracks["B"][: 4 * RATE]})
-    assert (song.sample_rate, song.frames) == (RATE, 5 * RATE)
+    assert (song.sample_rate, song.n_samples) == (RATE, 5 * RATE)
     (file,) = named(song)["C"].files
     with open_timeline(song) as timeline:
-        assert error_db(narrow[100:-100], timeline.read(100, song.frames - 100)[2]) < -70
+        assert error_db(narrow[100:-100], timeline.read(100, song.n_samples - 100)[2]) < -70
         assert not timeline.read(4 * RATE, 5 * RATE)[1].any()
-        back = file_bleed(song, file, timeline, 0, file.frames)
+        back = file_bleed(song, file, timeline, 0, file.n_samples)
         pieces = [
-            file_bleed(song, file, timeline, start, min(start + 7001, file.frames))
-            for start in range(0, file.frames, 7001)
+            file_bleed(song, file, timeline, start, min(start + 7001, file.n_samples))
+            for start in range(0, file.n_samples, 7001)
         ]
     assert error_db(own[300:-300], back[0, 300:-300]) < -70
     np.testing.assert_allclose(np.concatenate(pieces, axis=1), back, atol=1e-7)
@@ -122,7 +122,7 @@ def test_drift_is_followed_to_a_small_part_of_a_sample_through_a_long_song(tmp_p
 @pytest.mark.parametrize("motion", ["sways", "leans", "is moved"])
 def test_a_microphone_that_moves_has_no_drift(tmp_path, motion):
     stage = Stage(players=2, seconds=30)
-    at = np.arange(stage.frames)
+    at = np.arange(stage.n_samples)
     late = {
         "sways": 3 * np.sin(at / RATE),
         "leans": 5 * np.sin(at / RATE / 12) ** 3,

@@ -14,15 +14,15 @@ def analysis_of(folder, recorded, bleed, rate=16000, **settings):
     write_song(folder, [np.transpose(samples) for samples in recorded.values()], rate, tuple(recorded), "FLOAT")
     settings = settings_from({"role": "close"} | settings)
     song = load_song(find_songs(folder)[0], settings)
-    found = np.zeros((song.channels, song.frames), np.float32)
+    found = np.zeros((song.channels, song.n_samples), np.float32)
     for track in song.tracks:
         found[list(track.channels)] = bleed.get(track.name, 0)
     with open_timeline(song) as timeline:
-        return analyse(song, timeline, ArrayRecording(found, rate), range(song.frames), settings)
+        return analyse(song, timeline, ArrayRecording(found, rate), range(song.n_samples), settings)
 
 
-def delayed(samples, frames):
-    """Return `samples` later by any fraction of a frame."""
+def delayed(samples, n_samples):
+    """Return `samples` later by any fraction of a sample."""
     size = samples.shape[-1] + 4096
-    turn = np.exp(-2j * np.pi * np.fft.rfftfreq(size) * frames)
+    turn = np.exp(-2j * np.pi * np.fft.rfftfreq(size) * n_samples)
     return np.fft.irfft(np.fft.rfft(samples, size) * turn, size)[..., : samples.shape[-1]]

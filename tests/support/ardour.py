@@ -167,7 +167,7 @@ class Ardour:
         return [text for text in said if text]
 
     def export(self, snapshot):
-        """Return the master bus of a snapshot, as (channels, frames)."""
+        """Return the master bus of a snapshot, as (channels, samples)."""
         path = self.folder / "export.wav"
         self._lua(EXPORT.replace("SNAPSHOT", snapshot), before=lambda: path.unlink(missing_ok=True))
         return sf.read(path)[0].T

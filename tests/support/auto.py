@@ -46,13 +46,13 @@ class Take:
     def cleaned(self):
         return self.recorded - self.bleed
 
-    def gain_db(self, frames=slice(None)):
-        return gain_db(self.truth[:, frames], self.recorded[:, frames], self.cleaned[:, frames])
+    def gain_db(self, n_samples=slice(None)):
+        return gain_db(self.truth[:, n_samples], self.recorded[:, n_samples], self.cleaned[:, n_samples])
 
-    def kept_db(self, track, frames):
+    def kept_db(self, track, n_samples):
         """Return the level at which the track's own sound is still there: 0 if all of it is."""
-        own = np.float64(self.truth[track, frames])
-        return 20 * np.log10(max(self.cleaned[track, frames] @ own / (own @ own), 1e-6))
+        own = np.float64(self.truth[track, n_samples])
+        return 20 * np.log10(max(self.cleaned[track, n_samples] @ own / (own @ own), 1e-6))
 
     def with_suppression(self, strength):
         fit = with_suppression(self.fit, strength)

@@ -5,16 +5,16 @@ import soundfile as sf
 from scipy import signal
 
 
-def player(rng, frames, rate):
+def player(rng, n_samples, rate):
     """Coloured noise in notes and rests, at an RMS of 0.05."""
-    envelope, start = np.zeros(frames), 0
-    while start < frames:
+    envelope, start = np.zeros(n_samples), 0
+    while start < n_samples:
         length = int(rng.uniform(0.15, 0.6) * rate)
         if start == 0 or rng.random() < 0.6:
             note = rng.uniform(0.4, 1) * signal.windows.tukey(length, 0.1) * np.exp(-2 * np.arange(length) / length)
-            envelope[start : start + length] = note[: frames - start]
+            envelope[start : start + length] = note[: n_samples - start]
         start += length
-    sound = signal.lfilter([1], [1, -rng.uniform(0.5, 0.9)], rng.standard_normal(frames)) * envelope
+    sound = signal.lfilter([1], [1, -rng.uniform(0.5, 0.9)], rng.standard_normal(n_samples)) * envelope
     return 0.05 * sound / sound.std()
 
 
@@ -32,7 +32,7 @@ def leak(rng, sound, rate, level_db):
 
 
 def band(seed=0, tracks=3, seconds=8.0, rate=16000, bleed_db=-14.0):
-    """Return (recorded, truth), each float32 of (tracks, frames). Every player leaks into every microphone."""
+    """Return (recorded, truth), each float32 of (tracks, samples). Every player leaks into every microphone."""
     rng = np.random.default_rng(seed)
     dry = np.array([player(rng, round(seconds * rate), rate) for _ in range(tracks)])
     truth = dry + 2e-5 * rng.standard_normal(dry.shape)

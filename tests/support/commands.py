@@ -52,7 +52,7 @@ def cleans(*arguments):
 
 
 def tracks(folder, names=("Vocal", "Guitar", "Keys")):
-    """Return the mono WAVs of these names as (tracks, frames)."""
+    """Return the mono WAVs of these names as (tracks, samples)."""
     return np.array([sf.read(folder / f"{name}.wav")[0] for name in names])
 
 

@@ -10,13 +10,13 @@ import soundfile as sf
 from bleedflow.audio import Reader, probe, write_copy
 
 
-def noise(frames=3001, channels=1, seed=0):
-    """Return (channels, frames) at half of full scale."""
-    return np.random.default_rng(seed).uniform(-0.5, 0.5, (channels, frames))
+def noise(n_samples=3001, channels=1, seed=0):
+    """Return (channels, samples) at half of full scale."""
+    return np.random.default_rng(seed).uniform(-0.5, 0.5, (channels, n_samples))
 
 
 def encoded(samples, container="WAV", subtype="PCM_24", rate=48000, **options):
-    """Return the bytes of the file that libsndfile makes of (channels, frames)."""
+    """Return the bytes of the file that libsndfile makes of (channels, samples)."""
     buffer = io.BytesIO()
     sf.write(buffer, np.transpose(samples), rate, subtype, format=container, **options)
     return buffer.getvalue()
@@ -37,8 +37,8 @@ def riff(*chunks, size=None):
 
 
 def fmt(channels=1, rate=48000, bits=24, tag=1):
-    frame_bytes = channels * bits // 8
-    return chunk(b"fmt ", struct.pack("<HHIIHH", tag, channels, rate, rate * frame_bytes, frame_bytes, bits))
+    block_align = channels * bits // 8
+    return chunk(b"fmt ", struct.pack("<HHIIHH", tag, channels, rate, rate * block_align, block_align, bits))
 
 
 def pcm(samples, subtype="PCM_24"):
@@ -81,15 +81,15 @@ def metadata_of(path, order="<"):
 
 
 def samples_of(path):
-    """Return (channels, frames) as libsndfile reads them."""
+    """Return (channels, samples) as libsndfile reads them."""
     with path.open("rb") as handle:
         return sf.read(handle, always_2d=True)[0].T
 
 
 def read_all(path):
-    """Return (channels, frames) as bleedflow reads them."""
+    """Return (channels, samples) as bleedflow reads them."""
     with Reader(probe(path)) as reader:
-        return reader.read_exact(0, reader.frames)
+        return reader.read_exact(0, reader.n_samples)
 
 
 def inverted_copy(path):

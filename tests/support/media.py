@@ -5,11 +5,11 @@ from fractions import Fraction
 import av
 import numpy as np
 
-_PACKET_FRAMES = 1920
+_PACKET_SAMPLES = 1920
 
 
 def film(path, samples, rate, codec="aac", *, fps=None, tags=None, late=0, mono_streams=False, **options):
-    """Write (channels, frames), with a black picture if `fps` is given. The sound starts `late` samples in."""
+    """Write (channels, samples), with a black picture if `fps` is given. The sound starts `late` samples in."""
     samples = np.atleast_2d(samples)
     path.parent.mkdir(parents=True, exist_ok=True)
     with av.open(str(path), "w", options=options) as media:
@@ -27,8 +27,8 @@ def film(path, samples, rate, codec="aac", *, fps=None, tags=None, late=0, mono_
                 media.mux(video.encode(picture))
             media.mux(video.encode())
         for stream, part in zip(streams, parts, strict=True):
-            for start in range(0, part.shape[1], _PACKET_FRAMES):
-                block = np.ascontiguousarray(part[:, start : start + _PACKET_FRAMES], np.float32)
+            for start in range(0, part.shape[1], _PACKET_SAMPLES):
+                block = np.ascontiguousarray(part[:, start : start + _PACKET_SAMPLES], np.float32)
                 frame = av.AudioFrame.from_ndarray(block, "fltp", stream.layout.name)
                 frame.rate, frame.pts, frame.time_base = rate, start + late, Fraction(1, rate)
                 media.mux(stream.encode(frame))

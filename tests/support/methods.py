@@ -37,13 +37,13 @@ def clean(name, samples, routing=None, rate=RATE, **parameters):
     return samples - apply(fit(name, samples, routing, rate, **parameters), samples, rate)
 
 
-def mixed_spectra(seed=0, bins=9, channels=3, slices=128):
-    """Return (bins, channels, slices): sources whose level varies in time, mixed by a random matrix in each bin."""
+def mixed_spectra(seed=0, bins=9, channels=3, frames=128):
+    """Return (bins, channels, frames): sources whose level varies in time, mixed by a random matrix in each bin."""
     rng = np.random.default_rng(seed)
 
     def noise(*shape):
         return rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
 
-    sources = noise(bins, channels, slices) * rng.gamma(1.0, 0.5, (channels, slices))
+    sources = noise(bins, channels, frames) * rng.gamma(1.0, 0.5, (channels, frames))
     mixing = np.eye(channels) + 0.25 * noise(bins, channels, channels)
-    return (mixing @ sources + 0.05 * noise(bins, channels, slices)).astype(np.complex64)
+    return (mixing @ sources + 0.05 * noise(bins, channels, frames)).astype(np.complex64)

@@ -13,9 +13,9 @@ import rpp
 PATIENCE_S = 600
 
 
-def rolling_early(sound, frames):
-    """Return `sound` from a recorder that was started `frames` before the band."""
-    return np.concatenate([2e-5 * np.random.default_rng(frames).standard_normal(frames), sound])
+def rolling_early(sound, n_samples):
+    """Return `sound` from a recorder that was started `n_samples` before the band."""
+    return np.concatenate([2e-5 * np.random.default_rng(n_samples).standard_normal(n_samples), sound])
 
 
 def take(file, offset=0, *, kind="WAVE", extra=(), section=()):

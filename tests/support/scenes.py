@@ -1,4 +1,4 @@
-"""A drum kit, a conversation and a swaying microphone, with the frames of the sounds that are easy to lose."""
+"""A drum kit, a conversation and a swaying microphone, with the samples of the sounds that are easy to lose."""
 
 from collections import defaultdict
 
@@ -14,9 +14,11 @@ KIT_ROUTING = Routing(np.arange(4), np.arange(4) == OVERHEAD, ~np.eye(4, dtype=b
 SNARE_GHOST_DB = -25
 
 
-def noise(rng, frames, low_hz, high_hz):
+def noise(rng, n_samples, low_hz, high_hz):
     """Noise in a band, at an RMS of 1."""
-    sound = signal.sosfilt(signal.butter(2, (low_hz, high_hz), "band", fs=RATE, output="sos"), rng.normal(size=frames))
+    sound = signal.sosfilt(
+        signal.butter(2, (low_hz, high_hz), "band", fs=RATE, output="sos"), rng.normal(size=n_samples)
+    )
     return sound / sound.std()
 
 
@@ -26,8 +28,8 @@ def kit(seed=0, bars=8):
     Each microphone hears the hi-hat and the snare's wires partly as a noise of its own, which no filter can predict.
     """
     rng = np.random.default_rng(seed)
-    frames, time_s = (2 * bars + 1) * RATE, np.arange(RATE) / RATE
-    shells, (wires, hat), moments = np.zeros((3, frames)), np.zeros((2, frames)), defaultdict(list)
+    n_samples, time_s = (2 * bars + 1) * RATE, np.arange(RATE) / RATE
+    shells, (wires, hat), moments = np.zeros((3, n_samples)), np.zeros((2, n_samples)), defaultdict(list)
 
     def strike(drum, at_s, level, pitch_hz, decay_s):
         modes = sum(np.sin(2 * np.pi * pitch_hz * ratio * time_s) / ratio**2 for ratio in (1, 1.59, 2.14, 2.65))
@@ -36,7 +38,7 @@ def kit(seed=0, bars=8):
 
     def add(track, at_s, sound):
         start = round(at_s * RATE)
-        track[start : start + RATE] += (sound * (1 - time_s**8))[: frames - start]
+        track[start : start + RATE] += (sound * (1 - time_s**8))[: n_samples - start]
 
     for step in range(16 * bars):
         bar, place = divmod(step, 16)
@@ -62,10 +64,10 @@ def kit(seed=0, bars=8):
             add(hat, at_s, 0.3 * level * np.exp(-time_s / rng.choice([0.03, 0.1], p=[0.8, 0.2])))
 
     def hiss():
-        return noise(rng, frames, 2000, 7500)
+        return noise(rng, n_samples, 2000, 7500)
 
     rattle, shimmer = wires * hiss(), hat * hiss()
-    truth = np.concatenate([shells, np.zeros((1, frames))]) + 1e-4 * rng.normal(size=(4, frames))
+    truth = np.concatenate([shells, np.zeros((1, n_samples))]) + 1e-4 * rng.normal(size=(4, n_samples))
     truth[SNARE] += rattle
     recorded = truth.copy()
     for microphone, level_db in enumerate((-20, -16, -14, -6)):
@@ -80,11 +82,11 @@ def kit(seed=0, bars=8):
 def talk(seed=0, turns=8):
     """Return (recorded, truth, moments) for two people who take turns, and breathe in while the other still speaks.
 
-    `moments` holds (speaker, frames). Part of the bleed is out of any filter's reach, as when heads turn.
+    `moments` holds (speaker, samples). Part of the bleed is out of any filter's reach, as when heads turn.
     """
     rng = np.random.default_rng(seed)
-    frames = (2 * turns + 1) * RATE
-    voices, moments = np.zeros((2, frames)), defaultdict(list)
+    n_samples = (2 * turns + 1) * RATE
+    voices, moments = np.zeros((2, n_samples)), defaultdict(list)
 
     def say(speaker, at_s, sound, kind):
         where = slice(round(at_s * RATE), round(at_s * RATE) + len(sound))
@@ -106,7 +108,9 @@ def talk(seed=0, turns=8):
     truth = voices + 3e-4 * rng.normal(size=voices.shape)
     recorded = truth.copy()
     for microphone, other in enumerate(voices[::-1]):
-        turning = np.interp(np.arange(frames), np.linspace(0, frames, frames // 400), rng.normal(size=frames // 400))
+        turning = np.interp(
+            np.arange(n_samples), np.linspace(0, n_samples, n_samples // 400), rng.normal(size=n_samples // 400)
+        )
         recorded[microphone] += leak(rng, other, RATE, -16) + leak(rng, other * turning, RATE, -26)
     return recorded, truth, moments
 
@@ -114,16 +118,16 @@ def talk(seed=0, turns=8):
 def swaying(reach_cm=6, period_s=9, seed=0, seconds=24):
     """Return (recorded, truth) for three players. The first one's microphone sways by `reach_cm` either way."""
     rng = np.random.default_rng(seed)
-    frames = np.arange(seconds * RATE)
-    dry = np.array([player(rng, len(frames), RATE) for _ in range(3)])
+    n_samples = np.arange(seconds * RATE)
+    dry = np.array([player(rng, len(n_samples), RATE) for _ in range(3)])
     truth = dry + 2e-5 * rng.normal(size=dry.shape)
     recorded = truth.copy()
-    late_frames = reach_cm / 34300 * RATE * np.sin(2 * np.pi * frames / RATE / period_s)
+    late_samples = reach_cm / 34300 * RATE * np.sin(2 * np.pi * n_samples / RATE / period_s)
     for m, n in np.argwhere(~np.eye(3, dtype=bool)):
         bleed = leak(rng, dry[n], RATE, -12)
         if m == 0:
             fine = signal.resample_poly(bleed, 4, 1)
-            bleed = np.interp(4 * (frames - (-1) ** n * late_frames), np.arange(len(fine)), fine)
+            bleed = np.interp(4 * (n_samples - (-1) ** n * late_samples), np.arange(len(fine)), fine)
         recorded[m] += bleed
     return recorded, truth
 
@@ -134,8 +138,8 @@ def loose_kit(seed=0, seconds=20):
     Half of each drum reaches the other microphones by no fixed filter, so some is left in the cleaned overhead.
     """
     rng = np.random.default_rng(seed)
-    frames, age_s = seconds * RATE, np.arange(RATE // 2) / RATE
-    dry = np.zeros((3, frames + RATE))
+    n_samples, age_s = seconds * RATE, np.arange(RATE // 2) / RATE
+    dry = np.zeros((3, n_samples + RATE))
     for step in range(4 * seconds - 1):
         for part, (odds, pitch_hz) in enumerate(((0.3, 60), (0.4, 190), (0.5, 0))):
             if rng.random() < odds:
@@ -143,11 +147,11 @@ def loose_kit(seed=0, seconds=20):
                 hiss = noise(rng, len(age_s), *((60, 1500), (150, 5000), (2000, 7500))[part])
                 sound = np.sin(2 * np.pi * pitch_hz * age_s) + (0.2, 0.5, 0.1)[part] * hiss
                 dry[part, start : start + len(age_s)] += level * sound * np.exp(-age_s / 0.05)
-    dry = dry[:, :frames]
+    dry = dry[:, :n_samples]
     truth = dry * [[1], [1], [0]] + 1e-4 * rng.normal(size=dry.shape)
     recorded = truth.copy()
     for n, sound in enumerate(dry):
-        wavering = sound * signal.resample(rng.normal(0, 1, 6 * seconds), frames)
+        wavering = sound * signal.resample(rng.normal(0, 1, 6 * seconds), n_samples)
         for m, level_db in enumerate((-28, -28, -6)):
             if m != n or m == 2:
                 recorded[m] += leak(rng, sound, RATE, level_db) + leak(rng, wavering, RATE, level_db)

@@ -13,7 +13,7 @@ RATE = 16000
 
 
 def write(folder, tracks, rate=RATE):
-    """Write each (frames,) or (channels, frames) under its name."""
+    """Write each (samples,) or (channels, samples) under its name."""
     folder.mkdir(parents=True, exist_ok=True)
     for name, samples in tracks.items():
         sf.write(folder / f"{name}.wav", np.transpose(samples), rate, "FLOAT")
@@ -62,8 +62,8 @@ class Stage:
 
     def __init__(self, seed=0, players=3, seconds=12.0, bleed_db=-14.0, dry=None):
         self.rng = np.random.default_rng(seed)
-        self.frames, self.bleed_db = round(seconds * RATE), bleed_db
-        self.dry = [player(self.rng, self.frames, RATE) for _ in range(players)] if dry is None else dry
+        self.n_samples, self.bleed_db = round(seconds * RATE), bleed_db
+        self.dry = [player(self.rng, self.n_samples, RATE) for _ in range(players)] if dry is None else dry
         self.tracks = {chr(ord("A") + number): self.microphone(number) for number in range(len(self.dry))}
 
     def microphone(self, number, own=None):
@@ -74,12 +74,12 @@ class Stage:
     def distant(self, sounds=None, level_db=0.0):
         """Return what a microphone hears that is close to nobody."""
         heard = sum(leak(self.rng, sound, RATE, level_db) for sound in (self.dry if sounds is None else sounds))
-        return heard + 2e-5 * self.rng.standard_normal(self.frames)
+        return heard + 2e-5 * self.rng.standard_normal(self.n_samples)
 
     def reverb(self, sound, t60_s=1.5):
         taps = round(t60_s * RATE)
         tail = self.rng.standard_normal(taps) * 10 ** (-3 * np.arange(taps) / taps)
-        return delayed(signal.oaconvolve(sound, tail / np.linalg.norm(tail))[: self.frames], 0.025)
+        return delayed(signal.oaconvolve(sound, tail / np.linalg.norm(tail))[: self.n_samples], 0.025)
 
 
 def hits(rng, times_s, seconds, band_hz, decay_s):

@@ -45,7 +45,7 @@ def report_on(folder, bleed, *, leak_db=None, settings=None, change=lambda song:
     """
     settings = settings_from({"role": "close"} | (settings or {}))
     song = load_song(find_songs(folder)[0], settings)
-    removed = np.zeros((song.channels, song.frames), np.float32)
+    removed = np.zeros((song.channels, song.n_samples), np.float32)
     leaks = np.full((song.channels, song.channels), -np.inf, np.float32)
     rows = {track.name: list(track.channels) for track in song.tracks}
     for name, samples in bleed.items():

@@ -22,7 +22,7 @@ def unpacked(values):
 
 
 def working(spectra):
-    """Return (..., slices, LANES) as a working copy."""
+    """Return (..., frames, LANES) as a working copy."""
     return packed(np.pad(spectra, [(0, 0)] * (spectra.ndim - 2) + [(PAST, LEAD), (0, 0)]))
 
 
@@ -36,7 +36,7 @@ def assert_close(found, expected, share=1e-4):
 
 
 def tap_inputs(source, taps):
-    """Return what each tap multiplies: (taps, slices, LANES)."""
+    """Return what each tap multiplies: (taps, frames, LANES)."""
     padded = np.pad(source, ((PAST, LEAD), (0, 0)))
     return np.array([padded[PAST + LEAD - k :][: len(source)] for k in range(taps)]).reshape(taps, *source.shape)
 

@@ -172,7 +172,7 @@ def _console(studio: Studio, track: Track) -> Floats:
     """Return (recorded, truth), after a preamp's noise, an equaliser and perhaps a compressor."""
     both = np.array([track.own + track.bleed, track.own], np.float32)
     both = studio.equalised(both, 3)
-    hiss = studio.noise(studio.frames)
+    hiss = studio.noise(studio.n_samples)
     noise = hiss if studio.chance(0.5) else levelled(studio.equalised(hiss, 8))
     both = both / (both[0].std() + 1e-12) + noise * studio.gain(-80, studio.pick((-55, -55, -30)))
     if studio.chance(0.1):

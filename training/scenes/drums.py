@@ -34,7 +34,7 @@ Groove = list[tuple[float, str, int]]  # time in seconds, piece, velocity
 
 @dataclass(frozen=True)
 class Kit:
-    """What each microphone hears of its own drum, and of the others: (microphones, frames)."""
+    """What each microphone hears of its own drum, and of the others: (microphones, samples)."""
 
     own: Floats
     bleed: Floats
@@ -43,7 +43,7 @@ class Kit:
 def perform(studio: Studio, room: Room, microphones: list[int], *, hard: bool = False) -> Kit:
     """Play a groove. A `hard` one has fills, and is played on the real kit if that is at hand."""
     groove = _groove(studio, fills=hard or studio.chance(0.3))
-    kit = Kit(*np.zeros((2, len(microphones), studio.frames), np.float32))
+    kit = Kit(*np.zeros((2, len(microphones), studio.n_samples), np.float32))
     real = studio.sources.data is not None and (hard or studio.chance(0.62))
     hits = {} if real else _dry_hits(studio)
     tuning, dynamics_db, apart_db = studio.rng.normal(0, 0.15), studio.rng.uniform(18, 42), studio.rng.uniform(-26, -10)
@@ -100,8 +100,8 @@ def _groove(studio: Studio, *, fills: bool) -> Groove:
 
 
 def _play(studio: Studio, groove: Groove, piece: str, takes: list[Floats], dynamics_db: float) -> Floats:
-    """Return one piece's part. Each take is (..., frames), and is chosen by its level."""
-    track = np.zeros((*takes[0].shape[:-1], studio.frames), np.float32)
+    """Return one piece's part. Each take is (..., samples), and is chosen by its level."""
+    track = np.zeros((*takes[0].shape[:-1], studio.n_samples), np.float32)
     levels_db = 20 * np.log10([np.linalg.norm(take) + 1e-12 for take in takes])
     closings_s = [time_s for time_s, name, _ in groove if name == "HihatClosed"]
     for time_s, _, velocity in (hit for hit in groove if hit[1] == piece):
@@ -177,7 +177,7 @@ def _simulated(
     """Return one piece as each microphone hears it. A drum's treble and a cymbal are hardly coherent between them."""
     rng, (_, owners, hertz, _) = studio.rng, PIECES[piece]
     source = room.emit(dry, rng.uniform(-8, 6), studio.between(150, 2000), studio.between(30, 400))
-    heard = np.zeros((len(microphones), studio.frames), np.float32)
+    heard = np.zeros((len(microphones), studio.n_samples), np.float32)
     for row, microphone in enumerate(microphones):
         if microphone in owners:
             heard[row] = source.heard(rng.uniform(1e-4, 4e-4), rng.uniform(-35, -15), steady=microphone != SNARE_BOTTOM)

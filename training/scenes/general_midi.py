@@ -24,7 +24,7 @@ class Note:
 
 
 def render(studio: Studio, parts: list[list[Note]], program: int, seconds: float, *, drums: bool = False) -> Floats:
-    """Return each part as `program` plays it: (parts, frames)."""
+    """Return each part as `program` plays it: (parts, samples)."""
     channel, slot = 9 if drums else 0, round((seconds + GAP_S) * studio.rate)
     events = [(0.0, mido.Message("program_change", channel=channel, program=program))]
     for number, notes in enumerate([*parts, [Note(0, 1, 60, 1)]]):  # the last keeps the file going to the end

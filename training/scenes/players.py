@@ -121,7 +121,7 @@ def noise_notes(studio: Studio) -> Floats:
             )
         time_s += float(age_s[-1])
     colour = [1, -studio.rng.uniform(-0.3, 0.95)]
-    return levelled(signal.lfilter([1], colour, studio.rng.standard_normal(studio.frames)) * loudness)
+    return levelled(signal.lfilter([1], colour, studio.rng.standard_normal(studio.n_samples)) * loudness)
 
 
 def synthesiser(studio: Studio, notes: list[Note]) -> Floats:
@@ -140,9 +140,9 @@ def _vowels(studio: Studio, seconds: float, usual_hz: float) -> Floats:
     """Return syllables of pulses through three formants, with hissing consonants."""
     rng, parts = studio.rng, list[Floats]()
     while sum(map(len, parts)) < seconds * studio.rate:
-        frames = round(rng.uniform(0.1, 0.4) * studio.rate)
-        pitch_hz = usual_hz * np.geomspace(rng.uniform(0.75, 1.3), rng.uniform(0.75, 1.3), frames)
-        pulses = np.diff(np.cumsum(pitch_hz) // studio.rate, prepend=0) + 0.01 * rng.normal(size=frames)
+        n_samples = round(rng.uniform(0.1, 0.4) * studio.rate)
+        pitch_hz = usual_hz * np.geomspace(rng.uniform(0.75, 1.3), rng.uniform(0.75, 1.3), n_samples)
+        pulses = np.diff(np.cumsum(pitch_hz) // studio.rate, prepend=0) + 0.01 * rng.normal(size=n_samples)
         formants = [
             signal.iirpeak(hertz, rng.uniform(4, 10), studio.rate)
             for hertz in rng.uniform((280, 900, 2200), (850, 2100, 3300))
@@ -150,7 +150,7 @@ def _vowels(studio: Studio, seconds: float, usual_hz: float) -> Floats:
         vowel = 0.05 * pulses + sum(signal.lfilter(*formant, pulses) for formant in formants)
         consonant = studio.noise(round(rng.uniform(0.03, 0.12) * studio.rate), studio.between(1500, 5000), 9000)
         parts += [
-            faded(levelled(vowel), frames // 7) * studio.gain(-6, 2),
+            faded(levelled(vowel), n_samples // 7) * studio.gain(-6, 2),
             faded(consonant, len(consonant) // 6) * studio.gain(-30, -10),
         ]
         parts.append(np.zeros(round(rng.uniform(0, 0.08) * studio.rate), np.float32))

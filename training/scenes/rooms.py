@@ -72,4 +72,4 @@ class Emitted:
         paths = fft.rfft(studio.equalised(responses, colour_db), 2 * room.block)
         halves = fft.irfft((spectra * paths[:, None]).sum(axis=0)).reshape(-1, 2, room.block)
         halves[1:, 0] += halves[:-1, 1]
-        return levelled(halves[:, 0].ravel()[: studio.frames])
+        return levelled(halves[:, 0].ravel()[: studio.n_samples])

@@ -31,12 +31,12 @@ class Studio:
 
     rng: np.random.Generator
     rate: int
-    frames: int
+    n_samples: int
     sources: Sources
 
     @property
     def seconds(self) -> float:
-        return self.frames / self.rate
+        return self.n_samples / self.rate
 
     def pick(self, choices: Sequence[Item]) -> Item:
         return choices[int(self.rng.integers(len(choices)))]
@@ -62,9 +62,9 @@ class Studio:
         samples, rate = _read(path)
         return np.asarray(soxr.resample(samples, rate * faster, self.rate, "MQ"), np.float32)
 
-    def noise(self, frames: int, low_hz: float = 0, high_hz: float = np.inf) -> Floats:
+    def noise(self, n_samples: int, low_hz: float = 0, high_hz: float = np.inf) -> Floats:
         """Return noise with an RMS of 1."""
-        return levelled(self.band(self.rng.standard_normal(frames, np.float32), low_hz, high_hz))
+        return levelled(self.band(self.rng.standard_normal(n_samples, np.float32), low_hz, high_hz))
 
     def band(self, sound: Floats, low_hz: float, high_hz: float) -> Floats:
         """Return `sound` through a high-pass and a low-pass of the second order."""
@@ -76,10 +76,12 @@ class Studio:
     def wander(self, hertz: float) -> Floats:
         """Return a course over the scene, with an RMS of about 1, that takes a new value so often."""
         knots = self.rng.normal(0, 1.2, int(self.seconds * hertz) + 2)
-        return np.interp(np.arange(self.frames) * (hertz / self.rate), np.arange(len(knots)), knots).astype(np.float32)
+        return np.interp(np.arange(self.n_samples) * (hertz / self.rate), np.arange(len(knots)), knots).astype(
+            np.float32
+        )
 
     def equalised(self, sound: Floats, spread_db: float) -> Floats:
-        """Return (..., frames) through one random, smooth, minimum-phase equaliser."""
+        """Return (..., samples) through one random, smooth, minimum-phase equaliser."""
         taps = 4096
         curve = np.interp(
             np.log(fft.rfftfreq(taps, 1 / self.rate) + 30), np.linspace(4, 10, 9), self.rng.normal(0, spread_db, 9)
@@ -90,22 +92,22 @@ class Studio:
         return np.asarray(fft.irfft(fft.rfft(sound, size) * fft.rfft(response, size), size)[..., : sound.shape[-1]])
 
     def add(self, track: Floats, at_s: float, sound: NDArray[np.floating]) -> None:
-        """Add `sound` to `track`, both (..., frames), as far as it fits."""
+        """Add `sound` to `track`, both (..., samples), as far as it fits."""
         start = max(0, round(at_s * self.rate))
         part = sound[..., : max(0, track.shape[-1] - start)]
         track[..., start : start + part.shape[-1]] += part
 
     def silence(self) -> Floats:
-        return np.zeros(self.frames, np.float32)
+        return np.zeros(self.n_samples, np.float32)
 
 
 def levelled(sound: NDArray[np.floating]) -> Floats:
     return np.asarray(sound / (sound.std() + 1e-12), np.float32)
 
 
-def faded(sound: Floats, frames: int) -> Floats:
-    """Return `sound` with a fade of so many frames at each end."""
-    ramp = np.arange(1, len(sound) + 1, dtype=np.float32) / max(frames, 1)
+def faded(sound: Floats, n_samples: int) -> Floats:
+    """Return `sound` with a fade of so many samples at each end."""
+    ramp = np.arange(1, len(sound) + 1, dtype=np.float32) / max(n_samples, 1)
     return np.asarray(sound * np.minimum(np.minimum(ramp, ramp[::-1]), 1), np.float32)
 
 

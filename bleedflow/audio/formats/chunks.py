@@ -21,7 +21,7 @@ _CLOSING_CHUNK = re.compile(rb"iXML|bext|LIST|cue |axml|_PMX|id3 |ID3 |MARK")
 
 @dataclass(frozen=True)
 class Dialect:
-    """How one family of containers frames its chunks."""
+    """How one family of containers samples its chunks."""
 
     first_chunk: int
     header_format: str

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from bleedflow.audio.formats.flac32 import Flac32Decoder
     from bleedflow.audio.formats.media import MediaDecoder
 
-_UNKNOWN_FRAMES = 1 << 62
+_UNKNOWN_SAMPLES = 1 << 62
 
 
 class _Stream(soundfile.SoundFile):  # type: ignore[misc]
@@ -44,22 +44,22 @@ class Decoder:
             self._stream = _Stream(stand_in or path)
         self.sample_rate: int = self._stream.samplerate
         self.channels: int = self._stream.channels
-        self.stated_frames: int | None = self._stream.frames if self._stream.frames < _UNKNOWN_FRAMES else None
+        self.stated_samples: int | None = self._stream.frames if self._stream.frames < _UNKNOWN_SAMPLES else None
         self.position = 0
 
-    def read(self, frames: int) -> Floats:
-        """Return up to `frames` more, as (frames, channels)."""
+    def read(self, n_samples: int) -> Floats:
+        """Return up to `n_samples` more, as (samples, channels)."""
         with self._explaining():
-            block: Floats = self._stream.read(frames, "float32", always_2d=True)
+            block: Floats = self._stream.read(n_samples, "float32", always_2d=True)
         self.position += len(block)
         return block
 
-    def seek(self, frame: int) -> None:
-        if frame != self.position:
+    def seek(self, position: int) -> None:
+        if position != self.position:
             with self._explaining():
-                self.position = self._stream.seek(frame)
+                self.position = self._stream.seek(position)
 
-    def count_frames(self) -> int:
+    def count_samples(self) -> int:
         """Decode as far as it goes, and return how far that is."""
         with suppress(InputError):  # a recording that broke off ends in half a packet
             while self.read(1024).size:
@@ -93,7 +93,7 @@ def _is_flac32(encoding: Encoding) -> bool:
 
 @contextmanager
 def open_decoder(file: AudioFile) -> Iterator["Decoder | Flac32Decoder | MediaDecoder"]:
-    """Open `file` so that all its frames can be decoded."""
+    """Open `file` so that all its samples can be decoded."""
     if file.container in MEDIA_DEMUXERS:
         from bleedflow.audio.formats.media import MediaDecoder
 
@@ -101,22 +101,22 @@ def open_decoder(file: AudioFile) -> Iterator["Decoder | Flac32Decoder | MediaDe
             yield media
         return
     with closing(decoder_for(file.path, file.encoding)) as decoder:
-        if file.container != "MP3" or (decoder.stated_frames or 0) >= file.frames:
+        if file.container != "MP3" or (decoder.stated_samples or 0) >= file.n_samples:
             yield decoder
             return
     # With no index, libsndfile stops at a length that it guesses from the size. So show it a larger file.
     with explaining(tempfile.gettempdir()), tempfile.TemporaryDirectory() as folder:
         padded = Path(shutil.copyfile(file.path, Path(folder) / file.path.name))
-        os.truncate(padded, file.stamp[0] * (file.frames // max(decoder.stated_frames or 0, 1152) + 2))
+        os.truncate(padded, file.stamp[0] * (file.n_samples // max(decoder.stated_samples or 0, 1152) + 2))
         with closing(Decoder(file.path, padded)) as decoder:
             yield decoder
 
 
-def has_frame(path: Path, encoding: Encoding, frame: int) -> bool:
-    """Say whether that frame of a FLAC file can be decoded."""
+def has_sample(path: Path, encoding: Encoding, position: int) -> bool:
+    """Say whether that sample of a FLAC file can be decoded."""
     with closing(decoder_for(path, encoding)) as decoder:
         try:
-            decoder.seek(frame)
+            decoder.seek(position)
             return len(decoder.read(1)) == 1
         except InputError:
             return False
@@ -125,7 +125,7 @@ def has_frame(path: Path, encoding: Encoding, frame: int) -> bool:
 def encode_flac(path: Path, like: AudioFile, blocks: Iterable[Doubles]) -> None:
     """Write `blocks`, already rounded to the format of `like`, or raise `OSError`."""
     # A failure while closing is not reported.
-    if _encode(path, like, blocks) and has_frame(path, like.encoding, like.frames - 1):
+    if _encode(path, like, blocks) and has_sample(path, like.encoding, like.n_samples - 1):
         return
     with path.open("ab") as handle:  # the libraries hide the system's reason, so meet it again
         handle.write(bytes(1 << 20))

@@ -42,7 +42,7 @@ def rewrite_chunks(
     with explaining(file.path, reading=True):
         layout = walk(source, file.path)
     dialect = layout.dialect
-    audio_end = file.audio_offset + file.frames * file.frame_bytes
+    audio_end = file.audio_offset + file.n_samples * file.block_align
     audio_size = layout.audio.size if file.complete else audio_end - layout.audio.offset
     chunks = [chunk for chunk in layout.chunks if chunk.name not in without]
     sizes = [audio_size if chunk is layout.audio else chunk.size for chunk in chunks]
@@ -64,7 +64,7 @@ def rewrite_chunks(
             out.writelines(stretch(source, file.path, audio_end, chunk.offset + size))
         else:
             out.write(struct.pack(dialect.header_format, chunk.identifier, stated))
-            offset, count = _frame_count(file, layout, chunk)
+            offset, count = _sample_count(file, layout, chunk)
             out.writelines(stretch(source, file.path, chunk.offset, chunk.offset + offset))
             out.write(count)
             out.writelines(stretch(source, file.path, chunk.offset + offset + len(count), chunk.end))
@@ -74,28 +74,28 @@ def rewrite_chunks(
     out.writelines(stretch(source, file.path, layout.trailer.start, layout.trailer.stop))
 
     if is_long:
-        _state_long_sizes(out, b"BW64" if file.container == "BW64" else b"RF64", end, audio_size, file.frames)
+        _state_long_sizes(out, b"BW64" if file.container == "BW64" else b"RF64", end, audio_size, file.n_samples)
     elif dialect is not CAF:
         magic = read_at(source, 0, len(layout.audio.identifier))
         out.seek(0)
         out.write(struct.pack(dialect.header_format, magic, end if dialect.size_counts_header else end - 8))
 
 
-def _frame_count(file: AudioFile, layout: Layout, chunk: Chunk) -> tuple[int, bytes]:
-    """Return where `chunk` counts the frames of an unfinished recording, and the true count; else nothing."""
+def _sample_count(file: AudioFile, layout: Layout, chunk: Chunk) -> tuple[int, bytes]:
+    """Return where `chunk` counts the samples of an unfinished recording, and the true count; else nothing."""
     order = layout.dialect.header_format[0]
     if not file.complete and layout.dialect is AIFF and chunk.name == b"COMM" and chunk.size >= 6:
-        return 2, struct.pack(">I", file.frames)
+        return 2, struct.pack(">I", file.n_samples)
     if not file.complete and chunk.name == b"fact" and chunk.size >= 4:
-        return 0, struct.pack(f"{order}I", min(file.frames, SIZE_32_MAX))
+        return 0, struct.pack(f"{order}I", min(file.n_samples, SIZE_32_MAX))
     return 0, b""
 
 
-def _state_long_sizes(out: BinaryIO, magic: bytes, end: int, audio_bytes: int, frames: int) -> None:
+def _state_long_sizes(out: BinaryIO, magic: bytes, end: int, audio_bytes: int, n_samples: int) -> None:
     out.seek(0)
     out.write(struct.pack("<4sI4s4s", magic, SIZE_32_MAX, b"WAVE", b"ds64"))
     out.seek(4, os.SEEK_CUR)
-    out.write(struct.pack("<QQQ", end - 8, audio_bytes, frames))
+    out.write(struct.pack("<QQQ", end - 8, audio_bytes, n_samples))
 
 
 def write_new_wave(
@@ -107,9 +107,9 @@ def write_new_wave(
     time_reference: int | None = None,
 ) -> None:
     """Write a WAV of `audio`, which becomes RF64 if it passes 4 GiB. A `time_reference` goes into `bext`."""
-    frame_bytes = channels * encoding.width_bytes
+    block_align = channels * encoding.width_bytes
     tag = WAVE_FLOAT if encoding.kind == "f" else WAVE_INTEGER
-    shape = struct.pack("<HIIHH", channels, sample_rate, sample_rate * frame_bytes, frame_bytes, encoding.bits)
+    shape = struct.pack("<HIIHH", channels, sample_rate, sample_rate * block_align, block_align, encoding.bits)
     if channels > 2:
         form = struct.pack("<H14sHHII12s", WAVE_EXTENSIBLE, shape, 22, encoding.bits, 0, tag, _SUBFORMAT_END)
     else:
@@ -119,8 +119,8 @@ def write_new_wave(
         out.write(struct.pack("<4sI338xQH254x", b"bext", _BEXT_BYTES, time_reference, 1))
     counts_offset = out.tell()
 
-    def counts(audio_bytes: int, frames: int) -> bytes:
-        fact = struct.pack("<4sII", b"fact", 4, min(frames, SIZE_32_MAX)) if tag == WAVE_FLOAT else b""
+    def counts(audio_bytes: int, n_samples: int) -> bytes:
+        fact = struct.pack("<4sII", b"fact", 4, min(n_samples, SIZE_32_MAX)) if tag == WAVE_FLOAT else b""
         return fact + struct.pack("<4sI", b"data", audio_bytes)
 
     out.write(counts(0, 0))
@@ -131,9 +131,9 @@ def write_new_wave(
     end = out.tell()
     is_long = end - 8 >= SIZE_32_MAX
     out.seek(counts_offset)
-    out.write(counts(SIZE_32_MAX if is_long else audio_bytes, audio_bytes // frame_bytes))
+    out.write(counts(SIZE_32_MAX if is_long else audio_bytes, audio_bytes // block_align))
     if is_long:
-        _state_long_sizes(out, b"RF64", end, audio_bytes, audio_bytes // frame_bytes)
+        _state_long_sizes(out, b"RF64", end, audio_bytes, audio_bytes // block_align)
     else:
         out.seek(4)
         out.write(struct.pack("<I", end - 8))

@@ -25,7 +25,7 @@ class Format:
     encoding: Encoding
     lead_bytes: int = 0
     """What the audio chunk holds before the first sample."""
-    stated_frames: int | None = None
+    stated_samples: int | None = None
 
 
 def read_format(handle: BinaryIO, layout: Layout, path: Path) -> Format:
@@ -44,23 +44,23 @@ def holds_alac(handle: BinaryIO) -> bool:
 def _read_wave(handle: BinaryIO, layout: Layout, path: Path) -> Format:
     order: ByteOrder = ">" if layout.dialect is RIFX else "<"
     body = layout.read(handle, b"fmt ", 40)
-    tag, channels, rate, _, frame_bytes, bits = struct.unpack_from(f"{order}HHIIHH", body)
+    tag, channels, rate, _, block_align, bits = struct.unpack_from(f"{order}HHIIHH", body)
     valid_bits = bits
     if tag == WAVE_EXTENSIBLE:
         valid_bits, _, tag = struct.unpack_from(f"{order}HII", body, 18)
     if tag not in (WAVE_INTEGER, WAVE_FLOAT):
         raise unsupported(path, f"compressed audio ({_WAVE_CODECS.get(tag, f'format {tag:#06x}')})")
     width = -(-bits // 8)
-    if (width, frame_bytes) == (3, 4 * channels):
+    if (width, block_align) == (3, 4 * channels):
         width = 4
-    if frame_bytes != width * channels:
-        raise damaged(path, f"its header gives {channels} channels of {bits} bits, but frames of {frame_bytes} bytes")
+    if block_align != width * channels:
+        raise damaged(path, f"its header gives {channels} channels of {bits} bits, but frames of {block_align} bytes")
     return Format(rate, channels, _encoding(path, tag == WAVE_FLOAT, width, order, valid_bits, unsigned=width == 1))
 
 
 def _read_aiff(handle: BinaryIO, layout: Layout, path: Path) -> Format:
     body = layout.read(handle, b"COMM", 22)
-    channels, frames, bits, exponent, mantissa = struct.unpack_from(">HIHHQ", body)
+    channels, n_samples, bits, exponent, mantissa = struct.unpack_from(">HIHHQ", body)
     rate = math.ldexp(mantissa, min(exponent - 16383 - 63, 0))  # an 80-bit float
     codec = body[18:] if len(body) == 22 else b"NONE"
     if codec == b"able":
@@ -72,16 +72,16 @@ def _read_aiff(handle: BinaryIO, layout: Layout, path: Path) -> Format:
     else:
         raise unsupported(path, f"compressed audio ({codec.decode('latin-1')!a})")
     (offset,) = struct.unpack(">I", layout.read(handle, b"SSND", 4))
-    return Format(rate, channels, encoding, 8 + offset, frames)
+    return Format(rate, channels, encoding, 8 + offset, n_samples)
 
 
 def _read_caf(handle: BinaryIO, layout: Layout, path: Path) -> Format:
-    rate, codec, flags, frame_bytes, _, channels, bits = struct.unpack(">d4sIIIII", layout.read(handle, b"desc", 32))
+    rate, codec, flags, block_align, _, channels, bits = struct.unpack(">d4sIIIII", layout.read(handle, b"desc", 32))
     if codec != b"lpcm":
         raise unsupported(path, f"compressed audio ({codec.decode('latin-1')!a})")
-    if not channels or frame_bytes % channels:
-        raise damaged(path, f"its header gives {channels} channels, but frames of {frame_bytes} bytes")
-    encoding = _encoding(path, bool(flags & 1), frame_bytes // channels, "<" if flags & 2 else ">", bits)
+    if not channels or block_align % channels:
+        raise damaged(path, f"its header gives {channels} channels, but frames of {block_align} bytes")
+    encoding = _encoding(path, bool(flags & 1), block_align // channels, "<" if flags & 2 else ">", bits)
     return Format(rate, channels, encoding, 4)
 
 

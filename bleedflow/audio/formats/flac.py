@@ -47,7 +47,7 @@ def read_blocks(handle: BinaryIO, path: Path) -> list[Block]:
 
 
 def read_stream_info(handle: BinaryIO, blocks: list[Block]) -> tuple[int, int]:
-    """Return the bits of a sample, and the number of frames, which is 0 if the encoder never finished."""
+    """Return the bits of a sample, and the number of samples, which is 0 if the encoder never finished."""
     packed = int.from_bytes(read_at(handle, blocks[0].offset + 10, 8))
     return (packed >> 36 & 31) + 1, packed & (1 << 36) - 1
 

@@ -24,24 +24,24 @@ class Flac32Decoder:
             self._opened = stack.pop_all()
         self.sample_rate: int = self._stream.sample_rate
         self.channels: int = self._stream.channels
-        self.stated_frames: int = self._stream.total_samples
+        self.stated_samples: int = self._stream.total_samples
         self.position = 0
 
-    def read(self, frames: int) -> Doubles:
-        """Return up to `frames` more, as (frames, channels)."""
+    def read(self, n_samples: int) -> Doubles:
+        """Return up to `n_samples` more, as (samples, channels)."""
         with self._explaining():
-            channels = self._stream.read(frames)
+            channels = self._stream.read(n_samples)
         block = np.zeros((0, self.channels)) if channels is None else np.array(channels).T / _FULL_SCALE
         if block.shape[1] != self.channels:
             raise damaged(self._path, f"its audio has {block.shape[1]} channels, and its header says {self.channels}")
         self.position += len(block)
         return block
 
-    def seek(self, frame: int) -> None:
-        if frame != self.position:
+    def seek(self, position: int) -> None:
+        if position != self.position:
             with self._explaining():
-                self._stream.seek(frame)
-            self.position = frame
+                self._stream.seek(position)
+            self.position = position
 
     def close(self) -> None:
         self._opened.close()

@@ -15,13 +15,13 @@ from bleedflow.audio.formats.timecode import seconds_from_midnight
 from bleedflow.audio.os_errors import explaining
 from bleedflow.dsp.arrays import Floats
 
-_BLOCK_FRAMES = 1 << 15
+_BLOCK_SAMPLES = 1 << 15
 _LONGEST_GAP_S = 600  # a longer leap in the time stamps is a new clock, and no silence
 _APPLE_GAPLESS_TAG = "iTunSMPB"  # in hexadecimal: 0, the encoder's delay, its padding, and the true length
 
 
 class MediaDecoder:
-    """As `codec.Decoder`, without seeking. Frame 0 is where a player starts, after encoder delay and edit list.
+    """As `codec.Decoder`, without seeking. Sample 0 is where a player starts, after encoder delay and edit list.
 
     A camera may store each channel as a stream. All streams that are like the first are read, as one file's channels.
     """
@@ -44,13 +44,15 @@ class MediaDecoder:
         self._blocks = self._decode()
 
     @property
-    def stated_frames(self) -> int | None:
+    def stated_samples(self) -> int | None:
         """The length that the file's index gives, if it has one."""
-        if self._gapless_frames:
-            return self._gapless_frames
+        if self._gapless_samples:
+            return self._gapless_samples
         if self._kind not in ("MP4", "MXF") or not all(stream.duration for stream in self._streams):
             return None
-        return max(self._frames((stream.start_time or 0) + (stream.duration or 0), stream) for stream in self._streams)
+        return max(
+            self._position((stream.start_time or 0) + (stream.duration or 0), stream) for stream in self._streams
+        )
 
     @property
     def has_picture(self) -> bool:
@@ -58,7 +60,7 @@ class MediaDecoder:
 
     @property
     def time_reference(self) -> int | None:
-        """The camera's timecode, in frames of audio from midnight."""
+        """The camera's timecode, in samples of audio from midnight."""
         tags = [self._media.metadata, *(stream.metadata for stream in self._media.streams)]
         timecode = next((tag["timecode"] for tag in tags if "timecode" in tag), "")
         rate = next(
@@ -67,28 +69,28 @@ class MediaDecoder:
         start_s = seconds_from_midnight(timecode, rate) if rate else None
         return None if start_s is None else round(start_s * self.sample_rate)
 
-    def read(self, frames: int) -> Floats:
-        """Return up to `frames` more, as (frames, channels). A stream that ends early is filled with silence."""
+    def read(self, n_samples: int) -> Floats:
+        """Return up to `n_samples` more, as (samples, channels). A stream that ends early is filled with silence."""
         parts = {index: [block] for index, block in self._waiting.items()}
         counts = {index: len(block) for index, block in self._waiting.items()}
         with self._explaining():
-            while min(counts.values()) < frames and (decoded := next(self._blocks, None)):
+            while min(counts.values()) < n_samples and (decoded := next(self._blocks, None)):
                 parts[decoded[0]].append(decoded[1])
                 counts[decoded[0]] += len(decoded[1])
-        frames = min(frames, max(counts.values()))
+        n_samples = min(n_samples, max(counts.values()))
         whole = {index: np.concatenate(blocks) if len(blocks) > 1 else blocks[0] for index, blocks in parts.items()}
-        self._waiting = {index: block[frames:] for index, block in whole.items()}
-        self.position += frames
+        self._waiting = {index: block[n_samples:] for index, block in whole.items()}
+        self.position += n_samples
         return np.hstack(
-            [np.pad(block[:frames], ((0, max(0, frames - len(block))), (0, 0))) for block in whole.values()]
+            [np.pad(block[:n_samples], ((0, max(0, n_samples - len(block))), (0, 0))) for block in whole.values()]
         )
 
-    def seek(self, frame: int) -> None:
-        """Go forward to `frame`, or to the end."""
-        while self.position < frame and self.read(min(_BLOCK_FRAMES, frame - self.position)).size:
+    def seek(self, position: int) -> None:
+        """Go forward to `position`, or to the end."""
+        while self.position < position and self.read(min(_BLOCK_SAMPLES, position - self.position)).size:
             pass
 
-    def count_frames(self) -> int:
+    def count_samples(self) -> int:
         """Decode to the end, and return how far that is."""
         self.seek(1 << 62)
         return self.position
@@ -112,7 +114,7 @@ class MediaDecoder:
         return chosen
 
     @property
-    def _gapless_frames(self) -> int:
+    def _gapless_samples(self) -> int:
         fields = self._media.metadata.get(_APPLE_GAPLESS_TAG, "").split()
         try:
             return 0 if self.has_picture else int(fields[3], 16)
@@ -122,7 +124,7 @@ class MediaDecoder:
     def _decode(self) -> Iterator[tuple[int, Floats]]:
         """Yield each stream's number with its next samples, and with silence where its time stamps leave a gap."""
         # Only an edit list makes a late start mean silence. Elsewhere it is the encoder's delay, or any clock's time.
-        has_edits = self._kind == "MP4" and not self._gapless_frames
+        has_edits = self._kind == "MP4" and not self._gapless_samples
         expected: dict[int, int] = dict.fromkeys(self._waiting, 0) if has_edits else {}
         streams, begun = {stream.index: stream for stream in self._streams}, set[int]()
         for packet in self._media.demux(self._streams):
@@ -131,18 +133,18 @@ class MediaDecoder:
                 if (frame.sample_rate, frame.layout.nb_channels) != (self.sample_rate, stream.channels):
                     raise unsupported(self._path, "audio whose rate or channels change on the way")
                 samples = _samples(frame)
-                at = expected.get(stream.index, 0) if frame.pts is None else self._frames(frame.pts, stream)
+                at = expected.get(stream.index, 0) if frame.pts is None else self._position(frame.pts, stream)
                 gap = at - expected.get(stream.index, at)
                 expected[stream.index] = at + len(samples)
                 # Phones stamp their packets loosely, so less than a packet is no gap.
                 least = max(0.9 * len(samples), 0.005 * self.sample_rate) if stream.index in begun else 1
                 begun.add(stream.index)
                 if least <= gap <= _LONGEST_GAP_S * self.sample_rate:
-                    for start in range(0, gap, _BLOCK_FRAMES):
-                        yield stream.index, np.zeros((min(_BLOCK_FRAMES, gap - start), stream.channels), np.float32)
+                    for start in range(0, gap, _BLOCK_SAMPLES):
+                        yield stream.index, np.zeros((min(_BLOCK_SAMPLES, gap - start), stream.channels), np.float32)
                 yield stream.index, samples[max(0, -at) if has_edits else 0 :]
 
-    def _frames(self, ticks: int, stream: AudioStream) -> int:
+    def _position(self, ticks: int, stream: AudioStream) -> int:
         return round(ticks * (stream.time_base or Fraction(1, self.sample_rate)) * self.sample_rate)
 
     @contextmanager
@@ -159,7 +161,7 @@ def _form(stream: AudioStream) -> tuple[str, int]:
 
 
 def _samples(frame: av.AudioFrame) -> Floats:
-    """Return (frames, channels), with full scale at 1."""
+    """Return (samples, channels), with full scale at 1."""
     stored = frame.to_ndarray()
     samples = (stored.T if frame.format.is_planar else stored.reshape(frame.samples, -1)).astype(np.float32)
     if stored.dtype.kind == "f":

@@ -19,7 +19,7 @@ from bleedflow.daw.new_projects.strips import Strip, strips_of
 from bleedflow.song import Piece, Song
 
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
-_BLOCK_FRAMES = 1 << 16
+_BLOCK_SAMPLES = 1 << 16
 _PACKED_AS_THEY_ARE = (".wav", ".aif", ".aiff", ".flac")
 
 
@@ -121,8 +121,10 @@ class _Writer:
             self._archive.write(file.path, member)
         else:
             with tempfile.TemporaryDirectory(dir=self._scratch) as scratch, Reader(file) as reader:
-                starts = range(0, file.frames, _BLOCK_FRAMES)
-                blocks = (reader.read_exact(at, min(at + _BLOCK_FRAMES, file.frames))[list(channels)] for at in starts)
+                starts = range(0, file.n_samples, _BLOCK_SAMPLES)
+                blocks = (
+                    reader.read_exact(at, min(at + _BLOCK_SAMPLES, file.n_samples))[list(channels)] for at in starts
+                )
                 write_wav(part := Path(scratch) / "part.wav", blocks, file.sample_rate, len(channels), "FLOAT")
                 self._archive.write(part, member)
         self._members[file.path, channels] = member

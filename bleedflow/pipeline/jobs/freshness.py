@@ -54,7 +54,7 @@ def fit_fingerprint(job: Job, song: Song, settings: Settings) -> str:
         tracks.append((track.name, track.channels, track.drift_ppm, pieces, pre, method))
     rules = [each.tolist() for each in (routing.source, routing.ambient, routing.may_leak)]
     return _digest(
-        __version__, PIPELINE_VERSION, _audio(job), song.sample_rate, song.frames, tracks, rules, settings.method
+        __version__, PIPELINE_VERSION, _audio(job), song.sample_rate, song.n_samples, tracks, rules, settings.method
     )
 
 

@@ -19,8 +19,8 @@ def estimate_memory_bytes(job: Job) -> int:
     for path in job.source.files:
         with suppress(BleedflowError):
             file = probe(path)
-            least += file.channels * min(file.frames, _HELD_S[0] * file.sample_rate)
-            most += file.channels * min(file.frames, _HELD_S[1] * file.sample_rate)
+            least += file.channels * min(file.n_samples, _HELD_S[0] * file.sample_rate)
+            most += file.channels * min(file.n_samples, _HELD_S[1] * file.sample_rate)
             channels += file.channels
     samples = min(max(least, _HELD_SAMPLES), most)
     return _BASE_BYTES + round(_BYTES_PER_SAMPLE * samples) + _BYTES_PER_PAIR * channels**2

@@ -38,11 +38,11 @@ def earlier_names(job: Job, unreadable: Path) -> list[str]:
 
 
 def preview_span(job: Job, song: Song) -> range | None:
-    """Return the timeline's frames that a preview covers, cut off at the song's end."""
+    """Return the timeline's samples that a preview covers, cut off at the song's end."""
     if job.options.preview is None:
         return None
     start_s, stop_s = job.options.preview
-    length_s = song.frames / song.sample_rate
+    length_s = song.n_samples / song.sample_rate
     span = range(round(min(start_s, length_s) * song.sample_rate), round(min(stop_s, length_s) * song.sample_rate))
     if not span:
         cause = f"the preview from {start_s:g} s holds nothing of {song.name}, which lasts {length_s:.1f} s"
@@ -51,7 +51,7 @@ def preview_span(job: Job, song: Song) -> range | None:
 
 
 def file_span(song: Song, file: AudioFile, span: range) -> range | None:
-    """Return the frames of `file` that lie in the timeline's `span`, or None if it does not sound then."""
+    """Return the samples of `file` that lie in the timeline's `span`, or None if it does not sound then."""
     start_s, stop_s = span.start / song.sample_rate, span.stop / song.sample_rate
     for track in song.tracks_of(file):
         for piece in track.pieces:

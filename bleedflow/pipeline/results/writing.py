@@ -12,14 +12,14 @@ import numpy as np
 from bleedflow.audio import AudioFile, Reader, Written, copy_unchanged, probe, write_copy, write_wav
 from bleedflow.audio.pcm import Doubles
 from bleedflow.dsp.arrays import Floats
-from bleedflow.dsp.silence import SILENT_RUN_FRAMES, spare_silence
+from bleedflow.dsp.silence import SILENT_RUN_SAMPLES, spare_silence
 from bleedflow.pipeline.separation.chains import Processed, ReadFile
 from bleedflow.pipeline.separation.scratch import Scratch
 from bleedflow.progress import Progress
 from bleedflow.song import Song, file_bleed
 
 BLOCK_SAMPLES = 1 << 17
-SHORTEST_BLOCK_FRAMES = 1 << 14
+SHORTEST_BLOCK_SAMPLES = 1 << 14
 PROGRESS_EVERY_S = 0.2
 
 
@@ -57,18 +57,18 @@ class Cleaned:
             yield read
 
     def _with_bleed(self, file: AudioFile, read: ReadFile, start: int, stop: int) -> tuple[Doubles, Floats]:
-        first, last = start - SILENT_RUN_FRAMES, stop + SILENT_RUN_FRAMES
+        first, last = start - SILENT_RUN_SAMPLES, stop + SILENT_RUN_SAMPLES
         samples, bleed = read(first, last), file_bleed(self.song, file, self.bleed, first, last)
         # Bleed that came through the resampler rings on into what is silent at the file's own rate.
-        within = slice(max(0, -first), max(0, file.frames - first))
+        within = slice(max(0, -first), max(0, file.n_samples - first))
         spare_silence(bleed[:, within], samples[:, within].astype(np.float32))
-        wanted = slice(SILENT_RUN_FRAMES, -SILENT_RUN_FRAMES)
+        wanted = slice(SILENT_RUN_SAMPLES, -SILENT_RUN_SAMPLES)
         return samples[:, wanted], bleed[:, wanted]
 
 
 @dataclass(frozen=True)
 class Target:
-    """Where one file's results go. `span` holds the frames of a preview, which may reach past the file's ends."""
+    """Where one file's results go. `span` holds the samples of a preview, which may reach past the file's ends."""
 
     file: AudioFile
     cleaned: Path
@@ -76,8 +76,8 @@ class Target:
     span: range | None = None
 
     @property
-    def frames(self) -> range:
-        return range(self.file.frames) if self.span is None else self.span
+    def n_samples(self) -> range:
+        return range(self.file.n_samples) if self.span is None else self.span
 
 
 def write_files(cleaned: Cleaned, targets: list[Target], progress: Progress) -> Mapping[Path, Written]:
@@ -85,7 +85,7 @@ def write_files(cleaned: Cleaned, targets: list[Target], progress: Progress) -> 
     from bleedflow.dsp.compiled import thread_count
 
     writer, pool = _Writer(cleaned), ThreadPoolExecutor(thread_count())
-    total = max(1, sum(len(target.frames) * target.file.channels for target in targets))
+    total = max(1, sum(len(target.n_samples) * target.file.channels for target in targets))
     try:
         futures = {target.file.path: pool.submit(writer.write, target) for target in targets}
         while True:
@@ -116,7 +116,7 @@ class _Writer:
         if target.removed is not None:
             with self._open_removed(target) as read:
                 self._write(target, target.removed, read)
-        self.samples_done[file.path] = len(target.frames) * file.channels
+        self.samples_done[file.path] = len(target.n_samples) * file.channels
         return written
 
     @contextmanager
@@ -126,7 +126,7 @@ class _Writer:
             with self._cleaned.open(target.file, removed=True) as read:
                 yield read
             return
-        shift = target.frames.start
+        shift = target.n_samples.start
         with Reader(target.file) as original, Reader(probe(target.cleaned)) as cleaned:
             yield lambda start, stop: original.read_exact(start, stop) - cleaned.read_exact(start - shift, stop - shift)
 
@@ -137,11 +137,11 @@ class _Writer:
         return write_wav(destination, blocks, file.sample_rate, file.channels, file.sample_format)
 
     def _blocks(self, target: Target, read: ReadFile) -> Iterator[Doubles]:
-        file, frames = target.file, target.frames
-        step = max(BLOCK_SAMPLES // file.channels, SHORTEST_BLOCK_FRAMES)
-        for start in frames[::step]:
+        file, n_samples = target.file, target.n_samples
+        step = max(BLOCK_SAMPLES // file.channels, SHORTEST_BLOCK_SAMPLES)
+        for start in n_samples[::step]:
             if self.stopping.is_set():
                 raise CancelledError
-            yield read(start, min(start + step, frames.stop))
-            done = (start - frames.start) * file.channels
+            yield read(start, min(start + step, n_samples.stop))
+            done = (start - n_samples.start) * file.channels
             self.samples_done[file.path] = max(done, self.samples_done.get(file.path, 0))

@@ -19,7 +19,7 @@ RESAMPLER_REACH_S = 0.01  # a fade keeps this far from a join, so that a file of
 class Amount:
     """A row loses `share` of the bleed that is found with the suppress stage at `strength`.
 
-    It fades in over the frames `rise` and out over `fall`, where its neighbours do the opposite.
+    It fades in over the samples `rise` and out over `fall`, where its neighbours do the opposite.
     """
 
     share: float
@@ -28,11 +28,11 @@ class Amount:
     fall: range
 
     @property
-    def frames(self) -> range:
+    def n_samples(self) -> range:
         return range(self.rise.start, self.fall.stop)
 
     def gains(self, start: int, stop: int) -> Floats | np.float32:
-        """Return its gain in each of these frames, which lie within its own."""
+        """Return its gain in each of these samples, which lie within its own."""
         if self.rise.stop <= start and stop <= self.fall.start:
             return np.float32(self.share)
         return np.asarray(self.share * (_ramp(self.rise, start, stop) - _ramp(self.fall, start, stop)), np.float32)
@@ -43,12 +43,12 @@ def share_removed(max_reduction_db: float | None) -> float:
     return 1.0 if max_reduction_db is None else 1 - 10 ** (-max_reduction_db / 20)
 
 
-def amounts_of(wish: TrackSettings, sample_rate: int, frames: int) -> tuple[Amount, ...]:
+def amounts_of(wish: TrackSettings, sample_rate: int, n_samples: int) -> tuple[Amount, ...]:
     """Return a row's amounts in the order of time. Where nothing is to be removed, there is none.
 
-    Each crossfade lies on the side that removes more, so that a gentle passage holds from its first frame to its last.
+    Each crossfade lies on the side that removes more, so that a gentle passage holds from its first sample to its last.
     """
-    parts = list(_parts(wish, sample_rate, frames))
+    parts = list(_parts(wish, sample_rate, n_samples))
     fades = [range(0)]
     for (before, *earlier), (after, *later) in pairwise(parts):
         room = len(before if earlier > later else after) // 2
@@ -56,7 +56,7 @@ def amounts_of(wish: TrackSettings, sample_rate: int, frames: int) -> tuple[Amou
         gap = min(round(RESAMPLER_REACH_S * sample_rate), room - length)
         first = after.start - gap - length if earlier > later else after.start + gap
         fades.append(range(first, first + length))
-    fades.append(range(frames, frames))
+    fades.append(range(n_samples, n_samples))
     return tuple(
         Amount(share, strength, rise, fall)
         for (_, share, strength), (rise, fall) in zip(parts, pairwise(fades), strict=True)
@@ -64,14 +64,16 @@ def amounts_of(wish: TrackSettings, sample_rate: int, frames: int) -> tuple[Amou
     )
 
 
-def _parts(wish: TrackSettings, sample_rate: int, frames: int) -> Iterator[tuple[range, float, float]]:
-    """Yield the frames, the share and the strength of each stretch in which those stay the same."""
+def _parts(wish: TrackSettings, sample_rate: int, n_samples: int) -> Iterator[tuple[range, float, float]]:
+    """Yield the samples, the share and the strength of each stretch in which those stay the same."""
     spans = [
-        range(round(passage.start_s * sample_rate), round(passage.stop_s * sample_rate) if passage.stop_s else frames)
+        range(
+            round(passage.start_s * sample_rate), round(passage.stop_s * sample_rate) if passage.stop_s else n_samples
+        )
         for passage in wish.passages
     ]
     changes: dict[int, tuple[float, float]] = {}
-    for edge in sorted({0, *(edge for span in spans for edge in (span.start, span.stop) if edge < frames)}):
+    for edge in sorted({0, *(edge for span in spans for edge in (span.start, span.stop) if edge < n_samples)}):
         values: dict[str, Any] = {"clean": True, "suppress": wish.suppress, "max_reduction_db": wish.max_reduction_db}
         for passage, span in zip(wish.passages, spans, strict=True):  # the later wins, key by key
             values |= passage.model_dump(include=set(values), exclude_none=True) if edge in span else {}
@@ -79,7 +81,7 @@ def _parts(wish: TrackSettings, sample_rate: int, frames: int) -> Iterator[tuple
         amount = share, values["suppress"] if share else 0.0
         if amount != next(reversed(changes.values()), None):
             changes[edge] = amount
-    for (start, stop), amount in zip(pairwise([*changes, frames]), changes.values(), strict=True):
+    for (start, stop), amount in zip(pairwise([*changes, n_samples]), changes.values(), strict=True):
         yield range(start, stop), *amount
 
 
@@ -90,21 +92,21 @@ def _ramp(fade: range, start: int, stop: int) -> Floats:
 def other_strengths(
     amounts: Sequence[Sequence[Amount]], wishes: Sequence[TrackSettings], span: range
 ) -> dict[float, dict[int, list[range]]]:
-    """Return, by strength and row, the frames of `span` in which passages ask for another strength than their track."""
+    """Return, by strength and row, the parts of `span` in which passages ask for another strength than their track."""
     wanted: dict[float, dict[int, list[range]]] = {}
     for row, (own, wish) in enumerate(zip(amounts, wishes, strict=True)):
         for amount in own:
-            frames = range(max(amount.frames.start, span.start), min(amount.frames.stop, span.stop))
-            if frames and amount.strength != wish.suppress:
-                wanted.setdefault(amount.strength, {}).setdefault(row, []).append(frames)
+            n_samples = range(max(amount.n_samples.start, span.start), min(amount.n_samples.stop, span.stop))
+            if n_samples and amount.strength != wish.suppress:
+                wanted.setdefault(amount.strength, {}).setdefault(row, []).append(n_samples)
     return wanted
 
 
-def joined(spans: Iterable[range], gap_frames: int) -> list[range]:
-    """Return `spans` in order, with those made one that overlap or lie less than `gap_frames` apart."""
+def joined(spans: Iterable[range], gap_samples: int) -> list[range]:
+    """Return `spans` in order, with those made one that overlap or lie less than `gap_samples` apart."""
     merged: list[range] = []
     for span in sorted(spans, key=lambda span: span.start):
-        if merged and span.start <= merged[-1].stop + gap_frames:
+        if merged and span.start <= merged[-1].stop + gap_samples:
             merged[-1] = range(merged[-1].start, max(merged[-1].stop, span.stop))
         else:
             merged.append(span)
@@ -125,7 +127,7 @@ class Removed(Scratch):
         block = np.zeros((len(rows), stop - start), np.float32)
         for samples, row in zip(block, rows, strict=True):
             for amount in self.amounts[row]:
-                first, last = max(start, amount.frames.start), min(stop, amount.frames.stop)
+                first, last = max(start, amount.n_samples.start), min(stop, amount.n_samples.stop)
                 if first < last:
                     (found,) = Scratch.read_rows(self.others.get((row, amount.strength), self), [row], first, last)
                     samples[first - start : last - start] += found * amount.gains(first, last)

@@ -18,15 +18,15 @@ from bleedflow.progress import Progress
 from bleedflow.settings import Chain
 from bleedflow.song import Piece, Song, Track
 
-BLOCK_FRAMES = 1 << 16
+BLOCK_SAMPLES = 1 << 16
 
 ReadFile = Callable[[int, int], Doubles]
-"""Gives frames `start` to `stop` of one file, as (channels, frames)."""
+"""Gives samples `start` to `stop` of one file, as (channels, samples)."""
 
 
 @dataclass(frozen=True)
 class _Patch:
-    """Frames `first` to `stop` of a file's channel lie in `row` of `scratch`, from frame `at`."""
+    """Samples `first` to `stop` of a file's channel lie in `row` of `scratch`, from sample `at`."""
 
     channel: int
     first: int
@@ -46,7 +46,7 @@ class Processed:
         return file.path in self.patches
 
     def patch(self, file: AudioFile, block: NDArray[np.floating[Any]], start: int) -> None:
-        """Put the processed samples into `block`, which holds `file` from frame `start`."""
+        """Put the processed samples into `block`, which holds `file` from sample `start`."""
         for patch in self.patches.get(file.path, ()):
             first, last = max(start, patch.first), min(start + block.shape[1], patch.stop)
             if first < last:
@@ -65,7 +65,7 @@ class PatchedFile:
     """A `Reader` whose channels with a chain are the processed ones."""
 
     def __init__(self, reader: Reader, processed: Processed) -> None:
-        self.sample_rate, self.channels, self.frames = reader.sample_rate, reader.channels, reader.frames
+        self.sample_rate, self.channels, self.n_samples = reader.sample_rate, reader.channels, reader.n_samples
         self._reader, self._processed = reader, processed
 
     def read(self, start: int, stop: int) -> Floats:
@@ -93,14 +93,14 @@ def process(
     ]
     patches: dict[Path, list[_Patch]] = {}
     for number, (chain, passage) in enumerate(passages):
-        rate, frames = passage[0][0].file.sample_rate, sum(part[0].stop - part[0].first for part in passage)
+        rate, n_samples = passage[0][0].file.sample_rate, sum(part[0].stop - part[0].first for part in passage)
         width = sum(len(piece.channels) for piece in passage[0])
 
-        def show(done: int, number: int = number, frames: int = frames) -> None:
-            progress("Running the effects", (number + done / frames) / len(passages))
+        def show(done: int, number: int = number, n_samples: int = n_samples) -> None:
+            progress("Running the effects", (number + done / n_samples) / len(passages))
 
         blocks = apply_chain(chain, _blocks(passage, open_file), rate, width)
-        scratch = write_scratch(folder / str(number), _runs(blocks, show), rate, width, frames)
+        scratch = write_scratch(folder / str(number), _runs(blocks, show), rate, width, n_samples)
         at = 0
         for part in passage:
             lanes = [(piece, channel) for piece in part for channel in piece.channels]
@@ -140,9 +140,9 @@ def _blocks(passage: _Passage, open_file: Callable[[AudioFile], AbstractContextM
     for part in passage:
         with ExitStack() as stack:
             opened = [(piece, stack.enter_context(open_file(piece.file))) for piece in part]
-            frames = part[0].stop - part[0].first
-            for start in range(0, frames, BLOCK_FRAMES):
-                stop = min(start + BLOCK_FRAMES, frames)
+            n_samples = part[0].stop - part[0].first
+            for start in range(0, n_samples, BLOCK_SAMPLES):
+                stop = min(start + BLOCK_SAMPLES, n_samples)
                 yield np.concatenate(
                     [read(piece.first + start, piece.first + stop)[list(piece.channels)] for piece, read in opened]
                 )

@@ -80,7 +80,7 @@ def fit_passes(
 def find_bleed(
     passes: Sequence[Pass], recording: Recording, wishes: Sequence[TrackSettings], span: range, progress: Progress
 ) -> Iterator[Run]:
-    """Yield what is to be subtracted from each row in the frames of `span`, within each row's limit."""
+    """Yield what is to be subtracted from each row in the samples of `span`, within each row's limit."""
     for number, each in enumerate(passes):
         shares = {
             target: share

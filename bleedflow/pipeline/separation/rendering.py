@@ -23,14 +23,14 @@ def render(
     folder: Path,
     progress: Progress,
 ) -> tuple[Scratch, Removed]:
-    """Return all the bleed in the frames of `span`, and what is to be taken out. `wishes` has one for each row.
+    """Return all the bleed in the samples of `span`, and what is to be taken out. `wishes` has one for each row.
 
     Who plays when is read from the first, so that it does not depend on limits and passages.
     """
-    rate, channels, frames = timeline.sample_rate, timeline.channels, timeline.frames
-    keep = partial(write_scratch, sample_rate=rate, channels=channels, frames=frames)
+    rate, channels, n_samples = timeline.sample_rate, timeline.channels, timeline.n_samples
+    keep = partial(write_scratch, sample_rate=rate, channels=channels, n_samples=n_samples)
     unlimited = [replace(wish, max_reduction_db=None) for wish in wishes]
-    amounts = [amounts_of(wish, rate, frames) for wish in wishes]
+    amounts = [amounts_of(wish, rate, n_samples) for wish in wishes]
     wanted = other_strengths(amounts, wishes, span)
     shares = (part_of(progress, n / (len(wanted) + 1), (n + 1) / (len(wanted) + 1)) for n in range(len(wanted) + 1))
     found = keep(folder / "found", find_bleed(passes, timeline, unlimited, span, next(shares)))
@@ -51,4 +51,4 @@ def render(
         others |= {(row, strength): scratch for row in spans_of}
     rows = {*found.spans, *(row for (row, _), scratch in others.items() if row in scratch.spans)}
     spans = {row: found.spans.get(row, range(0)) for row in rows if amounts[row]}  # other files are only copied
-    return found, Removed(found.folder, rate, channels, frames, spans, amounts, others)
+    return found, Removed(found.folder, rate, channels, n_samples, spans, amounts, others)

@@ -12,20 +12,20 @@ from bleedflow.errors import PassingError
 SAMPLE_BYTES = 4
 
 Run = tuple[int, int, Floats]
-"""A row, a frame, and the row's samples from that frame on."""
+"""A row, a position, and the samples of that row from there on."""
 
 
 @dataclass(frozen=True)
 class Scratch:
     """A `Recording` kept as one raw file for each row that is not all zeros. Any thread may read it.
 
-    `spans` holds the frames that each of those files covers.
+    `spans` holds the samples that each of those files covers.
     """
 
     folder: Path
     sample_rate: int
     channels: int
-    frames: int
+    n_samples: int
     spans: dict[int, range]
 
     def read(self, start: int, stop: int) -> Floats:
@@ -46,7 +46,7 @@ class Scratch:
         return block
 
 
-def write_scratch(folder: Path, runs: Iterable[Run], sample_rate: int, channels: int, frames: int) -> Scratch:
+def write_scratch(folder: Path, runs: Iterable[Run], sample_rate: int, channels: int, n_samples: int) -> Scratch:
     """Keep `runs` in `folder`. Those of one row must come in the order of time."""
     folder.mkdir(parents=True, exist_ok=True)
     spans: dict[int, range] = {}
@@ -57,7 +57,7 @@ def write_scratch(folder: Path, runs: Iterable[Run], sample_rate: int, channels:
                 file.seek((start - first) * SAMPLE_BYTES)  # what is skipped reads as zeros
                 file.write(np.ascontiguousarray(samples, np.float32).data)
             spans[row] = range(first, start + len(samples))
-    return Scratch(folder, sample_rate, channels, frames, spans)
+    return Scratch(folder, sample_rate, channels, n_samples, spans)
 
 
 def _row_file(folder: Path, row: int) -> Path:

@@ -53,7 +53,7 @@ KEYS: dict[str, tuple[Key, ...]] = {
     ),
     "auto.cancel.canceller.Canceller": (
         Key("sample_rate"),
-        Key("window_frames"),
+        Key("window_frames", "window_samples"),
         Key("channels"),
         Key("target"),
         Key("source"),

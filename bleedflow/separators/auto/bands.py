@@ -1,4 +1,4 @@
-"""Power in bands as wide as the ear's, and sums of it over time. Band arrays are (..., slices, BANDS)."""
+"""Power in bands as wide as the ear's, and sums of it over time. Band arrays are (..., frames, BANDS)."""
 
 from functools import cache
 
@@ -38,13 +38,13 @@ def band_means(a: Complexes, b: Complexes, edges: Indices) -> Floats:
     return means
 
 
-def ringing(power: Floats, decay_slices: float, reach_slices: int) -> Floats:
-    """Return `power` with an exponential tail, cut off after `reach_slices`, a power of two."""
+def ringing(power: Floats, decay_frames: float, reach_frames: int) -> Floats:
+    """Return `power` with an exponential tail, cut off after `reach_frames`, a power of two."""
     rung, step = power.copy(), 1
-    while step < reach_slices:
-        rung[step:] += np.float32(np.exp(-step / decay_slices)) * rung[:-step]
+    while step < reach_frames:
+        rung[step:] += np.float32(np.exp(-step / decay_frames)) * rung[:-step]
         step *= 2
-    return rung * np.float32(-np.expm1(-1 / decay_slices))
+    return rung * np.float32(-np.expm1(-1 / decay_frames))
 
 
 def smoothed(values: Floats, times: int = 1) -> Floats:
@@ -67,12 +67,12 @@ def blurred(values: Floats, width: float) -> Floats:
     return np.asarray(np.einsum("tb,bc->tc", values, band_blur(width)), np.float32)
 
 
-def lingering(clear: Floats, power: Floats, decay: Floats, reach_slices: int) -> Floats:
-    """Return how much of a sound, where it was `clear`, can still be ringing: it falls by `decay` in each slice, and
-    never again exceeds the lowest `power` since. It is forgotten after `reach_slices`, a power of two.
+def lingering(clear: Floats, power: Floats, decay: Floats, reach_frames: int) -> Floats:
+    """Return how much of a sound, where it was `clear`, can still be ringing: it falls by `decay` in each frame, and
+    never again exceeds the lowest `power` since. It is forgotten after `reach_frames`, a power of two.
     """
     left, lowest, step = clear.copy(), power.copy(), 1
-    while step < reach_slices:
+    while step < reach_frames:
         np.maximum(left[step:], np.minimum(left[:-step] * decay, lowest[step:]), out=left[step:])
         np.minimum(lowest[step:], lowest[:-step] * decay, out=lowest[step:])
         decay = decay * decay

@@ -14,7 +14,7 @@ from bleedflow.separators.excerpts import EXCERPT_S, read_spans, spans_from_surv
 LONGEST_S = 120.0
 SHORTEST_S = 24.0
 BUDGET_SAMPLES = 56_000_000  # over all channels. Their spectra take 16 bytes for each
-TIMES_AS_LONG = (1.25, 2.5)  # a long sample, against the sample: the least that is worth it, and the most
+TIMES_AS_LONG = (1.25, 2.5)  # a long sample, against the excerpts: the least that is worth it, and the most
 CLIPPED_SHARE = 0.05  # of the samples, at the peak
 UNSEEN_EXCERPTS = 5
 LOUDEST_STEPS = 10  # of a quarter of a second
@@ -23,10 +23,10 @@ UNCERTAIN_S = 0.6  # how far from where it was seen a change may lie
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
-    """`spans` of a recording as (channels, frames), each channel multiplied by `scale` to about 1 where it plays.
+class Excerpts:
+    """`spans` of a recording as (channels, samples), each channel multiplied by `scale` to about 1 where it plays.
 
-    `long_spans` are those for a `LongSample`, if there is much more to learn from.
+    `long_spans` are those for a `LongExcerpts`, if there is much more to learn from.
     """
 
     levelled: Floats
@@ -35,15 +35,15 @@ class Sample:
     sample_rate: int
     long_spans: list[range]
 
-    def usable(self, stft: Stft, frames: range | None = None) -> Flags:
-        """Return the slices, (channels, slices), within `frames` that touch neither a cut nor digital silence."""
+    def usable(self, stft: Stft, n_samples: range | None = None) -> Flags:
+        """Return the frames, (channels, frames), within `n_samples` that touch neither a cut nor digital silence."""
         usable = sounding(self.levelled, stft)
-        frames = range(self.levelled.shape[1]) if frames is None else frames
-        usable[:, : max(0, frames.start) // stft.hop] = usable[:, frames.stop // stft.hop :] = False
+        n_samples = range(self.levelled.shape[1]) if n_samples is None else n_samples
+        usable[:, : max(0, n_samples.start) // stft.hop] = usable[:, n_samples.stop // stft.hop :] = False
         start = 0
         for span in self.spans:
             if span.start > 0:
-                usable[:, _slices(stft, start, start + round(SETTLING_S * self.sample_rate))] = False
+                usable[:, _frames(stft, start, start + round(SETTLING_S * self.sample_rate))] = False
             start += len(span)
         return usable
 
@@ -51,11 +51,11 @@ class Sample:
         """Return the channels that are clipped so hard that their levels no longer say what is bleed."""
         return np.array([np.mean(size >= 0.999 * size.max()) > CLIPPED_SHARE for size in map(np.abs, self.levelled)])
 
-    def frames_around(self, frame: int) -> range:
-        """Return the recording's frames within which something lies that was seen at `frame` of the sample."""
+    def samples_around(self, position: int) -> range:
+        """Return the recording's samples within which something lies that was seen at `position` of the excerpts."""
         ends = np.cumsum([len(span) for span in self.spans])
         spread = round(UNCERTAIN_S * self.sample_rate)
-        near = np.clip([frame - spread, frame + spread], 0, ends[-1] - 1)
+        near = np.clip([position - spread, position + spread], 0, ends[-1] - 1)
         return range(
             *(
                 self.spans[i].stop - int(ends[i] - at)
@@ -64,20 +64,20 @@ class Sample:
         )
 
 
-def take_sample(recording: Recording, span: range) -> Sample:
+def take_excerpts(recording: Recording, span: range) -> Excerpts:
     """Return as much of `span` as is worth fitting on, and fits in memory."""
     spans, long_spans = _choose(recording, span)
     samples = np.concatenate([recording.read(part.start, part.stop) for part in spans], axis=1)
     level = np.array([_playing_level(channel, recording.sample_rate) for channel in samples])
     scale = (1 / np.where(level > 1e-10, level, 1)).astype(np.float32)
     samples *= scale[:, None]
-    return Sample(samples, scale, spans, recording.sample_rate, long_spans)
+    return Excerpts(samples, scale, spans, recording.sample_rate, long_spans)
 
 
-def take_unseen(recording: Recording, span: range, sample: Sample) -> Sample | None:
-    """Return excerpts from across `span` that `sample` does not hold, if there are enough to check a fit on."""
+def take_unseen(recording: Recording, span: range, excerpts: Excerpts) -> Excerpts | None:
+    """Return excerpts from across `span` that `excerpts` does not hold, if there are enough to check a fit on."""
     length = round(EXCERPT_S * recording.sample_rate)
-    edges = [span.start, *(edge for part in sample.spans for edge in (part.start, part.stop)), span.stop]
+    edges = [span.start, *(edge for part in excerpts.spans for edge in (part.start, part.stop)), span.stop]
     gaps = zip(edges[::2], edges[1::2], strict=True)
     starts = [start for first, stop in gaps for start in range(first, stop - length + 1, length)]
     if len(starts) < UNSEEN_EXCERPTS:
@@ -85,25 +85,25 @@ def take_unseen(recording: Recording, span: range, sample: Sample) -> Sample | N
     spans = [
         range(starts[at], starts[at] + length) for at in np.linspace(0, len(starts) - 1, UNSEEN_EXCERPTS, dtype=int)
     ]
-    levelled = np.concatenate(read_spans(recording, spans), axis=1) * sample.scale[:, None]
-    return Sample(levelled, sample.scale, spans, recording.sample_rate, [])
+    levelled = np.concatenate(read_spans(recording, spans), axis=1) * excerpts.scale[:, None]
+    return Excerpts(levelled, excerpts.scale, spans, recording.sample_rate, [])
 
 
 def sounding(samples: Floats, stft: Stft) -> Flags:
-    """Return the slices, (channels, slices), that touch no digital silence."""
-    found = np.ones((len(samples), stft.slices(samples.shape[1])), bool)
+    """Return the frames, (channels, frames), that touch no digital silence."""
+    found = np.ones((len(samples), stft.frames(samples.shape[1])), bool)
     for row, channel in zip(found, samples, strict=True):
         for start, stop in silent_runs(channel, stft.hop).tolist():
-            row[_slices(stft, start, stop)] = False
+            row[_frames(stft, start, stop)] = False
     return found
 
 
-def _slices(stft: Stft, start: int, stop: int) -> slice:
+def _frames(stft: Stft, start: int, stop: int) -> slice:
     return slice(start // stft.hop, (stop + stft.size - 1) // stft.hop)
 
 
 def _choose(recording: Recording, span: range) -> tuple[list[range], list[range]]:
-    """Return the spans of the sample, and of the long sample."""
+    """Return the spans of the excerpts, and of the long excerpts."""
     rate = recording.sample_rate
     seconds = float(np.clip(BUDGET_SAMPLES / recording.channels / rate, SHORTEST_S, LONGEST_S))
     if len(span) <= seconds * rate:

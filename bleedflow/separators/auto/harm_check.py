@@ -21,7 +21,7 @@ from bleedflow.separators.auto.suppress.hearing import Row
 from bleedflow.separators.auto.suppress.mask import LearnedMask
 from bleedflow.separators.base import BackOff
 
-GROUP_BANDS, STRETCH_SLICES = 4, 4  # a stretch is 50 ms
+GROUP_BANDS, STRETCH_FRAMES = 4, 4  # a stretch is 50 ms
 MOST_STRETCHES, FEWEST_STRETCHES = 1500, 40
 ITERATIONS = 30
 LATER = 0.7  # as `Leaks.later` has it
@@ -45,7 +45,7 @@ class Energies:
 
 
 def back_offs(heard: Heard, masks: tuple[LearnedMask, ...], usable: Flags) -> tuple[BackOff, ...]:
-    """Return the stages to hold back, judging by the `usable` slices, (channels, slices), of what was `heard`."""
+    """Return the stages to hold back, judging by the `usable` frames, (channels, frames), of what was `heard`."""
     by_channel = {mask.leaks.channel: mask for mask in masks}
 
     def energies_of(channel: int) -> Energies:
@@ -59,7 +59,7 @@ def back_offs(heard: Heard, masks: tuple[LearnedMask, ...], usable: Flags) -> tu
 
     def judge(leaks: Leaks) -> list[BackOff]:
         used = np.flatnonzero(
-            usable[leaks.channel, : len(own[0].kept) * STRETCH_SLICES].reshape(-1, STRETCH_SLICES).all(axis=1)
+            usable[leaks.channel, : len(own[0].kept) * STRETCH_FRAMES].reshape(-1, STRETCH_FRAMES).all(axis=1)
         )
         if len(used) < FEWEST_STRETCHES:
             return []
@@ -88,8 +88,8 @@ def _kept(share: float) -> float:
 
 def _coarse(energy: Floats) -> Floats:
     """Sum a band array in stretches and groups."""
-    whole = energy[: len(energy) // STRETCH_SLICES * STRETCH_SLICES]
-    summed = whole.reshape(-1, STRETCH_SLICES, energy.shape[1] // GROUP_BANDS, GROUP_BANDS).sum(axis=(1, 3))
+    whole = energy[: len(energy) // STRETCH_FRAMES * STRETCH_FRAMES]
+    summed = whole.reshape(-1, STRETCH_FRAMES, energy.shape[1] // GROUP_BANDS, GROUP_BANDS).sum(axis=(1, 3))
     return np.asarray(summed + np.float32(1e-12))
 
 

@@ -5,21 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats
-from bleedflow.dsp.stft import Stft, window_frames
+from bleedflow.dsp.stft import Stft, window_samples
 from bleedflow.progress import Progress, no_progress, part_of
 from bleedflow.separators.auto.adapt import tracking
 from bleedflow.separators.auto.adapt.changes import Findings, changed_much, examine
 from bleedflow.separators.auto.adapt.rides import Rides, find_rides
-from bleedflow.separators.auto.cancel.canceller import OVERLAP, WINDOWS_FRAMES, Canceller
+from bleedflow.separators.auto.cancel.canceller import OVERLAP, WINDOWS_SAMPLES, Canceller
 from bleedflow.separators.auto.cancel.fit import Fitter, blank_canceller
 from bleedflow.separators.auto.cancel.schedule import EARLY_SWEEPS, SWEEPS
 from bleedflow.separators.auto.cancel.tiles import tile_count, to_tiles
-from bleedflow.separators.auto.excerpts import UNCERTAIN_S, Sample
-from bleedflow.separators.auto.long_excerpts import LongSample
+from bleedflow.separators.auto.excerpts import UNCERTAIN_S, Excerpts
+from bleedflow.separators.auto.long_excerpts import LongExcerpts
 from bleedflow.separators.base import Routing
 
 WINDOW_S = 0.186
-FEWEST_SLICES = 32  # with fewer, the two halves of the time that check each other share their windows
+FEWEST_FRAMES = 32  # with fewer, the two halves of the time that check each other share their windows
 TRACKED_AFTER = (1, 2, 3, 5, 7, 9)  # sweeps
 FADED = 0.3  # of a path's gain at rest
 HIDING = 0.1  # gains that stray this far on average may be hiding a change of level
@@ -28,7 +28,7 @@ WORK = "Learning how the tracks leak"
 
 @dataclass(frozen=True, eq=False)
 class Learnt:
-    """A canceller for each set-up, the bleed that they find in the sample, `Model.leak_db` and `lateness_db`."""
+    """A canceller for each set-up, the bleed that they find in the excerpts, `Model.leak_db` and `lateness_db`."""
 
     cancellers: list[Canceller]
     bleed: Floats
@@ -37,17 +37,19 @@ class Learnt:
 
 
 class Learner:
-    """Call `begin`, then `split` if the set-up changed, then `finish`. `set_ups` are ranges of the sample's frames."""
+    """Call `begin`, then `split` if the set-up changed, then `finish`. `set_ups` are ranges within the excerpts."""
 
-    def __init__(self, sample: Sample, long_sample: LongSample, routing: Routing, *, gated: bool = True) -> None:
-        self.long_sample = long_sample
-        self.set_ups = [range(sample.levelled.shape[1])]
-        window = int(np.clip(window_frames(WINDOW_S, sample.sample_rate), WINDOWS_FRAMES[0], WINDOWS_FRAMES[-1]))
+    def __init__(
+        self, excerpts: Excerpts, long_excerpts: LongExcerpts, routing: Routing, *, gated: bool = True
+    ) -> None:
+        self.long_excerpts = long_excerpts
+        self.set_ups = [range(excerpts.levelled.shape[1])]
+        window = int(np.clip(window_samples(WINDOW_S, excerpts.sample_rate), WINDOWS_SAMPLES[0], WINDOWS_SAMPLES[-1]))
         self.stft = Stft(window, window // OVERLAP)
-        tiled = to_tiles(sample.levelled, self.stft, tile_count(self.stft, sample.sample_rate))
-        usable = sample.usable(self.stft, self.set_ups[0])
-        pairs = _pairs(routing) & (usable.sum(axis=1) >= FEWEST_SLICES)[:, None] & sample.levelled.any(axis=1)
-        blank = blank_canceller(tiled, pairs, routing, sample.sample_rate, window)
+        tiled = to_tiles(excerpts.levelled, self.stft, tile_count(self.stft, excerpts.sample_rate))
+        usable = excerpts.usable(self.stft, self.set_ups[0])
+        pairs = _pairs(routing) & (usable.sum(axis=1) >= FEWEST_FRAMES)[:, None] & excerpts.levelled.any(axis=1)
+        blank = blank_canceller(tiled, pairs, routing, excerpts.sample_rate, window)
         self.usable = usable.astype(np.float32)
         self.fitter = Fitter(blank, tiled, self.usable.copy(), routing.ambient, gated=gated)
         self.rides = Rides(tiled)
@@ -55,28 +57,28 @@ class Learner:
         self.step_labels = np.zeros(0, np.intp)
 
     def begin(self, progress: Progress) -> int | None:
-        """Fit the low tiles roughly. Return the frame of the sample near which the set-up changed, if it did."""
+        """Fit the low tiles roughly. Return the sample of the excerpts near which the set-up changed, if it did."""
         self._sweep(range(EARLY_SWEEPS), progress)
         self._examine()
         fitter, found = self.fitter, self.findings
         at_rest = fitter.canceller, fitter.recorded, fitter.resting, self.usable
-        if found.change_slice is None and (abs(fitter.gains - fitter.resting).mean(axis=1) > HIDING).any():
+        if found.change_frame is None and (abs(fitter.gains - fitter.resting).mean(axis=1) > HIDING).any():
             found = examine(*at_rest)
-        return found.change_slice * self.stft.hop if found.change_slice and changed_much(*at_rest, found) else None
+        return found.change_frame * self.stft.hop if found.change_frame and changed_much(*at_rest, found) else None
 
-    def split(self, frame: int) -> None:
-        """Go on with one set-up before `frame` and another after it. They share every filter that did not change.
+    def split(self, position: int) -> None:
+        """Go on with one set-up before `position` and another after it. They share every filter that did not change.
 
         A change of level is a gain on the paths into and out of a channel. If more has changed, the channels that show
         it most get new paths. Each other path gets a twin with opposite signs on the two sides, which its prior keeps
         at zero unless the path did change.
         """
-        fitter, frames = self.fitter, len(self.set_ups[0])
+        fitter, n_samples = self.fitter, len(self.set_ups[0])
         spread = round(UNCERTAIN_S * fitter.canceller.sample_rate)
-        self.set_ups = [range(frame - spread), range(frame + spread, frames)]
-        self.usable[:, (frame - spread) // self.stft.hop : (frame + spread) // self.stft.hop] = 0
+        self.set_ups = [range(position - spread), range(position + spread, n_samples)]
+        self.usable[:, (position - spread) // self.stft.hop : (position + spread) // self.stft.hop] = 0
         fitter.usable[:] = self.usable
-        late = np.arange(fitter.gains.shape[1]) >= frame // self.stft.hop
+        late = np.arange(fitter.gains.shape[1]) >= position // self.stft.hop
         for _ in range(tracking.STEPS):
             found, evidence = tracking.measure(fitter.canceller, fitter.recorded, fitter.resting)
             fitter.gains = fitter.resting = _levels(fitter.canceller, found, evidence, late)
@@ -106,9 +108,9 @@ class Learner:
             self._examine()
         for channel, course in self.findings.movements if follow_movement else ():
             fitter.add_twins(channel, course)
-        long = bool(self.long_sample.spans) and len(self.set_ups) == 1
+        long = bool(self.long_excerpts.spans) and len(self.set_ups) == 1
         if long and not fitter.canceller.moves.any():  # a movement must be learnt here, where its course is known
-            fitter.efforts = [effort.before_long_sample() for effort in fitter.efforts]
+            fitter.efforts = [effort.before_long_excerpts() for effort in fitter.efforts]
         self._sweep(range(EARLY_SWEEPS, SWEEPS), part_of(progress, 0, 0.6) if long else progress)
         canceller, tiled, gains, proven = fitter.canceller, fitter.recorded, fitter.gains, fitter.proven()
         resting, rides, lateness_db = fitter.resting[canceller.control_of_path], self.rides.gains, fitter.lateness_db
@@ -134,11 +136,13 @@ class Learner:
                 self._track()
 
     def _refine(self, progress: Progress) -> None:
-        """Fit the low tiles on the long sample."""
+        """Fit the low tiles on the long excerpts."""
         fitter, canceller = self.fitter, self.fitter.canceller
         progress(WORK, 0)
-        fitter.efforts = [effort.on_long_sample() for effort in fitter.efforts]
-        fitter.recorded, usable = self.long_sample.read(self.stft, sum(each.late_sweeps > 0 for each in fitter.efforts))
+        fitter.efforts = [effort.on_long_excerpts() for effort in fitter.efforts]
+        fitter.recorded, usable = self.long_excerpts.read(
+            self.stft, sum(each.late_sweeps > 0 for each in fitter.efforts)
+        )
         Rides(fitter.recorded).follow(canceller, canceller.resting_gains(usable.shape[1]))
         fitter.gains = tracking.follow(canceller, fitter.recorded, tracking.STEPS if canceller.moves.any() else 1)
         fitter.resting = canceller.resting_gains(usable.shape[1])
@@ -200,14 +204,14 @@ def _pairs(routing: Routing) -> Flags:
 
 
 def _usual_gain(found: Floats, evidence: Floats, resting: Floats) -> float:
-    """Return the median of the gain that these controls share, over the slices that show it."""
+    """Return the median of the gain that these controls share, over the frames that show it."""
     found, evidence = (found * resting).sum(axis=0), (evidence * resting**2).sum(axis=0)
     votes = evidence / (evidence + tracking.RAISE_PRIOR) + 1e-9
     return float(np.clip(np.quantile(found / (evidence + 1e-9), 0.5, weights=votes, method="inverted_cdf"), 1, 10))
 
 
 def _levels(canceller: Canceller, found: Floats, evidence: Floats, late: Flags) -> Floats:
-    """Return the gains, (controls, slices), that one change of each channel's level, where `late` begins, explains."""
+    """Return the gains, (controls, frames), that one change of each channel's level, where `late` begins, explains."""
     (found_before, before), (found_after, after) = (
         (found[:, side].sum(axis=1), evidence[:, side].sum(axis=1) + 1e-9) for side in (~late, late)
     )

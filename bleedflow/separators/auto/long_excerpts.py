@@ -1,4 +1,4 @@
-"""More of the song than a `Sample` can hold, for the low tiles alone.
+"""More of the song than a `Excerpts` can hold, for the low tiles alone.
 
 With many tracks each bin has hundreds of taps to learn, and a sample that fits in memory is too short for them. The low
 tiles hold most of the bleed in an eighth of the memory.
@@ -15,11 +15,11 @@ from bleedflow.dsp.stft import Stft
 from bleedflow.separators.auto.cancel.tiles import to_tiles
 from bleedflow.separators.auto.excerpts import SETTLING_S, sounding
 
-PIECE_SLICES = 128  # transformed at a time
+PIECE_FRAMES = 128  # transformed at a time
 
 
 @dataclass(frozen=True, eq=False)
-class LongSample:
+class LongExcerpts:
     """`spans` of a recording, not yet read, and the `scale` of its channels."""
 
     recording: Recording
@@ -27,15 +27,15 @@ class LongSample:
     scale: Floats
 
     def read(self, stft: Stft, tiles: int) -> tuple[Floats, Flags]:
-        """Return the lowest `tiles`, as `to_tiles` does, and the usable slices, as `Sample.usable` does."""
+        """Return the lowest `tiles`, as `to_tiles` does, and the usable frames, as `Excerpts.usable` does."""
         starts = [range(span.start, span.stop - stft.size + 1, stft.hop) for span in self.spans]
         shape = self.recording.channels, sum(map(len, starts))
         tiled, usable, done = aligned_zeros(tiles, *shape, 2, LANES), np.empty(shape, bool), 0
         lead, settling = stft.size // stft.hop - 1, round(SETTLING_S * self.recording.sample_rate / stft.hop)
         for of_span in starts:
             cut = done
-            for first in range(0, len(of_span), PIECE_SLICES):
-                piece = of_span[first : first + PIECE_SLICES]
+            for first in range(0, len(of_span), PIECE_FRAMES):
+                piece = of_span[first : first + PIECE_FRAMES]
                 samples = self.recording.read(piece[0], piece[-1] + stft.size)
                 whole, place = slice(lead, lead + len(piece)), slice(done, done + len(piece))
                 tiled[:, :, place] = to_tiles(samples, stft, tiles, self.scale)[:, :, whole]

@@ -9,10 +9,10 @@ import numpy as np
 from bleedflow.dsp.recording import Recording
 from bleedflow.progress import Progress, part_of
 from bleedflow.separators.auto.adapt.joins import find_join, recorder_edge
-from bleedflow.separators.auto.excerpts import Sample, take_sample, take_unseen
+from bleedflow.separators.auto.excerpts import Excerpts, take_excerpts, take_unseen
 from bleedflow.separators.auto.harm_check import back_offs
 from bleedflow.separators.auto.learner import Learner
-from bleedflow.separators.auto.long_excerpts import LongSample
+from bleedflow.separators.auto.long_excerpts import LongExcerpts
 from bleedflow.separators.auto.model import AutoModel
 from bleedflow.separators.auto.suppress.fit import fit_masks
 from bleedflow.separators.auto.suppress.terms import TERMS_VERSION
@@ -34,35 +34,37 @@ class AutoParameters(Parameters):
 
 def fit(recording: Recording, routing: Routing, parameters: AutoParameters, progress: Progress) -> Fit:
     """Fit the whole of `recording`, in as many stretches as it has set-ups."""
-    return _fit_span(recording, range(recording.frames), routing, parameters, progress)
+    return _fit_span(recording, range(recording.n_samples), routing, parameters, progress)
 
 
 def _fit_span(
     recording: Recording, span: range, routing: Routing, parameters: AutoParameters, progress: Progress
 ) -> Fit:
     rate = recording.sample_rate
-    sample = take_sample(recording, span)
-    learner = Learner(sample, LongSample(recording, sample.long_spans, sample.scale), routing, gated=parameters.guards)
+    excerpts = take_excerpts(recording, span)
+    learner = Learner(
+        excerpts, LongExcerpts(recording, excerpts.long_spans, excerpts.scale), routing, gated=parameters.guards
+    )
     change = learner.begin(part_of(progress, 0, 0.25))
     if change is None or not parameters.find_changes:
-        unseen = partial(take_unseen, recording, span, sample)
-        (model,) = _finish(learner, sample, routing, parameters, progress, unseen)
+        unseen = partial(take_unseen, recording, span, excerpts)
+        (model,) = _finish(learner, excerpts, routing, parameters, progress, unseen)
         return (Stretch(span.start / rate, span.stop / rate, model),)
 
-    within = sample.frames_around(change)
+    within = excerpts.samples_around(change)
     if (edge := recorder_edge(recording, span, within)) is not None:  # what is learnt without a reference is no help
-        del learner, sample
+        del learner, excerpts
         early = _fit_span(recording, range(span.start, edge), routing, parameters, part_of(progress, 0.25, 0.6))
         return (*early, *_fit_span(recording, range(edge, span.stop), routing, parameters, part_of(progress, 0.6, 1)))
 
     sides = range(span.start, within.start), range(within.stop, span.stop)
     if min(map(len, sides)) > APART_S * rate:
-        del learner, sample
+        del learner, excerpts
         early = _fit_span(recording, sides[0], routing, parameters, part_of(progress, 0.25, 0.6))
         late = _fit_span(recording, sides[1], routing, parameters, part_of(progress, 0.6, 1))
     else:
         learner.split(change)
-        models = _finish(learner, sample, routing, parameters, progress)
+        models = _finish(learner, excerpts, routing, parameters, progress)
         early, late = (
             (Stretch(side.start / rate, side.stop / rate, model),) for side, model in zip(sides, models, strict=True)
         )
@@ -72,28 +74,28 @@ def _fit_span(
 
 def _finish(
     learner: Learner,
-    sample: Sample,
+    excerpts: Excerpts,
     routing: Routing,
     parameters: AutoParameters,
     progress: Progress,
-    unseen: Callable[[], Sample | None] = lambda: None,
+    unseen: Callable[[], Excerpts | None] = lambda: None,
 ) -> list[AutoModel]:
-    """Return a model for each of the learner's set-ups. It is checked on what is `unseen`, or else on the sample."""
+    """Return a model for each of the learner's set-ups. It is checked on what is `unseen`, or else on the excerpts."""
     learnt = learner.finish(parameters.follow_movement, part_of(progress, 0.25, 0.9))
     progress("Learning what no filter reaches", 0.9)
     cleans = np.asarray((routing.may_leak & (learnt.leak_db > FAINTEST_LEAK_DB)).any(axis=1))
     leak_db = np.where(routing.may_leak & cleans[:, None], learnt.leak_db, np.float32(-np.inf))
     models = [
-        AutoModel(sample.scale, cleans, canceller, (), np.ones(len(cleans), np.float32), leak_db, TERMS_VERSION)
+        AutoModel(excerpts.scale, cleans, canceller, (), np.ones(len(cleans), np.float32), leak_db, TERMS_VERSION)
         for canceller in learnt.cancellers
     ]
     if not cleans.any():
         return models
-    heard = models[0].hear(sample.levelled, learnt.bleed)[0]
-    usable = [sample.usable(models[0].ear.stft, frames) for frames in learner.set_ups]
+    heard = models[0].hear(excerpts.levelled, learnt.bleed)[0]
+    usable = [excerpts.usable(models[0].ear.stft, n_samples) for n_samples in learner.set_ups]
     models = [
-        replace(model, learned=fit_masks(heard, cleans & ~sample.clipped(), routing, learnt.lateness_db, slices))
-        for model, slices in zip(models, usable, strict=True)
+        replace(model, learned=fit_masks(heard, cleans & ~excerpts.clipped(), routing, learnt.lateness_db, frames))
+        for model, frames in zip(models, usable, strict=True)
     ]
     if not parameters.guards:
         return models
@@ -101,8 +103,8 @@ def _finish(
         del heard, learnt
         heard, usable = models[0].listen_to(other.levelled / other.scale[:, None]), [other.usable(models[0].ear.stft)]
     return [
-        replace(model, held_back=back_offs(heard, model.learned, slices))
-        for model, slices in zip(models, usable, strict=True)
+        replace(model, held_back=back_offs(heard, model.learned, frames))
+        for model, frames in zip(models, usable, strict=True)
     ]
 
 

@@ -51,29 +51,29 @@ class AutoModel(Model):
 
     @cached_property
     def ear(self) -> Ear:
-        return Ear(self.canceller.sample_rate, self.canceller.window_frames)
+        return Ear(self.canceller.sample_rate, self.canceller.window_samples)
 
     @property
     def back_offs(self) -> tuple[BackOff, ...]:
         return self.held_back
 
     @property
-    def grid_frames(self) -> int:
+    def grid_samples(self) -> int:
         return self.canceller.stft.hop
 
     @property
-    def lookahead_frames(self) -> int:
-        following = tracking.REACH_SLICES + rides.REACH_SLICES * bool(self.canceller.riding.size)
-        masking = max(handmade.AHEAD_SLICES * bool(self.masks), mask.AHEAD_SLICES * bool(self.learned))
-        return max(following * self.grid_frames, masking * self.ear.stft.hop) + 2 * self.canceller.window_frames
+    def lookahead_samples(self) -> int:
+        following = tracking.REACH_FRAMES + rides.REACH_FRAMES * bool(self.canceller.riding.size)
+        masking = max(handmade.AHEAD_FRAMES * bool(self.masks), mask.AHEAD_FRAMES * bool(self.learned))
+        return max(following * self.grid_samples, masking * self.ear.stft.hop) + 2 * self.canceller.window_samples
 
     @property
-    def margin_frames(self) -> int:
+    def margin_samples(self) -> int:
         # Each round of cleaning reaches one filter further back, but after two the rest is lost in rounding. So is what
         # one stage passes on from the far end of another's reach, which is why the reaches are not added.
-        filter_frames = self.canceller.longest_filter_slices * self.grid_frames
-        masking = max(handmade.REACH_SLICES * bool(self.masks), mask.REACH_SLICES * bool(self.learned))
-        return filter_frames + max(self.lookahead_frames + filter_frames, masking * self.ear.stft.hop)
+        filter_samples = self.canceller.longest_filter_frames * self.grid_samples
+        masking = max(handmade.REACH_FRAMES * bool(self.masks), mask.REACH_FRAMES * bool(self.learned))
+        return filter_samples + max(self.lookahead_samples + filter_samples, masking * self.ear.stft.hop)
 
     def with_suppression(self, strength: Floats) -> Self:
         return replace(self, strength=strength)
@@ -105,9 +105,9 @@ class AutoModel(Model):
     def hear(self, levelled: Floats, bleed: Floats) -> tuple[Heard, Complexes]:
         """Look at what the canceller left, on the short window, and take back from `bleed` what was not there."""
         stft = self.ear.stft
-        heard = Heard.blank(self.ear, len(bleed), stft.slices(bleed.shape[1]))
+        heard = Heard.blank(self.ear, len(bleed), stft.frames(bleed.shape[1]))
         # In one piece, which goes back to the system when it is freed. A piece for each channel would stay.
-        left = np.empty((len(bleed), stft.slices(bleed.shape[1]), stft.bins), np.complex64)
+        left = np.empty((len(bleed), stft.frames(bleed.shape[1]), stft.bins), np.complex64)
 
         def listen(channel: int) -> None:
             # Mending an edit is no more linear than the mask.

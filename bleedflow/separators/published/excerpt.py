@@ -17,7 +17,7 @@ from bleedflow.separators.published.parameters import PublishedParameters
 from bleedflow.separators.published.spectra import over_bands, whole_groups
 
 MOST_CHANNELS = 64
-MOST_CELLS = 40_000_000  # bins times channels times slices: what sets the peak memory of a fit
+MOST_CELLS = 40_000_000  # bins times channels times frames: what sets the peak memory of a fit
 WINDOWS_PER_CHANNEL = 3  # with fewer, a filter can explain a track's own sound by the other tracks
 SILENT_RMS = 1e-7
 DUPLICATE_CORRELATION = 0.9999
@@ -34,32 +34,32 @@ class Excerpt:
         The caller's, with duplicates as one source and no path to or from a silent channel.
     gains : ndarray, shape (channels,)
         Bring the spectra to a mean power of 1. Zero for a silent channel.
-    slices : ndarray
-        The slices of `audio` to fit on: none that is silent or lies across a join.
+    frames : ndarray
+        The frames of `audio` to fit on: none that is silent or lies across a join.
     """
 
     audio: ArrayRecording
     routing: Routing
     stft: Stft
     gains: Floats
-    slices: Indices
+    frames: Indices
 
     def cleaning_only(self, channels: Flags) -> Self:
         """Return this excerpt with a routing that leaves all other channels as they are."""
         return replace(self, routing=replace(self.routing, may_leak=self.routing.may_leak & channels[:, None]))
 
     def spectra_of(self, samples: Floats) -> Complexes:
-        """Return (bins, channels, slices) for `audio.samples`, or for other samples on its timeline."""
-        spectra = np.empty((self.stft.bins, len(samples), len(self.slices)), np.complex64)
+        """Return (bins, channels, frames) for `audio.samples`, or for other samples on its timeline."""
+        spectra = np.empty((self.stft.bins, len(samples), len(self.frames)), np.complex64)
 
         def fill(channel: int) -> None:
-            spectra[:, channel] = self.stft.analyse(samples[channel] * self.gains[channel])[self.slices].T
+            spectra[:, channel] = self.stft.analyse(samples[channel] * self.gains[channel])[self.frames].T
 
         in_parallel(fill, range(len(samples)))
         return spectra
 
     def spectra(self) -> Complexes:
-        """Return the spectra to fit on: (bins, channels, slices)."""
+        """Return the spectra to fit on: (bins, channels, frames)."""
         return self.spectra_of(self.audio.samples)
 
     def full_rank_spectra(self) -> Complexes:
@@ -105,14 +105,14 @@ def take_excerpt(
         _safe_routing(routing, heard, duplicate),
         stft,
         gains.astype(np.float32),
-        _usable_slices(samples, stft, joins),
+        _usable_frames(samples, stft, joins),
     )
 
 
-def _fast_size(frames: float) -> int:
+def _fast_size(n_samples: float) -> int:
     """Return the nearest of 4, 5, 6 or 7 times a power of two, which includes every window in the papers."""
-    unit = 2 ** max(3, int(np.log2(max(frames, 1))) - 2)
-    return int(max(4, round(frames / unit)) * unit)
+    unit = 2 ** max(3, int(np.log2(max(n_samples, 1))) - 2)
+    return int(max(4, round(n_samples / unit)) * unit)
 
 
 def _safe_routing(routing: Routing, heard: Flags, duplicate: Flags) -> Routing:
@@ -123,7 +123,7 @@ def _safe_routing(routing: Routing, heard: Flags, duplicate: Flags) -> Routing:
     return replace(routing, source=source, may_leak=may_leak)
 
 
-def _usable_slices(samples: Floats, stft: Stft, joins: Indices) -> Indices:
+def _usable_frames(samples: Floats, stft: Stft, joins: Indices) -> Indices:
     overlap = stft.size // stft.hop
     whole = np.concatenate([np.arange(first + overlap - 1, last) for first, last in pairwise(joins)])
     hop_sounds = samples.reshape(len(samples), -1, stft.hop).any(axis=(0, 2))

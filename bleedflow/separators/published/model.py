@@ -21,7 +21,7 @@ DAMAGE = "often does close-miked tracks more harm than good. Listen before you k
 
 @dataclass(frozen=True, eq=False)
 class SpectralModel(Model):
-    """A model that finds the bleed of each slice from that slice alone, so that blocks can be cut anywhere.
+    """A model that finds the bleed of each frame from that frame alone, so that blocks can be cut anywhere.
 
     Attributes
     ----------
@@ -48,34 +48,34 @@ class SpectralModel(Model):
 
     def throughout(self, recording: Recording) -> Fit:
         """Return the fit in which this model holds for all of `recording`."""
-        return (Stretch(0.0, recording.frames / recording.sample_rate, self),)
+        return (Stretch(0.0, recording.n_samples / recording.sample_rate, self),)
 
     @property
-    def grid_frames(self) -> int:
+    def grid_samples(self) -> int:
         return self.hop
 
     @property
-    def margin_frames(self) -> int:
+    def margin_samples(self) -> int:
         return self.size
 
     def bleed(self, samples: Floats) -> Floats:
         bleed = np.zeros(samples.shape, np.float32)
         if not self.may_leak.any():
             return bleed
-        stft, frames = Stft(self.size, self.hop, self.window), samples.shape[1]
+        stft, n_samples = Stft(self.size, self.hop, self.window), samples.shape[1]
         spectra = analyse(stft, samples, self.gains)
         self.keep_bleed(spectra)
 
         def synthesise(channel: int) -> None:
-            slices = np.ascontiguousarray(spectra[:, channel, : stft.slices(frames)].T)
-            bleed[channel] = stft.synthesise(slices, frames) / self.gains[channel]
+            frames = np.ascontiguousarray(spectra[:, channel, : stft.frames(n_samples)].T)
+            bleed[channel] = stft.synthesise(frames, n_samples) / self.gains[channel]
 
         in_parallel(synthesise, np.flatnonzero(self.may_leak.any(axis=1)).tolist())
         return bleed
 
     @abstractmethod
     def keep_bleed(self, spectra: Complexes) -> None:
-        """Replace levelled spectra of (bins, channels, slices) by the bleed in them."""
+        """Replace levelled spectra of (bins, channels, frames) by the bleed in them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ class FilterModel(SpectralModel):
 
 
 def bleed_mask(mixing: Floats, powers: Floats, may_leak: Flags) -> Floats:
-    """Return one minus the Wiener mask, for power mixing (bins, channels, sources) and (bins, sources, slices)."""
+    """Return one minus the Wiener mask, for power mixing (bins, channels, sources) and (bins, sources, frames)."""
     mask: Floats = ((mixing * may_leak) @ powers) / (mixing @ powers + np.float32(1e-30))
     return mask
 

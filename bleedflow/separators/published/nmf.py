@@ -15,7 +15,7 @@ from bleedflow.dsp.arrays import Floats
 from bleedflow.separators.published.spectra import POWER_FLOOR, over_bands, sum_over_bands
 
 Gradient = Callable[[slice, Floats], tuple[Floats, Floats]]
-"""Takes a band and the sources' powers in it, and returns pull and push. All are (bins, sources, slices)."""
+"""Takes a band and the sources' powers in it, and returns pull and push. All are (bins, sources, frames)."""
 
 FACTOR_FLOOR = 1e-12  # keeps products clear of denormal numbers, which are slow
 ACTIVATION_ITERATIONS = 20
@@ -28,7 +28,7 @@ class Nmf:
     Attributes
     ----------
     bases : ndarray, shape (sources or 1, bins, count)
-    activations : ndarray, shape (sources or 1, count, slices)
+    activations : ndarray, shape (sources or 1, count, frames)
     shares : ndarray, shape (sources, 1, count)
     """
 
@@ -38,11 +38,11 @@ class Nmf:
 
     @classmethod
     def random(cls, shape: tuple[int, ...], count: int, rng: np.random.Generator, *, shared: bool = False) -> Self:
-        """Return the papers' random start for powers of `shape`, (bins, sources, slices), with `count` bases."""
-        bins, sources, slices = shape
+        """Return the papers' random start for powers of `shape`, (bins, sources, frames), with `count` bases."""
+        bins, sources, frames = shape
         sets = 1 if shared else sources
         bases, activations = (
-            rng.random(size, np.float32) + FACTOR_FLOOR for size in ((sets, bins, count), (sets, count, slices))
+            rng.random(size, np.float32) + FACTOR_FLOOR for size in ((sets, bins, count), (sets, count, frames))
         )
         size = (sources, 1, count)
         shares = 1 / sources + rng.uniform(-0.01, 0.01, size) if shared else np.ones(size)
@@ -50,9 +50,9 @@ class Nmf:
 
     @classmethod
     def explaining(cls, bases: Floats, shares: Floats, loudness: Floats, gradient: Gradient) -> Self:
-        """Return fitted bases with activations for new slices, whose mean powers are `loudness`.
+        """Return fitted bases with activations for new frames, whose mean powers are `loudness`.
 
-        The start is not random, and each slice's activations depend on that slice alone.
+        The start is not random, and each frame's activations depend on that frame alone.
         """
         count = bases.shape[2]
         flat = 1 / (count * bases.mean(axis=1)[..., None])
@@ -66,7 +66,7 @@ class Nmf:
         return self.bases.shape[1], len(self.shares), self.activations.shape[2]
 
     def powers(self, band: slice) -> Floats:
-        """Return (bins, sources, slices)."""
+        """Return (bins, sources, frames)."""
         spectra = self.bases[:, band] * self.shares
         powers = np.empty((spectra.shape[1], *self.shape[1:]), np.float32)
         np.matmul(spectra, self.activations, out=powers.swapaxes(0, 1))
@@ -74,13 +74,13 @@ class Nmf:
         return powers
 
     def energies(self) -> Floats:
-        """Return each source's power, summed over the slices: (bins, sources)."""
+        """Return each source's power, summed over the frames: (bins, sources)."""
         energies: Floats = ((self.bases * self.shares) @ self.activations.sum(axis=2, keepdims=True))[..., 0].T
         return energies
 
     def update_bases(self, gradient: Gradient) -> None:
         def update(band: slice) -> None:
-            _step(self.bases[:, band], self._over_slices(gradient, band) * self.shares)
+            _step(self.bases[:, band], self._over_frames(gradient, band) * self.shares)
 
         over_bands(update, self.shape)
 
@@ -93,7 +93,7 @@ class Nmf:
 
     def update_shares(self, gradient: Gradient) -> None:
         def sum_band(band: slice) -> Floats:
-            sums: Floats = (self._over_slices(gradient, band) * self.bases[:, band]).sum(axis=2, keepdims=True)
+            sums: Floats = (self._over_frames(gradient, band) * self.bases[:, band]).sum(axis=2, keepdims=True)
             return sums
 
         _step(self.shares, sum_over_bands(sum_band, self.shape))
@@ -101,7 +101,7 @@ class Nmf:
         self.shares /= total
         self.bases *= total
 
-    def _over_slices(self, gradient: Gradient, band: slice) -> Floats:
+    def _over_frames(self, gradient: Gradient, band: slice) -> Floats:
         return np.array([part.swapaxes(0, 1) @ self.activations.mT for part in gradient(band, self.powers(band))])
 
 

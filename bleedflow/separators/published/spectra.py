@@ -1,4 +1,4 @@
-"""Spectra as the published methods hold them: (bins, channels, slices), with whole groups of `LANES` slices."""
+"""Spectra as the published methods hold them: (bins, channels, frames), with whole groups of `LANES` frames."""
 
 import math
 from collections.abc import Callable
@@ -20,20 +20,20 @@ PARTS = 16
 
 
 def analyse(stft: Stft, samples: Floats, gains: Floats) -> Complexes:
-    """Return the spectra of (channels, frames), each channel times its gain, filled up with silent slices."""
-    slices = stft.slices(samples.shape[1])
-    spectra = np.zeros((stft.bins, len(samples), whole_groups(slices)), np.complex64)
+    """Return the spectra of (channels, samples), each channel times its gain, filled up with silent frames."""
+    frames = stft.frames(samples.shape[1])
+    spectra = np.zeros((stft.bins, len(samples), whole_groups(frames)), np.complex64)
 
     def fill(channel: int) -> None:
-        spectra[:, channel, :slices] = stft.analyse(samples[channel] * gains[channel]).T
+        spectra[:, channel, :frames] = stft.analyse(samples[channel] * gains[channel]).T
 
     in_parallel(fill, np.flatnonzero(gains).tolist())
     return spectra
 
 
-def whole_groups(slices: int) -> int:
-    """Round a number of slices up to a multiple of `LANES`."""
-    return -(-slices // LANES) * LANES
+def whole_groups(frames: int) -> int:
+    """Round a number of frames up to a multiple of `LANES`."""
+    return -(-frames // LANES) * LANES
 
 
 def over_bands(work: Callable[[slice], Result], shape: tuple[int, ...]) -> list[Result]:
@@ -57,12 +57,12 @@ def _bands(shape: tuple[int, ...]) -> list[slice]:
 
 
 def grouped(values: Floats) -> Floats:
-    """View (..., slices) as real lanes: (..., groups, LANES)."""
+    """View (..., frames) as real lanes: (..., groups, LANES)."""
     return values.reshape(*values.shape[:-1], -1, LANES)
 
 
 def as_complex_lanes(spectra: Complexes) -> Floats:
-    """Copy (..., slices) to complex lanes: (..., groups, 2, LANES)."""
+    """Copy (..., frames) to complex lanes: (..., groups, 2, LANES)."""
     lanes = aligned_zeros(*spectra.shape[:-1], spectra.shape[-1] // LANES, 2, LANES)
     lanes[..., 0, :], lanes[..., 1, :] = grouped(spectra.real), grouped(spectra.imag)
     return lanes

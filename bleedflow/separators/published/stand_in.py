@@ -10,7 +10,7 @@ from bleedflow.separators.published.excerpt import Excerpt
 
 
 def stand_in_bleed(excerpt: Excerpt, progress: Progress) -> Floats:
-    """Return the bleed that `auto` finds in the excerpt: (channels, frames), exactly zero where it finds none."""
+    """Return the bleed that `auto` finds in the excerpt: (channels, samples), exactly zero where it finds none."""
     if not excerpt.routing.may_leak.any():
         return np.zeros_like(excerpt.audio.samples)
     auto = get_method("auto")

@@ -29,7 +29,7 @@ LOCKED = 0.7  # the share of the best agreement that tracks on one clock reach w
 
 _STFT = Stft(2048, 1024)
 _SEARCH_BINS = 384  # up to 3 kHz: above that, the drift within one excerpt blurs the phase
-_STEPS_PER_FRAME = 2
+_STEPS_PER_SAMPLE = 2
 _PARTNERS = 6
 _MOST_RECORDERS = 8
 _NONE = np.zeros(1)
@@ -132,7 +132,7 @@ class _Agreement:
         for link in links:
             between = phase.between(*link)
             change += between[late] * between[early].conj()
-        by_slip = fft.irfft(change, _STFT.size * _STEPS_PER_FRAME)
+        by_slip = fft.irfft(change, _STFT.size * _STEPS_PER_SAMPLE)
         telling = by_slip.max(axis=1) > 5.5 * by_slip.std(axis=1) + 1e-20
         self._by_slip, self._apart_s = by_slip[telling], (phase.times_s[late] - phase.times_s[early])[telling]
         self._best = float(self._by_slip.max(axis=1).sum())
@@ -146,7 +146,7 @@ class _Agreement:
         """Return the one rate that brings the excerpts into agreement, or 0 if none does."""
         if len(self._apart_s) < 3 or self._at(_NONE)[0] >= LOCKED:
             return 0.0
-        rates = np.arange(-MAX_PPM, MAX_PPM, 1e6 / (RATE * _STEPS_PER_FRAME * self._apart_s.max()))
+        rates = np.arange(-MAX_PPM, MAX_PPM, 1e6 / (RATE * _STEPS_PER_SAMPLE * self._apart_s.max()))
         exact, loose = self._at(rates), self._at(rates, sway=True)
         best = int((exact + loose).argmax())
         slip_s = abs(rates[best]) * 1e-6 * self._apart_s.max()
@@ -159,11 +159,11 @@ class _Agreement:
 
         With `sway`, each pair may be `SWAY_S` off the rate.
         """
-        total, reach = np.zeros(len(rates_ppm)), round(SWAY_S * RATE * _STEPS_PER_FRAME) * sway
+        total, reach = np.zeros(len(rates_ppm)), round(SWAY_S * RATE * _STEPS_PER_SAMPLE) * sway
         by_slip = np.max([np.roll(self._by_slip, step, axis=1) for step in range(-reach, reach + 1)], axis=0)
         for agreement, apart_s in zip(by_slip, self._apart_s, strict=True):
             total += agreement[
-                np.rint(rates_ppm * 1e-6 * apart_s * RATE * _STEPS_PER_FRAME).astype(int) % len(agreement)
+                np.rint(rates_ppm * 1e-6 * apart_s * RATE * _STEPS_PER_SAMPLE).astype(int) % len(agreement)
             ]
         return total / self._best
 
@@ -180,7 +180,7 @@ def _refined_ppm(session: Session, links: Sequence[Link], ppm: float) -> float:
         )
         between = np.array([phase.between(place[m], place[n]) for m, n in links])
         turns = 2j * np.pi * 1e-6 * np.outer(phase.times_s, np.arange(phase.bins) * RATE / _STFT.size)
-        step = 1e6 / (RATE * np.ptp(phase.times_s))  # a slip of one frame
+        step = 1e6 / (RATE * np.ptp(phase.times_s))  # a slip of one sample
         for width in (step, step / 8):
             rates = np.linspace(-width, width, 9)
             fit = np.array(

@@ -18,7 +18,7 @@ _SIDE = re.compile(r"(.+)[.%]([LR])", re.IGNORECASE)
 
 def tracks_from_files(files: Sequence[AudioFile]) -> list[Track]:
     """Return the tracks of a plain folder, each starting at 0."""
-    runs = join_runs([file for file in files if file.frames])
+    runs = join_runs([file for file in files if file.n_samples])
     by_side = {(side[1], side[2].upper()): run for run in runs if (side := _side(run))}
     tracks = []
     for run in runs:
@@ -44,9 +44,9 @@ def tracks_from_clips(clips: Sequence[Clip], files: Mapping[Path, AudioFile]) ->
             cause = f"track {clip.track!r} plays channel {max(channels) + 1}, but the file has {file.channels}"
             raise InputError(cause, file.path, "Check that the project and its media belong together.")
         first = round(clip.offset_s * file.sample_rate)
-        stop = file.frames if clip.length_s is None else first + round(clip.length_s * file.sample_rate)
+        stop = file.n_samples if clip.length_s is None else first + round(clip.length_s * file.sample_rate)
         lanes, origin_s = tuple(range(len(channels))), clip.position_s - clip.offset_s
-        piece = Piece(file, channels, lanes, max(first, 0), min(stop, file.frames), origin_s)
+        piece = Piece(file, channels, lanes, max(first, 0), min(stop, file.n_samples), origin_s)
         if piece.first >= piece.stop:
             continue
         earlier = pieces.get(clip.track, [])
@@ -74,11 +74,11 @@ def _channel_name(file: AudioFile, channel: int) -> str:
 
 def _pieces(run: Run, first_lane: int) -> tuple[Piece, ...]:
     channels = tuple(range(run[0].channels))
-    pieces, frames = [], 0
+    pieces, n_samples = [], 0
     for file in run:
         lanes = tuple(first_lane + channel for channel in channels)
-        pieces.append(Piece(file, channels, lanes, 0, file.frames, frames / file.sample_rate))
-        frames += file.frames
+        pieces.append(Piece(file, channels, lanes, 0, file.n_samples, n_samples / file.sample_rate))
+        n_samples += file.n_samples
     return tuple(pieces)
 
 

@@ -41,7 +41,7 @@ def _continues(earlier: AudioFile, later: AudioFile) -> bool:
         first, second = earlier.path.stem, later.path.stem
         bases = (10, 16) if (first + second).isdecimal() else (16,)
         return any(int(second, base) == int(first, base) + 1 for base in bases)
-    if earlier.time_reference is None or later.time_reference != earlier.time_reference + earlier.frames:
+    if earlier.time_reference is None or later.time_reference != earlier.time_reference + earlier.n_samples:
         return False
     # The stamps meet to the sample, and the names differ by one number, or by a suffix.
     first, second = earlier.path.stem, later.path.stem
@@ -65,7 +65,7 @@ def _seams_in_series(files: Sequence[AudioFile]) -> Iterator[Seam]:
     """Yield the seams between files whose names count up. Tracks that were cut alike are judged together."""
     cut_alike: dict[tuple[bool, tuple[int, ...]], list[Run]] = {}
     for counts_takes, series in _series(files):
-        cut_alike.setdefault((counts_takes, tuple(file.frames for file in series)), []).append(series)
+        cut_alike.setdefault((counts_takes, tuple(file.n_samples for file in series)), []).append(series)
     for (counts_takes, _), tracks in cut_alike.items():
         # Numbers in the names of mono or stereo files mostly count tracks, and one seam in thousands fits by chance.
         if len(tracks) == 1 and tracks[0][0].channels <= 2:
@@ -106,8 +106,8 @@ def _series(files: Sequence[AudioFile]) -> Iterator[tuple[bool, Run]]:
 def _is_cut_by_size(series: Run) -> bool:
     """Whether all the files have one length but for a shorter last one, which after a single file is only a scrap."""
     *full, last = series
-    is_shorter = last.frames < full[0].frames if len(full) > 1 else last.seconds < SCRAP_S <= full[0].seconds
-    return is_shorter and len({file.frames for file in full}) == 1
+    is_shorter = last.n_samples < full[0].n_samples if len(full) > 1 else last.seconds < SCRAP_S <= full[0].seconds
+    return is_shorter and len({file.n_samples for file in full}) == 1
 
 
 def _is_full(file: AudioFile) -> bool:

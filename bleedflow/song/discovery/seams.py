@@ -12,7 +12,7 @@ from bleedflow.errors import BleedflowError
 
 SEAMLESS = 7.0  # in one channel, real sound reaches this at half of its true seams, and at one false seam in 300
 _BY_CHANCE = 1.0
-_EDGE_FRAMES = 1024
+_EDGE_SAMPLES = 1024
 _ORDER = 16  # of the linear prediction
 _JUMP = 30.0  # an error of prediction this many times the usual power is a cut
 
@@ -56,12 +56,14 @@ def _channel_evidence(tail: Doubles, head: Doubles) -> float | None:
 
 @lru_cache(256)
 def _edges(file: AudioFile) -> tuple[Doubles, Doubles]:
-    """Return the first and the last frames. They are silent if they cannot be had cheaply and exactly."""
-    silence = np.zeros((file.channels, _EDGE_FRAMES))
-    if file.lossy or file.frames < _EDGE_FRAMES or (file.audio_offset is None and not file.complete):
+    """Return the first and the last samples. They are silent if they cannot be had cheaply and exactly."""
+    silence = np.zeros((file.channels, _EDGE_SAMPLES))
+    if file.lossy or file.n_samples < _EDGE_SAMPLES or (file.audio_offset is None and not file.complete):
         return silence, silence
     try:
         with Reader(file) as reader:
-            return reader.read_exact(0, _EDGE_FRAMES), reader.read_exact(file.frames - _EDGE_FRAMES, file.frames)
+            return reader.read_exact(0, _EDGE_SAMPLES), reader.read_exact(
+                file.n_samples - _EDGE_SAMPLES, file.n_samples
+            )
     except BleedflowError:  # it is reported when its song is loaded
         return silence, silence

@@ -133,7 +133,7 @@ def _start_s(run: Run) -> float:
 
 
 def _length_s(run: Run) -> float:
-    return sum(file.frames for file in run) / run[0].sample_rate
+    return sum(file.n_samples for file in run) / run[0].sample_rate
 
 
 def _overlap(one: Run, other: Run) -> bool:

@@ -16,7 +16,7 @@ from bleedflow.song.evidence.listening import RATE, Excerpts
 from bleedflow.song.evidence.pairs import STFT, Pairs
 
 SAME_WAVE = 0.999  # the correlation of a copy, in most stretches: two microphones never come so near
-_FINE = 32  # steps to a frame, for the delay of a copy
+_FINE = 32  # steps to a sample, for the delay of a copy
 _BLOCK = RATE // 10
 _BAND_EDGES = np.unique(np.geomspace(8, STFT.bins - 1, 17).astype(int))  # half octaves, so that a mix may have EQ
 # A mix is a sum of its parts at modest gains. A part can be had from a mix too, or from its faint bleed in other

@@ -33,7 +33,7 @@ def are_different_drums(excerpts: Excerpts, pairs: Pairs, sustain: NDArray[np.fl
 def _decay_likeness(excerpts: Excerpts, first: int, second: int) -> float:
     """Return the squared cosine between two channels' envelopes, over the octaves in which `first` has its energy."""
     spectra = _STFT.analyse(excerpts.samples[:, [first, second]])
-    powers = np.add.reduceat(power(spectra), _OCTAVES, axis=-1, dtype=np.float64)  # (excerpts, 2, frames, octaves)
+    powers = np.add.reduceat(power(spectra), _OCTAVES, axis=-1, dtype=np.float64)  # (excerpts, 2, samples, octaves)
     energy = powers.sum(axis=(0, 2)) + 1e-12
     likeness = np.sqrt(powers.prod(axis=1)).sum(axis=(0, 1)) ** 2 / energy.prod(axis=0)
     return float(np.average(likeness, weights=energy[0]))

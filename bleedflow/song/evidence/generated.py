@@ -15,7 +15,7 @@ _STEP = RATE // 200
 
 
 def is_timecode(samples: Floats) -> bool:
-    """Whether one channel's (excerpts, frames) is linear timecode: two lengths of half-wave, and the sync word."""
+    """Whether one channel's (excerpts, samples) is linear timecode: two lengths of half-wave, and the sync word."""
     wave = samples[np.argmax(np.einsum("ef,ef->e", samples, samples))][: RATE * 2]
     before = np.flatnonzero((wave[:-1] < 0) != (wave[1:] < 0))
     if len(before) < 3 * LTC_BITS:
@@ -29,18 +29,18 @@ def is_timecode(samples: Floats) -> bool:
 
 
 def is_click(samples: Floats) -> bool:
-    """Whether one channel's (excerpts, frames) is the same one or two short ticks, on a beat, with silence between."""
+    """Whether one channel's (excerpts, samples) is the same one or two short ticks, on a beat, with silence between."""
     steps = samples[..., : samples.shape[1] // _STEP * _STEP].reshape(len(samples), -1, _STEP).var(axis=2)
     if not steps.size or np.quantile(steps, 0.4) > 1e-5 * steps.max():
         return False
     loud = steps > 1e-2 * steps.max()
     if loud.mean() > 0.25:
         return False
-    frames, ticks, gaps = round(TICK_S * RATE), [], []
+    n_samples, ticks, gaps = round(TICK_S * RATE), [], []
     for excerpt, flags in zip(samples, loud, strict=True):
         sounding = np.flatnonzero(flags)
         starts = sounding[np.diff(sounding, prepend=0) > 8] * _STEP - _STEP
-        ticks += [excerpt[start : start + frames] for start in starts if start + 2 * frames < len(excerpt)]
+        ticks += [excerpt[start : start + n_samples] for start in starts if start + 2 * n_samples < len(excerpt)]
         gaps += np.diff(starts).tolist()
     if len(ticks) < 4 or len(gaps) < 3 or np.mean(np.abs(gaps - np.median(gaps)) <= 2 * _STEP) < 0.7:
         return False

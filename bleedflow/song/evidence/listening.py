@@ -27,7 +27,7 @@ class Excerpts:
 
     Attributes
     ----------
-    samples : ndarray, shape (excerpts, channels, frames)
+    samples : ndarray, shape (excerpts, channels, samples)
     starts_s : tuple of float
     level_db : ndarray, shape (channels,)
         The power that each channel had.
@@ -40,20 +40,20 @@ class Excerpts:
     @classmethod
     def of(cls, recording: Recording, powers: Floats) -> Self:
         """Read them from `recording`, whose `survey` is `powers`."""
-        seconds = recording.frames / recording.sample_rate
+        seconds = recording.n_samples / recording.sample_rate
         count = int(np.ceil(seconds / EXCERPT_S))
         if count <= EVEN_EXCERPTS + SOLO_EXCERPTS:
             length_s, starts_s = seconds / count, [seconds * number / count for number in range(count)]
         else:
             length_s, starts_s = EXCERPT_S, [EXCERPT_S * number for number in _choose(powers, count - 1)]
-        frames = max(1, int(length_s * recording.sample_rate))
+        n_samples = max(1, int(length_s * recording.sample_rate))
         samples = np.zeros((len(starts_s), recording.channels, max(2, int(length_s * RATE))), np.float32)
         edge = np.minimum(np.arange(samples.shape[2]), np.arange(samples.shape[2])[::-1])
         fade = np.sin(np.pi / 2 * np.minimum(edge / (FADE_S * RATE), 1)).astype(np.float32) ** 2
 
         def read(number: int) -> None:
             start = round(starts_s[number] * recording.sample_rate)
-            for row, channel in zip(samples[number], recording.read(start, start + frames), strict=True):
+            for row, channel in zip(samples[number], recording.read(start, start + n_samples), strict=True):
                 part = at_rate(channel, recording.sample_rate, RATE)[: len(row)]
                 row[: len(part)] = part * fade[: len(part)]
 

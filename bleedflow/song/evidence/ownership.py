@@ -20,16 +20,16 @@ STFT = Stft(2048, 1024)
 _EDGES = np.unique(np.r_[5, np.geomspace(12, 1000, 24).round().astype(int)])  # 40 Hz to 7.8 kHz
 _WIDTHS = np.diff(_EDGES)
 _TREBLE = _EDGES[:-1] * RATE / STFT.size > 1500
-_TAIL = 0.6  # what is left of a sound's power one slice later, in a room
+_TAIL = 0.6  # what is left of a sound's power one frame later, in a room
 _MARGIN = 3.0  # power beyond this many times the prediction is the channel's own
-_NEAR, _FAR = 3, 600  # the lags, in frames, that count as earlier or later
-_RING_SLICES = 4
+_NEAR, _FAR = 3, 600  # the lags, in samples, that count as earlier or later
+_RING_FRAMES = 4
 
 Doubles = NDArray[np.float64]
 
 
 def band_powers(excerpts: Excerpts) -> Floats:
-    """Return (excerpts, channels, slices, bands)."""
+    """Return (excerpts, channels, frames, bands)."""
 
     def bands(samples: Floats) -> Floats:
         return np.add.reduceat(power(STFT.analyse(samples)[..., : _EDGES[-1]]), _EDGES[:-1], axis=-1) + np.float32(1e-6)
@@ -66,7 +66,7 @@ class Ownership:
     def of(cls, excerpts: Excerpts, bands: Floats, witness: Flags) -> Self:
         """Judge each channel m by the channels n for which `witness[m, n]` is set."""
         scale = bands.mean(axis=(0, 2), dtype=np.float64)  # (channels, bands)
-        now = (bands / scale[:, None]).transpose(3, 0, 2, 1)  # (bands, excerpts, slices, channels)
+        now = (bands / scale[:, None]).transpose(3, 0, 2, 1)  # (bands, excerpts, frames, channels)
         before = np.repeat(now[:, :, 1:2], now.shape[2], axis=2)
         for step in range(2, now.shape[2]):
             before[:, :, step] = _TAIL * before[:, :, step - 1] + (1 - _TAIL) * now[:, :, step - 1]
@@ -146,7 +146,7 @@ def _lateness_db(excerpts: Excerpts, weights: Floats, witness: Flags) -> Doubles
 def treble_sustain(bands: Floats) -> Doubles:
     """Return how much of each channel's treble is left at the lowest in the next quarter second. A drum leaves none."""
     treble = bands[..., _TREBLE].sum(axis=-1, dtype=np.float64)
-    if treble.shape[2] <= _RING_SLICES:
+    if treble.shape[2] <= _RING_FRAMES:
         return np.zeros(treble.shape[1])
-    windows = np.lib.stride_tricks.sliding_window_view(treble, _RING_SLICES + 1, axis=2)
+    windows = np.lib.stride_tricks.sliding_window_view(treble, _RING_FRAMES + 1, axis=2)
     return np.asarray(windows.min(axis=3).sum(axis=(0, 2)) / windows[..., 0].sum(axis=(0, 2)))

@@ -13,7 +13,7 @@ from bleedflow.dsp.stft import Stft, power
 from bleedflow.song.evidence.listening import RATE, Excerpts, phases
 
 STFT = Stft(4096, 2048)
-REACH = round(0.11 * RATE)  # the longest delay through the air, in frames
+REACH = round(0.11 * RATE)  # the longest delay through the air, in samples
 CLEAR = 7.0  # a peak this many times the correlation's noise is a path for sound, and no accident
 LATER_DB = 2.5  # players who hear each other stay within 2 dB, and a room microphone is 3.5 dB or more behind
 _ROOM = round(0.05 * RATE)  # the lags that hold the direct sound and the first reflections
@@ -33,7 +33,7 @@ class Pairs:
     noise : ndarray, shape (channels, channels)
         Its spread by chance.
     lag, height : ndarray, shape (channels, channels)
-        The place, in frames at `RATE`, and the size of its highest peak.
+        The place, in samples at `RATE`, and the size of its highest peak.
     shared : ndarray, shape (channels, channels)
         The share of m's energy that a filter predicts from n, less what it would by chance.
     likeness : ndarray, shape (channels, channels)
@@ -58,7 +58,7 @@ class Pairs:
             spectra = np.concatenate(in_parallel(STFT.analyse, excerpts.samples[first : first + together]), axis=1)
 
             def add(part: slice, spectra: Complexes = spectra) -> None:
-                cells = np.ascontiguousarray(spectra[..., part].transpose(2, 0, 1))  # (bins, channels, slices)
+                cells = np.ascontiguousarray(spectra[..., part].transpose(2, 0, 1))  # (bins, channels, frames)
                 units, powers = phases(cells), power(cells)
                 cross[part] += cells @ cells.conj().mT
                 votes[part] += units @ units.conj().mT
@@ -107,7 +107,7 @@ class Pairs:
         return float(10 * np.log10(after / before))
 
     def peak_at(self, row: int, lag: int) -> Flags:
-        """Return the channels with which `row` has a main peak at `lag`, give or take a frame."""
+        """Return the channels with which `row` has a main peak at `lag`, give or take a sample."""
         size = np.abs(self.correlation[row, :, max(0, REACH + lag - 1) : REACH + lag + 2]).max(axis=1)
         found: Flags = self.linked[row] & (size >= 0.5 * self.height[row])
         return found

@@ -49,7 +49,7 @@ class Session:
     @cached_property
     def excerpts(self) -> Excerpts:
         timeline = Timeline(self.tracks, self.sample_rate, self.files)
-        powers = np.zeros((timeline.channels, int(timeline.frames / self.sample_rate / STEP_S) + 1), np.float32)
+        powers = np.zeros((timeline.channels, int(timeline.n_samples / self.sample_rate / STEP_S) + 1), np.float32)
         for track, rows, own in zip(self.tracks, self.rows, self.powers, strict=True):
             place = powers[rows[0] : rows[-1] + 1, round(track.offset_s / STEP_S) :][:, : own.shape[1]]
             place[...] = own[:, : place.shape[1]]

@@ -56,7 +56,7 @@ def judge_sides(excerpts: Excerpts, pairs: Pairs, rows: tuple[int, ...], named_a
 
 def _compare(bands: Floats) -> tuple[float, float]:
     """Return the correlation of the sides' onsets, and the range of their balance, from their `band_powers`."""
-    powers = bands.astype(np.float64)  # (excerpts, 2, frames, bands)
+    powers = bands.astype(np.float64)  # (excerpts, 2, samples, bands)
     mean = powers.mean(axis=(0, 2), keepdims=True)
     onsets = np.maximum(np.diff(np.sqrt(powers), axis=2), 0)
     onsets -= onsets.mean(axis=(0, 2), keepdims=True)

@@ -7,7 +7,7 @@ from bleedflow.dsp.arrays import Floats
 from bleedflow.song.evidence.listening import RATE
 from bleedflow.song.evidence.pairs import CLEAR, REACH, Pairs
 
-_SLOW_SLICES = 15  # about a second: verses and choruses move all tracks together, and say nothing
+_SLOW_FRAMES = 15  # about a second: verses and choruses move all tracks together, and say nothing
 _APART = round(0.002 * RATE)  # the least lag between two players, in samples
 
 
@@ -17,7 +17,7 @@ def unison(bands: Floats) -> NDArray[np.float64]:
     if level.shape[2] > 8:
         level = level[..., 2:-2]  # the edges are faded
     at = np.arange(level.shape[2])
-    near = np.abs(at[:, None] - at) <= _SLOW_SLICES // 2
+    near = np.abs(at[:, None] - at) <= _SLOW_FRAMES // 2
     quick = np.concatenate(level - level @ (near / near.sum(axis=0)), axis=1)
     quick /= np.linalg.norm(quick, axis=1, keepdims=True) + 1e-12
     return np.asarray(quick @ quick.T)

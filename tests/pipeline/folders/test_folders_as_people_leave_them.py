@@ -59,7 +59,7 @@ def test_a_guest_on_a_phone_at_another_rate_who_started_late(tmp_path):
 def test_a_video_of_the_finished_mix_is_no_microphone_but_a_camera_in_the_room_is(tmp_path):
     stage = Stage(seconds=8)
     a, b, c = stage.tracks.values()
-    backing = 2 * player(stage.rng, stage.frames, RATE)
+    backing = 2 * player(stage.rng, stage.n_samples, RATE)
     film(
         tmp_path / "v3.mp4",
         np.pad([a + 0.5 * b + c + backing, a + b + 0.4 * c + backing], ((0, 0), (RATE, 0))),
@@ -126,7 +126,7 @@ def test_a_guide_mix_is_taken_out_of_the_overdub_and_never_out_of_its_own_parts(
     stage = Stage(players=4, seconds=10)
     voice, drums, bass, keys = stage.dry
     guide = drums + bass + 0.7 * keys
-    heard = voice + leak(stage.rng, guide, RATE, -22) + 2e-5 * stage.rng.standard_normal(stage.frames)
+    heard = voice + leak(stage.rng, guide, RATE, -22) + 2e-5 * stage.rng.standard_normal(stage.n_samples)
     song = load(tmp_path, {"Vox": heard, "Drums": drums, "Bass": bass, "Cue": guide})
     assert named(song)["Cue"].role == "mix"
     assert [may_leak(song, name, "Cue") for name in ("Vox", "Drums", "Bass")] == [True, False, False]

@@ -21,8 +21,8 @@ def level_db(samples):
     return 10 * np.log10(np.mean(np.square(samples)))
 
 
-def tone(hertz, frames, rate=RATE):
-    return np.sin(2 * np.pi * hertz * np.arange(frames) / rate)
+def tone(hertz, n_samples, rate=RATE):
+    return np.sin(2 * np.pi * hertz * np.arange(n_samples) / rate)
 
 
 def amplitude_at(hertz, samples, rate=RATE):
@@ -71,10 +71,10 @@ def test_turns_leave_no_step_in_dc_and_soft_onsets_keep_their_level(tmp_path):
 
 
 def test_a_steady_tone_has_no_click_at_any_border(tmp_path):
-    rng, frames = np.random.default_rng(4), 70 * RATE  # several of the longest blocks of any step
-    hum = 0.2 * tone(60, frames)
-    voice = signal.sosfilt(signal.butter(12, 1500, fs=RATE, output="sos"), player(rng, frames, RATE))
-    floor = 1e-6 * rng.standard_normal((2, frames))
+    rng, n_samples = np.random.default_rng(4), 70 * RATE  # several of the longest blocks of any step
+    hum = 0.2 * tone(60, n_samples)
+    voice = signal.sosfilt(signal.butter(12, 1500, fs=RATE, output="sos"), player(rng, n_samples, RATE))
+    floor = 1e-6 * rng.standard_normal((2, n_samples))
     recorded = floor + np.array([hum + leak(rng, voice, RATE, -12), voice + leak(rng, hum, RATE, -20)])
     write_song(tmp_path, recorded, names=("Bass", "Vocal"))
     result = np.array(cleaned(tmp_path, "Bass", "Vocal"))

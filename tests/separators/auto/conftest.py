@@ -33,11 +33,11 @@ def swaying():
 
 
 @pytest.fixture(params=[1, 7, 40, 96, 301])
-def slices(request):
+def frames(request):
     """From fewer than a filter has taps, to more than a kernel takes at a time."""
     return request.param
 
 
 @pytest.fixture
-def rng(slices):
-    return np.random.default_rng(slices)
+def rng(frames):
+    return np.random.default_rng(frames)

@@ -58,8 +58,8 @@ def test_players_who_come_in_and_shift_a_little_are_no_change(seed):
 @pytest.mark.shared
 def test_a_real_concert_in_which_the_players_come_in_is_one_stretch():
     tracks = [sf.read(path, always_2d=True) for path in sorted((SHARED / "data/sessions/carnatic").glob("*.mp3"))]
-    frames = min(len(samples) for samples, _ in tracks)
-    assert len(fit_auto(np.array([samples[:frames, 0] for samples, _ in tracks]), rate=tracks[0][1])) == 1
+    n_samples = min(len(samples) for samples, _ in tracks)
+    assert len(fit_auto(np.array([samples[:n_samples, 0] for samples, _ in tracks]), rate=tracks[0][1])) == 1
 
 
 def test_a_change_gives_two_stretches_that_join_where_it_happened(changed):

@@ -17,18 +17,18 @@ BINS = 257
 EDGES = band_edges(BINS, 48000)  # which end below the last bin
 
 
-def random_spectra(rng, slices):
-    return np.complex64(rng.lognormal(size=(slices, BINS)) * np.exp(2j * np.pi * rng.random((slices, BINS))))
+def random_spectra(rng, frames):
+    return np.complex64(rng.lognormal(size=(frames, BINS)) * np.exp(2j * np.pi * rng.random((frames, BINS))))
 
 
-def test_band_means(rng, slices):
-    a, b = random_spectra(rng, slices), random_spectra(rng, slices)
+def test_band_means(rng, frames):
+    a, b = random_spectra(rng, frames), random_spectra(rng, frames)
     bands = np.split((a * b.conj()).real, EDGES, axis=1)[1:-1]
     assert_close(band_means(a, b, EDGES), np.stack([band.mean(axis=1) for band in bands], axis=1))
 
 
-def test_describe(rng, slices):
-    y, d = (random_spectra(rng, slices)[:, : EDGES[-1]].copy() for _ in range(2))
+def test_describe(rng, frames):
+    y, d = (random_spectra(rng, frames)[:, : EDGES[-1]].copy() for _ in range(2))
 
     def mean(values):
         return np.add.reduceat(values, EDGES[:-1], axis=1) / np.diff(EDGES)
@@ -40,15 +40,15 @@ def test_describe(rng, slices):
         assert_close(found, row)
 
 
-def test_weighted_sums(rng, slices):
-    terms, channels = floats(rng.random((5, 3, slices, BANDS))), np.array([4, 0, 2])
+def test_weighted_sums(rng, frames):
+    terms, channels = floats(rng.random((5, 3, frames, BANDS))), np.array([4, 0, 2])
     amounts = floats(rng.random((2, 3, 3, BANDS)) * (rng.random((2, 3, 3, 1)) < 0.7))
     assert_close(weighted_sums(terms, channels, amounts), np.einsum("ockb,cktb->otb", amounts, terms[channels]))
 
 
-def test_fit_amounts(rng, slices):
-    terms, amounts = floats(rng.lognormal(size=(2, slices, 3, LANES))), floats(rng.random((2, 3, LANES)))
-    seen, own = floats(terms.sum(axis=2) * rng.lognormal(size=(2, 2, slices, LANES)))
+def test_fit_amounts(rng, frames):
+    terms, amounts = floats(rng.lognormal(size=(2, frames, 3, LANES))), floats(rng.random((2, 3, LANES)))
+    seen, own = floats(terms.sum(axis=2) * rng.lognormal(size=(2, 2, frames, LANES)))
     expected, found_model = np.float64(amounts), np.empty_like(seen)
     for _ in range(5):
         model = (terms * expected[:, None]).sum(axis=2)
@@ -62,11 +62,11 @@ def test_fit_amounts(rng, slices):
     assert_close(found_model, model, 1e-3)
 
 
-def test_keep_change(rng, slices):
+def test_keep_change(rng, frames):
     left, removed, gains = (
-        random_spectra(rng, slices),
-        random_spectra(rng, slices),
-        floats(rng.random((2, slices, BANDS))),
+        random_spectra(rng, frames),
+        random_spectra(rng, frames),
+        floats(rng.random((2, frames, BANDS))),
     )
     cut, restore = np.pad(np.repeat(gains, np.diff(EDGES), axis=2), ((0, 0), (0, 0), (0, BINS - EDGES[-1])))
     expected = cut * left - restore * removed
@@ -74,18 +74,18 @@ def test_keep_change(rng, slices):
     assert_close(left, expected)
 
 
-def test_held(rng, slices):
-    values = floats(rng.lognormal(size=(slices, BANDS)))
+def test_held(rng, frames):
+    values = floats(rng.lognormal(size=(frames, BANDS)))
     assert_close(held(values, 4.0), ndimage.gaussian_filter1d(values, 4.0, axis=0, mode="nearest", truncate=2.5))
 
 
-def test_keep_bleed(rng, slices):
-    spectra, band = random_spectra(rng, slices), np.repeat(np.arange(BANDS), np.diff(EDGES))
-    threshold, least = floats(rng.lognormal(1, 1, (slices, BANDS))), floats(0.5 * rng.random((slices, BANDS)))
+def test_keep_bleed(rng, frames):
+    spectra, band = random_spectra(rng, frames), np.repeat(np.arange(BANDS), np.diff(EDGES))
+    threshold, least = floats(rng.lognormal(1, 1, (frames, BANDS))), floats(0.5 * rng.random((frames, BANDS)))
     noise, colour = floats(rng.lognormal(-1, 1, BANDS)), floats(rng.uniform(0.5, 2, len(band)))
     heard = spectra[:, : len(band)]
     local = ndimage.convolve(abs(heard) ** 2 / colour, np.outer([1, 2, 1], [1, 2, 1]) / 16, mode="nearest")
-    covered, sustained = floats(rng.lognormal(size=(slices, BANDS))), floats(rng.random(slices))
+    covered, sustained = floats(rng.lognormal(size=(frames, BANDS))), floats(rng.random(frames))
     subtracting, wiener = np.maximum(1 - threshold[:, band] / local, 0), 1 / (1 + covered[:, band] * colour)
     blend = subtracting + sustained[:, None] * (wiener - subtracting)
     gain = np.max([blend, least[:, band], np.sqrt(noise[band] / local)], axis=0)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bleedflow.dsp.recording import ArrayRecording
-from bleedflow.separators.auto import excerpts as sample
+from bleedflow.separators.auto import excerpts as excerpts
 from bleedflow.separators.auto.cancel.precedence import lateness_db
 from bleedflow.separators.auto.cancel.tiles import to_tiles
 from bleedflow.separators.auto.harm_check import back_offs
@@ -35,7 +35,7 @@ def unguarded():
 
 def check(take):
     model = take.fit[0].model
-    return back_offs(model.listen_to(take.recorded), model.learned, sample.sounding(take.recorded, model.ear.stft))
+    return back_offs(model.listen_to(take.recorded), model.learned, excerpts.sounding(take.recorded, model.ear.stft))
 
 
 @pytest.mark.parametrize("strength", [0, 1])
@@ -85,11 +85,13 @@ def test_a_stage_that_is_held_back_does_only_that_share_of_its_work(trio):
 
 def test_a_long_song_is_checked_on_what_the_fit_did_not_see():
     recording = ArrayRecording(np.float32([player(np.random.default_rng(0), 200 * 2000, 2000)]), 2000)
-    seen = sample.take_sample(recording, range(recording.frames))
-    unseen = sample.take_unseen(recording, range(recording.frames), seen)
+    seen = excerpts.take_excerpts(recording, range(recording.n_samples))
+    unseen = excerpts.take_unseen(recording, range(recording.n_samples), seen)
     assert unseen.levelled.shape[1] == 20 * 2000
     assert not any(a.start < b.stop and b.start < a.stop for a in seen.spans for b in unseen.spans)
-    assert sample.take_unseen(recording, range(100 * 2000), sample.take_sample(recording, range(100 * 2000))) is None
+    assert (
+        excerpts.take_unseen(recording, range(100 * 2000), excerpts.take_excerpts(recording, range(100 * 2000))) is None
+    )
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -99,7 +101,7 @@ def test_the_mask_does_not_undo_the_cancellers_work_on_held_notes(seed):
 
 
 def test_a_ring_is_spared_and_later_bleed_is_not():
-    """A drum is struck at slice 10, and the network wants to cut everything from slice 20 on."""
+    """A drum is struck at frame 10, and the network wants to cut everything from frame 20 on."""
     time = np.arange(200)[:, None] + np.zeros(64)
     left = np.float32(np.where(time >= 10, 0.97 ** (time - 10), 0) + 10 * (time == 150) + 1e-9)
     cut = spare(Drum.RINGING, np.float32(time >= 20), left, np.ones(64, np.float32), loudest=64.0)

@@ -44,7 +44,7 @@ def test_more_suppression_leaves_less_of_the_cymbals(kit):
 )
 def test_every_stroke_survives(kit, drum, kind, most_lost_db):
     take, moments = kit
-    kept_db = np.round([take.kept_db(drum, frames) for frames in moments[kind]], 2)
+    kept_db = np.round([take.kept_db(drum, n_samples) for n_samples in moments[kind]], 2)
     assert abs(kept_db).max() < most_lost_db, kept_db
 
 
@@ -71,7 +71,7 @@ def test_the_mask_adds_to_what_is_cancelled_in_a_conversation(talk):
 @pytest.mark.parametrize(("kind", "most_lost_db"), [("vowel", 0.3), ("word ending", 1.5), ("breath", 4)])
 def test_every_sound_of_speech_survives(talk, kind, most_lost_db):
     take, moments = talk
-    kept_db = np.round([take.kept_db(speaker, frames) for speaker, frames in moments[kind]], 2)
+    kept_db = np.round([take.kept_db(speaker, n_samples) for speaker, n_samples in moments[kind]], 2)
     assert abs(kept_db).max() < most_lost_db, kept_db
 
 

@@ -28,7 +28,7 @@ def stale(*shape):
 
 
 def scratch():
-    return stale(2, PAST + regression.CHUNK_SLICES, 2, LANES)
+    return stale(2, PAST + regression.CHUNK_FRAMES, 2, LANES)
 
 
 def normal_equations(source, residual, weights, gain, cuts, taps):
@@ -65,12 +65,12 @@ def improved(gram, cross, filter_, ridge, ceiling):
 class Problem:
     """One path's regression, with the kernels' form of its sums."""
 
-    def __init__(self, rng, slices):
+    def __init__(self, rng, frames):
         self.taps = taps = int(rng.choice([4, 8, MOST_TAPS]))
-        self.source, self.residual = random_spectra(rng, 2, slices)
+        self.source, self.residual = random_spectra(rng, 2, frames)
         self.source[1:] += 0.5j * self.source[:-1]  # as overlapping windows do
-        self.weights, self.gain = floats(rng.random((slices, LANES))), floats(rng.normal(size=slices))
-        self.cuts = np.array([0, 1, 1, 2, 9, 10]) * slices // 10
+        self.weights, self.gain = floats(rng.random((frames, LANES))), floats(rng.normal(size=frames))
+        self.cuts = np.array([0, 1, 1, 2, 9, 10]) * frames // 10
         self.filter, self.ridge = 0.1 * random_spectra(rng, taps), floats(rng.uniform(1, 5, taps))
         self.gram, self.cross = normal_equations(self.source, self.residual, self.weights, self.gain, self.cuts, taps)
         self.packed_gram = packed(np.moveaxis(self.gram, 1, -1))
@@ -82,8 +82,8 @@ class Problem:
 
 
 @pytest.fixture
-def problem(rng, slices):
-    return Problem(rng, slices)
+def problem(rng, frames):
+    return Problem(rng, frames)
 
 
 def test_gram_matrices(problem):
@@ -129,14 +129,14 @@ def test_improve(rng, problem):
 
 
 @pytest.mark.parametrize(("reweighings", "passes"), [(3, 1), (1, 2)])
-def test_refit_paths(rng, slices, reweighings, passes):
+def test_refit_paths(rng, frames, reweighings, passes):
     target, source, taps = 1, np.array([2, 0, 3, 0]), np.array([8, 0, 12, 4])
-    spectra, filters = random_spectra(rng, 4, slices), 0.05 * random_spectra(rng, 4, 12)
+    spectra, filters = random_spectra(rng, 4, frames), 0.05 * random_spectra(rng, 4, 12)
     spectra[target] += filtered(spectra[2], 0.3 * random_spectra(rng, 4))
     ridge, trust = floats(rng.uniform(1, 5, (4, 12))), floats(rng.uniform(0.5, 1, (4, 1, LANES)))
-    ceiling, least = floats([0.6, 1, np.inf, 1]), floats(slices * rng.uniform(0.1, 0.3, 4))
-    gains, usable = floats(rng.uniform(0.5, 1.5, (4, slices))), floats(rng.random(slices) < 0.9)
-    cuts, floor_share = np.arange(7) * slices // 6, 0.01
+    ceiling, least = floats([0.6, 1, np.inf, 1]), floats(frames * rng.uniform(0.1, 0.3, 4))
+    gains, usable = floats(rng.uniform(0.5, 1.5, (4, frames))), floats(rng.random(frames) < 0.9)
+    cuts, floor_share = np.arange(7) * frames // 6, 0.01
 
     cleaned, fitted, tally, held = working(spectra), packed(filters), floats(np.zeros((4, 2, 12))), floats([[0, 0]] * 4)
     by_path = source, fitted, taps, ridge, floats(trust), ceiling, least, tally, held

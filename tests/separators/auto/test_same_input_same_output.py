@@ -43,9 +43,9 @@ def test_the_block_size_changes_only_the_rounding(case):
     model = take.fit[0].model
     song = np.tile(take.recorded, 2)
     song[0, during(19, 21)] *= 0.3  # a fader ride across a border, so that the gains are tracked there too
-    assert song.shape[1] > model.margin_frames + model.lookahead_frames + 10 * RATE
-    whole = bleed_of(take.fit, song, block_frames=song.shape[1])
-    in_blocks = bleed_of(take.fit, song, block_frames=10 * RATE + 1)
+    assert song.shape[1] > model.margin_samples + model.lookahead_samples + 10 * RATE
+    whole = bleed_of(take.fit, song, block_samples=song.shape[1])
+    in_blocks = bleed_of(take.fit, song, block_samples=10 * RATE + 1)
     assert abs(in_blocks - whole).max() < 1e-4 * abs(song).max()
 
 

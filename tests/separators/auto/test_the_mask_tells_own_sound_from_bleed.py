@@ -8,7 +8,7 @@ import pytest
 from bleedflow.separators.auto.bands import BANDS, band_edges
 from bleedflow.separators.auto.suppress import sustain
 from bleedflow.separators.auto.suppress.handmade import Mask
-from bleedflow.separators.auto.suppress.terms import TAIL_SLICES, TERMS_IN_VERSION, terms_of
+from bleedflow.separators.auto.suppress.terms import TAIL_FRAMES, TERMS_IN_VERSION, terms_of
 from tests.support.tiles import floats
 
 BINS = 257
@@ -24,7 +24,7 @@ def test_each_term_holds_a_sounds_power_near_it_in_time(version):
     np.testing.assert_array_equal(terms[0], power)
     np.testing.assert_allclose(terms.sum(axis=1), 1, atol=0.05)
     assert not terms[:, :99].any()
-    assert not terms[:, 102 + TAIL_SLICES :].any()
+    assert not terms[:, 102 + TAIL_FRAMES :].any()
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -41,11 +41,11 @@ def test_the_estimate_of_a_held_sound_looks_no_further_than_it_says():
     changed = power.copy()
     changed[150] *= 100
     differs = np.flatnonzero((sustain.own_power(changed, bleed) != sustain.own_power(power, bleed)).any(axis=1))
-    assert 20 < abs(differs - 150).max() <= sustain.REACH_SLICES
+    assert 20 < abs(differs - 150).max() <= sustain.REACH_FRAMES
 
 
 def test_a_ring_survives_a_source_far_louder_than_any_in_a_pause():
-    """A drum is struck at slice 20. At 40 the model expects 30 dB more bleed than it ever heard, and none comes."""
+    """A drum is struck at frame 20. At 40 the model expects 30 dB more bleed than it ever heard, and none comes."""
     ones, time = np.ones(BANDS, np.float32), np.arange(80)[:, None]
     mask = Mask(0, np.array([1]), np.zeros(0), ones, 0.3 * ones, 1e-3 * ones, 0.9 * ones, np.ones(BINS, np.float32), 30)
     power = floats(ones * (1e-3 + np.where(time >= 20, 1e3 * 0.9 ** (time - 20), 0)))

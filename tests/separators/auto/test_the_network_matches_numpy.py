@@ -25,8 +25,8 @@ def plain_logits(weights, cells, song):
     def relu(x):
         return np.maximum(x, 0)
 
-    slices = cells.shape[1]
-    x = np.pad(cells.transpose(1, 2, 0), ((0, -slices % 2), (0, 0), (0, 0)), "edge")
+    frames = cells.shape[1]
+    x = np.pad(cells.transpose(1, 2, 0), ((0, -frames % 2), (0, 0), (0, 0)), "edge")
     embedded = relu(dense("embed", x) + dense("song", song.T))
     x = relu(dense("down", np.concatenate([embedded[t::2, b::4] for t in range(2) for b in range(4)], axis=2)))
     for stage, (local, pooled) in enumerate(network.STAGES):
@@ -40,25 +40,25 @@ def plain_logits(weights, cells, song):
     for number, part in enumerate(np.split(dense("up", x), 8, axis=2)):
         fine[number // 4 :: 2, number % 4 :: 4] += part
     fine = relu(fine)
-    return dense("out", fine + relu(dense("fine", around(around(fine, 1, 1), 0, 1))))[:slices].transpose(2, 0, 1)
+    return dense("out", fine + relu(dense("fine", around(around(fine, 1, 1), 0, 1))))[:frames].transpose(2, 0, 1)
 
 
-def random_features(rng, slices):
-    return floats(rng.normal(size=(CELL_FEATURES, slices, BANDS))), floats(rng.normal(size=(SONG_FEATURES, BANDS)))
+def random_features(rng, frames):
+    return floats(rng.normal(size=(CELL_FEATURES, frames, BANDS))), floats(rng.normal(size=(SONG_FEATURES, BANDS)))
 
 
-def test_logits(rng, slices):
-    cells, song = random_features(rng, slices)
+def test_logits(rng, frames):
+    cells, song = random_features(rng, frames)
     assert_close(NETWORK.logits(cells, song), plain_logits(NETWORK.weights, cells, song))
 
 
 @pytest.mark.parametrize("changed_slice", [150, 151])
-def test_it_looks_no_further_than_it_says(changed_slice):
+def test_it_looks_no_further_than_it_says(changed_frame):
     cells, song = random_features(np.random.default_rng(0), 300)
     changed = cells.copy()
-    changed[:, changed_slice] += 5
+    changed[:, changed_frame] += 5
     differs = np.flatnonzero((NETWORK.logits(changed, song) != NETWORK.logits(cells, song)).any(axis=(0, 2)))
-    assert network.REACH_SLICES // 2 < abs(differs - changed_slice).max() <= network.REACH_SLICES
+    assert network.REACH_FRAMES // 2 < abs(differs - changed_frame).max() <= network.REACH_FRAMES
 
 
 def test_every_version_of_the_weights_ships_and_all_are_under_2_mb():

@@ -78,7 +78,7 @@ def test_the_block_size_and_saving_change_nothing(name):
     (stretch,) = fitted = fit(name, RECORDED, **QUICK[name])
     whole = apply(fitted, RECORDED)
     assert whole.any(axis=1).all()
-    np.testing.assert_allclose(apply(fitted, RECORDED, block_frames=7001), whole, atol=1e-4 * abs(whole).max())
+    np.testing.assert_allclose(apply(fitted, RECORDED, block_samples=7001), whole, atol=1e-4 * abs(whole).max())
 
     arrays = []
     header = json.loads(json.dumps(pack(stretch.model, arrays), allow_nan=False))
@@ -121,7 +121,7 @@ def test_a_long_song_is_fitted_on_a_bounded_excerpt(monkeypatch):
 @pytest.mark.parametrize(("name", "most"), [("gamma-tcnmf", 64), ("ilrma", 32), ("t-mnmf", 12)])
 def test_too_many_channels_are_refused_before_anything_is_read(name, most):
     class Unreadable:
-        channels, frames, sample_rate = most + 1, 10**9, 48000
+        channels, n_samples, sample_rate = most + 1, 10**9, 48000
 
     method = get_method(name)
     with pytest.raises(UsageError, match=f"at most {most} microphone channels, and the song has {most + 1}"):

@@ -7,14 +7,14 @@ from scipy import signal
 from tests.support.band import band, gain_db, leak, player
 from tests.support.methods import RATE, apply, clean, fit
 
-FRAMES = 6 * RATE
+N_SAMPLES = 6 * RATE
 
 
 def players(count=3, seed=0):
     """Notes and rests, each player with a comb of resonances of its own: one spectrum times one envelope."""
     rng = np.random.default_rng(seed)
     combs = [np.r_[1, np.zeros(delay), -0.8] for delay in (10, 16, 25)[:count]]
-    sounds = np.array([signal.lfilter([1], comb, player(rng, FRAMES, RATE)) for comb in combs])
+    sounds = np.array([signal.lfilter([1], comb, player(rng, N_SAMPLES, RATE)) for comb in combs])
     return 0.05 * sounds / sounds.std(axis=1, keepdims=True) + 1e-4 * rng.standard_normal(sounds.shape)
 
 

@@ -16,7 +16,7 @@ from bleedflow.separators.auto.bands import smoothed
 from bleedflow.separators.auto.cancel.canceller import Canceller
 from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, weigh
 
-MOMENT_SLICES = 4
+MOMENT_FRAMES = 4
 MOST_MOMENTS = 400
 BELOW_HZ = 2800
 NEAR_MOMENTS = 8  # so close, the track's own notes make two moments alike
@@ -39,25 +39,25 @@ class Findings:
 
     Attributes
     ----------
-    change_slice : int or None
+    change_frame : int or None
         Where the set-up changed, if it did.
     changed : list of int
         The channels that show that change most.
     movements : list of (int, ndarray)
-        Channels that move, each with a course over the slices. One channel can have several.
+        Channels that move, each with a course over the frames. One channel can have several.
     """
 
-    change_slice: int | None
+    change_frame: int | None
     changed: list[int]
     movements: list[tuple[int, Floats]]
 
 
 def examine(canceller: Canceller, recorded: Floats, gains: Floats, usable: Floats) -> Findings:
-    """Look at `recorded`, (tiles, channels, slices, 2, LANES), as cleaned with `gains`."""
-    slices = recorded.shape[2]
-    length = max(MOMENT_SLICES, -(-slices // MOST_MOMENTS))
+    """Look at `recorded`, (tiles, channels, frames, 2, LANES), as cleaned with `gains`."""
+    frames = recorded.shape[2]
+    length = max(MOMENT_FRAMES, -(-frames // MOST_MOMENTS))
     shortest = round(SHORTEST_STRETCH_S * canceller.sample_rate / canceller.stft.hop / length)
-    if slices // length < max(shortest, 4 * NEAR_MOMENTS):
+    if frames // length < max(shortest, 4 * NEAR_MOMENTS):
         return Findings(None, [], [])
     patterns, by_bin = _all_patterns(canceller, recorded, gains, usable, length)
     evidence = by_bin.sum(axis=2)
@@ -79,12 +79,12 @@ def examine(canceller: Canceller, recorded: Floats, gains: Floats, usable: Float
             shape = shapes[:, mode]
             if shape[1:] @ shape[:-1] > SLOWNESS:
                 course = smoothed(shape * size) / (smoothed(evidence[channel]) + 0.2 * evidence[channel].mean())
-                course = np.interp(np.arange(slices), (np.arange(len(course)) + 0.5) * length, course / course.std())
+                course = np.interp(np.arange(frames), (np.arange(len(course)) + 0.5) * length, course / course.std())
                 movements.append((strength[mode], channel, course.astype(np.float32)))
-    strongest, change_slice, _ = max(steps, default=(0, None, 0))
+    strongest, change_frame, _ = max(steps, default=(0, None, 0))
     changed = [channel for size, _, channel in steps if size > 0.7 * strongest]
     clearest = sorted(movements, key=lambda each: -each[0])[: max(1, MOST_MOVING_PATHS // canceller.channels)]
-    return Findings(change_slice, changed, [(channel, course) for _, channel, course in clearest])
+    return Findings(change_frame, changed, [(channel, course) for _, channel, course in clearest])
 
 
 def changed_much(canceller: Canceller, recorded: Floats, resting: Floats, usable: Floats, findings: Findings) -> bool:
@@ -92,11 +92,11 @@ def changed_much(canceller: Canceller, recorded: Floats, resting: Floats, usable
 
     A bin counts only as far as both sides show it, so a player who comes in or drops out changes nothing.
     """
-    length = max(MOMENT_SLICES, -(-recorded.shape[2] // MOST_MOMENTS))
+    length = max(MOMENT_FRAMES, -(-recorded.shape[2] // MOST_MOMENTS))
     patterns, evidence = (
         each[findings.changed] for each in _all_patterns(canceller, recorded, resting, usable, length)
     )
-    sides = [0, (findings.change_slice or 0) // length]
+    sides = [0, (findings.change_frame or 0) // length]
     shown = np.add.reduceat(evidence, sides, axis=1) + 1e-9
     errors = np.add.reduceat(np.ascontiguousarray(patterns).view(np.complex64), sides, axis=1) / shown
     sizes = np.average(abs(errors[:, 0] - errors[:, 1]) ** 2, axis=1, weights=shown.min(axis=1))
@@ -117,13 +117,13 @@ def _patterns(
 ) -> tuple[Floats, Floats]:
     """Return one tile's patterns, (channels, moments, 2 * LANES), and how much each moment and bin could show."""
     cleaned = canceller.clean_tile(index, recorded, gains)
-    channels, slices = usable.shape
-    weights = aligned_zeros(channels, slices, LANES)
+    channels, frames = usable.shape
+    weights = aligned_zeros(channels, frames, LANES)
     for channel in range(channels):
         weigh(cleaned[channel], usable[channel], 1e-3, weights[channel])
     left = cleaned[:, PAST:-LEAD]
     residual, predicted = (part[:, :, 0] + 1j * part[:, :, 1] for part in (left, recorded - left))
-    kept = slices // length * length
+    kept = frames // length * length
 
     def by_moment(values: np.ndarray) -> np.ndarray:
         return np.asarray((values * weights)[:, :kept].reshape(channels, -1, length, LANES).sum(axis=2))

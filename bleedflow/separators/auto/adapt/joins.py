@@ -13,7 +13,7 @@ EDGE_REACH_S = 4.0
 
 
 def find_join(early: Stretch, late: Stretch, recording: Recording, within: range) -> int:
-    """Return the frame in `within` before which `early` leaves less of the tracks, and after which `late` does."""
+    """Return the sample in `within` before which `early` leaves less of the tracks, and after which `late` does."""
     step = round(STEP_S * recording.sample_rate)
     linear = [
         (Stretch(0, 0, stretch.model.with_suppression(np.zeros(recording.channels, np.float32))),)
@@ -32,7 +32,7 @@ def find_join(early: Stretch, late: Stretch, recording: Recording, within: range
 
 
 def recorder_edge(recording: Recording, span: range, within: range) -> int | None:
-    """Return the frame near `within` at which a track begins or ends for good, as one from a second recorder does."""
+    """Return the sample near `within` at which a track begins or ends for good, as one from a second recorder does."""
     step, reach = round(excerpts.STEP_S * recording.sample_rate), round(EDGE_REACH_S * recording.sample_rate)
     sounding = [np.flatnonzero(power) for power in excerpts.survey(recording) if power.any()]
     edges = [int(edge) * step for steps in sounding for edge in (steps[0] - 2, steps[-1] + 2)]

@@ -1,7 +1,7 @@
 """Undo a compressor or a fader ride while a track is cancelled.
 
 A track that was turned down by u(t) holds u times the bleed, and is a reference that is u times too quiet. One gain
-for each track and slice, r = 1 / u, mends the paths into it and out of it at once:
+for each track and frame, r = 1 / u, mends the paths into it and out of it at once:
 
     bleed[m] = canceller(r * x)[m] / r[m]
 """
@@ -13,20 +13,20 @@ from bleedflow.separators.auto.adapt import tracking
 from bleedflow.separators.auto.cancel.canceller import Canceller
 
 STEPS = 3
-REACH_SLICES = STEPS * tracking.STEP_SLICES
+REACH_FRAMES = STEPS * tracking.STEP_FRAMES
 PRIORS = (
-    (tracking.SLOW_SLICES, 5.0),
+    (tracking.SLOW_FRAMES, 5.0),
     (1, 30.0),
     (0, 60.0),
-)  # a reach in slices, and the evidence against so quick a change
+)  # a reach in frames, and the evidence against so quick a change
 LARGEST_STEP = 3.0
 AGREEMENT = 0.4  # the correlation between what the paths into a track and out of it say of its gain
-AGREEMENT_SLICES = 2  # to either side
+AGREEMENT_FRAMES = 2  # to either side
 LEAST_SPREAD = 0.1  # of the gain
 
 
 class Rides:
-    """Each channel's gain r, as `gains`, (channels, slices). `tiled` is kept multiplied by it."""
+    """Each channel's gain r, as `gains`, (channels, frames). `tiled` is kept multiplied by it."""
 
     def __init__(self, tiled: Floats) -> None:
         self.tiled = tiled
@@ -55,7 +55,7 @@ def find_rides(canceller: Canceller, tiled: Floats, gains: Floats, resting: Floa
 
 
 class _Sides:
-    """How far each fixed control's gain is off, times the `evidence` for that: (controls, slices)."""
+    """How far each fixed control's gain is off, times the `evidence` for that: (controls, frames)."""
 
     def __init__(self, canceller: Canceller, tiled: Floats, gains: Floats, resting: Floats) -> None:
         found, evidence = tracking.measure(canceller, tiled, gains)
@@ -71,10 +71,10 @@ class _Sides:
 
     def agreement(self, channel: int) -> float:
         """Return how well the paths into `channel` and out of it agree that its gain changes."""
-        down, into, up, out = (tracking.sum_around(each, AGREEMENT_SLICES) + 1e-6 for each in self.sums(channel))
+        down, into, up, out = (tracking.sum_around(each, AGREEMENT_FRAMES) + 1e-6 for each in self.sums(channel))
         weight = 1 / (1 / into + 1 / out + LEAST_SPREAD**2)
         (by_into, both), (_, by_out) = np.cov(-_log_step(down, into), _log_step(up, out), aweights=weight, ddof=0)
-        shown = both > LEAST_SPREAD**2 and both * weight.sum() > tracking.DOUBT * (AGREEMENT_SLICES + 1)
+        shown = both > LEAST_SPREAD**2 and both * weight.sum() > tracking.DOUBT * (AGREEMENT_FRAMES + 1)
         return float(shown * both / np.sqrt(by_into * by_out + 1e-12))
 
     def explain(self, channel: int, ride: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Follow each path's gain through time: edits, fader rides, compression and movement.
 
-A gain is one number for hundreds of bins, so it can be measured in every slice without taking the track's own sound
+A gain is one number for hundreds of bins, so it can be measured in every frame without taking the track's own sound
 for bleed. Each estimate depends only on the audio near it.
 """
 
@@ -14,33 +14,33 @@ from bleedflow.separators.auto.cancel.canceller import Canceller
 from bleedflow.separators.auto.cancel.filtering import compare_paths, weigh, working_copy
 
 STEPS = 3
-SLOW_SLICES = 8  # to either side
-STEP_SLICES = SLOW_SLICES + 4  # how far one step looks, but for the filters
-REACH_SLICES = STEPS * STEP_SLICES
+SLOW_FRAMES = 8  # to either side
+STEP_FRAMES = SLOW_FRAMES + 4  # how far one step looks, but for the filters
+REACH_FRAMES = STEPS * STEP_FRAMES
 PROBES = 24
 PROBED_BELOW_HZ = 8000
 DOUBT = 30.0  # a fixed path's gain stays exactly as it is until deviation^2 * evidence passes this
 LONE_DOUBT = 80.0  # and this, for one path alone: two sources that play alike can trade gain by chance
-RAISE_PRIOR = 10.0  # evidence per slice against turning a path up
-MOST_AGAINST = 15.0  # evidence that one slice can give of an overdub
-LEEWAY = 3.0  # times what either side of a slice shows alone: in a fade, the louder side shows too little
+RAISE_PRIOR = 10.0  # evidence per frame against turning a path up
+MOST_AGAINST = 15.0  # evidence that one frame can give of an overdub
+LEEWAY = 3.0  # times what either side of a frame shows alone: in a fade, the louder side shows too little
 GONE = 0.1  # a gain below this is an edit to nothing
 LARGEST_GAIN = 8.0
 MOVE_SMOOTHING = 4  # as `smoothed` takes it: about 150 ms
-MOVE_PRIOR = 2.0  # evidence per slice that a microphone is at its mean position
+MOVE_PRIOR = 2.0  # evidence per frame that a microphone is at its mean position
 GROUPS = 4  # sums are added in an order that does not depend on the number of cores
 
 
 def follow(canceller: Canceller, recorded: Floats, steps: int = STEPS) -> Floats:
-    """Return the gains, (controls, slices), that suit `recorded`, (tiles, channels, slices, 2, LANES)."""
+    """Return the gains, (controls, frames), that suit `recorded`, (tiles, channels, frames, 2, LANES)."""
     resting = canceller.resting_gains(recorded.shape[2])
     gains, changed = resting.copy(), np.ones(recorded.shape[2], bool)
-    back = STEP_SLICES + 2 * canceller.longest_filter_slices
+    back = STEP_FRAMES + 2 * canceller.longest_filter_frames
     for _ in range(steps):
         before = gains.copy()
         # An estimate can only change near a gain that did, so most of a song is measured once.
-        for run in _runs(changed, STEP_SLICES, back):
-            heard = slice(max(0, run.start - back), run.stop + STEP_SLICES)
+        for run in _runs(changed, STEP_FRAMES, back):
+            heard = slice(max(0, run.start - back), run.stop + STEP_FRAMES)
             measured = measure(canceller, recorded[:, :, heard], before[:, heard].copy())
             found = estimate(canceller, resting[:, heard], *measured)
             gains[:, run] = found[:, run.start - heard.start : run.stop - heard.start]
@@ -49,7 +49,7 @@ def follow(canceller: Canceller, recorded: Floats, steps: int = STEPS) -> Floats
 
 
 def measure(canceller: Canceller, recorded: Floats, gains: Floats) -> tuple[Floats, Floats]:
-    """Return `found` and `evidence`, each (controls, slices). The gain that fits a slice best is their ratio."""
+    """Return `found` and `evidence`, each (controls, frames). The gain that fits a frame best is their ratio."""
     count = max(1, int(np.count_nonzero(canceller.tile_hz[: len(recorded)] < PROBED_BELOW_HZ)))
     probes = sorted({round(number) - 1 for number in np.geomspace(1, count, PROBES)})
     missed, evidence, _ = control_sums(canceller, recorded, gains, probes)
@@ -79,13 +79,13 @@ def estimate(canceller: Canceller, resting: Floats, found: Floats, evidence: Flo
 
 
 def control_sums(canceller: Canceller, recorded: Floats, gains: Floats, tiles: list[int]) -> Floats:
-    """Return the sums that `compare_paths` makes for each control, over `tiles`: (3, controls, slices)."""
-    slices = recorded.shape[2]
-    ones, unity = np.ones(slices, np.float32), np.ones_like(gains)
+    """Return the sums that `compare_paths` makes for each control, over `tiles`: (3, controls, frames)."""
+    frames = recorded.shape[2]
+    ones, unity = np.ones(frames, np.float32), np.ones_like(gains)
 
     def add_up(group: list[int]) -> Floats:
         sums = np.zeros((3, *gains.shape), np.float32)
-        weights, scratch = aligned_zeros(slices, LANES), working_copy(1, slices)[0]
+        weights, scratch = aligned_zeros(frames, LANES), working_copy(1, frames)[0]
         for index in group:
             tile, cleaned = canceller.tiles[index], canceller.clean_tile(index, recorded[index], gains, 2)
             for target, paths in canceller.paths_into.items():
@@ -100,19 +100,19 @@ def control_sums(canceller: Canceller, recorded: Floats, gains: Floats, tiles: l
 
 
 def _overdubbed(against: Floats) -> Flags:
-    """Return where a channel was not in the room, (slices, channels), given each slice's evidence `against` that.
+    """Return where a channel was not in the room, (frames, channels), given each frame's evidence `against` that.
 
-    It is Viterbi's choice between two states, with a cost of `DOUBT` for each change, over the slices within reach.
+    It is Viterbi's choice between two states, with a cost of `DOUBT` for each change, over the frames within reach.
     """
     against = np.minimum(against, MOST_AGAINST)  # so that it takes more than one stroke
     before, after = np.full((2, *against.shape), -DOUBT, np.float32)
-    for _ in range(SLOW_SLICES):
+    for _ in range(SLOW_FRAMES):
         before[1:], after[:-1] = (before + against)[:-1].clip(-DOUBT, DOUBT), (after + against)[1:].clip(-DOUBT, DOUBT)
     return np.asarray(before + against + after > 0)
 
 
 def _runs(marked: Flags, ahead: int, back: int) -> list[slice]:
-    """Return runs that hold each slice that has a `marked` one within `ahead` or `back`. Close runs are joined."""
+    """Return runs that hold each frame that has a `marked` one within `ahead` or `back`. Close runs are joined."""
     places = np.flatnonzero(marked)
     groups = np.split(places, np.flatnonzero(np.diff(places) > 2 * (ahead + back)) + 1) if len(places) else []
     return [slice(max(0, group[0] - ahead), group[-1] + 1 + back) for group in groups]
@@ -123,7 +123,7 @@ def _adjusted(gain: Floats, found: Floats, evidence: Floats, doubt: float, sharp
 
     If `sharp`, it moves slowly only where both the past and the future call for it, so that an edit stays a step.
     """
-    for reach in (SLOW_SLICES, 1):
+    for reach in (SLOW_FRAMES, 1):
         missed, weight = sum_around(found - evidence * gain, reach), sum_around(evidence, reach)
         # A faint prediction may be the target's own sound, come back by way of the source. It must not be turned up.
         deviation = missed / (weight + np.where(missed > 0, np.float32(RAISE_PRIOR * (reach + 1)), np.float32(1e-9)))

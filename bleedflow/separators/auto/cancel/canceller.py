@@ -23,7 +23,7 @@ from bleedflow.separators.auto.cancel.tiles import from_tiles
 from bleedflow.separators.auto.checks import require, require_floats, require_indices
 
 OVERLAP = 4  # at 3, about 2 dB less bleed is cancelled; at 6, no more
-WINDOWS_FRAMES = tuple(2**power for power in range(10, 18))
+WINDOWS_SAMPLES = tuple(2**power for power in range(10, 18))
 MOST_ROUNDS = 8
 
 
@@ -84,7 +84,7 @@ class Canceller:
     """
 
     sample_rate: int
-    window_frames: int
+    window_samples: int
     channels: int
     target: Indices
     source: Indices
@@ -95,7 +95,7 @@ class Canceller:
 
     def __post_init__(self) -> None:
         paths = len(self.target)
-        require(self.window_frames in WINDOWS_FRAMES and self.sample_rate > 0, "the window")
+        require(self.window_samples in WINDOWS_SAMPLES and self.sample_rate > 0, "the window")
         require(0 < len(self.tiles) * LANES < self.stft.bins, "the number of tiles")
         require(self.label.shape == self.moves.shape == (paths,) and bool((self.label >= 0).all()), "the controls")
         require(self.rides is None or self.rides.shape == (self.channels,), "the number of channels")
@@ -112,13 +112,13 @@ class Canceller:
 
     @cached_property
     def stft(self) -> Stft:
-        return Stft(self.window_frames, self.window_frames // OVERLAP)
+        return Stft(self.window_samples, self.window_samples // OVERLAP)
 
     @cached_property
     def tile_hz(self) -> Floats:
         """The frequency in the middle of each tile."""
         return np.asarray(
-            (np.arange(len(self.tiles)) + 0.5) * LANES * self.sample_rate / self.window_frames, np.float32
+            (np.arange(len(self.tiles)) + 0.5) * LANES * self.sample_rate / self.window_samples, np.float32
         )
 
     @cached_property
@@ -141,12 +141,12 @@ class Canceller:
         return np.flatnonzero(() if self.rides is None else self.rides)
 
     @property
-    def longest_filter_slices(self) -> int:
+    def longest_filter_frames(self) -> int:
         return max((int(tile.taps.max(initial=0)) for tile in self.tiles), default=0)
 
-    def resting_gains(self, slices: int) -> Floats:
-        """Return the gains, (controls, slices), of a recording in which nothing was edited and nothing moves."""
-        return np.repeat(1 - self.moves[self.first_paths, None].astype(np.float32), slices, axis=1)
+    def resting_gains(self, frames: int) -> Floats:
+        """Return the gains, (controls, frames), of a recording in which nothing was edited and nothing moves."""
+        return np.repeat(1 - self.moves[self.first_paths, None].astype(np.float32), frames, axis=1)
 
     def with_paths(self, paths: Indices) -> Self:
         """Return a copy that holds these paths, in this order."""
@@ -163,23 +163,23 @@ class Canceller:
         """Return a copy that is a plain filter for these channels."""
         return replace(self, tiles=tuple(tile.with_fixed_gates(channels[self.target]) for tile in self.tiles))
 
-    def bleed(self, tiled: Floats, gains: Floats, rides: Floats, frames: int) -> Floats:
-        """Return the bleed, (channels, frames), in `tiled`, which is used up. It was multiplied by `rides`."""
+    def bleed(self, tiled: Floats, gains: Floats, rides: Floats, n_samples: int) -> Floats:
+        """Return the bleed, (channels, samples), in `tiled`, which is used up. It was multiplied by `rides`."""
 
         def keep_bleed(index: int) -> None:
             tiled[index] -= self.clean_tile(index, tiled[index], gains)[:, PAST:-LEAD]
             tiled[index, self.riding] /= rides[self.riding, :, None, None]
 
         def synthesise(channel: int) -> None:
-            bleed[channel] = from_tiles(tiled, channel, self.stft, frames)
+            bleed[channel] = from_tiles(tiled, channel, self.stft, n_samples)
 
         in_parallel(keep_bleed, range(len(tiled)))
-        bleed = np.zeros((self.channels, frames), np.float32)
+        bleed = np.zeros((self.channels, n_samples), np.float32)
         in_parallel(synthesise, self.paths_into)
         return bleed
 
     def clean_tile(self, index: int, recorded: Floats, gains: Floats, rounds: int | None = None) -> Floats:
-        """Return a working copy of one tile, (channels, slices, 2, LANES), after its own or the given `rounds`."""
+        """Return a working copy of one tile, (channels, frames, 2, LANES), after its own or the given `rounds`."""
         cleaned = working_copy(*recorded.shape[:2])
         cleaned[:, PAST:-LEAD] = recorded
         tile = self.tiles[index]
@@ -196,7 +196,7 @@ class Canceller:
         return self.source[paths], tile.filters[paths], taps[paths]
 
     def gated(self, channel: int, tile: Tile, recorded: Floats, cleaned: Floats, gains: Floats) -> Floats:
-        """Return the gain of each path into `channel`, (paths, slices): that of its control, times its gate."""
+        """Return the gain of each path into `channel`, (paths, frames): that of its control, times its gate."""
         paths = self.paths_into[channel]
         by_path: Floats = gains[self.control_of_path[paths]]
         if tile.leftover is not None:

@@ -1,7 +1,7 @@
 """Kernels that run the canceller's filters over one tile.
 
-A tile's working copy, `cleaned`, is (channels, PAST + slices + LEAD, 2, LANES). Tap k of a filter multiplies the source
-`k - LEAD` slices back. Filters are (paths, taps, 2, LANES), and are used in groups of `TAP_GROUP` taps.
+A tile's working copy, `cleaned`, is (channels, PAST + frames + LEAD, 2, LANES). Tap k of a filter multiplies the source
+`k - LEAD` frames back. Filters are (paths, taps, 2, LANES), and are used in groups of `TAP_GROUP` taps.
 """
 
 import numpy as np
@@ -15,14 +15,14 @@ TAP_GROUP = 4  # as many as fit in registers
 PAST = 32  # and so the most taps that a filter can have
 
 
-def working_copy(channels: int, slices: int) -> Floats:
+def working_copy(channels: int, frames: int) -> Floats:
     """Return an empty `cleaned`."""
-    return aligned_zeros(channels, PAST + slices + LEAD, 2, LANES)
+    return aligned_zeros(channels, PAST + frames + LEAD, 2, LANES)
 
 
 @ordered_kernel
 def subtract(residual: Floats, source: Floats, filter_: Floats, taps: int, gain: Floats) -> None:
-    """Take `source`, through `filter_` and times each slice's `gain`, out of `residual`."""
+    """Take `source`, through `filter_` and times each frame's `gain`, out of `residual`."""
     for k in range(0, taps, TAP_GROUP):
         h0, h1, h2, h3 = load(filter_, k), load(filter_, k + 1), load(filter_, k + 2), load(filter_, k + 3)
         now = PAST + LEAD - k
@@ -48,22 +48,22 @@ def clean_channel(
 
 @ordered_kernel
 def weigh(residual: Floats, usable: Floats, floor_share: float, weights: Floats) -> None:
-    """Set `weights` to 1 / (2 * power over 3 bins by 3 slices): a track's quiet moments teach the most.
+    """Set `weights` to 1 / (2 * power over 3 bins by 3 frames): a track's quiet moments teach the most.
 
     The power counts as at least `floor_share` of the bin's mean, so that no single moment decides a filter.
     """
-    slices = len(usable)
+    frames = len(usable)
     mean = before = real_lanes(0)
     now = inner(load(residual, PAST), load(residual, PAST))
-    for t in range(slices):
+    for t in range(frames):
         after = inner(load(residual, PAST + t + 1), load(residual, PAST + t + 1))
         summed = before + now + after
         local = (summed + neighbours(summed)) * (2 / 9)
         store(weights, t, local)
         mean += local
         before, now = now, after
-    floor = mean * (floor_share / slices) + np.float32(1e-9)
-    for t in range(slices):
+    floor = mean * (floor_share / frames) + np.float32(1e-9)
+    for t in range(frames):
         store(weights, t, usable[t] / (load(weights, t) + floor))
 
 
@@ -80,7 +80,7 @@ def compare_paths(
     scratch: Floats,
     sums: Floats,
 ) -> None:
-    """Add to `sums[:, control]`, slice by slice, three figures on what that control's paths predict at `gains`.
+    """Add to `sums[:, control]`, frame by frame, three figures on what that control's paths predict at `gains`.
 
     They are its weighted correlation with `cleaned[target]`, its weighted energy and its plain energy. `scratch` is one
     channel of a working copy, and is zero before and after.

@@ -24,19 +24,19 @@ GROW_ABOVE = 0.3  # a filter grows while the data, not the prior, decide its las
 SHRINK_BELOW = 0.08  # and shrinks while they decide its last few taps no further than this
 
 # A track can be predicted from its own leak into another track, and so cancel itself. These four guard against that.
-RIDGE = 0.04  # per slice: as much evidence as such a leak gives at -11 dB
+RIDGE = 0.04  # per frame: as much evidence as such a leak gives at -11 dB
 RETURN_RIDGE = 2.0  # and more, for each unit of energy in the filter of the opposite path
 LEAST_EVIDENCE = 0.2  # of those ridges: a bin with less gets no filter
 CEILING = (10.0, 100.0)  # times its path's usual energy, and between them 1: a bin with more is the target's own note
 
-HALF_STRETCH_SLICES = 64  # the two halves of the time take turns so often that even a short solo is in both
+HALF_STRETCH_FRAMES = 64  # the two halves of the time take turns so often that even a short solo is in both
 HELD_UP = (0.2, 0.5)  # trust rises as this share of a filter's prediction comes true on the other half of the time
 BAND_WIDTH = 0.18  # in log frequency
 FEWEST_BANDS = 3  # shared hum is not bleed
 
 
 class Fitter:
-    """A canceller in the making, for `recorded`, (tiles, channels, slices, 2, LANES), of levelled channels.
+    """A canceller in the making, for `recorded`, (tiles, channels, frames, 2, LANES), of levelled channels.
 
     `prior`, `tally`, `held`, `trust` and `age` are indexed by tile, then by path. `resting` holds each control's gain
     where nothing was edited, and `gains` what it is now taken to be.
@@ -45,16 +45,16 @@ class Fitter:
     def __init__(self, blank: Canceller, recorded: Floats, usable: Floats, ambient: Flags, *, gated: bool) -> None:
         self.recorded, self.usable, self.ambient = recorded, usable, ambient
         self.efforts = [effort_at(hertz, len(blank.target)) for hertz in blank.tile_hz]
-        tiles, paths, slices = len(recorded), len(blank.target), recorded.shape[2]
+        tiles, paths, frames = len(recorded), len(blank.target), recorded.shape[2]
         self.canceller = replace(blank, tiles=tuple(_blank_tile(paths, effort, gated) for effort in self.efforts))
-        self.gains = self.resting = blank.resting_gains(slices)
+        self.gains = self.resting = blank.resting_gains(frames)
         most_taps = self.efforts[0].most_taps
         self.prior: Floats = np.full((tiles, paths, most_taps), FIRST_PRIOR, np.float32)
         self.tally: Floats = np.zeros((tiles, paths, 2, most_taps), np.float32)
         self.held: Floats = np.zeros((tiles, paths, 2), np.float32)
         self.trust: Floats = np.ones((tiles, paths), np.float32)
         self.age: Indices = np.zeros((tiles, paths), np.intp)  # in sweeps
-        self.lateness_db = lateness_db(recorded, blank.sample_rate / blank.window_frames)
+        self.lateness_db = lateness_db(recorded, blank.sample_rate / blank.window_samples)
         self.leftovers = LeftoverFit(at_frequencies(self.lateness_db, blank.tile_hz))
         self.pitch = np.log(blank.tile_hz + ERB_CORNER_HZ)
 
@@ -131,21 +131,21 @@ class Fitter:
         return np.where((self.age.max(axis=0) > 1) & (median > 0), median, np.nan).astype(np.float32)
 
     def _refit(self, index: int, number: int, ceiling: Floats, in_use: Floats) -> None:
-        canceller, recorded, slices = self.canceller, self.recorded[index], self.gains.shape[1]
+        canceller, recorded, frames = self.canceller, self.recorded[index], self.gains.shape[1]
         tile, age = canceller.tiles[index], int(self.age[index].max())
         strength = np.zeros((canceller.channels, canceller.channels), np.float32)
         energy = self.tally[index, :, 0].sum(axis=1) / LANES * self.trust[index] * in_use
         np.add.at(strength, (canceller.target, canceller.source), energy)
         returned = np.minimum(strength[canceller.source, canceller.target, None], 1)
-        taught = np.maximum(self.usable.sum(axis=1), slices / 4)[canceller.target]  # silence gives no such evidence
+        taught = np.maximum(self.usable.sum(axis=1), frames / 4)[canceller.target]  # silence gives no such evidence
         own_leak = (RIDGE + RETURN_RIDGE * returned) * (taught * in_use)[:, None]
         ridge = own_leak + 1 / self.prior[index]
         trust = np.repeat(self.trust[index, :, None, None], LANES, axis=2)
         if number < AMBIENT_FROM_SWEEP:
             trust[self.ambient[canceller.source]] = 0
         trust[..., : 2 * (index == 0)] = 0  # DC is left as it is
-        stretches = max(6, slices // HALF_STRETCH_SLICES)
-        cuts = np.arange(stretches + 1) * slices // stretches
+        stretches = max(6, frames // HALF_STRETCH_FRAMES)
+        cuts = np.arange(stretches + 1) * frames // stretches
         reweighings, passes = (1, self.efforts[index].passes) if age else (3, 1)
 
         # The last round of cleaning is the one that is fitted, so in the end the fit sees what applying it will see.
@@ -217,7 +217,7 @@ def _resize(tile: Tile, decided: Floats, *, may_shrink: bool, may_grow: bool) ->
 
 
 def blank_canceller(
-    recorded: Floats, pairs: Flags, routing: Routing, sample_rate: int, window_frames: int
+    recorded: Floats, pairs: Flags, routing: Routing, sample_rate: int, window_samples: int
 ) -> Canceller:
     """Return a canceller with no filters yet, and a fixed path for each of `pairs`, the likeliest sources first."""
     level = np.log(np.einsum("fctpl,fctpl->ct", recorded[::4], recorded[::4]) + 1e-3)
@@ -231,5 +231,5 @@ def blank_canceller(
     empty = Tile(np.zeros((len(order), 0, 2, LANES), np.float32), np.zeros(len(order), np.intp), 0)
     paths = target[order], source[order], label[order], np.zeros(len(order), bool)
     return Canceller(
-        sample_rate, window_frames, len(pairs), *paths, (empty,) * len(recorded), np.zeros(len(pairs), bool)
+        sample_rate, window_samples, len(pairs), *paths, (empty,) * len(recorded), np.zeros(len(pairs), bool)
     )

@@ -1,7 +1,7 @@
 """Keep a track's own sound from coming back to it through its references.
 
 A snare reaches the overhead partly by no fixed filter, so some snare is left in the cleaned overhead. Subtracting that
-overhead would put it into the snare. So a path is used, in each tile and slice, only by the share of its source that
+overhead would put it into the snare. So a path is used, in each tile and frame, only by the share of its source that
 is not such leftover, which is Wiener's gain:
 
     gate[m, n](t) = max(0, 1 - leftover[m, n] * P[m](t) / P[n](t))
@@ -16,7 +16,7 @@ from bleedflow.dsp.compiled import ordered_kernel
 from bleedflow.dsp.lanes import inner, load, total
 from bleedflow.separators.auto.cancel.filtering import LEAD, PAST
 
-DECAY = 0.5  # of the recent power in a slice, as in a room with a reverberation time of 0.9 s
+DECAY = 0.5  # of the recent power in a frame, as in a room with a reverberation time of 0.9 s
 MARGIN = 8.0  # the fit finds the lower edge of the leftover, and a gate must close at its upper edge
 FOLLOWS = (0.4, 0.7)  # the correlation of two cleaned levels, from that of players in time to that of one sound
 AROUND_TILES = 4
@@ -25,7 +25,7 @@ LATER_DB = (0.0, 2.0)  # as `lateness_db` gives it
 
 @ordered_kernel
 def recent_power(spectra: Floats) -> Floats:
-    """Return the power of (slices, 2, LANES), with a tail that falls by `DECAY`."""
+    """Return the power of (frames, 2, LANES), with a tail that falls by `DECAY`."""
     power, rung = np.empty(len(spectra), np.float32), np.float32(0)
     for t in range(len(spectra)):
         rung = np.float32(DECAY) * rung + total(inner(load(spectra, t), load(spectra, t))) + np.float32(1e-12)
@@ -37,7 +37,7 @@ def recent_power(spectra: Floats) -> Floats:
 def apply_gates(
     recorded: Floats, cleaned: Floats, source: Indices, taps: Indices, leftover: Floats, gains: Floats
 ) -> None:
-    """Multiply `gains`, (paths, slices), by the gate of each path into the channel whose tile is `recorded`."""
+    """Multiply `gains`, (paths, frames), by the gate of each path into the channel whose tile is `recorded`."""
     own = recent_power(recorded)
     for p in range(len(source)):
         if taps[p] > 0 and leftover[p] > 0:
@@ -61,7 +61,7 @@ class LeftoverFit:
         """Return how much of channel m's power is left in the cleaned channel n, and the share of n's energy that
         then passes the gate. Each is (channels, channels).
 
-        The first is the harmonic mean of their ratio over m's loud slices, which n's own moments do not raise.
+        The first is the harmonic mean of their ratio over m's loud frames, which n's own moments do not raise.
         Levels alone cannot say which way a sound leaked, so it counts only where n hears later than m. And n's
         level must follow m's in the tiles around too, which it does not for two players who share a note.
         """

@@ -7,7 +7,7 @@ from bleedflow.dsp.compiled import ordered_kernel
 from bleedflow.dsp.lanes import LANES, larger, load, real_lanes, smaller, store
 from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, subtract, weigh
 from bleedflow.separators.auto.cancel.regression import (
-    CHUNK_SLICES,
+    CHUNK_FRAMES,
     correlations,
     gram_matrices,
     hold_out,
@@ -44,7 +44,7 @@ def refit_paths(
     """
     paths, most = filters.shape[:2]
     weights = np.empty((len(usable), LANES), np.float32)
-    scratch = np.empty((2, PAST + CHUNK_SLICES, 2, LANES), np.float32)
+    scratch = np.empty((2, PAST + CHUNK_FRAMES, 2, LANES), np.float32)
     cross = np.empty((2, most, 2, LANES), np.float32)
     gram = np.empty((paths, 2, most, most, 2, LANES), np.float32)
     inverse = np.empty((paths + 1, most, most, 2, LANES), np.float32)

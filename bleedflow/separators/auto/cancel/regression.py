@@ -22,7 +22,7 @@ from bleedflow.dsp.lanes import (
 )
 from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, TAP_GROUP
 
-CHUNK_SLICES = 96  # the lag products of so many slices stay in the first-level cache
+CHUNK_FRAMES = 96  # the lag products of so many frames stay in the first-level cache
 LOADING = 3e-5  # on the diagonal, against rounding in float32
 
 
@@ -40,8 +40,8 @@ def gram_matrices(
     products = scratch[0]
     for stretch in range(len(cuts) - 1):
         half = stretch % 2
-        for first in range(cuts[stretch], cuts[stretch + 1], CHUNK_SLICES):
-            count = min(CHUNK_SLICES, cuts[stretch + 1] - first)
+        for first in range(cuts[stretch], cuts[stretch + 1], CHUNK_FRAMES):
+            count = min(CHUNK_FRAMES, cuts[stretch + 1] - first)
             for t in range(count):
                 store(weighted, t, load(weights, first + t) * (gain[first + t] * gain[first + t]))
             for lag in range(taps):

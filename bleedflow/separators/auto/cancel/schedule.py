@@ -38,11 +38,11 @@ class Effort:
         """Return `floor_share`, as `weigh` takes it."""
         return _FIRST_WEIGHT_FLOORS[sweep] if sweep < len(_FIRST_WEIGHT_FLOORS) else self.last_weight_floor
 
-    def before_long_sample(self) -> Self:
+    def before_long_excerpts(self) -> Self:
         """Return the effort on a sample that a long one will follow."""
         return replace(self, late_sweeps=self.long_sweeps // 2) if self.long_sweeps else self
 
-    def on_long_sample(self) -> Self:
+    def on_long_excerpts(self) -> Self:
         return replace(self, late_sweeps=self.long_sweeps)
 
 

@@ -1,4 +1,4 @@
-"""Spectrograms cut into tiles of sixteen bins, so that all the frames of all the channels of a tile stay in cache."""
+"""Spectrograms cut into tiles of sixteen bins, so that all the samples of all the channels of a tile stay in cache."""
 
 import numpy as np
 
@@ -16,8 +16,8 @@ def tile_count(stft: Stft, sample_rate: int) -> int:
 
 
 def to_tiles(samples: Floats, stft: Stft, tiles: int, scale: Floats | None = None) -> Floats:
-    """Turn (channels, frames), each multiplied by its `scale`, into (tiles, channels, slices, 2, LANES)."""
-    tiled = aligned_zeros(tiles, len(samples), stft.slices(samples.shape[1]), 2, LANES)
+    """Turn (channels, samples), each multiplied by its `scale`, into (tiles, channels, frames, 2, LANES)."""
+    tiled = aligned_zeros(tiles, len(samples), stft.frames(samples.shape[1]), 2, LANES)
 
     def transform(channel: int) -> None:
         _scatter(stft.analyse(samples[channel] if scale is None else samples[channel] * scale[channel]), tiled, channel)
@@ -26,16 +26,16 @@ def to_tiles(samples: Floats, stft: Stft, tiles: int, scale: Floats | None = Non
     return tiled
 
 
-def from_tiles(tiled: Floats, channel: int, stft: Stft, frames: int) -> Floats:
+def from_tiles(tiled: Floats, channel: int, stft: Stft, n_samples: int) -> Floats:
     """Return the samples of one channel."""
     spectra = np.zeros((tiled.shape[2], stft.bins), np.complex64)
     _gather(tiled, channel, spectra)
-    return stft.synthesise(spectra, frames)
+    return stft.synthesise(spectra, n_samples)
 
 
 @kernel
 def _scatter(spectra: Complexes, tiled: Floats, channel: int) -> None:
-    for first in range(0, len(spectra), 16):  # a few slices at a time, so that both sides stay in cache
+    for first in range(0, len(spectra), 16):  # a few frames at a time, so that both sides stay in cache
         for tile in range(len(tiled)):
             for t in range(first, min(first + 16, len(spectra))):
                 for lane in range(LANES):

@@ -12,18 +12,18 @@ from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.separators.auto.bands import BANDS, blurred
 from bleedflow.separators.auto.suppress.power_fit import fit_amounts
 
-MOST_SLICES = 1600
+MOST_FRAMES = 1600
 BLIND_ROUNDS, BLIND_ITERATIONS, ITERATIONS = 6, 3, 12
-FIRST_QUANTILE = 0.2  # the blind fit starts below all but this share of the slices
+FIRST_QUANTILE = 0.2  # the blind fit starts below all but this share of the frames
 OWN_ABOVE = 1.3  # what lies so far above the model over several bands is taken for the channel's own sound
 
 
 class BleedFit:
-    """The regression of `seen` on `basis`, all band arrays, over some of the `usable` slices."""
+    """The regression of `seen` on `basis`, all band arrays, over some of the `usable` frames."""
 
     def __init__(self, seen: Floats, basis: list[Floats], usable: Flags) -> None:
         chosen = np.flatnonzero(usable)
-        self.used: Indices = chosen[np.linspace(0, len(chosen) - 1, min(len(chosen), MOST_SLICES)).astype(np.intp)]
+        self.used: Indices = chosen[np.linspace(0, len(chosen) - 1, min(len(chosen), MOST_FRAMES)).astype(np.intp)]
         self.seen = seen[self.used] + np.float32(1e-12)
         self.terms = aligned_zeros(BANDS // LANES, len(self.used), len(basis) + 1, LANES)
         self.terms[:, :, -1] = 1

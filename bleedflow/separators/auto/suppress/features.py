@@ -12,9 +12,9 @@ from bleedflow.separators.auto.suppress.terms import TERMS_IN_VERSION, TERMS_VER
 
 TERMS = TERMS_IN_VERSION[TERMS_VERSION]
 CELL_FEATURES, SONG_FEATURES = 32, 28
-RING_SLICES = 256  # 3 s: a tom's ring
-REACH_SLICES = RING_SLICES + 8
-LASTING_SLICES = 8  # a tenth of a second
+RING_FRAMES = 256  # 3 s: a tom's ring
+REACH_FRAMES = RING_FRAMES + 8
+LASTING_FRAMES = 8  # a tenth of a second
 CLEAR = 10.0  # so far above the bleed, a sound is surely the channel's own
 TINY = np.float32(1e-12)
 
@@ -28,8 +28,8 @@ class Heard:
     terms: Floats
 
     @classmethod
-    def blank(cls, ear: Ear, channels: int, slices: int) -> Self:
-        return cls(ear, *(np.empty((channels, count, slices, BANDS), np.float32) for count in (len(Row), TERMS + 1)))
+    def blank(cls, ear: Ear, channels: int, frames: int) -> Self:
+        return cls(ear, *(np.empty((channels, count, frames, BANDS), np.float32) for count in (len(Row), TERMS + 1)))
 
     def set(self, channel: int, rows: Floats) -> None:
         self.rows[channel] = rows
@@ -96,16 +96,16 @@ def expect(heard: Heard, leaks: Leaks) -> Expected:
 
 
 def cell_features(heard: Heard, leaks: Leaks, expected: Expected) -> Floats:
-    """Return what is known of each slice and band: (CELL_FEATURES, slices, BANDS)."""
+    """Return what is known of each frame and band: (CELL_FEATURES, frames, BANDS)."""
     rows, widths, loud = heard.rows[leaks.channel], heard.ear.widths, leaks.loud[-1]
     left, removed, related = rows[Row.LEFT] + TINY, rows[Row.REMOVED] + TINY, rows[Row.RELATED]
     blind_steady, steady = leaks.steady + TINY
     model = expected.bleed + steady
-    steadier, loudest, earlier = smoothed(left), leaks.loudest, _before(left, LASTING_SLICES // 2)
+    steadier, loudest, earlier = smoothed(left), leaks.loudest, _before(left, LASTING_FRAMES // 2)
     in_all, others_in_all = _in_all(left, widths), _in_all(expected.others_in_all, widths) + TINY
     # A ring is known by the bleed's model, and without it, by a moment in which the channel was near its loudest.
-    ring = _lingering(np.maximum(left - CLEAR * model, 0), steadier, 0.96, RING_SLICES // 4)
-    loud_ring = _lingering(steadier * np.minimum(6 * in_all / loudest, 1) ** 2, steadier, 0.985, RING_SLICES)
+    ring = _lingering(np.maximum(left - CLEAR * model, 0), steadier, 0.96, RING_FRAMES // 4)
+    loud_ring = _lingering(steadier * np.minimum(6 * in_all / loudest, 1) ** 2, steadier, 0.985, RING_FRAMES)
     ratios = (
         (left, expected.blind + blind_steady),
         (left, model),
@@ -118,7 +118,7 @@ def cell_features(heard: Heard, leaks: Leaks, expected: Expected) -> Floats:
         (model, loud / 3000),
         (left, _before(left)),
         (model, _before(model)),
-        (left, _lingering(left, None, 0.93, RING_SLICES // 8) / 4),
+        (left, _lingering(left, None, 0.93, RING_FRAMES // 8) / 4),
         (left, expected.others * loud + TINY),
         (left, expected.others_in_all * (loud * widths).sum() + TINY),
         (ring + 0.01 * model, model),
@@ -126,10 +126,10 @@ def cell_features(heard: Heard, leaks: Leaks, expected: Expected) -> Floats:
         (in_all, _in_all(model, widths)),
         (loud_ring + 0.001 * steadier, steadier / 30),
         (in_all, loudest / 100),
-        (_lingering(in_all, None, 0.98, RING_SLICES), loudest / 10),
+        (_lingering(in_all, None, 0.98, RING_FRAMES), loudest / 10),
         (in_all, _in_all(removed, widths)),
         (in_all / loudest, others_in_all),
-        (_lingering(in_all / loudest, None, 0.97, RING_SLICES), _lingering(others_in_all, None, 0.97, RING_SLICES)),
+        (_lingering(in_all / loudest, None, 0.97, RING_FRAMES), _lingering(others_in_all, None, 0.97, RING_FRAMES)),
         (steadier, ringing(removed, 4, 16)),
         (np.minimum(left, earlier) / np.maximum(left, earlier) + 0.001, 0.3),
         (rows[Row.PEAKY] ** 2 + TINY, 2),
@@ -149,7 +149,7 @@ def cell_features(heard: Heard, leaks: Leaks, expected: Expected) -> Floats:
 
 
 def song_features(heard: Heard, leaks: Leaks, expected: Expected, used: Indices, own: Floats | None) -> Floats:
-    """Return what the `used` slices say of each band: (SONG_FEATURES, BANDS). `own` is as `BleedFit.beside` took it."""
+    """Return what the `used` frames say of each band: (SONG_FEATURES, BANDS). `own` is as `BleedFit.beside` took it."""
     rows, loud = heard.rows[leaks.channel], leaks.loud[-1]
     left, removed, related, late = rows[: Row.PEAKY, used]
     left, some = left + TINY, Expected(*(each[used] for each in expected))
@@ -169,7 +169,7 @@ def song_features(heard: Heard, leaks: Leaks, expected: Expected, used: Indices,
         return np.asarray(power.sum(axis=0) / (whole.sum(axis=0) + TINY))
 
     def lasting(power: Floats) -> Floats:
-        return share(np.minimum(power[used], power[np.maximum(used - LASTING_SLICES, 0)]), power[used])
+        return share(np.minimum(power[used], power[np.maximum(used - LASTING_FRAMES, 0)]), power[used])
 
     features = (
         np.log(heard.ear.band_hz / 1500 + 0.03) / 2,
@@ -207,15 +207,15 @@ def _level(ratio: Floats, out: Floats | None = None) -> Floats:
 
 
 def _in_all(power: Floats, widths: Floats) -> Floats:
-    """Return the energy in all bands: (slices, 1)."""
+    """Return the energy in all bands: (frames, 1)."""
     return np.asarray((power * widths).sum(axis=1, keepdims=True))
 
 
-def _before(values: Floats, slices: int = 1) -> Floats:
-    return np.asarray(values[np.maximum(np.arange(len(values)) - slices, 0)])
+def _before(values: Floats, frames: int = 1) -> Floats:
+    return np.asarray(values[np.maximum(np.arange(len(values)) - frames, 0)])
 
 
-def _lingering(start: Floats, limit: Floats | None, decay: float, reach_slices: int) -> Floats:
+def _lingering(start: Floats, limit: Floats | None, decay: float, reach_frames: int) -> Floats:
     """As `lingering`. With no `limit` it is a peak meter."""
     limit = np.full_like(start, np.inf) if limit is None else limit
-    return lingering(start, limit, np.full(1, decay, np.float32), reach_slices)
+    return lingering(start, limit, np.full(1, decay, np.float32), reach_frames)

@@ -21,13 +21,13 @@ from bleedflow.separators.base import Routing
 LOUD_PERCENTILE, QUIET_PERCENTILE = 99.5, 1.0
 QUIET_SMOOTHING = 16  # as `smoothed` takes it: about 80 ms
 FLOOR_RISE = 1.5  # a steady noise's mean over its quietest moments
-FEWEST_SLICES = 64
+FEWEST_FRAMES = 64
 LATER_DB = 1.5  # as `lateness_db` gives it: how uncertain it is
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """A channel's `leaks`, and the network's input for the sample."""
+    """A channel's `leaks`, and the network's input for the excerpts."""
 
     leaks: Leaks
     cells: Floats
@@ -38,7 +38,7 @@ class View:
 def fit_masks(
     heard: Heard, cleans: Flags, routing: Routing, lateness_db: Floats, usable: Flags
 ) -> tuple[LearnedMask, ...]:
-    """Return a mask for each channel that `cleans` marks, from its `usable` slices, with the newest weights."""
+    """Return a mask for each channel that `cleans` marks, from its `usable` frames, with the newest weights."""
     loud, version = loudest(heard), WEIGHTS_VERSIONS[-1]
 
     def fit(channel: int) -> LearnedMask:
@@ -49,7 +49,7 @@ def fit_masks(
             view = MaskFit(heard, channel, without, lateness_db, loud, usable[channel]).second(shipped(version))
         return LearnedMask(view.leaks, view.song, version, view.drum)
 
-    return tuple(in_parallel(fit, np.flatnonzero(cleans & (usable.sum(axis=1) >= FEWEST_SLICES)).tolist()))
+    return tuple(in_parallel(fit, np.flatnonzero(cleans & (usable.sum(axis=1) >= FEWEST_FRAMES)).tolist()))
 
 
 def _overheads_explain_it(heard: Heard, view: View, network: Network) -> bool:
@@ -70,7 +70,7 @@ def loudest(heard: Heard) -> Floats:
 
 
 class MaskFit:
-    """The two rounds for `channel`. `loud` comes from `loudest`, and `usable` marks the slices to learn from."""
+    """The two rounds for `channel`. `loud` comes from `loudest`, and `usable` marks the frames to learn from."""
 
     def __init__(
         self, heard: Heard, channel: int, routing: Routing, lateness_db: Floats, loud: Floats, usable: Flags

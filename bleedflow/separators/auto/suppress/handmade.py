@@ -14,15 +14,15 @@ from bleedflow.separators.auto.suppress.features import Heard
 from bleedflow.separators.auto.suppress.hearing import Row
 from bleedflow.separators.auto.suppress.terms import predict, terms_of
 
-RING_SLICES = 256  # 3 s: a tom's ring
-AHEAD_SLICES = sustain.REACH_SLICES + 8
-REACH_SLICES = RING_SLICES + 8
+RING_FRAMES = 256  # 3 s: a tom's ring
+AHEAD_FRAMES = sustain.REACH_FRAMES + 8
+REACH_FRAMES = RING_FRAMES + 8
 OVERSUBTRACTION = (8.0, 1.5)  # where the track's own sound is absent from the nearby bands, and where it is present
 AT_REST = (4.0, 0.7)  # times this: where it is absent from all bands, and where it is present in some
 GAIN_FLOOR = 0.02
 SURE_SHARE = 0.5  # of the loudest bleed that was heard in a pause
 COVER = 1.2  # as `OVERSUBTRACTION`, for a sustained sound
-PLAYING_SLICES = 3.0  # so gradually does the rule for a sustained sound take over
+PLAYING_FRAMES = 3.0  # so gradually does the rule for a sustained sound take over
 
 # Where a track's own sound is seldom far above the bleed, less is asked before a sound is taken for its own.
 CONTRAST_DB = (15.0, 30.0)
@@ -49,7 +49,7 @@ class Mask:
     doubt : ndarray, shape (BANDS,)
         The spread of `excess` in those pauses.
     noise, decay : ndarray, shape (BANDS,)
-        The steady noise floor, and the factor by which the track's own sound dies away in a slice.
+        The steady noise floor, and the factor by which the track's own sound dies away in a frame.
     colour : ndarray, shape (bins,)
         The bleed's power in each bin, against its band's.
     contrast_db : float
@@ -95,7 +95,7 @@ class Mask:
         # What was clearly the track's own sound is let ring, even once it has sunk into the bleed.
         steady = smoothed(power, 2)
         clear = steady * playing * np.clip(steady / (clear_above * smoothed(expected, 2)) - 0.5, 0, 1)
-        ring = lingering(clear, steady, self.decay, RING_SLICES)
+        ring = lingering(clear, steady, self.decay, RING_FRAMES)
         if self.loudest is not None:
             # A source far louder than it ever was in a pause is only extrapolated, which must not cost the ring.
             limit = SURE_SHARE * self.loudest
@@ -103,7 +103,7 @@ class Mask:
         ring_share = ring / (ring + bleed + self.noise)
 
         bleed = bleed * (self.trust * np.float32(strength)) + np.float32(1e-20)
-        sustained = sustain.held(np.repeat(playing, LANES, axis=1), PLAYING_SLICES)[:, 0] * np.float32(self.sustain)
+        sustained = sustain.held(np.repeat(playing, LANES, axis=1), PLAYING_FRAMES)[:, 0] * np.float32(self.sustain)
         covered = COVER * bleed / sustain.own_power(power, COVER * bleed) if sustained.any() else bleed
 
         bleed = smoothed(bleed)
@@ -146,17 +146,17 @@ def keep_bleed(
 ) -> None:
     """Multiply `spectra` by 1 - gain. Bins past the last of `band` become zero.
 
-    The gain is 1 - threshold / local power or, as far as a slice is `sustained`, Wiener's for bleed that is `covered`
+    The gain is 1 - threshold / local power or, as far as a frame is `sustained`, Wiener's for bleed that is `covered`
     times the own sound. It is at least `least`, and enough to leave the noise floor as loud as it was.
     """
-    slices, bins = len(spectra), len(band)
-    power = np.empty((slices, bins), np.float32)
-    for t in range(slices):
+    frames, bins = len(spectra), len(band)
+    power = np.empty((frames, bins), np.float32)
+    for t in range(frames):
         for f in range(bins):
             power[t, f] = (spectra[t, f].real ** 2 + spectra[t, f].imag ** 2) / colour[f]
     summed = np.empty(bins + 2, np.float32)
-    for t in range(slices):
-        before, after = max(t - 1, 0), min(t + 1, slices - 1)
+    for t in range(frames):
+        before, after = max(t - 1, 0), min(t + 1, frames - 1)
         for f in range(bins):
             summed[f + 1] = power[before, f] + power[after, f] + np.float32(2) * power[t, f]
         summed[0], summed[bins + 1] = summed[1], summed[bins]

@@ -32,11 +32,11 @@ class Ear:
     """The short window and the bands that go with a canceller's window."""
 
     sample_rate: int
-    canceller_frames: int
+    canceller_samples: int
 
     @cached_property
     def stft(self) -> Stft:
-        size = self.canceller_frames // SHORT_WINDOWS
+        size = self.canceller_samples // SHORT_WINDOWS
         return Stft(size, size // SHORT_OVERLAP)
 
     @cached_property
@@ -53,7 +53,7 @@ class Ear:
         return np.asarray((self.edges[:-1] + self.widths / 2) * self.sample_rate / self.stft.size, np.float32)
 
     def hear(self, levelled: Floats, bleed: Floats, *, mend_edits: bool = True) -> tuple[Floats, Complexes]:
-        """Return one channel's rows, (rows, slices, BANDS), and the spectra of Y.
+        """Return one channel's rows, (rows, frames, BANDS), and the spectra of Y.
 
         With `mend_edits`, what was predicted but is not in the track is first taken back from `bleed`, in place.
         """
@@ -67,7 +67,7 @@ class Ear:
         return rows, left
 
     def _absent(self, rows: Floats) -> Floats:
-        """Return the share of the predicted bleed that is missing from each slice, as at an edit: (slices, 1).
+        """Return the share of the predicted bleed that is missing from each frame, as at an edit: (frames, 1).
 
         Subtracting what is not there leaves its negative, so the residual is then related to the prediction by -1.
         """

@@ -23,8 +23,8 @@ from bleedflow.separators.auto.suppress.features import (
 from bleedflow.separators.auto.suppress.hearing import Row
 from bleedflow.separators.auto.suppress.ring import Drum
 
-AHEAD_SLICES = network.REACH_SLICES + ring.AHEAD_SLICES
-REACH_SLICES = network.REACH_SLICES + features.REACH_SLICES
+AHEAD_FRAMES = network.REACH_FRAMES + ring.AHEAD_FRAMES
+REACH_FRAMES = network.REACH_FRAMES + features.REACH_FRAMES
 MOST_BLEED = 100.0  # times what its model expects
 BOLD = 2.5  # on the odds, where there is no drum: the loss makes the network as careful of a voice as of a soft stroke
 

@@ -1,4 +1,4 @@
-"""The mask's network, a small U-Net over slices and bands. training/network.py is its twin, and trains it.
+"""The mask's network, a small U-Net over frames and bands. training/network.py is its twin, and trains it.
 
 Cells are embedded one by one, and merged in patches. There, convolutions over time and bands take turns with ones over
 time alone, on all bands pooled. The patches are then split again, and each cell gets two logits: how much to cut of
@@ -16,9 +16,9 @@ from bleedflow.dsp.compiled import kernel
 from bleedflow.dsp.lanes import LANES, aligned_zeros, larger, load, plus_product, store
 
 WEIGHTS_VERSIONS = (1,)  # a profile names the weights that it was fitted with, so none is ever changed or removed
-PATCH_SLICES, PATCH_BANDS = 2, 4
+PATCH_FRAMES, PATCH_BANDS = 2, 4
 STAGES = (((1, 2), (1, 2, 4)), ((4, 1), (8, 1)))  # each one's dilations in time: over the bands, then pooled
-REACH_SLICES = PATCH_SLICES * (1 + sum(sum(local + pooled) for local, pooled in STAGES)) + 1
+REACH_FRAMES = PATCH_FRAMES * (1 + sum(sum(local + pooled) for local, pooled in STAGES)) + 1
 AT_ONCE = 4  # cells whose sums fit in registers
 
 
@@ -30,14 +30,14 @@ class Network:
         self.packed = {name: _packed(matrix) for name, matrix in self.weights.items() if matrix.ndim == 2}
 
     def logits(self, cells: Floats, song: Floats) -> Floats:
-        """Return (2, slices, BANDS) for `cell_features` and `song_features`."""
-        slices, bands = cells.shape[1:]
-        x = np.empty((slices + -slices % PATCH_SLICES, bands, len(cells)), np.float32)
-        x[:slices] = np.moveaxis(cells, 0, -1)
-        x[slices:] = x[slices - 1]
+        """Return (2, frames, BANDS) for `cell_features` and `song_features`."""
+        frames, bands = cells.shape[1:]
+        x = np.empty((frames + -frames % PATCH_FRAMES, bands, len(cells)), np.float32)
+        x[:frames] = np.moveaxis(cells, 0, -1)
+        x[frames:] = x[frames - 1]
         embedded = self._layer("embed", x, extra=self._layer("song", song.T[None], rectified=False))
-        grid = len(x) // PATCH_SLICES, bands // PATCH_BANDS
-        patches = embedded.reshape(grid[0], PATCH_SLICES, grid[1], -1).swapaxes(1, 2).reshape(*grid, -1)
+        grid = len(x) // PATCH_FRAMES, bands // PATCH_BANDS
+        patches = embedded.reshape(grid[0], PATCH_FRAMES, grid[1], -1).swapaxes(1, 2).reshape(*grid, -1)
         x = self._layer("down", patches)
         for stage, (local, pooled) in enumerate(STAGES):
             for number, dilation in enumerate(local):
@@ -46,10 +46,10 @@ class Network:
             for number, dilation in enumerate(pooled):
                 wide += self._layer(f"wide{stage}{number}", wide, (1, 3), (1, dilation))
             x += self._layer(f"spread{stage}", wide, rectified=False)[0, :, None]
-        split = self._layer("up", x, rectified=False).reshape(*grid, PATCH_SLICES, -1).swapaxes(1, 2)
+        split = self._layer("up", x, rectified=False).reshape(*grid, PATCH_FRAMES, -1).swapaxes(1, 2)
         x = self._layer("skip", embedded, extra=split.reshape(len(embedded), bands, -1))
         x += self._layer("fine", x, (3, 3))
-        return np.ascontiguousarray(np.moveaxis(self._layer("out", x, rectified=False)[:slices, :, :2], -1, 0))
+        return np.ascontiguousarray(np.moveaxis(self._layer("out", x, rectified=False)[:frames, :, :2], -1, 0))
 
     def _layer(
         self,

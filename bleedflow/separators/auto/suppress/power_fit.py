@@ -6,26 +6,26 @@ from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.compiled import kernel
 from bleedflow.dsp.lanes import LANES, load, plus_product, real_lanes, smaller, store
 
-CHUNK_SLICES = 32  # of every sum, which then stay in cache
+CHUNK_FRAMES = 32  # of every sum, which then stay in cache
 OUTLIER = 6.0  # a point counts as at most so far above the sum
 
 
 @kernel
 def add_terms(terms: Floats, rows: Indices, into: Indices, amounts: Floats, sums: Floats) -> None:
     """Add `amounts[i] * terms[rows[i]]` to `sums[into[i]]`, for each i."""
-    for first in range(0, sums.shape[1], CHUNK_SLICES):
+    for first in range(0, sums.shape[1], CHUNK_FRAMES):
         for i in range(len(rows)):
             row, total = rows[i], into[i]
             for group in range(sums.shape[2]):
                 amount = load(amounts, (i, group))
-                for t in range(first, min(first + CHUNK_SLICES, sums.shape[1])):
+                for t in range(first, min(first + CHUNK_FRAMES, sums.shape[1])):
                     added = plus_product(load(sums, (total, t, group)), amount, load(terms, (row, t, group)))
                     store(sums, (total, t, group), added)
 
 
 @kernel
 def fit_amounts(seen: Floats, own: Floats, terms: Floats, iterations: int, amounts: Floats, model: Floats) -> None:
-    """Improve `amounts`, (groups, terms, LANES), so that `own` and `terms`, (groups, slices, terms, LANES), add up to
+    """Improve `amounts`, (groups, terms, LANES), so that `own` and `terms`, (groups, frames, terms, LANES), add up to
     `seen`, by multiplicative updates for the Itakura-Saito divergence. `model` gets the sum before the last update.
     """
     count = amounts.shape[1]

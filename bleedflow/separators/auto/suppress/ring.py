@@ -7,14 +7,14 @@ from scipy import ndimage
 
 from bleedflow.dsp.arrays import Floats
 from bleedflow.separators.auto.bands import lingering
-from bleedflow.separators.auto.suppress.features import RING_SLICES, TINY
+from bleedflow.separators.auto.suppress.features import RING_FRAMES, TINY
 
 STRUCK, FAINTEST = 0.1, 2e-6  # of the channel's loudest moments
-DECAY = 0.99  # in a slice: 4 dB a second
+DECAY = 0.99  # in a frame: 4 dB a second
 SCATTER = 3.0  # in a band of one bin, the lowest power so far lies about this much more below the usual one
-BEATING_BANDS, BEAT_SLICES = 6, 25  # a tom's lowest modes beat, and a dip of up to 0.3 s does not end their ring
-AHEAD_SLICES = 2 * BEAT_SLICES
-LAG_SLICES = 16
+BEATING_BANDS, BEAT_FRAMES = 6, 25  # a tom's lowest modes beat, and a dip of up to 0.3 s does not end their ring
+AHEAD_FRAMES = 2 * BEAT_FRAMES
+LAG_FRAMES = 16
 LASTING = (
     0.08  # of the own energy is still there after that lag: kicks and snares keep up to 0.04, and toms 0.12 or more
 )
@@ -34,7 +34,7 @@ class Drum(Enum):
 def drum_of(own: Floats, widths: Floats) -> Drum:
     """Return what kind of drum, if any, has these powers as its `own` sound."""
     energy = (own * widths).sum(axis=1)
-    lasting = np.minimum(energy[LAG_SLICES:], energy[:-LAG_SLICES]).sum() / (energy.sum() + TINY)
+    lasting = np.minimum(energy[LAG_FRAMES:], energy[:-LAG_FRAMES]).sum() / (energy.sum() + TINY)
     if np.mean(energy > PLAYING * np.percentile(energy, 99.5)) > BUSY:
         return Drum.NONE
     return Drum.RINGING if lasting > LASTING else Drum.SHORT
@@ -47,9 +47,9 @@ def spare(drum: Drum, cut: Floats, left: Floats, widths: Floats, loudest: float)
         cover[HELD_BANDS:] = 0
     elif drum is Drum.RINGING:
         low, cover = np.s_[:, :BEATING_BANDS], 1 + SCATTER / widths
-        steady = ndimage.grey_opening(left[low], (BEAT_SLICES, 1))
-        lasting[low] = np.maximum(left[low], ndimage.grey_closing(steady, (BEAT_SLICES, 1)))
+        steady = ndimage.grey_opening(left[low], (BEAT_FRAMES, 1))
+        lasting[low] = np.maximum(left[low], ndimage.grey_closing(steady, (BEAT_FRAMES, 1)))
     struck = np.minimum((kept * widths).sum(axis=1, keepdims=True) / np.float32(STRUCK * loudest), 1) ** 2
-    ring = lingering(kept * struck, lasting, np.full(1, DECAY, np.float32), RING_SLICES)
+    ring = lingering(kept * struck, lasting, np.full(1, DECAY, np.float32), RING_FRAMES)
     heard = ring / (ring + np.float32(FAINTEST * loudest) / widths)
     return np.asarray(np.minimum(cut, np.maximum(1 - cover * heard * ring / left, 0)), np.float32)

@@ -9,10 +9,10 @@ from bleedflow.dsp.compiled import kernel
 from bleedflow.dsp.lanes import LANES, load, plus_product, real_lanes, store
 from bleedflow.separators.auto.bands import band_blur
 
-HELD_SLICES = 5.0  # 60 ms: the spread over which a voice or a note is much the same
+HELD_FRAMES = 5.0  # 60 ms: the spread over which a voice or a note is much the same
 HELD_BANDS = 4.0
 STEPS = 4
-REACH_SLICES = (STEPS + 1) * round(2.5 * HELD_SLICES)
+REACH_FRAMES = (STEPS + 1) * round(2.5 * HELD_FRAMES)
 
 
 def own_power(power: Floats, bleed: Floats) -> Floats:
@@ -22,7 +22,7 @@ def own_power(power: Floats, bleed: Floats) -> Floats:
     """
 
     def around(values: Floats) -> Floats:
-        return held(values, HELD_SLICES) @ band_blur(HELD_BANDS) + np.float32(1e-20)
+        return held(values, HELD_FRAMES) @ band_blur(HELD_BANDS) + np.float32(1e-20)
 
     own = around(np.maximum(power - bleed, 0.05 * bleed))
     for _ in range(STEPS):
@@ -32,11 +32,11 @@ def own_power(power: Floats, bleed: Floats) -> Floats:
     return own
 
 
-def held(values: Floats, spread_slices: float) -> Floats:
-    """Return `values`, (slices, a multiple of LANES), blurred over time by a bell curve."""
+def held(values: Floats, spread_frames: float) -> Floats:
+    """Return `values`, (frames, a multiple of LANES), blurred over time by a bell curve."""
     # SciPy's Gaussian filter takes eight times as long.
     split = np.ascontiguousarray(values).reshape(len(values), -1, LANES)
-    return _convolve(split, _bell(spread_slices)).reshape(values.shape)
+    return _convolve(split, _bell(spread_frames)).reshape(values.shape)
 
 
 @cache

@@ -33,19 +33,19 @@ class Demixer:
     Attributes
     ----------
     matrices : ndarray, shape (bins, channels, channels)
-    powers : ndarray, shape (bins, rows, slices)
+    powers : ndarray, shape (bins, rows, frames)
     """
 
     def __init__(self, spectra: Complexes, rows: int, update: str = "ip") -> None:
-        bins, channels, slices = self.shape = spectra.shape
+        bins, channels, frames = self.shape = spectra.shape
         self.steer = update == "iss"
         self.lanes = as_complex_lanes(spectra)
         self.matrices: Matrices = np.tile(np.eye(channels, dtype=np.complex128), (bins, 1, 1))
-        self.powers = aligned_zeros(bins, rows, slices)
+        self.powers = aligned_zeros(bins, rows, frames)
         over_bands(lambda band: np.copyto(self.powers[band], power(spectra[band, :rows])), self.shape)
 
     def update(self, weights_in: Callable[[slice], Floats]) -> None:
-        """Update W once. `weights_in(band)` gives one over each source's variance: (bins or 1, rows, slices)."""
+        """Update W once. `weights_in(band)` gives one over each source's variance: (bins or 1, rows, frames)."""
 
         def update_band(band: slice) -> None:
             scratch = aligned_zeros(self.shape[1] + 1, *self.lanes.shape[2:])
@@ -55,7 +55,7 @@ class Demixer:
         over_bands(update_band, self.shape)
 
     def cost(self) -> float:
-        """Return W's own term of the cost: minus the sum of log |det W|^2, once for each slice."""
+        """Return W's own term of the cost: minus the sum of log |det W|^2, once for each frame."""
         return float(-2 * self.shape[2] * np.linalg.slogdet(self.matrices).logabsdet.sum())
 
     def project_back(self, excerpt: Excerpt, costs: Costs) -> FilterModel:

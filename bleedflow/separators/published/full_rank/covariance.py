@@ -1,7 +1,7 @@
 """The covariance that MNMF gives each point of a spectrogram, the sum of power * G over the sources, and its inverse.
 
 A Hermitian matrix is packed as its real part plus its imaginary part. That loses nothing, and the trace of a product
-becomes a dot product, so every sum over sources or slices is a real matrix product.
+becomes a dot product, so every sum over sources or frames is a real matrix product.
 """
 
 import math
@@ -48,7 +48,7 @@ def unpack(packed: Floats) -> Matrices:
 
 
 class Inverses:
-    """For one band, with R the modelled covariance and z = R^-1 x. Matrices are packed, as (bins, entries, slices).
+    """For one band, with R the modelled covariance and z = R^-1 x. Matrices are packed, as (bins, entries, frames).
 
     Attributes
     ----------
@@ -56,14 +56,14 @@ class Inverses:
         R^-1.
     outer : ndarray
         z z^H, which is R^-1 x x^H R^-1.
-    distance : ndarray, shape (bins, 1, slices)
+    distance : ndarray, shape (bins, 1, frames)
         x^H R^-1 x.
-    pivots : ndarray, shape (bins, channels, slices)
+    pivots : ndarray, shape (bins, channels, frames)
         Their product is det R.
     """
 
     def __init__(self, x: Floats, spatial: Floats, powers: Floats) -> None:
-        """Take complex lanes of x, G packed as (bins, sources, entries), and powers (bins, sources, slices)."""
+        """Take complex lanes of x, G packed as (bins, sources, entries), and powers (bins, sources, frames)."""
         bins, channels = x.shape[:2]
         self.inverse: Floats = spatial.mT @ powers
         self.outer = np.empty_like(self.inverse)

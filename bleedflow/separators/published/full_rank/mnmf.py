@@ -77,7 +77,7 @@ class Likelihood:
     def images(self, band: slice, powers: Floats, chosen: Flags) -> Complexes:
         """Return what each channel hears of its `chosen` sources, (channels, sources), by eq. 7."""
         rows = (loaded(self.spatial[band]) * chosen.T[..., None]).astype(np.complex64)
-        heard = rows @ self.inverses(band, powers).z[:, None]  # (bins, sources, channels, slices)
+        heard = rows @ self.inverses(band, powers).z[:, None]  # (bins, sources, channels, frames)
         images: Complexes = (heard * powers[:, :, None]).sum(axis=1)
         return images
 
@@ -93,10 +93,10 @@ class MnmfSolver:
     """Lowers minus the log-likelihood by eqs. 15 to 20. Eq. 17 is used without its sum over l, a misprint."""
 
     def __init__(self, spectra: Complexes, parameters: MnmfParameters, nu: float, rng: np.random.Generator) -> None:
-        bins, channels, slices = spectra.shape
+        bins, channels, frames = spectra.shape
         sources, self.shared = parameters.sources or channels, parameters.shared_bases
         count = parameters.bases * (sources if self.shared else 1)
-        self.nmf = Nmf.random((bins, sources, slices), count, rng, shared=self.shared)
+        self.nmf = Nmf.random((bins, sources, frames), count, rng, shared=self.shared)
         levels = np.ones((sources, channels))
         if parameters.start == "microphones":
             levels[:channels] = START_LEAK + np.eye(min(sources, channels), channels)
@@ -138,7 +138,7 @@ class MnmfSolver:
 
 @dataclass(frozen=True, eq=False)
 class MnmfModel(SpectralModel):
-    """All but the activations, which are found again for each slice and give a Wiener filter.
+    """All but the activations, which are found again for each frame and give a Wiener filter.
 
     Attributes
     ----------

@@ -67,7 +67,7 @@ class DmnmfSolver:
 
 @dataclass(frozen=True, eq=False)
 class DmnmfModel(SpectralModel):
-    """The mixing and the bases. The activations are found again for each slice, and give a Wiener mask."""
+    """The mixing and the bases. The activations are found again for each frame, and give a Wiener mask."""
 
     mixing: Floats
     bases: Floats

@@ -1,4 +1,4 @@
-"""Time-channel NMF: in each bin, magnitudes X (channels, slices) are fitted by A S under the KL divergence.
+"""Time-channel NMF: in each bin, magnitudes X (channels, frames) are fitted by A S under the KL divergence.
 
 Equation numbers are those of Mizobuchi et al., "Music bleeding-sound reduction based on time-channel nonnegative
 matrix factorization", 2025. Both variants are one solver, with a gamma prior on A and an L0.5 penalty on S.
@@ -55,7 +55,7 @@ class Penalties:
 
 
 class TimeChannelSolver:
-    """Fits `mixing` (bins, channels, sources) and `sources` (bins, sources, slices) to `magnitudes`."""
+    """Fits `mixing` (bins, channels, sources) and `sources` (bins, sources, frames) to `magnitudes`."""
 
     def __init__(self, magnitudes: Floats, penalties: Penalties, rng: np.random.Generator) -> None:
         bins, channels, _ = magnitudes.shape
@@ -94,7 +94,7 @@ class TimeChannelSolver:
 
 @dataclass(frozen=True, eq=False)
 class TimeChannelModel(SpectralModel):
-    """The fitted A. S is found again for each slice, and gives the Wiener mask of eq. 50.
+    """The fitted A. S is found again for each frame, and gives the Wiener mask of eq. 50.
 
     Attributes
     ----------

@@ -19,10 +19,10 @@ Prior = tuple[Floats, Floats, bool]
 
 
 def magnitudes_of(spectra: Complexes) -> Floats:
-    """Return X for `iterate`: the magnitudes, filled up with silent slices, which have no effect on A."""
-    bins, channels, slices = spectra.shape
-    magnitudes = aligned_zeros(bins, channels, slices + -slices % (4 * LANES))
-    np.abs(spectra, out=magnitudes[..., :slices])
+    """Return X for `iterate`: the magnitudes, filled up with silent frames, which have no effect on A."""
+    bins, channels, frames = spectra.shape
+    magnitudes = aligned_zeros(bins, channels, frames + -frames % (4 * LANES))
+    np.abs(spectra, out=magnitudes[..., :frames])
     return magnitudes
 
 

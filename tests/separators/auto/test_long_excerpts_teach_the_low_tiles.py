@@ -5,9 +5,9 @@ import pytest
 
 from bleedflow.dsp.recording import ArrayRecording
 from bleedflow.dsp.stft import Stft
-from bleedflow.separators.auto import excerpts as sample
+from bleedflow.separators.auto import excerpts as excerpts
 from bleedflow.separators.auto.cancel.tiles import to_tiles
-from bleedflow.separators.auto.long_excerpts import PIECE_SLICES, LongSample
+from bleedflow.separators.auto.long_excerpts import PIECE_FRAMES, LongExcerpts
 from tests.support import scenes
 from tests.support.auto import RATE, clean, during
 from tests.support.band import band
@@ -18,18 +18,18 @@ STFT = Stft(256, 64)
 @pytest.fixture
 def little_memory(monkeypatch):
     """Room for 12 s of three tracks."""
-    monkeypatch.setattr(sample, "SHORTEST_S", 12.0)
-    monkeypatch.setattr(sample, "BUDGET_SAMPLES", 12 * 3 * RATE)
+    monkeypatch.setattr(excerpts, "SHORTEST_S", 12.0)
+    monkeypatch.setattr(excerpts, "BUDGET_SAMPLES", 12 * 3 * RATE)
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_it_holds_the_slices_that_lie_whole_within_its_spans(seed):
+def test_it_holds_the_frames_that_lie_whole_within_its_spans(seed):
     rng = np.random.default_rng(seed)
     samples, scale = np.float32(rng.normal(size=(2, 60_000))), np.float32([2, 0.5])
     starts = STFT.hop * rng.integers((0, 400), (50, 450))
-    spans = [range(start, start + rng.integers(300, 2 * PIECE_SLICES * STFT.hop)) for start in starts]
-    tiled, usable = LongSample(ArrayRecording(samples, RATE), spans, scale).read(STFT, 3)
-    ends = STFT.hop * (1 + np.arange(STFT.slices(samples.shape[1])))
+    spans = [range(start, start + rng.integers(300, 2 * PIECE_FRAMES * STFT.hop)) for start in starts]
+    tiled, usable = LongExcerpts(ArrayRecording(samples, RATE), spans, scale).read(STFT, 3)
+    ends = STFT.hop * (1 + np.arange(STFT.frames(samples.shape[1])))
     whole = np.any([(ends - STFT.size >= span.start) & (ends <= span.stop) for span in spans], axis=0)
     np.testing.assert_allclose(tiled, to_tiles(samples, STFT, 3, scale)[:, :, whole], atol=1e-4)
     assert usable.shape == (2, whole.sum())
@@ -39,7 +39,7 @@ def test_neither_silence_nor_the_ring_after_a_cut_is_usable():
     samples = np.ones((2, 40_000), np.float32)
     samples[1, 12_800:13_440] = 0
     spans = [range(20_000), range(25_600, 40_000)]
-    _, usable = LongSample(ArrayRecording(samples, RATE), spans, np.ones(2, np.float32)).read(STFT, 1)
+    _, usable = LongExcerpts(ArrayRecording(samples, RATE), spans, np.ones(2, np.float32)).read(STFT, 1)
     assert np.flatnonzero(~usable[0]).tolist() == [*range(50), *range(309, 359)]
     assert np.flatnonzero(usable[0] & ~usable[1]).tolist() == list(range(197, 210))
 
@@ -47,14 +47,14 @@ def test_neither_silence_nor_the_ring_after_a_cut_is_usable():
 @pytest.mark.parametrize(("seconds", "long_s"), [(12, 0), (14, 0), (20, 20), (60, 28)])
 def test_it_is_taken_only_where_there_is_much_more_to_hear(little_memory, seconds, long_s):
     recording = ArrayRecording(np.float32(band(0, seconds=seconds)[0]), RATE)
-    assert sum(map(len, sample.take_sample(recording, range(recording.frames)).long_spans)) == long_s * RATE
+    assert sum(map(len, excerpts.take_excerpts(recording, range(recording.n_samples)).long_spans)) == long_s * RATE
 
 
 @pytest.mark.parametrize(("song", "least_db"), [("eight players", 1), ("a swaying microphone", 0.3)])
 def test_more_bleed_goes_with_it_than_without(little_memory, monkeypatch, song, least_db):
     recorded, truth = band(0, 8, seconds=30) if song == "eight players" else scenes.swaying(seconds=30)
     with_it_db = clean(recorded, truth).gain_db()
-    monkeypatch.setattr(sample, "TIMES_AS_LONG", (1, 1))
+    monkeypatch.setattr(excerpts, "TIMES_AS_LONG", (1, 1))
     more_db = with_it_db - clean(recorded, truth).gain_db()
     assert more_db.mean() > least_db
     assert more_db.min() > -0.5
