@@ -52,7 +52,7 @@ def test_logits(rng, frames):
     assert_close(NETWORK.logits(cells, song), plain_logits(NETWORK.weights, cells, song))
 
 
-@pytest.mark.parametrize("changed_slice", [150, 151])
+@pytest.mark.parametrize("changed_frame", [150, 151])
 def test_it_looks_no_further_than_it_says(changed_frame):
     cells, song = random_features(np.random.default_rng(0), 300)
     changed = cells.copy()
