@@ -11,6 +11,7 @@ from bleedflow.separators.auto.adapt import tracking
 from bleedflow.separators.auto.adapt.changes import Findings, changed_much, examine
 from bleedflow.separators.auto.adapt.rides import Rides, find_rides
 from bleedflow.separators.auto.cancel.canceller import OVERLAP, WINDOWS_SAMPLES, Canceller
+from bleedflow.separators.auto.cancel.cleaning import bleed_in
 from bleedflow.separators.auto.cancel.fit import Fitter, blank_canceller
 from bleedflow.separators.auto.cancel.schedule import EARLY_SWEEPS, SWEEPS
 from bleedflow.separators.auto.cancel.tiles import tile_count, to_tiles
@@ -120,7 +121,7 @@ class Learner:
         for tile in canceller.tiles:
             tile.taps[~proven], tile.filters[~proven] = 0, 0
         leak_db = _leak_db(canceller, tiled, gains)
-        bleed = canceller.bleed(tiled, gains, rides, self.set_ups[-1].stop)
+        bleed = bleed_in(canceller, tiled, gains, rides, self.set_ups[-1].stop)
         del tiled
         ends = (0, -1)[: len(self.set_ups)]
         return Learnt(

@@ -10,6 +10,7 @@ from bleedflow.dsp.arrays import Complexes, Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.separators.auto.adapt import rides, tracking
 from bleedflow.separators.auto.cancel.canceller import Canceller
+from bleedflow.separators.auto.cancel.cleaning import bleed_in
 from bleedflow.separators.auto.cancel.tiles import to_tiles
 from bleedflow.separators.auto.checks import require, require_floats
 from bleedflow.separators.auto.suppress import handmade, mask
@@ -93,7 +94,7 @@ class AutoModel(Model):
         tiled = to_tiles(samples, canceller.stft, len(canceller.tiles), self.scale)
         ridden = rides.Rides(tiled)
         ridden.follow(canceller, canceller.resting_gains(tiled.shape[2]))
-        bleed = canceller.bleed(tiled, tracking.follow(canceller, tiled), ridden.gains, samples.shape[1])
+        bleed = bleed_in(canceller, tiled, tracking.follow(canceller, tiled), ridden.gains, samples.shape[1])
         for channel, kept in self._kept("canceller").items():
             bleed[channel] *= kept
         return bleed

@@ -14,7 +14,8 @@ from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.separators.auto.bands import smoothed
 from bleedflow.separators.auto.cancel.canceller import Canceller
-from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, weigh
+from bleedflow.separators.auto.cancel.cleaning import Cleaning
+from bleedflow.separators.auto.cancel.filtering import weigh
 
 MOMENT_FRAMES = 4
 MOST_MOMENTS = 400
@@ -116,12 +117,12 @@ def _patterns(
     canceller: Canceller, index: int, recorded: Floats, gains: Floats, usable: Floats, length: int
 ) -> tuple[Floats, Floats]:
     """Return one tile's patterns, (channels, moments, 2 * LANES), and how much each moment and bin could show."""
-    cleaned = canceller.clean_tile(index, recorded, gains)
+    work = Cleaning(canceller, index, recorded, gains)
+    left = work.run()
     channels, frames = usable.shape
     weights = aligned_zeros(channels, frames, LANES)
     for channel in range(channels):
-        weigh(cleaned[channel], usable[channel], 1e-3, weights[channel])
-    left = cleaned[:, PAST:-LEAD]
+        weigh(work.cleaned[channel], usable[channel], 1e-3, weights[channel])
     residual, predicted = (part[:, :, 0] + 1j * part[:, :, 1] for part in (left, recorded - left))
     kept = frames // length * length
 

@@ -6,12 +6,14 @@ for bleed. Each estimate depends only on the audio near it.
 
 import numpy as np
 
-from bleedflow.dsp.arrays import Flags, Floats
-from bleedflow.dsp.compiled import in_parallel
-from bleedflow.dsp.lanes import LANES, aligned_zeros
+from bleedflow.dsp.arrays import Flags, Floats, Indices
+from bleedflow.dsp.compiled import in_parallel, ordered_kernel
+from bleedflow.dsp.lanes import LANES, aligned_zeros, inner, load, store, total
 from bleedflow.separators.auto.bands import smoothed
 from bleedflow.separators.auto.cancel.canceller import Canceller
-from bleedflow.separators.auto.cancel.filtering import compare_paths, weigh, working_copy
+from bleedflow.separators.auto.cancel.cleaning import Cleaning
+from bleedflow.separators.auto.cancel.filtering import PAST, subtract, weigh, working_copy
+from bleedflow.separators.auto.cancel.gates import apply_gate
 
 STEPS = 3
 SLOW_FRAMES = 8  # to either side
@@ -81,22 +83,62 @@ def estimate(canceller: Canceller, resting: Floats, found: Floats, evidence: Flo
 def control_sums(canceller: Canceller, recorded: Floats, gains: Floats, tiles: list[int]) -> Floats:
     """Return the sums that `compare_paths` makes for each control, over `tiles`: (3, controls, frames)."""
     frames = recorded.shape[2]
-    ones, unity = np.ones(frames, np.float32), np.ones_like(gains)
+    ones = np.ones(frames, np.float32)
 
     def add_up(group: list[int]) -> Floats:
         sums = np.zeros((3, *gains.shape), np.float32)
         weights, scratch = aligned_zeros(frames, LANES), working_copy(1, frames)[0]
         for index in group:
-            tile, cleaned = canceller.tiles[index], canceller.clean_tile(index, recorded[index], gains, 2)
-            for target, paths in canceller.paths_into.items():
-                weigh(cleaned[target], ones, 0.0, weights)
-                by_path = canceller.filters_into(target, tile, tile.taps)
-                gates = canceller.gated(target, tile, recorded[index], cleaned, unity)
-                control = canceller.control_of_path[paths]
-                compare_paths(cleaned, target, *by_path, gates, control, weights, scratch, sums)
+            work = Cleaning(canceller, index, recorded[index], gains)
+            work.run(2)
+            paths = canceller.target, canceller.source, work.tile.filters, work.tile.taps
+            gates = work.powers, work.leftover, ones, work.path_gains[0]
+            compare_paths(work.cleaned, *paths, canceller.control_of_path, *gates, weights, scratch, sums)
         return sums
 
     return np.asarray(sum(in_parallel(add_up, [tiles[group::GROUPS] for group in range(GROUPS)])), np.float32)
+
+
+@ordered_kernel
+def compare_paths(
+    cleaned: Floats,
+    target: Indices,
+    source: Indices,
+    filters: Floats,
+    taps: Indices,
+    control: Indices,
+    powers: Floats,
+    leftover: Floats,
+    ones: Floats,
+    gate: Floats,
+    weights: Floats,
+    scratch: Floats,
+    sums: Floats,
+) -> None:
+    """Add to `sums[:, control]`, frame by frame, three figures on what that control's paths predict at a gain of 1.
+
+    They are its weighted correlation with the cleaned target, its weighted energy and its plain energy. `scratch` is one
+    channel of a working copy, and is zero before and after.
+    """
+    used = 0
+    for p in range(len(target)):
+        m, n, c = target[p], source[p], control[p]
+        if p == 0 or m != target[p - 1]:
+            weigh(cleaned[m], ones, np.float64(0), weights)
+        if taps[p] > 0:
+            apply_gate(powers[0, m], powers[1, n], leftover[p], ones, gate)
+            subtract(scratch, cleaned[n], filters[p], taps[p], gate)
+            used += 1
+        if not used or (p + 1 < len(target) and control[p + 1] == c):
+            continue
+        for t in range(len(weights)):
+            predicted, weight = load(scratch, PAST + t), load(weights, t)
+            energy = inner(predicted, predicted)
+            sums[0, c, t] -= total(weight * inner(predicted, load(cleaned, (m, PAST + t))))
+            sums[1, c, t] += total(weight * energy)
+            sums[2, c, t] += total(energy)
+            store(scratch, PAST + t, predicted * 0)
+        used = 0
 
 
 def _overdubbed(against: Floats) -> Flags:

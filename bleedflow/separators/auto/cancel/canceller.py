@@ -14,12 +14,9 @@ from typing import Self
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats, Indices
-from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.dsp.stft import Stft
-from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, TAP_GROUP, clean_channel, working_copy
-from bleedflow.separators.auto.cancel.gates import apply_gates
-from bleedflow.separators.auto.cancel.tiles import from_tiles
+from bleedflow.separators.auto.cancel.filtering import PAST, TAP_GROUP
 from bleedflow.separators.auto.checks import require, require_floats, require_indices
 
 OVERLAP = 4  # at 3, about 2 dB less bleed is cancelled; at 6, no more
@@ -128,6 +125,10 @@ class Canceller:
         return {int(self.target[start]): slice(start, stop) for start, stop in pairwise(edges)}
 
     @cached_property
+    def most_paths_into(self) -> int:
+        return int(np.bincount(self.target, minlength=1).max())
+
+    @cached_property
     def first_paths(self) -> Indices:
         """The first path of each control."""
         return np.flatnonzero(np.diff(self.label, prepend=-1))
@@ -162,43 +163,3 @@ class Canceller:
     def with_fixed_gates(self, channels: Flags) -> Self:
         """Return a copy that is a plain filter for these channels."""
         return replace(self, tiles=tuple(tile.with_fixed_gates(channels[self.target]) for tile in self.tiles))
-
-    def bleed(self, tiled: Floats, gains: Floats, rides: Floats, n_samples: int) -> Floats:
-        """Return the bleed, (channels, samples), in `tiled`, which is used up. It was multiplied by `rides`."""
-
-        def keep_bleed(index: int) -> None:
-            tiled[index] -= self.clean_tile(index, tiled[index], gains)[:, PAST:-LEAD]
-            tiled[index, self.riding] /= rides[self.riding, :, None, None]
-
-        def synthesise(channel: int) -> None:
-            bleed[channel] = from_tiles(tiled, channel, self.stft, n_samples)
-
-        in_parallel(keep_bleed, range(len(tiled)))
-        bleed = np.zeros((self.channels, n_samples), np.float32)
-        in_parallel(synthesise, self.paths_into)
-        return bleed
-
-    def clean_tile(self, index: int, recorded: Floats, gains: Floats, rounds: int | None = None) -> Floats:
-        """Return a working copy of one tile, (channels, frames, 2, LANES), after its own or the given `rounds`."""
-        cleaned = working_copy(*recorded.shape[:2])
-        cleaned[:, PAST:-LEAD] = recorded
-        tile = self.tiles[index]
-        for number in range(tile.rounds if rounds is None else rounds):
-            taps = np.minimum(tile.taps, TAP_GROUP) if number < tile.rough_rounds else tile.taps
-            for channel in self.paths_into:
-                gated = self.gated(channel, tile, recorded, cleaned, gains)
-                clean_channel(recorded[channel], cleaned, channel, *self.filters_into(channel, tile, taps), gated)
-        return cleaned
-
-    def filters_into(self, channel: int, tile: Tile, taps: Indices) -> tuple[Indices, Floats, Indices]:
-        """Return the source, filter and length of each path into `channel`, as the kernels take them."""
-        paths = self.paths_into[channel]
-        return self.source[paths], tile.filters[paths], taps[paths]
-
-    def gated(self, channel: int, tile: Tile, recorded: Floats, cleaned: Floats, gains: Floats) -> Floats:
-        """Return the gain of each path into `channel`, (paths, frames): that of its control, times its gate."""
-        paths = self.paths_into[channel]
-        by_path: Floats = gains[self.control_of_path[paths]]
-        if tile.leftover is not None:
-            apply_gates(recorded[channel], cleaned, self.source[paths], tile.taps[paths], tile.leftover[paths], by_path)
-        return by_path

@@ -9,7 +9,8 @@ from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.separators.auto.bands import ERB_CORNER_HZ
 from bleedflow.separators.auto.cancel.canceller import Canceller, Tile
-from bleedflow.separators.auto.cancel.filtering import TAP_GROUP, clean_channel
+from bleedflow.separators.auto.cancel.cleaning import Cleaning
+from bleedflow.separators.auto.cancel.filtering import TAP_GROUP
 from bleedflow.separators.auto.cancel.gates import LeftoverFit
 from bleedflow.separators.auto.cancel.precedence import at_frequencies, lateness_db
 from bleedflow.separators.auto.cancel.refit import refit_paths
@@ -150,32 +151,33 @@ class Fitter:
 
         # The last round of cleaning is the one that is fitted, so in the end the fit sees what applying it will see.
         rounds = tile.rounds if number >= SWEEPS - 2 or self.efforts[index].passes > 1 else min(tile.rounds, 2)
-        cleaned = canceller.clean_tile(index, recorded, self.gains, rounds - 1 if age else 0)
+        cleaning = Cleaning(canceller, index, recorded, self.gains, gated=tile.leftover is not None)
+        cleaning.run(rounds - 1 if age else 0)
         if tile.leftover is not None and tile.mean_gates is not None:
-            by_pair = self.leftovers.fit(index, recorded, cleaned, self.usable)
+            by_pair = self.leftovers.fit(index, cleaning.powers, self.usable)
             tile.leftover[:], tile.mean_gates[:] = (each[canceller.target, canceller.source] for each in by_pair)
         for channel, paths in canceller.paths_into.items():
-            gains = canceller.gated(channel, tile, recorded, cleaned, self.gains)
-            by_path = canceller.filters_into(channel, tile, tile.taps)
-            if age:
-                clean_channel(recorded[channel], cleaned, channel, *by_path, gains)
+            cleaning.clean(paths)
             refit_paths(
-                cleaned,
+                cleaning.cleaned,
                 channel,
-                *by_path,
+                canceller.source[paths],
+                tile.filters[paths],
+                tile.taps[paths],
                 ridge[paths],
                 trust[paths],
                 ceiling[paths],
                 LEAST_EVIDENCE * own_leak[paths, 0],
                 self.tally[index, paths],
                 self.held[index, paths],
-                gains,
+                cleaning.path_gains,
                 self.usable[channel],
                 cuts,
                 self.efforts[index].weight_floor(number),
                 reweighings,
                 passes,
             )
+            cleaning.measure(channel)
 
     def _learn(self, active: list[int], number: int) -> None:
         """From what a sweep saw, set each tap's prior, each filter's length and how far it is trusted."""

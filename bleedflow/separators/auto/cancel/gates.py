@@ -11,10 +11,10 @@ P is a tile's recent power: the target's as recorded, and the source's as cleane
 
 import numpy as np
 
-from bleedflow.dsp.arrays import Floats, Indices
+from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.compiled import ordered_kernel
 from bleedflow.dsp.lanes import inner, load, total
-from bleedflow.separators.auto.cancel.filtering import LEAD, PAST
+from bleedflow.separators.auto.cancel.filtering import PAST
 
 DECAY = 0.5  # of the recent power in a frame, as in a room with a reverberation time of 0.9 s
 MARGIN = 8.0  # the fit finds the lower edge of the leftover, and a gate must close at its upper edge
@@ -24,26 +24,22 @@ LATER_DB = (0.0, 2.0)  # as `lateness_db` gives it
 
 
 @ordered_kernel
-def recent_power(spectra: Floats) -> Floats:
-    """Return the power of (frames, 2, LANES), with a tail that falls by `DECAY`."""
-    power, rung = np.empty(len(spectra), np.float32), np.float32(0)
-    for t in range(len(spectra)):
-        rung = np.float32(DECAY) * rung + total(inner(load(spectra, t), load(spectra, t))) + np.float32(1e-12)
+def recent_power(cleaned: Floats, power: Floats) -> None:
+    """Set `power` to that of one channel of a working copy, with a tail that falls by `DECAY`."""
+    rung = np.float32(0)
+    for t in range(len(power)):
+        now = load(cleaned, PAST + t)
+        rung = np.float32(DECAY) * rung + (total(inner(now, now)) + np.float32(1e-12))
         power[t] = rung
-    return power
 
 
 @ordered_kernel
-def apply_gates(
-    recorded: Floats, cleaned: Floats, source: Indices, taps: Indices, leftover: Floats, gains: Floats
-) -> None:
-    """Multiply `gains`, (paths, frames), by the gate of each path into the channel whose tile is `recorded`."""
-    own = recent_power(recorded)
-    for p in range(len(source)):
-        if taps[p] > 0 and leftover[p] > 0:
-            heard = recent_power(cleaned[source[p], PAST:-LEAD])
-            for t in range(len(own)):
-                gains[p, t] *= max(np.float32(1) - leftover[p] * own[t] / heard[t], np.float32(0))
+def apply_gate(own: Floats, heard: Floats, leftover: float, gain: Floats, gated: Floats) -> None:
+    """Set `gated` to a path's `gain` times its gate, given the powers of its target and its source."""
+    for t in range(len(gain)):
+        gated[t] = gain[t]
+    for t in range(len(gain) if leftover > 0 else 0):
+        gated[t] *= max(np.float32(1) - leftover * own[t] / heard[t], np.float32(0))
 
 
 class LeftoverFit:
@@ -57,24 +53,28 @@ class LeftoverFit:
     def next_sweep(self) -> None:
         self.followed[:] = self.follows
 
-    def fit(self, tile: int, recorded: Floats, cleaned: Floats, usable: Floats) -> tuple[Floats, Floats]:
+    def fit(self, tile: int, powers: Floats, usable: Floats) -> tuple[Floats, Floats]:
         """Return how much of channel m's power is left in the cleaned channel n, and the share of n's energy that
-        then passes the gate. Each is (channels, channels).
+        then passes the gate. Each is (channels, channels). `powers` are those of a `Cleaning`.
 
         The first is the harmonic mean of their ratio over m's loud frames, which n's own moments do not raise.
         Levels alone cannot say which way a sound leaked, so it counts only where n hears later than m. And n's
         level must follow m's in the tiles around too, which it does not for two players who share a note.
         """
-        own = np.array([recent_power(channel) for channel in recorded], np.float64)
-        left = np.array([recent_power(channel[PAST:-LEAD]) for channel in cleaned], np.float64)
-        ratio = ((own * usable) @ usable.T) / ((own**2 * usable) @ (usable / left).T + 1e-30)
+        own, left = powers
+        ratio = _products(own * usable, usable) / (_products(own**2 * usable, usable / left) + 1e-30)
         level = np.sqrt(left) * usable
         level -= usable * level.sum(axis=1, keepdims=True) / (usable.sum(axis=1, keepdims=True) + 1e-9)
         level /= np.linalg.norm(level, axis=1, keepdims=True) + 1e-30
-        self.follows[tile] = level @ level.T
+        self.follows[tile] = _products(level, level)
         around = np.median(self.followed[max(tile - AROUND_TILES, 0) : tile + AROUND_TILES + 1], axis=0)
         follows = np.interp(np.minimum(self.follows[tile], around), FOLLOWS, (0, 1))
         leftover, passing = np.asarray(MARGIN * ratio * follows * self.later[tile], np.float32), np.ones_like(follows)
         m, n = np.nonzero(leftover)
         passing[m, n] = np.maximum(left[n] - leftover[m, n, None] * own[m], 0).sum(axis=1) / left.sum(axis=1)[n]
         return leftover, passing.astype(np.float32)
+
+
+def _products(a: Floats, b: Floats) -> Floats:
+    """Return `a @ b.T`. BLAS would start threads of its own from each of ours, which takes ten times as long."""
+    return np.asarray(np.einsum("mt,nt->mn", a, b))

@@ -62,7 +62,7 @@ def refit_paths(
                 invert(gram[slot], turn, turn + 1, ridge[p], count, inverse[slot])
                 evidence = real_lanes(load(gram, (slot, 0, LEAD, LEAD)) + load(gram, (slot, 1, LEAD, LEAD)))
                 store(trust, (p, 0), load(trust, (p, 0)) * larger(smaller(evidence / least[p] - 1, 1), 0))
-            correlations(heard, residual, weights, gains[p], cuts, count, cross)
+            correlations(heard, residual, weights, gains[p], cuts, count, scratch, cross)
             if turn == passes - 1:
                 held[p, 0], held[p, 1] = hold_out(
                     gram[slot], cross, filters[p], ridge[p], count, inverse[paths], scratch

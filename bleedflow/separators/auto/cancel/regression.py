@@ -20,7 +20,7 @@ from bleedflow.dsp.lanes import (
     store,
     total,
 )
-from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, TAP_GROUP
+from bleedflow.separators.auto.cancel.filtering import LEAD, PAST
 
 CHUNK_FRAMES = 96  # the lag products of so many frames stay in the first-level cache
 LOADING = 3e-5  # on the diagonal, against rounding in float32
@@ -36,33 +36,28 @@ def gram_matrices(
         for j in range(taps):
             for k in range(j + 1):
                 store(gram, (half, j, k), zero)
-    weighted = scratch[1].reshape(-1, scratch.shape[-1])
-    products = scratch[0]
+    products, weighted = scratch[0], scratch[1].reshape(-1, scratch.shape[-1])
     for stretch in range(len(cuts) - 1):
         half = stretch % 2
         for first in range(cuts[stretch], cuts[stretch + 1], CHUNK_FRAMES):
             count = min(CHUNK_FRAMES, cuts[stretch + 1] - first)
             for t in range(count):
                 store(weighted, t, load(weights, first + t) * (gain[first + t] * gain[first + t]))
+            store(weighted, count, real_lanes(0))
             for lag in range(taps):
                 now = PAST + LEAD + first
-                for t in range(lag + 1 - taps, count):
+                for t in range(lag - taps, count):
                     store(products, PAST + t, conjugate(load(source, now + t - lag)) * load(source, now + t))
-                for k in range(0, taps - lag, TAP_GROUP):
-                    a0 = a1 = a2 = a3 = zero
-                    p1, p2, p3 = (
-                        load(products, PAST - k - 1),
-                        load(products, PAST - k - 2),
-                        load(products, PAST - k - 3),
-                    )
+                for k in range(0, taps - lag, 2):
+                    # Taps k and k + 1 meet the same product one frame apart, so it is loaded once for both.
+                    near, far = zero, load(products, PAST - k - 1) * load(weighted, 0)
                     for t in range(count):
-                        p0, w = load(products, PAST - k + t), load(weighted, t)
-                        a0, a1 = plus_product(a0, w, p0), plus_product(a1, w, p1)
-                        a2, a3 = plus_product(a2, w, p2), plus_product(a3, w, p3)
-                        p1, p2, p3 = p0, p1, p2
-                    for tap in range(k, min(k + TAP_GROUP, taps - lag)):
-                        store(gram, (half, tap + lag, tap), load(gram, (half, tap + lag, tap)) + a0)
-                        a0, a1, a2 = a1, a2, a3
+                        product = load(products, PAST - k + t)
+                        near = plus_product(near, load(weighted, t), product)
+                        far = plus_product(far, load(weighted, t + 1), product)
+                    store(gram, (half, k + lag, k), load(gram, (half, k + lag, k)) + near)
+                    if k + lag + 1 < taps:
+                        store(gram, (half, k + lag + 1, k + 1), load(gram, (half, k + lag + 1, k + 1)) + far)
     for half in range(2):
         for j in range(taps):
             for k in range(j):
@@ -71,25 +66,36 @@ def gram_matrices(
 
 @ordered_kernel
 def correlations(
-    source: Floats, residual: Floats, weights: Floats, gain: Floats, cuts: Indices, taps: int, cross: Floats
+    source: Floats,
+    residual: Floats,
+    weights: Floats,
+    gain: Floats,
+    cuts: Indices,
+    taps: int,
+    scratch: Floats,
+    cross: Floats,
 ) -> None:
     """Set `cross[half, k]` to the weighted sum of conj(tap k's input) * residual."""
-    zero = complex_lanes(real_lanes(0), 0)
-    for half in range(2):
-        for k in range(0, taps, TAP_GROUP):
-            a0 = a1 = a2 = a3 = zero
-            for stretch in range(half, len(cuts) - 1, 2):
-                now = PAST + LEAD - k
-                first = now + cuts[stretch]
-                s1, s2, s3 = load(source, first - 1), load(source, first - 2), load(source, first - 3)
-                for t in range(cuts[stretch], cuts[stretch + 1]):
-                    s0, r = load(source, now + t), conjugate(load(residual, PAST + t) * (load(weights, t) * gain[t]))
-                    a0, a1 = plus_product(a0, r, s0), plus_product(a1, r, s1)
-                    a2, a3 = plus_product(a2, r, s2), plus_product(a3, r, s3)
-                    s1, s2, s3 = s0, s1, s2
-            for tap in range(k, k + TAP_GROUP):
-                store(cross, (half, tap), conjugate(a0))
-                a0, a1, a2 = a1, a2, a3
+    zero, weighted = complex_lanes(real_lanes(0), 0), scratch[0]
+    for k in range(taps):
+        store(cross, (0, k), zero)
+        store(cross, (1, k), zero)
+    for stretch in range(len(cuts) - 1):
+        half = stretch % 2
+        for first in range(cuts[stretch], cuts[stretch + 1], CHUNK_FRAMES):
+            count = min(CHUNK_FRAMES, cuts[stretch + 1] - first)
+            for t in range(count):
+                weight = load(weights, first + t) * gain[first + t]
+                store(weighted, t, conjugate(load(residual, PAST + first + t)) * weight)
+            for k in range(0, taps, 2):
+                near = far = zero
+                now = PAST + LEAD + first - k
+                for t in range(count):
+                    left = load(weighted, t)
+                    near = plus_product(near, left, load(source, now + t))
+                    far = plus_product(far, left, load(source, now + t - 1))
+                store(cross, (half, k), load(cross, (half, k)) + conjugate(near))
+                store(cross, (half, k + 1), load(cross, (half, k + 1)) + conjugate(far))
 
 
 @ordered_kernel
