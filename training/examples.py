@@ -55,7 +55,8 @@ class Example:
         for levelled, bleed, truth in zip(
             excerpts.levelled, learnt.bleed, scene.truth * excerpts.scale[:, None], strict=True
         ):
-            heard, left = ear.hear(levelled, bleed)
+            left = np.empty((ear.stft.frames(len(bleed)), ear.stft.bins), np.complex64)
+            heard = ear.hear(levelled, bleed, left)
             error, removed = left - ear.stft.analyse(truth), ear.stft.analyse(levelled) - left
             rows.append(heard)
             errors.append([band_means(error, other, ear.edges) for other in (error, left, removed)])

@@ -7,6 +7,7 @@ An array holds lanes in its last axis, (..., 16), and complex lanes in its last 
 take the index before those axes, and check no bounds. The arithmetic operators mix both kinds and plain numbers.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -44,10 +45,17 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
 
 def aligned_zeros(*shape: int) -> Floats:
     """Return zeros that start on a cache line, so that no load of lanes straddles two."""
-    count = int(np.prod(shape))
+    count = math.prod(shape)
     spare = np.zeros(count + LANES, np.float32)
     skip = -spare.ctypes.data % (4 * LANES) // 4
     return spare[skip : skip + count].reshape(shape)
+
+
+def aligned_copy(values: Floats) -> Floats:
+    """Return a copy that starts on a cache line."""
+    copy = aligned_zeros(*values.shape)
+    copy[...] = values
+    return copy
 
 
 def _unpack(context: Any, builder: ir.IRBuilder, kind: Any, value: ir.Value) -> Parts:

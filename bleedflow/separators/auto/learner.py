@@ -1,4 +1,4 @@
-"""The course of a canceller's fit: sweeps, with the gains tracked between them and one look for change and movement."""
+"""The trajectory of a canceller's fit: sweeps, with the gains tracked between them and one look for change and movement."""
 
 from dataclasses import dataclass, replace
 
@@ -11,10 +11,18 @@ from bleedflow.separators.auto.adapt import tracking
 from bleedflow.separators.auto.adapt.changes import Findings, changed_much, examine
 from bleedflow.separators.auto.adapt.rides import Rides, find_rides
 from bleedflow.separators.auto.cancel.canceller import OVERLAP, WINDOWS_SAMPLES, Canceller
-from bleedflow.separators.auto.cancel.cleaning import bleed_in
+from bleedflow.separators.auto.cancel.cleaning import add_bleed
 from bleedflow.separators.auto.cancel.fit import Fitter, blank_canceller
-from bleedflow.separators.auto.cancel.schedule import EARLY_SWEEPS, SWEEPS
-from bleedflow.separators.auto.cancel.tiles import tile_count, to_tiles
+from bleedflow.separators.auto.cancel.precedence import heard_tiles, lateness_db
+from bleedflow.separators.auto.cancel.schedule import (
+    EARLY_SWEEPS,
+    FOLLOWER_SWEEPS,
+    PLANS,
+    SWEEPS,
+    leading_tiles,
+    plan_at,
+)
+from bleedflow.separators.auto.cancel.tiles import Tiled, centres_hz, tile_count, to_tiles
 from bleedflow.separators.auto.excerpts import UNCERTAIN_S, Excerpts
 from bleedflow.separators.auto.long_excerpts import LongExcerpts
 from bleedflow.separators.base import Routing
@@ -24,6 +32,7 @@ FEWEST_FRAMES = 32  # with fewer, the two halves of the time that check each oth
 TRACKED_AFTER = (1, 2, 3, 5, 7, 9)  # sweeps
 FADED = 0.3  # of a path's gain at rest
 HIDING = 0.1  # gains that stray this far on average may be hiding a change of level
+BATCH_BYTES = 380_000_000  # of spectra. Each further batch costs one more STFT of the excerpts, there and back
 WORK = "Learning how the tracks leak"
 
 
@@ -47,12 +56,16 @@ class Learner:
         self.set_ups = [range(excerpts.levelled.shape[1])]
         window = int(np.clip(window_samples(WINDOW_S, excerpts.sample_rate), WINDOWS_SAMPLES[0], WINDOWS_SAMPLES[-1]))
         self.stft = Stft(window, window // OVERLAP)
-        tiled = to_tiles(excerpts.levelled, self.stft, tile_count(self.stft, excerpts.sample_rate))
+        self.levelled, bin_hz = excerpts.levelled, excerpts.sample_rate / window
+        tiles = tile_count(self.stft, excerpts.sample_rate)
+        leading = leading_tiles(centres_hz(tiles, bin_hz))
+        tiled = to_tiles(self.levelled, self.stft, np.union1d(leading, heard_tiles(tiles, bin_hz)))
+        self.lateness_db, tiled = lateness_db(tiled, bin_hz), tiled.only(leading)
         usable = excerpts.usable(self.stft, self.set_ups[0])
         pairs = _pairs(routing) & (usable.sum(axis=1) >= FEWEST_FRAMES)[:, None] & excerpts.levelled.any(axis=1)
-        blank = blank_canceller(tiled, pairs, routing, excerpts.sample_rate, window)
+        blank = blank_canceller(tiled, tiles, pairs, routing, excerpts.sample_rate, window)
         self.usable = usable.astype(np.float32)
-        self.fitter = Fitter(blank, tiled, self.usable.copy(), routing.ambient, gated=gated)
+        self.fitter = Fitter(blank, tiled, self.usable.copy(), routing.ambient, self.lateness_db if gated else None)
         self.rides = Rides(tiled)
         self.findings = Findings(None, [], [])
         self.step_labels = np.zeros(0, np.intp)
@@ -92,7 +105,7 @@ class Learner:
             if channel in self.findings.changed:
                 fitter.hand_over(channel, late)
             else:
-                fitter.add_twins(channel, ((late - late.mean()) / late.std()).astype(np.float32))
+                fitter.add_copies(channel, ((late - late.mean()) / late.std()).astype(np.float32))
         self.step_labels = np.setdiff1d(fitter.canceller.label, labels)
         self._sweep(range(1, EARLY_SWEEPS), no_progress)
         self._examine()
@@ -107,26 +120,46 @@ class Learner:
             self._track()
             self._sweep(range(2, EARLY_SWEEPS), no_progress)
             self._examine()
-        for channel, course in self.findings.movements if follow_movement else ():
-            fitter.add_twins(channel, course)
         long = bool(self.long_excerpts.spans) and len(self.set_ups) == 1
-        if long and not fitter.canceller.moves.any():  # a movement must be learnt here, where its course is known
-            fitter.efforts = [effort.before_long_excerpts() for effort in fitter.efforts]
-        self._sweep(range(EARLY_SWEEPS, SWEEPS), part_of(progress, 0, 0.6) if long else progress)
-        canceller, tiled, gains, proven = fitter.canceller, fitter.recorded, fitter.gains, fitter.proven()
-        resting, rides, lateness_db = fitter.resting[canceller.control_of_path], self.rides.gains, fitter.lateness_db
+        movements = self.findings.movements if follow_movement else ()
+        if long and not movements:  # a movement must be learnt here, where its trajectory is known
+            times_as_long = sum(map(len, self.long_excerpts.spans)) / self.levelled.shape[1]
+            fitter.plans = [plan.before_long_excerpts(times_as_long) for plan in fitter.plans]
+        fitter.prune()
+        for channel, trajectory in movements:
+            fitter.add_copies(channel, trajectory)
+        self._sweep(range(EARLY_SWEEPS, SWEEPS), part_of(progress, 0, 0.3))
+        tiled, gains, resting, proven = fitter.recorded, fitter.gains, fitter.resting, fitter.proven()
+        bleed = np.zeros_like(self.levelled)
+        self._fit_followers(proven, bleed, part_of(progress, 0.3, 0.7 if long else 1))
         if long and proven.any():
-            self._refine(part_of(progress, 0.6, 1))
-        del self.fitter, self.rides, fitter
-        for tile in canceller.tiles:
-            tile.taps[~proven], tile.filters[~proven] = 0, 0
-        leak_db = _leak_db(canceller, tiled, gains)
-        bleed = bleed_in(canceller, tiled, gains, rides, self.set_ups[-1].stop)
-        del tiled
-        ends = (0, -1)[: len(self.set_ups)]
-        return Learnt(
-            [self._one_set_up(canceller, resting[:, end], proven) for end in ends], bleed, leak_db, lateness_db
+            self._refine(part_of(progress, 0.7, 1))
+        canceller = replace(
+            fitter.canceller, tiles=tuple(tile.resized(tile.taps * proven) for tile in fitter.canceller.tiles)
         )
+        leak_db = _leak_db(canceller, tiled, gains)
+        add_bleed(canceller, tiled, gains, self.rides.gains, bleed)
+        del self.fitter, self.rides
+        ends = resting[canceller.control_of_path][:, [0, -1][: len(self.set_ups)]]
+        cancellers = [self._one_set_up(canceller, at_end, proven) for at_end in ends.T]
+        return Learnt(cancellers, bleed[:, : self.set_ups[-1].stop], leak_db, self.lateness_db)
+
+    def _fit_followers(self, proven: Flags, bleed: Floats, progress: Progress) -> None:
+        """Fit the tiles between the scouts, as many at a time as memory allows, and add what they find to `bleed`."""
+        fitter, canceller = self.fitter, self.fitter.canceller
+        numbers = np.setdiff1d(np.arange(len(canceller.tiles)), fitter.numbers) if proven.any() else np.arange(0)
+        count = -(-len(numbers) * fitter.recorded.spectra[0].nbytes // BATCH_BYTES)
+        for done, batch in enumerate(np.array_split(numbers, count) if count else ()):
+            tiled = to_tiles(self.levelled, self.stft, batch)
+            for channel in canceller.riding:
+                tiled.spectra[:, channel] *= self.rides.gains[channel, :, None, None]
+            followers = fitter.followers(tiled, proven)
+            for number in range(SWEEPS - FOLLOWER_SWEEPS, SWEEPS):
+                progress(WORK, (done + 1 - (SWEEPS - number) / FOLLOWER_SWEEPS) / count)
+                followers.sweep(number)
+            fitter.canceller = followers.canceller
+            add_bleed(fitter.canceller, tiled, fitter.gains, self.rides.gains, bleed)
+            del tiled, followers
 
     def _sweep(self, numbers: range, progress: Progress) -> None:
         fitter = self.fitter
@@ -140,10 +173,8 @@ class Learner:
         """Fit the low tiles on the long excerpts."""
         fitter, canceller = self.fitter, self.fitter.canceller
         progress(WORK, 0)
-        fitter.efforts = [effort.on_long_excerpts() for effort in fitter.efforts]
-        fitter.recorded, usable = self.long_excerpts.read(
-            self.stft, sum(each.late_sweeps > 0 for each in fitter.efforts)
-        )
+        fitter.plans = [plan_at(hertz).on_long_excerpts() for hertz in canceller.tile_hz[fitter.numbers]]
+        fitter.recorded, usable = self.long_excerpts.read(self.stft, sum(each.late_sweeps > 0 for each in fitter.plans))
         Rides(fitter.recorded).follow(canceller, canceller.resting_gains(usable.shape[1]))
         fitter.gains = tracking.follow(canceller, fitter.recorded, tracking.STEPS if canceller.moves.any() else 1)
         fitter.resting = canceller.resting_gains(usable.shape[1])
@@ -187,12 +218,14 @@ class Learner:
         steps = np.isin(canceller.label, self.step_labels)
         if len(self.set_ups) == 1:
             return canceller if proven.all() else canceller.with_paths(np.flatnonzero(proven))
-        merged = canceller.with_paths(np.arange(len(steps)))
-        twinned = ~canceller.moves & steps.any()
-        for tile in merged.tiles:
-            tile.filters[:] *= np.where(canceller.moves & ~steps, 1, resting)[:, None, None, None]
-            tile.filters[twinned] += tile.filters[steps]
-            tile.taps[twinned] = np.maximum(tile.taps[twinned], tile.taps[steps])
+        copied, tiles = ~canceller.moves & steps.any(), []
+        for tile in canceller.tiles:
+            filters, taps = tile.padded(int(tile.taps.max(initial=0))), tile.taps.copy()
+            filters *= np.where(canceller.moves & ~steps, 1, resting)[:, None, None, None]
+            filters[copied] += filters[steps]
+            taps[copied] = np.maximum(taps[copied], taps[steps])
+            tiles.append(replace(tile, filters=filters, taps=taps))
+        merged = replace(canceller, tiles=tuple(tiles))
         in_use = np.any([tile.taps > 0 for tile in merged.tiles], axis=0)
         return merged.with_paths(np.flatnonzero(in_use & ~steps))
 
@@ -224,19 +257,24 @@ def _levels(canceller: Canceller, found: Floats, evidence: Floats, late: Flags) 
     return np.exp(np.outer(involved @ levels, late - 0.5)).astype(np.float32)
 
 
-def _leak_db(canceller: Canceller, tiled: Floats, gains: Floats) -> Floats:
-    """Return the power that each fixed path carries, against its target's. Microphones on one source share theirs."""
-    low, stride = np.count_nonzero(canceller.tile_hz < 700), 8
-    sums = [
-        tracking.control_sums(canceller, tiled, gains, list(tiles))[2]
-        for tiles in (range(low), range(low, len(tiled), stride))
-    ]
+def _leak_db(canceller: Canceller, tiled: Tiled, gains: Floats) -> Floats:
+    """Return the power that each fixed path carries, against its target's. Microphones on one source share theirs.
+
+    Above the bass, every other tile stands for those between.
+    """
+    bass = np.count_nonzero(canceller.tile_hz < PLANS[0].below_hz)
+    numbers = np.concatenate([tiled.numbers[:bass], tiled.numbers[bass::2]])
+    widths = np.diff(numbers, append=len(canceller.tiles))
+    carried = sum(
+        width * tracking.control_sums(canceller, tiled, gains, numbers[widths == width])[2] for width in set(widths)
+    )
+    whole = np.einsum("fctpl,fctpl->fc", tiled.spectra, tiled.spectra).T @ np.diff(
+        tiled.numbers, append=len(canceller.tiles)
+    )
     control, fixed = canceller.control_of_path, ~canceller.moves
-    carried = ((sums[0] + stride * sums[1]) * gains**2).sum(axis=1)[control] / np.bincount(control)[control]
+    carried = (carried * gains**2).sum(axis=1)[control] / np.bincount(control)[control]
     used = np.any([tile.taps > 0 for tile in canceller.tiles], axis=0)
     leak = np.zeros((canceller.channels, canceller.channels))
     leak[canceller.target[fixed], canceller.source[fixed]] = ((carried + 1e-9) * used)[fixed]
     with np.errstate(divide="ignore"):
-        return np.asarray(
-            10 * np.log10(leak / (np.einsum("fctpl,fctpl->c", tiled, tiled)[:, None] + 1e-20)), np.float32
-        )
+        return np.asarray(10 * np.log10(leak / (whole[:, None] + 1e-20)), np.float32)

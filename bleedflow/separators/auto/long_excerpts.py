@@ -12,7 +12,7 @@ from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.dsp.recording import Recording
 from bleedflow.dsp.stft import Stft
-from bleedflow.separators.auto.cancel.tiles import to_tiles
+from bleedflow.separators.auto.cancel.tiles import Tiled, to_tiles
 from bleedflow.separators.auto.excerpts import SETTLING_S, sounding
 
 PIECE_FRAMES = 128  # transformed at a time
@@ -26,7 +26,7 @@ class LongExcerpts:
     spans: list[range]
     scale: Floats
 
-    def read(self, stft: Stft, tiles: int) -> tuple[Floats, Flags]:
+    def read(self, stft: Stft, tiles: int) -> tuple[Tiled, Flags]:
         """Return the lowest `tiles`, as `to_tiles` does, and the usable frames, as `Excerpts.usable` does."""
         starts = [range(span.start, span.stop - stft.size + 1, stft.hop) for span in self.spans]
         shape = self.recording.channels, sum(map(len, starts))
@@ -38,8 +38,8 @@ class LongExcerpts:
                 piece = of_span[first : first + PIECE_FRAMES]
                 samples = self.recording.read(piece[0], piece[-1] + stft.size)
                 whole, place = slice(lead, lead + len(piece)), slice(done, done + len(piece))
-                tiled[:, :, place] = to_tiles(samples, stft, tiles, self.scale)[:, :, whole]
+                tiled[:, :, place] = to_tiles(samples, stft, np.arange(tiles), self.scale).spectra[:, :, whole]
                 usable[:, place] = sounding(samples, stft)[:, whole]
                 done = place.stop
             usable[:, cut : cut + settling] = False
-        return tiled, usable
+        return Tiled(np.arange(tiles), tiled), usable

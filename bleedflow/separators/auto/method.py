@@ -91,7 +91,7 @@ def _finish(
     ]
     if not cleans.any():
         return models
-    heard = models[0].hear(excerpts.levelled, learnt.bleed)[0]
+    heard = models[0].hear(excerpts.levelled, np.ones_like(excerpts.scale), learnt.bleed)
     usable = [excerpts.usable(models[0].ear.stft, n_samples) for n_samples in learner.set_ups]
     models = [
         replace(model, learned=fit_masks(heard, cleans & ~excerpts.clipped(), routing, learnt.lateness_db, frames))

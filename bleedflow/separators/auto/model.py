@@ -10,7 +10,8 @@ from bleedflow.dsp.arrays import Complexes, Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.separators.auto.adapt import rides, tracking
 from bleedflow.separators.auto.cancel.canceller import Canceller
-from bleedflow.separators.auto.cancel.cleaning import bleed_in
+from bleedflow.separators.auto.cancel.cleaning import add_bleed
+from bleedflow.separators.auto.cancel.schedule import probe_tiles
 from bleedflow.separators.auto.cancel.tiles import to_tiles
 from bleedflow.separators.auto.checks import require, require_floats
 from bleedflow.separators.auto.suppress import handmade, mask
@@ -84,41 +85,41 @@ class AutoModel(Model):
             return np.zeros_like(samples)
         bleed = self.cancelled(samples)
         if self.strength.any():
-            self._suppress(samples * self.scale[:, None], bleed)
+            self._suppress(samples, bleed)
         bleed *= (self.cleans / self.scale)[:, None]
         return bleed
 
     def cancelled(self, samples: Floats) -> Floats:
         """Return the bleed that the canceller finds in `samples`, multiplied by `scale`."""
         canceller = self._canceller_in_use
-        tiled = to_tiles(samples, canceller.stft, len(canceller.tiles), self.scale)
-        ridden = rides.Rides(tiled)
-        ridden.follow(canceller, canceller.resting_gains(tiled.shape[2]))
-        bleed = bleed_in(canceller, tiled, tracking.follow(canceller, tiled), ridden.gains, samples.shape[1])
+        in_use = np.flatnonzero([tile.taps.any() for tile in canceller.tiles])
+        tiled = to_tiles(samples, canceller.stft, np.union1d(in_use, probe_tiles(canceller.tile_hz)), self.scale)
+        ridden, bleed = rides.Rides(tiled), np.zeros(samples.shape, np.float32)
+        ridden.follow(canceller, canceller.resting_gains(tiled.frames))
+        add_bleed(canceller, tiled, tracking.follow(canceller, tiled), ridden.gains, bleed)
         for channel, kept in self._kept("canceller").items():
             bleed[channel] *= kept
         return bleed
 
     def listen_to(self, samples: Floats) -> Heard:
         """Return what the masks would be shown of `samples`."""
-        return self.hear(samples * self.scale[:, None], self.cancelled(samples))[0]
+        return self.hear(samples, self.scale, self.cancelled(samples))
 
-    def hear(self, levelled: Floats, bleed: Floats) -> tuple[Heard, Complexes]:
-        """Look at what the canceller left, on the short window, and take back from `bleed` what was not there."""
-        stft = self.ear.stft
-        heard = Heard.blank(self.ear, len(bleed), stft.frames(bleed.shape[1]))
-        # In one piece, which goes back to the system when it is freed. A piece for each channel would stay.
-        left = np.empty((len(bleed), stft.frames(bleed.shape[1]), stft.bins), np.complex64)
+    def hear(self, samples: Floats, scale: Floats, bleed: Floats, left: Complexes | None = None) -> Heard:
+        """Look at what the canceller left of `samples` times `scale`, and take back from `bleed` what was not there.
 
-        def listen(channel: int) -> None:
+        `left`, (channels, frames, bins), is set to its spectra on the short window.
+        """
+        shape = self.ear.stft.frames(bleed.shape[1]), self.ear.stft.bins
+        heard = Heard.blank(self.ear, len(bleed), shape[0])
+
+        def listen(m: int) -> None:
+            spectra = np.empty(shape, np.complex64) if left is None else left[m]
             # Mending an edit is no more linear than the mask.
-            rows, left[channel] = self.ear.hear(
-                levelled[channel], bleed[channel], mend_edits=self.strength[channel] > 0
-            )
-            heard.set(channel, rows)
+            heard.set(m, self.ear.hear(samples[m] * scale[m], bleed[m], spectra, mend_edits=self.strength[m] > 0))
 
         in_parallel(listen, range(len(bleed)))
-        return heard, left
+        return heard
 
     @cached_property
     def _canceller_in_use(self) -> Canceller:
@@ -131,14 +132,22 @@ class AutoModel(Model):
     def _kept(self, stage: str) -> dict[int, float]:
         return {each.channel: each.kept for each in self.held_back if each.stage == stage}
 
-    def _suppress(self, levelled: Floats, bleed: Floats) -> None:
-        (heard, left), stft, kept = self.hear(levelled, bleed), self.ear.stft, self._kept("mask")
+    def _suppress(self, samples: Floats, bleed: Floats) -> None:
+        stft, kept = self.ear.stft, self._kept("mask")
+        # In one piece, which goes back to the system when it is freed. A piece for each channel would stay.
+        left = np.empty((len(bleed), stft.frames(bleed.shape[1]), stft.bins), np.complex64)
+        heard = self.hear(samples, self.scale, bleed, left)
 
         def apply(learned: LearnedMask) -> None:
             m = learned.leaks.channel
             cut, restore = learned.gains(heard, float(self.strength[m]))
-            mask.keep_change(left[m], stft.analyse(bleed[m]), cut * np.float32(kept.get(m, 1)), restore, self.ear.edges)
-            bleed[m] += stft.synthesise(left[m], bleed.shape[1])
+            cut *= np.float32(kept.get(m, 1))
+            cancelled = bleed[m].copy()
+            for piece in stft.pieces(len(cancelled)):
+                mask.keep_change(
+                    left[m, piece], stft.analyse(cancelled, piece), cut[piece], restore[piece], self.ear.edges
+                )
+                stft.add_piece(left[m, piece], piece, bleed[m])
 
         in_parallel(apply, [learned for learned in self.learned if self.strength[learned.leaks.channel] > 0])
         if self.masks:

@@ -16,10 +16,11 @@ from bleedflow.separators.auto.bands import smoothed
 from bleedflow.separators.auto.cancel.canceller import Canceller
 from bleedflow.separators.auto.cancel.cleaning import Cleaning
 from bleedflow.separators.auto.cancel.filtering import weigh
+from bleedflow.separators.auto.cancel.schedule import LOW_HZ
+from bleedflow.separators.auto.cancel.tiles import Tiled
 
 MOMENT_FRAMES = 4
 MOST_MOMENTS = 400
-BELOW_HZ = 2800
 NEAR_MOMENTS = 8  # so close, the track's own notes make two moments alike
 LEAST_SIMILARITY = 0.025  # the mean cosine between moments that a pattern must explain
 MOVING_SIMILARITY = 0.07  # and that the strongest must, for movement: notes that recur explain up to 0.05
@@ -45,7 +46,7 @@ class Findings:
     changed : list of int
         The channels that show that change most.
     movements : list of (int, ndarray)
-        Channels that move, each with a course over the frames. One channel can have several.
+        Channels that move, each with a trajectory over the frames. One channel can have several.
     """
 
     change_frame: int | None
@@ -53,9 +54,9 @@ class Findings:
     movements: list[tuple[int, Floats]]
 
 
-def examine(canceller: Canceller, recorded: Floats, gains: Floats, usable: Floats) -> Findings:
-    """Look at `recorded`, (tiles, channels, frames, 2, LANES), as cleaned with `gains`."""
-    frames = recorded.shape[2]
+def examine(canceller: Canceller, recorded: Tiled, gains: Floats, usable: Floats) -> Findings:
+    """Look at `recorded` as cleaned with `gains`."""
+    frames = recorded.frames
     length = max(MOMENT_FRAMES, -(-frames // MOST_MOMENTS))
     shortest = round(SHORTEST_STRETCH_S * canceller.sample_rate / canceller.stft.hop / length)
     if frames // length < max(shortest, 4 * NEAR_MOMENTS):
@@ -79,21 +80,23 @@ def examine(canceller: Canceller, recorded: Floats, gains: Floats, usable: Float
         for mode in np.flatnonzero(telling)[::-1][:MOST_MODES]:
             shape = shapes[:, mode]
             if shape[1:] @ shape[:-1] > SLOWNESS:
-                course = smoothed(shape * size) / (smoothed(evidence[channel]) + 0.2 * evidence[channel].mean())
-                course = np.interp(np.arange(frames), (np.arange(len(course)) + 0.5) * length, course / course.std())
-                movements.append((strength[mode], channel, course.astype(np.float32)))
+                trajectory = smoothed(shape * size) / (smoothed(evidence[channel]) + 0.2 * evidence[channel].mean())
+                trajectory = np.interp(
+                    np.arange(frames), (np.arange(len(trajectory)) + 0.5) * length, trajectory / trajectory.std()
+                )
+                movements.append((strength[mode], channel, trajectory.astype(np.float32)))
     strongest, change_frame, _ = max(steps, default=(0, None, 0))
     changed = [channel for size, _, channel in steps if size > 0.7 * strongest]
     clearest = sorted(movements, key=lambda each: -each[0])[: max(1, MOST_MOVING_PATHS // canceller.channels)]
-    return Findings(change_frame, changed, [(channel, course) for _, channel, course in clearest])
+    return Findings(change_frame, changed, [(channel, trajectory) for _, channel, trajectory in clearest])
 
 
-def changed_much(canceller: Canceller, recorded: Floats, resting: Floats, usable: Floats, findings: Findings) -> bool:
+def changed_much(canceller: Canceller, recorded: Tiled, resting: Floats, usable: Floats, findings: Findings) -> bool:
     """Whether the paths into a changed channel differ enough on the two sides to be another set-up.
 
     A bin counts only as far as both sides show it, so a player who comes in or drops out changes nothing.
     """
-    length = max(MOMENT_FRAMES, -(-recorded.shape[2] // MOST_MOMENTS))
+    length = max(MOMENT_FRAMES, -(-recorded.frames // MOST_MOMENTS))
     patterns, evidence = (
         each[findings.changed] for each in _all_patterns(canceller, recorded, resting, usable, length)
     )
@@ -105,9 +108,9 @@ def changed_much(canceller: Canceller, recorded: Floats, resting: Floats, usable
 
 
 def _all_patterns(
-    canceller: Canceller, recorded: Floats, gains: Floats, usable: Floats, length: int
+    canceller: Canceller, recorded: Tiled, gains: Floats, usable: Floats, length: int
 ) -> tuple[Floats, Floats]:
-    tiles = np.flatnonzero(canceller.tile_hz < BELOW_HZ).tolist()
+    tiles = np.flatnonzero(canceller.tile_hz < LOW_HZ).tolist()
     parts = in_parallel(lambda index: _patterns(canceller, index, recorded[index], gains, usable, length), tiles)
     patterns, evidence = (np.concatenate(each, axis=2) for each in zip(*parts, strict=True))
     return patterns, evidence
@@ -117,7 +120,7 @@ def _patterns(
     canceller: Canceller, index: int, recorded: Floats, gains: Floats, usable: Floats, length: int
 ) -> tuple[Floats, Floats]:
     """Return one tile's patterns, (channels, moments, 2 * LANES), and how much each moment and bin could show."""
-    work = Cleaning(canceller, index, recorded, gains)
+    work = Cleaning(canceller, canceller.tiles[index], recorded, gains)
     left = work.run()
     channels, frames = usable.shape
     weights = aligned_zeros(channels, frames, LANES)

@@ -11,6 +11,7 @@ import numpy as np
 from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.separators.auto.adapt import tracking
 from bleedflow.separators.auto.cancel.canceller import Canceller
+from bleedflow.separators.auto.cancel.tiles import Tiled
 
 STEPS = 3
 REACH_FRAMES = STEPS * tracking.STEP_FRAMES
@@ -28,9 +29,9 @@ LEAST_SPREAD = 0.1  # of the gain
 class Rides:
     """Each channel's gain r, as `gains`, (channels, frames). `tiled` is kept multiplied by it."""
 
-    def __init__(self, tiled: Floats) -> None:
+    def __init__(self, tiled: Tiled) -> None:
         self.tiled = tiled
-        self.gains: Floats = np.ones(tiled.shape[1:3], np.float32)
+        self.gains: Floats = np.ones(tiled.spectra.shape[1:3], np.float32)
 
     def follow(self, canceller: Canceller, gains: Floats, steps: int = STEPS) -> None:
         """Follow the channels that are `canceller.riding`, with its controls at `gains`."""
@@ -38,11 +39,11 @@ class Rides:
             sides = _Sides(canceller, self.tiled, gains, gains)
             for channel in canceller.riding:
                 ride = sides.explain(channel, self.gains[channel])
-                self.tiled[:, channel] *= (ride / self.gains[channel])[:, None, None]
+                self.tiled.spectra[:, channel] *= (ride / self.gains[channel])[:, None, None]
                 self.gains[channel] = ride
 
 
-def find_rides(canceller: Canceller, tiled: Floats, gains: Floats, resting: Floats) -> Flags:
+def find_rides(canceller: Canceller, tiled: Tiled, gains: Floats, resting: Floats) -> Flags:
     """Return the channels whose paths in and out agree on a changing gain."""
     sides, found = _Sides(canceller, tiled, gains, resting), np.zeros(canceller.channels, bool)
     while True:
@@ -57,7 +58,7 @@ def find_rides(canceller: Canceller, tiled: Floats, gains: Floats, resting: Floa
 class _Sides:
     """How far each fixed control's gain is off, times the `evidence` for that: (controls, frames)."""
 
-    def __init__(self, canceller: Canceller, tiled: Floats, gains: Floats, resting: Floats) -> None:
+    def __init__(self, canceller: Canceller, tiled: Tiled, gains: Floats, resting: Floats) -> None:
         found, evidence = tracking.measure(canceller, tiled, gains)
         first = canceller.first_paths
         counted = np.where(canceller.moves[first, None], 0, resting * (gains > 0))

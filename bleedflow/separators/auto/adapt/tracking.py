@@ -14,13 +14,13 @@ from bleedflow.separators.auto.cancel.canceller import Canceller
 from bleedflow.separators.auto.cancel.cleaning import Cleaning
 from bleedflow.separators.auto.cancel.filtering import PAST, subtract, weigh, working_copy
 from bleedflow.separators.auto.cancel.gates import apply_gate
+from bleedflow.separators.auto.cancel.schedule import probe_tiles
+from bleedflow.separators.auto.cancel.tiles import Tiled
 
 STEPS = 3
 SLOW_FRAMES = 8  # to either side
 STEP_FRAMES = SLOW_FRAMES + 4  # how far one step looks, but for the filters
 REACH_FRAMES = STEPS * STEP_FRAMES
-PROBES = 24
-PROBED_BELOW_HZ = 8000
 DOUBT = 30.0  # a fixed path's gain stays exactly as it is until deviation^2 * evidence passes this
 LONE_DOUBT = 80.0  # and this, for one path alone: two sources that play alike can trade gain by chance
 RAISE_PRIOR = 10.0  # evidence per frame against turning a path up
@@ -33,27 +33,26 @@ MOVE_PRIOR = 2.0  # evidence per frame that a microphone is at its mean position
 GROUPS = 4  # sums are added in an order that does not depend on the number of cores
 
 
-def follow(canceller: Canceller, recorded: Floats, steps: int = STEPS) -> Floats:
-    """Return the gains, (controls, frames), that suit `recorded`, (tiles, channels, frames, 2, LANES)."""
-    resting = canceller.resting_gains(recorded.shape[2])
-    gains, changed = resting.copy(), np.ones(recorded.shape[2], bool)
+def follow(canceller: Canceller, recorded: Tiled, steps: int = STEPS) -> Floats:
+    """Return the gains, (controls, frames), that suit `recorded`."""
+    resting = canceller.resting_gains(recorded.frames)
+    gains, changed = resting.copy(), np.ones(recorded.frames, bool)
     back = STEP_FRAMES + 2 * canceller.longest_filter_frames
     for _ in range(steps):
         before = gains.copy()
         # An estimate can only change near a gain that did, so most of a song is measured once.
         for run in _runs(changed, STEP_FRAMES, back):
             heard = slice(max(0, run.start - back), run.stop + STEP_FRAMES)
-            measured = measure(canceller, recorded[:, :, heard], before[:, heard].copy())
+            measured = measure(canceller, recorded.during(heard), before[:, heard].copy())
             found = estimate(canceller, resting[:, heard], *measured)
             gains[:, run] = found[:, run.start - heard.start : run.stop - heard.start]
         changed = (gains != before).any(axis=0)
     return gains
 
 
-def measure(canceller: Canceller, recorded: Floats, gains: Floats) -> tuple[Floats, Floats]:
+def measure(canceller: Canceller, recorded: Tiled, gains: Floats) -> tuple[Floats, Floats]:
     """Return `found` and `evidence`, each (controls, frames). The gain that fits a frame best is their ratio."""
-    count = max(1, int(np.count_nonzero(canceller.tile_hz[: len(recorded)] < PROBED_BELOW_HZ)))
-    probes = sorted({round(number) - 1 for number in np.geomspace(1, count, PROBES)})
+    probes = probe_tiles(canceller.tile_hz[: recorded.numbers[-1] + 1])
     missed, evidence, _ = control_sums(canceller, recorded, gains, probes)
     return missed + evidence * gains, evidence
 
@@ -80,18 +79,18 @@ def estimate(canceller: Canceller, resting: Floats, found: Floats, evidence: Flo
     return np.ascontiguousarray(np.where(moves, moving, bounded).T, np.float32)
 
 
-def control_sums(canceller: Canceller, recorded: Floats, gains: Floats, tiles: list[int]) -> Floats:
+def control_sums(canceller: Canceller, recorded: Tiled, gains: Floats, tiles: Indices) -> Floats:
     """Return the sums that `compare_paths` makes for each control, over `tiles`: (3, controls, frames)."""
-    frames = recorded.shape[2]
+    frames = recorded.frames
     ones = np.ones(frames, np.float32)
 
-    def add_up(group: list[int]) -> Floats:
+    def add_up(group: Indices) -> Floats:
         sums = np.zeros((3, *gains.shape), np.float32)
         weights, scratch = aligned_zeros(frames, LANES), working_copy(1, frames)[0]
         for index in group:
-            work = Cleaning(canceller, index, recorded[index], gains)
+            work = Cleaning(canceller, canceller.tiles[index], recorded[index], gains)
             work.run(2)
-            paths = canceller.target, canceller.source, work.tile.filters, work.tile.taps
+            paths = canceller.target, canceller.source, work.tile.filters, work.tile.starts, work.tile.taps
             gates = work.powers, work.leftover, ones, work.path_gains[0]
             compare_paths(work.cleaned, *paths, canceller.control_of_path, *gates, weights, scratch, sums)
         return sums
@@ -105,6 +104,7 @@ def compare_paths(
     target: Indices,
     source: Indices,
     filters: Floats,
+    starts: Indices,
     taps: Indices,
     control: Indices,
     powers: Floats,
@@ -127,7 +127,7 @@ def compare_paths(
             weigh(cleaned[m], ones, np.float64(0), weights)
         if taps[p] > 0:
             apply_gate(powers[0, m], powers[1, n], leftover[p], ones, gate)
-            subtract(scratch, cleaned[n], filters[p], taps[p], gate)
+            subtract(scratch, cleaned[n], filters[starts[p] :], taps[p], gate)
             used += 1
         if not used or (p + 1 < len(target) and control[p + 1] == c):
             continue

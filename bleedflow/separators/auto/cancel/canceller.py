@@ -6,6 +6,7 @@ A path's gain g is its control. It is 1 on a fixed path, unless the audio was ed
 microphone's position on a path that describes movement.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -14,9 +15,10 @@ from typing import Self
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats, Indices
-from bleedflow.dsp.lanes import LANES, aligned_zeros
+from bleedflow.dsp.lanes import LANES, aligned_copy, aligned_zeros
 from bleedflow.dsp.stft import Stft
 from bleedflow.separators.auto.cancel.filtering import PAST, TAP_GROUP
+from bleedflow.separators.auto.cancel.tiles import centres_hz
 from bleedflow.separators.auto.checks import require, require_floats, require_indices
 
 OVERLAP = 4  # at 3, about 2 dB less bleed is cancelled; at 6, no more
@@ -30,7 +32,8 @@ class Tile:
 
     Attributes
     ----------
-    filters : ndarray, shape (paths, most taps, 2, LANES)
+    filters : ndarray, shape (all taps, 2, LANES)
+        One path's after another's. Older profiles hold them as `padded` gives them.
     taps : ndarray, shape (paths,)
         How many taps each path uses: 0 where it does not leak.
     rounds : int
@@ -49,20 +52,65 @@ class Tile:
     leftover: Floats | None = None
     mean_gates: Floats | None = None
 
+    def __post_init__(self) -> None:
+        require_indices(self.taps, len(self.taps), PAST + 1, "a filter's length")
+        if self.filters.ndim == 4:
+            require(
+                len(self.filters) == len(self.taps) and bool((self.taps <= self.filters.shape[1]).all()),
+                "a tile's filters",
+            )
+            object.__setattr__(self, "filters", aligned_copy(self.filters[_in_use(self.taps, self.filters.shape[1])]))
+        require_floats(self.filters, (self.starts[-1], 2, LANES), "a tile's filters")
+        for values in (self.leftover, self.mean_gates):
+            if values is not None:
+                require_floats(values, self.taps.shape, "a tile's gates")
+        require(not (self.taps % TAP_GROUP).any() and 0 <= self.rounds <= MOST_ROUNDS, "a filter's length")
+
+    @classmethod
+    def blank(cls, taps: Indices, rounds: int, rough_rounds: int, *, gated: bool) -> Self:
+        gates = (np.zeros(len(taps), np.float32), np.ones(len(taps), np.float32)) if gated else (None, None)
+        return cls(aligned_zeros(taps.sum(), 2, LANES), taps, rounds, rough_rounds, *gates)
+
+    @cached_property
+    def starts(self) -> Indices:
+        """Where each path's filter begins in `filters`, and then where the last one ends."""
+        return np.concatenate([[0], self.taps.cumsum()]).astype(np.intp)
+
+    def padded(self, most_taps: int) -> Floats:
+        """Return the filters with zeros after them: (paths, `most_taps`, 2, LANES)."""
+        padded = np.zeros((len(self.taps), most_taps, 2, LANES), np.float32)
+        padded[_in_use(self.taps, most_taps)] = self.filters
+        return padded
+
+    def scale(self, gains: Floats) -> None:
+        """Multiply each path's filter by its gain, in place."""
+        self.filters[:] *= np.repeat(gains, self.taps)[:, None, None]
+
+    def resized(self, taps: Indices) -> Self:
+        """Return a copy whose filters are cut short or filled with zeros, to these lengths."""
+        most, filters = int(max(taps.max(initial=0), self.taps.max(initial=0))), aligned_zeros(taps.sum(), 2, LANES)
+        kept = _in_use(np.minimum(taps, self.taps), most)
+        filters[kept[_in_use(taps, most)]] = self.filters[kept[_in_use(self.taps, most)]]
+        return replace(self, filters=filters, taps=taps)
+
     def with_paths(self, paths: Indices) -> Self:
         """Return a copy that holds these paths, in this order."""
-        filters = aligned_zeros(len(paths), *self.filters.shape[1:])
-        filters[:] = self.filters[paths]
+        rows = (self.starts[paths, None] + np.arange(PAST))[_in_use(self.taps[paths], PAST)]
         leftover, mean_gates = (None if each is None else each[paths] for each in (self.leftover, self.mean_gates))
+        filters = aligned_copy(self.filters[rows])
         return replace(self, filters=filters, taps=self.taps[paths], leftover=leftover, mean_gates=mean_gates)
 
     def with_fixed_gates(self, paths: Flags) -> Self:
         """Return a copy in which the gates of these paths stand still, at their means."""
         if self.leftover is None or self.mean_gates is None:
             return self
-        filters = aligned_zeros(*self.filters.shape)
-        np.multiply(self.filters, np.where(paths, self.mean_gates, 1)[:, None, None, None], out=filters)
-        return replace(self, filters=filters, leftover=self.leftover * ~paths, mean_gates=None)
+        fixed = replace(self, filters=aligned_copy(self.filters), leftover=self.leftover * ~paths, mean_gates=None)
+        fixed.scale(np.where(paths, self.mean_gates, 1))
+        return fixed
+
+
+def _in_use(taps: Indices, most_taps: int) -> Flags:
+    return np.arange(most_taps) < taps[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,14 +146,7 @@ class Canceller:
         require(self.rides is None or self.rides.shape == (self.channels,), "the number of channels")
         for channel in (self.target, self.source):
             require_indices(channel, paths, self.channels, "a path's channel")
-        for tile in self.tiles:
-            most = tile.filters.shape[1]
-            require_floats(tile.filters, (paths, most, 2, LANES), "a tile's filters")
-            require_indices(tile.taps, paths, min(most, PAST) + 1, "a filter's length")
-            for values in (tile.leftover, tile.mean_gates):
-                if values is not None:
-                    require_floats(values, (paths,), "a tile's gates")
-            require(not (tile.taps % TAP_GROUP).any() and 0 <= tile.rounds <= MOST_ROUNDS, "a filter's length")
+        require(all(len(tile.taps) == paths for tile in self.tiles), "the number of a tile's filters")
 
     @cached_property
     def stft(self) -> Stft:
@@ -114,9 +155,7 @@ class Canceller:
     @cached_property
     def tile_hz(self) -> Floats:
         """The frequency in the middle of each tile."""
-        return np.asarray(
-            (np.arange(len(self.tiles)) + 0.5) * LANES * self.sample_rate / self.window_samples, np.float32
-        )
+        return centres_hz(len(self.tiles), self.sample_rate / self.window_samples)
 
     @cached_property
     def paths_into(self) -> dict[int, slice]:
@@ -159,6 +198,10 @@ class Canceller:
             moves=self.moves[paths],
             tiles=tuple(tile.with_paths(paths) for tile in self.tiles),
         )
+
+    def with_tiles(self, tiles: Mapping[int, Tile]) -> Self:
+        """Return a copy in which the tiles of these numbers are replaced."""
+        return replace(self, tiles=tuple(tiles.get(number, tile) for number, tile in enumerate(self.tiles)))
 
     def with_fixed_gates(self, channels: Flags) -> Self:
         """Return a copy that is a plain filter for these channels."""

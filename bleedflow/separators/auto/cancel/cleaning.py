@@ -5,14 +5,16 @@ import numpy as np
 from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.compiled import in_parallel, ordered_kernel
 from bleedflow.dsp.lanes import load, store
-from bleedflow.separators.auto.cancel.canceller import Canceller
-from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, TAP_GROUP, subtract, working_copy
+from bleedflow.separators.auto.cancel.canceller import Canceller, Tile
+from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, subtract, working_copy
 from bleedflow.separators.auto.cancel.gates import apply_gate, recent_power
-from bleedflow.separators.auto.cancel.tiles import from_tiles
+from bleedflow.separators.auto.cancel.tiles import Tiled, add_tiles
+
+ROUGH_TAPS = 4  # which hold the direct sound and the first reflections
 
 
 class Cleaning:
-    """Tile `index` of a canceller at work on `recorded`, (channels, frames, 2, LANES), with its controls at `gains`.
+    """A canceller's `tile` at work on `recorded`, (channels, frames, 2, LANES), with its controls at `gains`.
 
     Attributes
     ----------
@@ -25,9 +27,9 @@ class Cleaning:
     """
 
     def __init__(
-        self, canceller: Canceller, index: int, recorded: Floats, gains: Floats, *, gated: bool = False
+        self, canceller: Canceller, tile: Tile, recorded: Floats, gains: Floats, *, gated: bool = False
     ) -> None:
-        self.canceller, self.tile, self.gains = canceller, canceller.tiles[index], gains
+        self.canceller, self.tile, self.gains = canceller, tile, gains
         self.recorded = np.ascontiguousarray(recorded)
         channels, frames = recorded.shape[:2]
         leftover = self.tile.leftover
@@ -46,14 +48,14 @@ class Cleaning:
         """Clean all the channels for the tile's own or the given `rounds`. Return them, without the padding."""
         tile = self.tile
         for number in range(tile.rounds if rounds is None else rounds):
-            self.clean(slice(None), TAP_GROUP if number < tile.rough_rounds else PAST)
+            self.clean(slice(None), ROUGH_TAPS if number < tile.rough_rounds else PAST)
         return self.cleaned[:, PAST:-LEAD]
 
     def clean(self, paths: slice, most_taps: int = PAST) -> None:
         """Clean the targets of `paths` once."""
         canceller, tile = self.canceller, self.tile
         ends = canceller.target[paths], canceller.source[paths]
-        filters = tile.filters[paths], np.minimum(tile.taps[paths], most_taps)
+        filters = tile.filters, tile.starts[:-1][paths], np.minimum(tile.taps[paths], most_taps)
         gains = self.gains, canceller.control_of_path[paths], self.leftover[paths], self.path_gains
         clean_targets(self.recorded, self.cleaned, self.powers, self.gated, *ends, *filters, *gains)
 
@@ -72,6 +74,7 @@ def clean_targets(
     target: Indices,
     source: Indices,
     filters: Floats,
+    starts: Indices,
     taps: Indices,
     gains: Floats,
     control: Indices,
@@ -88,23 +91,19 @@ def clean_targets(
                 store(cleaned, (m, PAST + t), load(recorded, (m, t)))
         if taps[p] > 0:
             apply_gate(powers[0, m], powers[1, n], leftover[p], gains[control[p]], path_gains[p - first])
-            subtract(cleaned[m], cleaned[n], filters[p], taps[p], path_gains[p - first])
+            subtract(cleaned[m], cleaned[n], filters[starts[p] :], taps[p], path_gains[p - first])
         if gated and (p + 1 == len(target) or target[p + 1] != m):
             recent_power(cleaned[m], powers[1, m])
 
 
-def bleed_in(canceller: Canceller, tiled: Floats, gains: Floats, rides: Floats, n_samples: int) -> Floats:
-    """Return the bleed, (channels, samples), in `tiled`, which is used up. It was multiplied by `rides`."""
+def add_bleed(canceller: Canceller, tiled: Tiled, gains: Floats, rides: Floats, bleed: Floats) -> None:
+    """Add to `bleed`, (channels, samples), that in `tiled`, which is used up. It was multiplied by `rides`."""
 
-    def keep_bleed(index: int) -> None:
-        tiled[index] -= Cleaning(canceller, index, tiled[index], gains).run()
+    def keep_bleed(number: int) -> None:
+        spectra = tiled[number]
+        spectra -= Cleaning(canceller, canceller.tiles[number], spectra, gains).run()
         if canceller.riding.size:
-            tiled[index, canceller.riding] /= rides[canceller.riding, :, None, None]
+            spectra[canceller.riding] /= rides[canceller.riding, :, None, None]
 
-    def synthesise(channel: int) -> None:
-        bleed[channel] = from_tiles(tiled, channel, canceller.stft, n_samples)
-
-    in_parallel(keep_bleed, range(len(tiled)))
-    bleed = np.zeros((canceller.channels, n_samples), np.float32)
-    in_parallel(synthesise, canceller.paths_into)
-    return bleed
+    in_parallel(keep_bleed, tiled.numbers)
+    in_parallel(lambda channel: add_tiles(tiled, channel, canceller.stft, bleed[channel]), canceller.paths_into)

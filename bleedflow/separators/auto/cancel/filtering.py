@@ -1,7 +1,7 @@
 """Kernels that run the canceller's filters over one tile.
 
 A tile's working copy, `cleaned`, is (channels, PAST + frames + LEAD, 2, LANES). Tap k of a filter multiplies the source
-`k - LEAD` frames back. Filters are (paths, taps, 2, LANES).
+`k - LEAD` frames back. A filter is (taps, 2, LANES).
 """
 
 import numpy as np
@@ -21,7 +21,7 @@ from bleedflow.dsp.lanes import (
 )
 
 LEAD = 1
-TAP_GROUP = 4  # filters grow and shrink by so many taps
+TAP_GROUP = 2  # a filter's length is a multiple of this, as the kernels sum so many taps at once
 PAST = 32  # and so the most taps that a filter can have
 
 

@@ -10,9 +10,10 @@ the correlation's energy on the same side:
 import numpy as np
 from scipy import fft
 
-from bleedflow.dsp.arrays import Complexes, Floats
+from bleedflow.dsp.arrays import Complexes, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.lanes import LANES
+from bleedflow.separators.auto.cancel.tiles import Tiled
 
 CENTRES_HZ = (100.0, 300.0, 900.0, 2700.0)
 WIDTH = 0.5  # of each band, in log frequency
@@ -20,10 +21,15 @@ HIGHEST_HZ = 5500.0  # above it real sources are hardly coherent between microph
 LAGS_S = (1e-4, 0.04)
 
 
-def lateness_db(tiled: Floats, bin_hz: float) -> Floats:
+def heard_tiles(tiles: int, bin_hz: float) -> Indices:
+    """Return those of so many tiles that `lateness_db` needs."""
+    return np.arange(max(1, min(tiles, int(HIGHEST_HZ / bin_hz / LANES))))
+
+
+def lateness_db(tiled: Tiled, bin_hz: float) -> Floats:
     """Return how much later channel m hears than n, near each of `CENTRES_HZ`: (bands, channels, channels)."""
-    tiles = max(1, min(len(tiled), int(HIGHEST_HZ / bin_hz / LANES)))
-    coherence = np.concatenate(in_parallel(_coherence, tiled[:tiles]))  # (bins, channels, channels)
+    tiles = tiled.spectra[: len(heard_tiles(len(tiled.numbers), bin_hz))]
+    coherence = np.concatenate(in_parallel(_coherence, tiles))  # (bins, channels, channels)
     hertz, size = (np.arange(len(coherence)) + 0.5) * bin_hz, fft.next_fast_len(2 * len(coherence))
     lags = np.arange(*np.ceil(np.multiply(LAGS_S, size * bin_hz)).astype(int))
     bands = np.exp(-0.5 * (np.log(hertz / np.array(CENTRES_HZ)[:, None]) / WIDTH) ** 2).astype(np.float32)
@@ -32,7 +38,7 @@ def lateness_db(tiled: Floats, bin_hz: float) -> Floats:
         correlation = fft.ifft(bands[:, None] * coherence[:, channel].T, size)[..., lags]
         return np.asarray((abs(correlation) ** 2).sum(axis=2) + np.float32(1e-12))
 
-    energy = np.stack(in_parallel(later, range(tiled.shape[1])), axis=1)
+    energy = np.stack(in_parallel(later, range(tiles.shape[1])), axis=1)
     by_band = 10 * np.log10(energy / energy.mT)
     return np.asarray((by_band + by_band.mean(axis=0)) / 2, np.float32)  # one band alone is a few dB uncertain
 

@@ -9,8 +9,8 @@ from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, subtract, wei
 from bleedflow.separators.auto.cancel.regression import (
     CHUNK_FRAMES,
     correlations,
+    cross_validate,
     gram_matrices,
-    hold_out,
     improve,
     invert,
 )
@@ -22,13 +22,14 @@ def refit_paths(
     target: int,
     source: Indices,
     filters: Floats,
+    starts: Indices,
     taps: Indices,
     ridge: Floats,
     trust: Floats,
     ceiling: Floats,
     least: Floats,
-    tally: Floats,
-    held: Floats,
+    evidence: Floats,
+    validation: Floats,
     gains: Floats,
     usable: Floats,
     cuts: Indices,
@@ -38,34 +39,36 @@ def refit_paths(
 ) -> None:
     """Refit each path in turn, `passes` times over, keeping `cleaned[target]` up to date.
 
-    The arrays from `source` to `held` have a row for each path. `improve` fills `tally`, and `hold_out` fills `held`.
+    The arrays from `source` to `gains`, but for `filters`, have a row for each path. `improve` fills `evidence`, and `cross_validate` fills `validation`.
     A bin with less evidence than `least` gets no filter. The weights are renewed before each of the first
     `reweighings` paths.
     """
-    paths, most = filters.shape[:2]
+    paths, most = ridge.shape
+    slots = paths if passes > 1 else 1  # later passes use each path's matrices again
     weights = np.empty((len(usable), LANES), np.float32)
     scratch = np.empty((2, PAST + CHUNK_FRAMES, 2, LANES), np.float32)
     cross = np.empty((2, most, 2, LANES), np.float32)
-    gram = np.empty((paths, 2, most, most, 2, LANES), np.float32)
-    inverse = np.empty((paths + 1, most, most, 2, LANES), np.float32)
+    gram = np.empty((slots, 2, most, most, 2, LANES), np.float32)
+    inverse = np.empty((slots + 1, most, most, 2, LANES), np.float32)
     residual, step = cleaned[target], scratch[0]
     for turn in range(passes):
         for p in range(paths):
-            heard, count, slot = cleaned[source[p]], taps[p], p if passes > 1 else 0
-            if turn == 0 and p < reweighings:
-                weigh(residual, usable, floor_share, weights)
+            heard, filter_, count, slot = cleaned[source[p]], filters[starts[p] :], taps[p], p % slots
             if count == 0:
                 continue
+            if reweighings > 0:
+                weigh(residual, usable, floor_share, weights)
+                reweighings -= 1
             if turn == 0:
                 gram_matrices(heard, weights, gains[p], cuts, count, scratch, gram[slot])
                 # Both halves, 0 and 1. Given as literals, they would have `invert` compiled a second time.
                 invert(gram[slot], turn, turn + 1, ridge[p], count, inverse[slot])
-                evidence = real_lanes(load(gram, (slot, 0, LEAD, LEAD)) + load(gram, (slot, 1, LEAD, LEAD)))
-                store(trust, (p, 0), load(trust, (p, 0)) * larger(smaller(evidence / least[p] - 1, 1), 0))
+                weight = real_lanes(load(gram, (slot, 0, LEAD, LEAD)) + load(gram, (slot, 1, LEAD, LEAD)))
+                store(trust, (p, 0), load(trust, (p, 0)) * larger(smaller(weight / least[p] - 1, 1), 0))
             correlations(heard, residual, weights, gains[p], cuts, count, scratch, cross)
             if turn == passes - 1:
-                held[p, 0], held[p, 1] = hold_out(
-                    gram[slot], cross, filters[p], ridge[p], count, inverse[paths], scratch
+                validation[p, 0], validation[p, 1] = cross_validate(
+                    gram[slot], cross, filter_, ridge[p], count, inverse[slots], scratch
                 )
-            improve(inverse[slot], cross, ridge[p], trust[p], ceiling[p], count, filters[p], step, tally[p])
+            improve(inverse[slot], cross, ridge[p], trust[p], ceiling[p], count, filter_, step, evidence[p])
             subtract(residual, heard, step, count, gains[p])

@@ -8,6 +8,7 @@ import numpy as np
 from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.compiled import ordered_kernel
 from bleedflow.dsp.lanes import (
+    LANES,
     complex_lanes,
     conjugate,
     inner,
@@ -24,6 +25,10 @@ from bleedflow.separators.auto.cancel.filtering import LEAD, PAST
 
 CHUNK_FRAMES = 96  # the lag products of so many frames stay in the first-level cache
 LOADING = 3e-5  # on the diagonal, against rounding in float32
+
+# The rows of a filter's evidence: each tap's energy, how far the data and not the prior decide it, and how much more it
+# lowers the weighted error than a tap that fits noise would. Such a tap lowers it by up to 1.
+ENERGY, DECIDED, BENEFIT = range(3)
 
 
 @ordered_kernel
@@ -138,10 +143,10 @@ def solve(inverse: Floats, taps: int, vector: Floats) -> None:
 
 
 @ordered_kernel
-def hold_out(
+def cross_validate(
     gram: Floats, cross: Floats, filter_: Floats, ridge: Floats, taps: int, inverse: Floats, scratch: Floats
 ) -> tuple[float, float]:
-    """Fit a filter on each half and predict the other. Return the correlation found there, and the energy claimed.
+    """Fit a filter on each half and predict the other. Return the correlation found there, and the energy predicted.
 
     On a real path the two are equal.
     """
@@ -152,7 +157,7 @@ def hold_out(
             for k in range(taps):
                 z = plus_product(z, load(gram, (half, j, k)), load(filter_, k))
             store(whole, half * taps + j, z)
-    found = claimed = real_lanes(0)
+    held_out = in_sample = real_lanes(0)
     for half in range(2):
         for j in range(taps):
             store(fitted, j, load(whole, half * taps + j))
@@ -162,9 +167,9 @@ def hold_out(
             z = complex_lanes(real_lanes(0), 0)
             for k in range(taps):
                 z = plus_product(z, load(gram, (1 - half, j, k)), load(fitted, k))
-            found += inner(load(fitted, j), load(whole, (1 - half) * taps + j))
-            claimed += inner(load(fitted, j), z)
-    return total(found), total(claimed)
+            held_out += inner(load(fitted, j), load(whole, (1 - half) * taps + j))
+            in_sample += inner(load(fitted, j), z)
+    return total(held_out), total(in_sample)
 
 
 @ordered_kernel
@@ -177,12 +182,11 @@ def improve(
     taps: int,
     filter_: Floats,
     step: Floats,
-    tally: Floats,
+    evidence: Floats,
 ) -> None:
     """Move `filter_` to `trust` times the best fit, and set `step` to the move.
 
-    A bin whose filter has more energy than `ceiling` is faded out. `tally[0]` gets each tap's energy and `tally[1]` how
-    far the data, not the prior, decide it, summed over the lanes.
+    A bin whose filter has more energy than `ceiling` is faded out. `evidence`, (3, taps), gets means over the bins.
     """
     for k in range(taps):
         store(step, k, load(cross, (0, k)) + load(cross, (1, k)) - load(filter_, k) * ridge[k])
@@ -199,5 +203,11 @@ def improve(
         variance = real_lanes(0)
         for i in range(k, taps):
             variance += inner(load(inverse, (i, k)), load(inverse, (i, k)))
-        tally[0, k] = total(inner(best, best))
-        tally[1, k] = total(1 - variance * ridge[k])
+        evidence[ENERGY, k] = total(inner(best, best)) / LANES
+        evidence[DECIDED, k] = total(1 - variance * ridge[k]) / LANES
+    for k in range(taps):
+        # With the Cholesky factor L, the error grows by |L^H h|^2 over the taps that are cut off, if the rest is refitted.
+        whitened = load(filter_, k) / real_lanes(load(inverse, (k, k)))
+        for j in range(k + 1, taps):
+            whitened = plus_product(whitened, conjugate(load(inverse, (k, j))), load(filter_, j))
+        evidence[BENEFIT, k] = total(inner(whitened, whitened)) / LANES - evidence[DECIDED, k]

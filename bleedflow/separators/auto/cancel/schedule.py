@@ -1,24 +1,39 @@
-"""Which tiles take part in which sweeps of a fit, and how much work each gets."""
+"""Which tiles take part in which sweeps of a fit, and how much work each gets.
+
+All the tiles up to 2.8 kHz are fitted in full. Above that only scouts are, a seventh of an octave apart. The others,
+the followers, fit just the paths and taps that the scouts around them found worthwhile.
+"""
 
 import math
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
+from bleedflow.dsp.arrays import Floats, Indices
+from bleedflow.separators.auto.bands import ERB_CORNER_HZ
+from bleedflow.separators.auto.cancel.filtering import TAP_GROUP
+
 SWEEPS = 12
 EARLY_SWEEPS = 5  # on the low tiles alone, after which the fit is examined for change and movement
-MANY_PATHS = 240  # past 16 tracks the treble, which is most of the work, gets less of it
+FOLLOWER_SWEEPS = 3
 AMBIENT_FROM_SWEEP = 3  # an overhead is no reference until the close microphones' sources are out of it
+MOST_TAPS = 24  # a second of the room's tail
+LOW_HZ = 2800.0  # below it lies most of the energy of any bleed
+PROBES, PROBED_BELOW_HZ = 24, 8000  # the tiles on which gains are measured. Saved fits depend on these
+TAP_COST_AT_1_KHZ = 0.1
 
 # High at first, or a stretch from which the bleed was edited out would hold all the filters at zero.
 _FIRST_WEIGHT_FLOORS = (0.2, 0.01)
 
 
 @dataclass(frozen=True)
-class Effort:
-    """For the tiles below a frequency. Low ones are few, ring long, converge slowly and hold most of the energy.
+class Plan:
+    """The work on the tiles below a frequency. Low ones are few, ring long, converge slowly and hold most energy.
 
-    They take part in the early sweeps if `early`, and in the last `late_sweeps`. If there is a long sample, they get
-    `long_sweeps` more on that. `passes` is as `refit_paths` takes it, and the rounds as in `Tile`.
+    They take part in the early sweeps if `early`, and in the last `late_sweeps`. If there are long excerpts, they get
+    `long_sweeps` more on those. `passes` is as `refit_paths` takes it, and the rounds as in `Tile`. A tap must have a
+    `BENEFIT` of `tap_cost` to be kept.
     """
 
     below_hz: float
@@ -30,6 +45,7 @@ class Effort:
     long_sweeps: int = 0
     passes: int = 1
     last_weight_floor: float = 5e-5
+    tap_cost: float = 0.0
 
     def takes_part(self, sweep: int) -> bool:
         return (self.early and sweep < EARLY_SWEEPS) or sweep >= SWEEPS - self.late_sweeps
@@ -38,27 +54,48 @@ class Effort:
         """Return `floor_share`, as `weigh` takes it."""
         return _FIRST_WEIGHT_FLOORS[sweep] if sweep < len(_FIRST_WEIGHT_FLOORS) else self.last_weight_floor
 
-    def before_long_excerpts(self) -> Self:
-        """Return the effort on a sample that a long one will follow."""
-        return replace(self, late_sweeps=self.long_sweeps // 2) if self.long_sweeps else self
+    def worthwhile_taps(self, benefit: Floats) -> Indices:
+        """Return for each path the length at which its taps' `benefit`, (paths, taps), most exceeds their cost."""
+        profit = np.pad(benefit[:, : self.most_taps] - self.tap_cost, ((0, 0), (1, 0))).cumsum(axis=1)
+        return np.asarray(TAP_GROUP * profit[:, ::TAP_GROUP].argmax(axis=1))
+
+    def before_long_excerpts(self, times_as_long: float) -> Self:
+        """Return the plan for excerpts that longer ones will follow, on which each tap will have more benefit."""
+        if not self.long_sweeps:
+            return self
+        return replace(self, late_sweeps=self.long_sweeps // 2, tap_cost=self.tap_cost / times_as_long)
 
     def on_long_excerpts(self) -> Self:
         return replace(self, late_sweeps=self.long_sweeps)
 
+    def for_followers(self) -> Self:
+        return replace(self, late_sweeps=FOLLOWER_SWEEPS)
 
-EFFORTS = (
+
+PLANS = (
     # Drums ring here. With the usual floor, filters learnt in their faintest moments harm real ones.
-    Effort(700, most_taps=24, late_sweeps=7, rounds=3, early=True, long_sweeps=4, passes=2, last_weight_floor=3e-4),
-    Effort(2800, most_taps=20, late_sweeps=3, rounds=3, rough_rounds=1, early=True, long_sweeps=2),
-    Effort(11000, most_taps=16, late_sweeps=5, rounds=3, rough_rounds=1),
-    Effort(math.inf, most_taps=12, late_sweeps=4, rounds=2),
-)
-EFFORTS_FOR_MANY = (
-    *EFFORTS[:2],
-    Effort(11000, most_taps=16, late_sweeps=4, rounds=2, rough_rounds=1),
-    Effort(math.inf, most_taps=8, late_sweeps=2, rounds=1),
+    Plan(700, MOST_TAPS, late_sweeps=7, rounds=3, early=True, long_sweeps=4, passes=2, last_weight_floor=3e-4),
+    Plan(LOW_HZ, most_taps=20, late_sweeps=3, rounds=3, rough_rounds=1, early=True, long_sweeps=2),
+    Plan(11000, most_taps=16, late_sweeps=5, rounds=3, rough_rounds=1),
+    Plan(math.inf, most_taps=12, late_sweeps=5, rounds=2),
 )
 
 
-def effort_at(hertz: float, paths: int) -> Effort:
-    return next(effort for effort in (EFFORTS_FOR_MANY if paths > MANY_PATHS else EFFORTS) if hertz < effort.below_hz)
+def plan_at(hertz: float) -> Plan:
+    """Return the plan for a tile. A tap is as much work in each, but a high tile is less of an ear's band."""
+    plan = next(plan for plan in PLANS if hertz < plan.below_hz)
+    return replace(plan, tap_cost=TAP_COST_AT_1_KHZ * (hertz + ERB_CORNER_HZ) / (1000 + ERB_CORNER_HZ))
+
+
+def probe_tiles(tile_hz: Floats) -> Indices:
+    """Return the tiles on which gains are measured, evenly spaced in pitch."""
+    count = max(1, int(np.count_nonzero(tile_hz < PROBED_BELOW_HZ)))
+    return np.unique(np.geomspace(1, count, PROBES).round().astype(np.intp) - 1)
+
+
+def leading_tiles(tile_hz: Floats) -> Indices:
+    """Return the low tiles and the scouts. Those are the probes and the tiles half way between, and so on upward."""
+    probes = probe_tiles(tile_hz)
+    step = max(math.log(probes[-1] + 1) / (2 * PROBES - 2), 0.05)
+    scouts = np.exp(np.arange(0, math.log(len(tile_hz)), step)).round().astype(np.intp) - 1
+    return np.unique([*np.flatnonzero(tile_hz < LOW_HZ), *probes, *scouts])

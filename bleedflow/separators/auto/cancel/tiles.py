@@ -1,8 +1,10 @@
 """Spectrograms cut into tiles of sixteen bins, so that all the samples of all the channels of a tile stay in cache."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from bleedflow.dsp.arrays import Complexes, Floats
+from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.compiled import in_parallel, kernel
 from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.dsp.stft import Stft
@@ -15,39 +17,68 @@ def tile_count(stft: Stft, sample_rate: int) -> int:
     return int(min(stft.size // 2, HIGHEST_HZ * stft.size // sample_rate) // LANES)
 
 
-def to_tiles(samples: Floats, stft: Stft, tiles: int, scale: Floats | None = None) -> Floats:
-    """Turn (channels, samples), each multiplied by its `scale`, into (tiles, channels, frames, 2, LANES)."""
-    tiled = aligned_zeros(tiles, len(samples), stft.frames(samples.shape[1]), 2, LANES)
+def centres_hz(tiles: int, bin_hz: float) -> Floats:
+    """Return the frequency in the middle of each tile."""
+    return np.asarray((np.arange(tiles) + 0.5) * LANES * bin_hz, np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Tiled:
+    """The `spectra`, (tiles, channels, frames, 2, LANES), of the tiles with these rising `numbers`."""
+
+    numbers: Indices
+    spectra: Floats
+
+    @property
+    def frames(self) -> int:
+        return int(self.spectra.shape[2])
+
+    def __getitem__(self, number: int) -> Floats:
+        return np.asarray(self.spectra[np.searchsorted(self.numbers, number)])
+
+    def during(self, frames: slice) -> "Tiled":
+        return Tiled(self.numbers, self.spectra[:, :, frames])
+
+    def only(self, numbers: Indices) -> "Tiled":
+        """Return a copy of some of the tiles."""
+        spectra = aligned_zeros(len(numbers), *self.spectra.shape[1:])
+        for tile, number in zip(spectra, numbers, strict=True):
+            tile[:] = self[number]
+        return Tiled(numbers, spectra)
+
+
+def to_tiles(samples: Floats, stft: Stft, tiles: Indices, scale: Floats | None = None) -> Tiled:
+    """Return these `tiles` of (channels, samples), each channel multiplied by its `scale`."""
+    tiled = aligned_zeros(len(tiles), len(samples), stft.frames(samples.shape[1]), 2, LANES)
 
     def transform(channel: int) -> None:
-        _scatter(stft.analyse(samples[channel] if scale is None else samples[channel] * scale[channel]), tiled, channel)
+        levelled = samples[channel] if scale is None else samples[channel] * scale[channel]
+        for piece in stft.pieces(len(levelled)):
+            _copy(stft.analyse(levelled, piece).view(np.float32), tiles, tiled, channel, piece.start, True)
 
     in_parallel(transform, range(len(samples)))
-    return tiled
+    return Tiled(tiles, tiled)
 
 
-def from_tiles(tiled: Floats, channel: int, stft: Stft, n_samples: int) -> Floats:
-    """Return the samples of one channel."""
-    spectra = np.zeros((tiled.shape[2], stft.bins), np.complex64)
-    _gather(tiled, channel, spectra)
-    return stft.synthesise(spectra, n_samples)
-
-
-@kernel
-def _scatter(spectra: Complexes, tiled: Floats, channel: int) -> None:
-    for first in range(0, len(spectra), 16):  # a few frames at a time, so that both sides stay in cache
-        for tile in range(len(tiled)):
-            for t in range(first, min(first + 16, len(spectra))):
-                for lane in range(LANES):
-                    tiled[tile, channel, t, 0, lane] = spectra[t, tile * LANES + lane].real
-                    tiled[tile, channel, t, 1, lane] = spectra[t, tile * LANES + lane].imag
+def add_tiles(tiled: Tiled, channel: int, stft: Stft, samples: Floats) -> None:
+    """Add to `samples` the sound of one channel of `tiled`."""
+    pieces = stft.pieces(len(samples))
+    spectra = np.zeros((pieces[0].stop, stft.bins), np.complex64)
+    for piece in pieces:
+        part = spectra[: piece.stop - piece.start]
+        _copy(part.view(np.float32), tiled.numbers, tiled.spectra, channel, piece.start, False)
+        stft.add_piece(part, piece, samples)
 
 
 @kernel
-def _gather(tiled: Floats, channel: int, spectra: Complexes) -> None:
-    for first in range(0, len(spectra), 16):
-        for tile in range(len(tiled)):
-            for t in range(first, min(first + 16, len(spectra))):
+def _copy(spectra: Floats, tiles: Indices, tiled: Floats, channel: int, first: int, into_tiles: bool) -> None:
+    """Copy between `spectra`, in which real and imaginary parts take turns, and `tiled` from frame `first` on."""
+    for place in range(len(tiles)):
+        for t in range(len(spectra)):
+            bins, lanes = spectra[t, 2 * LANES * tiles[place] :], tiled[place, channel, first + t]
+            if into_tiles:
                 for lane in range(LANES):
-                    parts = tiled[tile, channel, t, 0, lane], tiled[tile, channel, t, 1, lane]
-                    spectra[t, tile * LANES + lane] = complex(parts[0], parts[1])
+                    lanes[0, lane], lanes[1, lane] = bins[2 * lane], bins[2 * lane + 1]
+            else:
+                for lane in range(LANES):
+                    bins[2 * lane], bins[2 * lane + 1] = lanes[0, lane], lanes[1, lane]

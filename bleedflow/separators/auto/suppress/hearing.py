@@ -9,7 +9,7 @@ import numpy as np
 from bleedflow.dsp.arrays import Complexes, Floats, Indices
 from bleedflow.dsp.compiled import kernel
 from bleedflow.dsp.stft import Stft
-from bleedflow.separators.auto.bands import band_edges
+from bleedflow.separators.auto.bands import BANDS, band_edges
 
 SHORT_WINDOWS = 8  # of the mask in one of the canceller
 SHORT_OVERLAP = 2
@@ -52,19 +52,23 @@ class Ear:
     def band_hz(self) -> Floats:
         return np.asarray((self.edges[:-1] + self.widths / 2) * self.sample_rate / self.stft.size, np.float32)
 
-    def hear(self, levelled: Floats, bleed: Floats, *, mend_edits: bool = True) -> tuple[Floats, Complexes]:
-        """Return one channel's rows, (rows, frames, BANDS), and the spectra of Y.
+    def hear(self, levelled: Floats, bleed: Floats, left: Complexes, *, mend_edits: bool = True) -> Floats:
+        """Return one channel's rows, (rows, frames, BANDS), and set `left` to the spectra of Y.
 
         With `mend_edits`, what was predicted but is not in the track is first taken back from `bleed`, in place.
         """
-        left, removed = self.stft.analyse(levelled - bleed), self.stft.analyse(bleed)
-        rows = describe(left, removed, self.edges)
-        if mend_edits and (absent := self._absent(rows)).any():
-            back = removed * absent
-            bleed -= self.stft.synthesise(back, len(bleed))
-            left += back
-            rows = describe(left, removed - back, self.edges)
-        return rows, left
+        rows, kept, mended = np.empty((len(Row), len(left), BANDS), np.float32), levelled - bleed, []
+        for piece in self.stft.pieces(len(bleed)):
+            left[piece], removed = self.stft.analyse(kept, piece), self.stft.analyse(bleed, piece)
+            rows[:, piece] = describe(left[piece], removed, self.edges)
+            if mend_edits and (absent := self._absent(rows[:, piece])).any():
+                back = removed * absent
+                left[piece] += back
+                rows[:, piece] = describe(left[piece], removed - back, self.edges)
+                mended.append((-back, piece))
+        for back, piece in mended:
+            self.stft.add_piece(back, piece, bleed)
+        return rows
 
     def _absent(self, rows: Floats) -> Floats:
         """Return the share of the predicted bleed that is missing from each frame, as at an edit: (frames, 1).

@@ -19,6 +19,7 @@ WEIGHTS_VERSIONS = (1,)  # a profile names the weights that it was fitted with, 
 PATCH_FRAMES, PATCH_BANDS = 2, 4
 STAGES = (((1, 2), (1, 2, 4)), ((4, 1), (8, 1)))  # each one's dilations in time: over the bands, then pooled
 REACH_FRAMES = PATCH_FRAMES * (1 + sum(sum(local + pooled) for local, pooled in STAGES)) + 1
+PIECE_FRAMES = 32  # whose cells fit in the second-level cache
 AT_ONCE = 4  # cells whose sums fit in registers
 
 
@@ -28,17 +29,40 @@ class Network:
     def __init__(self, weights: Mapping[str, Floats]) -> None:
         self.weights = dict(weights)
         self.packed = {name: _packed(matrix) for name, matrix in self.weights.items() if matrix.ndim == 2}
+        self.biases = {name: _packed(self.weights[f"{name}_bias"][:, None])[:, 0] for name in self.packed}
 
     def logits(self, cells: Floats, song: Floats) -> Floats:
         """Return (2, frames, BANDS) for `cell_features` and `song_features`."""
         frames, bands = cells.shape[1:]
-        x = np.empty((frames + -frames % PATCH_FRAMES, bands, len(cells)), np.float32)
-        x[:frames] = np.moveaxis(cells, 0, -1)
-        x[frames:] = x[frames - 1]
-        embedded = self._layer("embed", x, extra=self._layer("song", song.T[None], rectified=False))
-        grid = len(x) // PATCH_FRAMES, bands // PATCH_BANDS
-        patches = embedded.reshape(grid[0], PATCH_FRAMES, grid[1], -1).swapaxes(1, 2).reshape(*grid, -1)
-        x = self._layer("down", patches)
+        even = frames + -frames % PATCH_FRAMES
+        # The layers that work on single cells go piece by piece, so that what they pass on stays in the cache.
+        pieces = [slice(first, min(first + PIECE_FRAMES, even)) for first in range(0, even, PIECE_FRAMES)]
+        of_song = self._layer("song", song.T[None], rectified=False)
+        skipped = np.zeros((even + 2, bands + 2, len(self.weights["skip"])), np.float32)  # with zeros around it
+        x = np.empty((even // PATCH_FRAMES, bands // PATCH_BANDS, len(self.weights["down"])), np.float32)
+        for piece in pieces:
+            part = (
+                cells[:, piece] if piece.stop <= frames else np.pad(cells[:, piece], ((0, 0), (0, 1), (0, 0)), "edge")
+            )
+            embedded = self._layer("embed", np.moveaxis(part, 0, -1), extra=of_song)
+            skipped[1:-1, 1:-1][piece] = self._layer("skip", embedded, rectified=False)
+            patches = embedded.reshape(-1, PATCH_FRAMES, x.shape[1], PATCH_BANDS * embedded.shape[2]).swapaxes(1, 2)
+            x[_patches(piece)] = self._layer("down", patches.reshape(*patches.shape[:2], -1))
+        self._in_context(x)
+        for piece in pieces:
+            split = self._layer("up", x[_patches(piece)], rectified=False)
+            split = split.reshape(*split.shape[:2], PATCH_FRAMES, -1).swapaxes(1, 2)
+            fine = skipped[1:-1, 1:-1][piece]
+            np.maximum(fine + split.reshape(fine.shape), 0, out=fine)
+        logits = np.empty((2, even, bands), np.float32)
+        for piece in pieces:
+            around = skipped[piece.start : piece.stop + 2]
+            fine = around[1:-1, 1:-1] + self._layer("fine", around, (3, 3), padded=True)
+            logits[:, piece] = np.moveaxis(self._layer("out", fine, rectified=False)[..., :2], -1, 0)
+        return logits[:, :frames]
+
+    def _in_context(self, x: Floats) -> None:
+        """Add to the patches `x` what lies around them in time and in the other bands."""
         for stage, (local, pooled) in enumerate(STAGES):
             for number, dilation in enumerate(local):
                 x += self._layer(f"local{stage}{number}", x, (3, 3), (dilation, 1))
@@ -46,10 +70,6 @@ class Network:
             for number, dilation in enumerate(pooled):
                 wide += self._layer(f"wide{stage}{number}", wide, (1, 3), (1, dilation))
             x += self._layer(f"spread{stage}", wide, rectified=False)[0, :, None]
-        split = self._layer("up", x, rectified=False).reshape(*grid, PATCH_FRAMES, -1).swapaxes(1, 2)
-        x = self._layer("skip", embedded, extra=split.reshape(len(embedded), bands, -1))
-        x += self._layer("fine", x, (3, 3))
-        return np.ascontiguousarray(np.moveaxis(self._layer("out", x, rectified=False)[:frames, :, :2], -1, 0))
 
     def _layer(
         self,
@@ -60,20 +80,25 @@ class Network:
         *,
         extra: Floats | None = None,
         rectified: bool = True,
+        padded: bool = False,
     ) -> Floats:
-        """Convolve (rows, columns, inputs), with zeros around it, and add the bias and `extra`."""
-        packed, (rows, columns, inputs) = self.packed[name], x.shape
-        spare = -columns % AT_ONCE
-        bias = np.zeros((1, columns + spare, len(packed) * LANES), np.float32)
-        bias[..., : len(self.weights[name])] = self.weights[f"{name}_bias"]
-        start = bias if extra is None else extra + bias
+        """Convolve (rows, columns, inputs), with zeros around it unless it is `padded`, and add the bias and `extra`."""
+        packed, bias = self.packed[name], self.biases[name]
         above, beside = (count // 2 * step for count, step in zip(taps, dilations, strict=True))
-        if above or beside or spare:
+        rows, columns = x.shape[0] - 2 * above * padded, x.shape[1] - 2 * beside * padded
+        spare = -columns % AT_ONCE
+        if not padded and (above or beside or spare):
             x = np.pad(x, ((above, above), (beside, beside + spare), (0, 0)))
-        out = np.empty((rows, columns + spare, len(packed), LANES), np.float32)
-        filters, floor = packed.reshape(len(packed), *taps, inputs, LANES), np.float32(0 if rectified else -np.inf)
-        convolve(np.ascontiguousarray(x), filters, *dilations, start.reshape(-1, *out.shape[1:]), floor, out)
+        start = np.empty((columns + spare, len(packed), LANES), np.float32)
+        start[:] = bias if extra is None else bias + extra.reshape(start.shape)
+        out = np.empty((rows, *start.shape), np.float32)
+        filters, floor = packed.reshape(len(packed), *taps, -1, LANES), np.float32(0 if rectified else -np.inf)
+        convolve(np.ascontiguousarray(x), filters, *dilations, start, floor, out)
         return out.reshape(rows, columns + spare, -1)[:, :columns]
+
+
+def _patches(frames: slice) -> slice:
+    return slice(frames.start // PATCH_FRAMES, frames.stop // PATCH_FRAMES)
 
 
 @cache
@@ -95,16 +120,15 @@ def _packed(matrix: Floats) -> Floats:
 def convolve(
     x: Floats, filters: Floats, row_step: int, column_step: int, start: Floats, floor: np.float32, out: Floats
 ) -> None:
-    """Set `out` to `start`, whose rows repeat, plus `x` through `filters`, but to no less than `floor`.
+    """Set `out` to `start`, which is one row, plus `x` through `filters`, but to no less than `floor`.
 
     `filters` is (groups, row taps, column taps, inputs, LANES). The columns of `out` are a multiple of `AT_ONCE`.
     """
     for r in range(out.shape[0]):
-        first = r % len(start)
         for group in range(out.shape[2]):
             for c in range(0, out.shape[1], AT_ONCE):
-                a0, a1 = load(start, (first, c, group)), load(start, (first, c + 1, group))
-                a2, a3 = load(start, (first, c + 2, group)), load(start, (first, c + 3, group))
+                a0, a1 = load(start, (c, group)), load(start, (c + 1, group))
+                a2, a3 = load(start, (c + 2, group)), load(start, (c + 3, group))
                 for i in range(filters.shape[1]):
                     for j in range(filters.shape[2]):
                         row, at = np.uintp(r + i * row_step), np.uintp(c + j * column_step)

@@ -6,21 +6,26 @@ from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.compiled import kernel
 from bleedflow.dsp.lanes import LANES, load, plus_product, real_lanes, smaller, store
 
-CHUNK_FRAMES = 32  # of every sum, which then stay in cache
+CHUNK_FRAMES = 16  # of every sum, which then stay in cache
 OUTLIER = 6.0  # a point counts as at most so far above the sum
 
 
 @kernel
 def add_terms(terms: Floats, rows: Indices, into: Indices, amounts: Floats, sums: Floats) -> None:
-    """Add `amounts[i] * terms[rows[i]]` to `sums[into[i]]`, for each i."""
+    """Add `amounts[i] * terms[rows[i]]` to `sums[into[i]]`, for each i. A frame has four groups of bands."""
     for first in range(0, sums.shape[1], CHUNK_FRAMES):
         for i in range(len(rows)):
-            row, total = rows[i], into[i]
-            for group in range(sums.shape[2]):
-                amount = load(amounts, (i, group))
-                for t in range(first, min(first + CHUNK_FRAMES, sums.shape[1])):
-                    added = plus_product(load(sums, (total, t, group)), amount, load(terms, (row, t, group)))
-                    store(sums, (total, t, group), added)
+            row, out = rows[i], into[i]
+            a0, a1, a2, a3 = load(amounts, (i, 0)), load(amounts, (i, 1)), load(amounts, (i, 2)), load(amounts, (i, 3))
+            for t in range(first, min(first + CHUNK_FRAMES, sums.shape[1])):
+                s0 = plus_product(load(sums, (out, t, 0)), a0, load(terms, (row, t, 0)))
+                s1 = plus_product(load(sums, (out, t, 1)), a1, load(terms, (row, t, 1)))
+                s2 = plus_product(load(sums, (out, t, 2)), a2, load(terms, (row, t, 2)))
+                s3 = plus_product(load(sums, (out, t, 3)), a3, load(terms, (row, t, 3)))
+                store(sums, (out, t, 0), s0)
+                store(sums, (out, t, 1), s1)
+                store(sums, (out, t, 2), s2)
+                store(sums, (out, t, 3), s3)
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
-from bleedflow.dsp.lanes import LANES
+from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.separators.auto.bands import BANDS, blurred, ringing, smoothed
 from bleedflow.separators.auto.suppress.power_fit import add_terms
 
@@ -42,7 +42,7 @@ def weighted_sums(terms: Floats, channels: Indices, amounts: Floats) -> Floats:
     `terms` is (all channels, terms, frames, BANDS), and `amounts` is (sums, channels, terms, BANDS).
     """
     count, frames = terms.shape[1:3]
-    sums = np.zeros((len(amounts), frames, BANDS // LANES, LANES), np.float32)
+    sums = aligned_zeros(len(amounts), frames, BANDS // LANES, LANES)
     place, term, into = np.nonzero(np.moveaxis(amounts, 0, 2).any(axis=3))
     split = amounts[into, place, term].reshape(-1, *sums.shape[2:])
     add_terms(terms.reshape(-1, *sums.shape[1:]), channels[place] * count + term, into.copy(), split, sums)
