@@ -6,6 +6,7 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Complexes, Floats, Indices
 from bleedflow.dsp.compiled import kernel
+from bleedflow.separators.auto.convolution import packed, product
 
 BANDS = 64
 ERB_CORNER_HZ = 229.0  # the ear's bands are evenly spaced in log(frequency + this)
@@ -63,8 +64,13 @@ def band_blur(width: float) -> Floats:
 
 
 def blurred(values: Floats, width: float) -> Floats:
-    """Return a band array blurred over about `width` bands. Not by BLAS, whose rounding depends on its threads."""
-    return np.asarray(np.einsum("tb,bc->tc", values, band_blur(width)), np.float32)
+    """Return a band array blurred over about `width` bands."""
+    return product(values, _packed_blur(width))
+
+
+@cache
+def _packed_blur(width: float) -> Floats:
+    return packed(band_blur(width).T)
 
 
 def lingering(clear: Floats, power: Floats, decay: Floats, reach_frames: int) -> Floats:

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats
+from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.recording import Recording
 from bleedflow.dsp.silence import silent_runs
 from bleedflow.dsp.stft import Stft
-from bleedflow.separators.excerpts import EXCERPT_S, read_spans, spans_from_survey, survey
+from bleedflow.separators.excerpts import EXCERPT_S, read_spans, spans_from_survey, survey, variances
 
+READ_SAMPLES = 1 << 18  # at a time, so that the excerpts are not in memory twice
 LONGEST_S = 120.0
 SHORTEST_S = 24.0
 BUDGET_SAMPLES = 56_000_000  # over all channels. Their spectra take 16 bytes for each
@@ -67,8 +69,11 @@ class Excerpts:
 def take_excerpts(recording: Recording, span: range) -> Excerpts:
     """Return as much of `span` as is worth fitting on, and fits in memory."""
     spans, long_spans = _choose(recording, span)
-    samples = np.concatenate([recording.read(part.start, part.stop) for part in spans], axis=1)
-    level = np.array([_playing_level(channel, recording.sample_rate) for channel in samples])
+    samples, done = np.empty((recording.channels, sum(map(len, spans))), np.float32), 0
+    for part in (each[first : first + READ_SAMPLES] for each in spans for first in range(0, len(each), READ_SAMPLES)):
+        samples[:, done : done + len(part)] = recording.read(part.start, part.stop)
+        done += len(part)
+    level = np.array(in_parallel(lambda channel: _playing_level(channel, recording.sample_rate), samples))
     scale = (1 / np.where(level > 1e-10, level, 1)).astype(np.float32)
     samples *= scale[:, None]
     return Excerpts(samples, scale, spans, recording.sample_rate, long_spans)
@@ -117,5 +122,5 @@ def _playing_level(samples: Floats, sample_rate: int) -> float:
     """Return the RMS of a track that plays throughout. One that seldom plays is judged by when it does."""
     step = sample_rate // 4
     whole = float(samples.var())
-    powers = np.sort(samples[: len(samples) // step * step].reshape(-1, step).var(axis=1))
+    powers = np.sort(variances(samples[: len(samples) // step * step].reshape(-1, step)))
     return math.sqrt(max(whole, float(powers[-LOUDEST_STEPS:].sum()) / LOUDEST_STEPS / 3))

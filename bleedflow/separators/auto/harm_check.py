@@ -52,7 +52,8 @@ def back_offs(heard: Heard, masks: tuple[LearnedMask, ...], usable: Flags) -> tu
         left, removed = heard.rows[channel, : Row.RELATED]
         cut = model = np.zeros_like(left)
         if mask := by_channel.get(channel):
-            cut, model = mask.gains(heard, 1.0)[0], expect(heard, mask.leaks).bleed + mask.leaks.steady[1]
+            expected = expect(heard, mask.leaks)
+            cut, model = mask.gains(heard, expected, 1.0)[0], expected.bleed + mask.leaks.steady[1]
         masked = cut**2 * left
         powers = (1 - cut) ** 2 * left, removed, masked, np.maximum(masked - FAR_ABOVE * model, 0)
         return Energies(*(_coarse(power * heard.ear.widths) for power in powers))

@@ -15,7 +15,7 @@ from bleedflow.separators.auto.cancel.schedule import probe_tiles
 from bleedflow.separators.auto.cancel.tiles import to_tiles
 from bleedflow.separators.auto.checks import require, require_floats
 from bleedflow.separators.auto.suppress import handmade, mask
-from bleedflow.separators.auto.suppress.features import Heard
+from bleedflow.separators.auto.suppress.features import Heard, expect
 from bleedflow.separators.auto.suppress.hearing import Ear
 from bleedflow.separators.auto.suppress.mask import LearnedMask
 from bleedflow.separators.auto.suppress.terms import TERMS_IN_VERSION
@@ -140,7 +140,7 @@ class AutoModel(Model):
 
         def apply(learned: LearnedMask) -> None:
             m = learned.leaks.channel
-            cut, restore = learned.gains(heard, float(self.strength[m]))
+            cut, restore = learned.gains(heard, expect(heard, learned.leaks), float(self.strength[m]))
             cut *= np.float32(kept.get(m, 1))
             cancelled = bleed[m].copy()
             for piece in stft.pieces(len(cancelled)):

@@ -8,6 +8,7 @@ determination (MacKay, Bayesian Interpolation, 1992), and each path is checked b
 """
 
 from copy import copy
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -33,6 +34,7 @@ COPY_PRIOR = 0.1  # of its path's: a movement changes a path by less than all of
 LEAST_DECIDED = 0.06  # of a tap, summed over 64 bins. It only keeps MacKay's update from dividing by zero
 UNUSED_PRIOR = 0.3  # of the last tap's, for the taps past it: a room's tail falls by about so much in a frame
 GROWTH_TAPS = 4
+SETTLED_SWEEPS = 2  # until the other paths are out of the way, what a path shows says little
 GROW_ABOVE = 0.3  # a filter grows while the data, not the prior, decide its last tap this far
 
 # A track can be predicted from its own leak into another track, and so cancel itself. These four guard against that.
@@ -83,6 +85,13 @@ class Fitter:
         others._new_tiles(
             [plan.worthwhile_taps(each[:, BENEFIT]) for plan, each in zip(others.plans, evidence, strict=True)]
         )
+        if others.leftovers:
+            # Three sweeps leave so much in the references that gates fitted on them would close on real bleed.
+            others.leftovers, leading = None, [self._tile(place) for place in range(len(self.numbers))]
+            gates = np.tensordot(shares, np.array([(tile.leftover, tile.mean_gates) for tile in leading]), 1)
+            others._put(
+                {p: replace(others._tile(p), leftover=each[0], mean_gates=each[1]) for p, each in enumerate(gates)}
+            )
         return others
 
     def sweep(self, number: int) -> None:
@@ -187,7 +196,7 @@ class Fitter:
         weights = np.take_along_axis(weights, order, 0).cumsum(axis=0)
         middle = np.argmax(weights >= weights[-1] / 2, axis=0)
         usual = np.take_along_axis(energy, order, 0)[middle, np.arange(len(middle))]
-        known = (self.age.max(axis=0) > 1) & (usual > 0)
+        known = (self.age.max(axis=0) >= SETTLED_SWEEPS) & (usual > 0)
         return np.where(known, np.clip(1, CEILING[0] * usual, CEILING[1] * usual), 1).astype(np.float32)
 
     def _refit(self, place: int, number: int, ceiling: Floats, in_use: Floats) -> None:
@@ -211,11 +220,12 @@ class Fitter:
         reweighings, passes = (3, 1) if fresh else (1, plan.passes)
 
         # The last round of cleaning is the one that is fitted, so in the end the fit sees what applying it will see.
-        rounds = tile.rounds if number >= SWEEPS - 2 or plan.passes > 1 else min(tile.rounds, 2)
-        cleaning = Cleaning(canceller, tile, self.recorded.spectra[place], self.gains, gated=bool(self.leftovers))
+        rounds = tile.rounds if number >= SWEEPS - 2 or plan.below_hz < 800 else min(tile.rounds, 2)
+        leftovers = self.leftovers if self.age[place].max() >= SETTLED_SWEEPS else None
+        cleaning = Cleaning(canceller, tile, self.recorded.spectra[place], self.gains, gated=bool(leftovers))
         cleaning.run(0 if fresh else rounds - 1)
-        if self.leftovers and tile.leftover is not None and tile.mean_gates is not None:
-            by_pair = self.leftovers.fit(place, cleaning.powers, self.usable)
+        if leftovers and tile.leftover is not None and tile.mean_gates is not None:
+            by_pair = leftovers.fit(place, cleaning.powers, self.usable)
             tile.leftover[:], tile.mean_gates[:] = (each[canceller.target, canceller.source] for each in by_pair)
         for channel, paths in canceller.paths_into.items():
             if not tile.taps[paths].any():
@@ -250,7 +260,7 @@ class Fitter:
     def _worthwhile_taps(self, place: int) -> Indices:
         benefit = np.maximum(self._around(place)[:, BENEFIT] / 4, self.evidence[place, :, BENEFIT])
         worthwhile = np.minimum(self.plans[place].worthwhile_taps(benefit), self._tile(place).taps)
-        return np.where(self.age[place] > 1, worthwhile, self._tile(place).taps)
+        return np.where(self.age[place] >= SETTLED_SWEEPS, worthwhile, self._tile(place).taps)
 
     def _learn(self, active: list[int], number: int) -> None:
         """From what a sweep saw, set each tap's prior, each filter's length and how far it is trusted."""
@@ -265,15 +275,17 @@ class Fitter:
                 np.arange(MOST_TAPS) > end[:, None], UNUSED_PRIOR * prior[rows, end, None], prior
             )
 
-            trust[self.age[place] < 2] = 1  # until the other paths are out of the way, a real one may not hold up
+            trust[self.age[place] < SETTLED_SWEEPS] = 1
             tile.scale(np.minimum(1, trust / (self.trust[place] + 1e-9)))
             self.trust[place] = trust
             # The last sweep made each filter the best of its length. Cut short after that, it would no longer be.
-            worthwhile = self._worthwhile_taps(place)
-            taps = worthwhile if number >= EARLY_SWEEPS and not last else tile.taps
-            grows = (worthwhile == tile.taps) & (taps > 0) & (self.evidence[place, rows, DECIDED, end] > GROW_ABOVE)
+            taps = self._worthwhile_taps(place) if number >= EARLY_SWEEPS and not last else tile.taps
+            _, decided, benefit = self.evidence[place, rows, :, end].T
+            grows = (
+                (taps == tile.taps) & (taps > 0) & (decided > GROW_ABOVE) & (benefit > 2 * self.plans[place].tap_cost)
+            )
             taps = np.minimum(taps + GROWTH_TAPS * grows * (not last), self.plans[place].most_taps)
-            tiles[place] = tile.resized(np.where((trust == 0) & ((self.age[place] > 2) | last), 0, taps))
+            tiles[place] = tile.resized(np.where((trust == 0) & ((self.age[place] > SETTLED_SWEEPS) | last), 0, taps))
         self._put(tiles)
 
 

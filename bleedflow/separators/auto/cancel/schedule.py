@@ -21,7 +21,7 @@ AMBIENT_FROM_SWEEP = 3  # an overhead is no reference until the close microphone
 MOST_TAPS = 24  # a second of the room's tail
 LOW_HZ = 2800.0  # below it lies most of the energy of any bleed
 PROBES, PROBED_BELOW_HZ = 24, 8000  # the tiles on which gains are measured. Saved fits depend on these
-TAP_COST_AT_1_KHZ = 0.1
+TAP_COST_AT_1_KHZ = 0.04
 
 # High at first, or a stretch from which the bleed was edited out would hold all the filters at zero.
 _FIRST_WEIGHT_FLOORS = (0.2, 0.01)

@@ -10,7 +10,16 @@ from bleedflow.dsp.compiled import in_parallel
 from bleedflow.separators.auto.bands import BANDS, smoothed
 from bleedflow.separators.auto.cancel.precedence import at_frequencies
 from bleedflow.separators.auto.suppress.bleed_model import BleedFit
-from bleedflow.separators.auto.suppress.features import TERMS, TINY, Heard, Leaks, cell_features, expect, song_features
+from bleedflow.separators.auto.suppress.features import (
+    TERMS,
+    TINY,
+    Expected,
+    Heard,
+    Leaks,
+    cell_features,
+    expect,
+    song_features,
+)
 from bleedflow.separators.auto.suppress.hearing import Row
 from bleedflow.separators.auto.suppress.mask import LearnedMask
 from bleedflow.separators.auto.suppress.network import WEIGHTS_VERSIONS, Network, shipped
@@ -22,17 +31,27 @@ LOUD_PERCENTILE, QUIET_PERCENTILE = 99.5, 1.0
 QUIET_SMOOTHING = 16  # as `smoothed` takes it: about 80 ms
 FLOOR_RISE = 1.5  # a steady noise's mean over its quietest moments
 FEWEST_FRAMES = 64
+WORTH_ASKING = 0.1  # where the first round is 10 dB from blaming the overheads, the second is not run to ask again
 LATER_DB = 1.5  # as `lateness_db` gives it: how uncertain it is
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """A channel's `leaks`, and the network's input for the excerpts."""
+    """A channel's `leaks`, and the network's input for the excerpts. `first_cut` is its answer in the first round."""
 
+    heard: Heard
     leaks: Leaks
-    cells: Floats
+    expected: Expected
     song: Floats
     drum: Drum = Drum.NONE
+    first_cut: Floats | None = None
+
+    @property
+    def cells(self) -> Floats:
+        return cell_features(self.heard, self.leaks, self.expected)
+
+    def cut(self, network: Network) -> Floats:
+        return np.asarray(expit(network.logits(self.cells, self.song)[0]))
 
 
 def fit_masks(
@@ -44,7 +63,7 @@ def fit_masks(
     def fit(channel: int) -> LearnedMask:
         view = MaskFit(heard, channel, routing, lateness_db, loud, usable[channel]).second(shipped(version))
         has_own_sound, close = routing.may_leak[:, channel].any(), routing.may_leak & ~routing.ambient
-        if has_own_sound and view.leaks.ambient.any() and _overheads_explain_it(heard, view, shipped(version)):
+        if has_own_sound and view.leaks.ambient.any() and _overheads_explain_it(view, shipped(version)):
             without = replace(routing, may_leak=close)
             view = MaskFit(heard, channel, without, lateness_db, loud, usable[channel]).second(shipped(version))
         return LearnedMask(view.leaks, view.song, version, view.drum)
@@ -52,16 +71,20 @@ def fit_masks(
     return tuple(in_parallel(fit, np.flatnonzero(cleans & (usable.sum(axis=1) >= FEWEST_FRAMES)).tolist()))
 
 
-def _overheads_explain_it(heard: Heard, view: View, network: Network) -> bool:
+def _overheads_explain_it(view: View, network: Network) -> bool:
     """Whether more of a channel is cut on account of overheads than is kept.
 
     An overhead hears a soft hi-hat as well as its own microphone does, and makes it look like bleed.
     """
-    cut, expected = expit(network.logits(view.cells, view.song)[0]), expect(heard, view.leaks)
-    energy = heard.rows[view.leaks.channel, Row.LEFT] * heard.ear.widths
-    return bool(
-        (cut**2 * energy * expected.from_ambient / (expected.bleed + TINY)).sum() > ((1 - cut) ** 2 * energy).sum()
-    )
+    energy = view.heard.rows[view.leaks.channel, Row.LEFT] * view.heard.ear.widths
+    of_overheads = energy * view.expected.from_ambient / (view.expected.bleed + TINY)
+
+    def against_kept(cut: Floats) -> float:
+        return float((cut**2 * of_overheads).sum() / (((1 - cut) ** 2 * energy).sum() + TINY))
+
+    if view.first_cut is not None and against_kept(view.first_cut) < WORTH_ASKING:
+        return False
+    return against_kept(view.cut(network)) > 1
 
 
 def loudest(heard: Heard) -> Floats:
@@ -95,16 +118,16 @@ class MaskFit:
         self.first = self._view(leaks, None)
 
     def second(self, network: Network) -> View:
-        leaks, cut = self.first.leaks, expit(network.logits(self.first.cells, self.first.song)[0])
+        leaks, cut = self.first.leaks, self.first.cut(network)
         left, widths = self.heard.rows[leaks.channel, Row.LEFT], self.heard.ear.widths
         drum = drum_of((1 - cut) ** 2 * left, widths)
         own = smoothed((1 - spare(drum, cut, smoothed(left) + TINY, widths, leaks.loudest)) ** 2 * left)
         refined = self.fit.beside(own)
         amounts = np.stack([leaks.amounts[0], refined[:-1].reshape(-1, TERMS, BANDS)])
         view = self._view(replace(leaks, amounts=amounts, steady=np.stack([leaks.steady[0], refined[-1]])), own)
-        return replace(view, drum=drum)
+        return replace(view, drum=drum, first_cut=cut)
 
     def _view(self, leaks: Leaks, own: Floats | None) -> View:
         expected = expect(self.heard, leaks)
         song = song_features(self.heard, leaks, expected, self.fit.used, own)
-        return View(leaks, cell_features(self.heard, leaks, expected), song)
+        return View(self.heard, leaks, expected, song)

@@ -18,7 +18,6 @@ from bleedflow.separators.auto.suppress.features import (
     Heard,
     Leaks,
     cell_features,
-    expect,
 )
 from bleedflow.separators.auto.suppress.hearing import Row
 from bleedflow.separators.auto.suppress.ring import Drum
@@ -54,9 +53,8 @@ class LearnedMask:
         ):
             require_floats(values, shape, "a mask's bands")
 
-    def gains(self, heard: Heard, strength: float) -> tuple[Floats, Floats]:
+    def gains(self, heard: Heard, expected: Expected, strength: float) -> tuple[Floats, Floats]:
         """Return `cut` and `restore`, as band arrays. `strength` multiplies the odds that a sound is bleed."""
-        expected = expect(heard, self.leaks)
         cells = cell_features(heard, self.leaks, expected)
         cut, restore = network.shipped(self.weights_version).logits(cells, self.song)
         left = smoothed(heard.rows[self.leaks.channel, Row.LEFT]) + TINY

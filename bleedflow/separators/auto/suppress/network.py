@@ -12,15 +12,14 @@ from importlib import resources
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats
-from bleedflow.dsp.compiled import kernel
-from bleedflow.dsp.lanes import LANES, aligned_zeros, larger, load, plus_product, store
+from bleedflow.dsp.lanes import LANES
+from bleedflow.separators.auto.convolution import AT_ONCE, convolve, packed
 
 WEIGHTS_VERSIONS = (1,)  # a profile names the weights that it was fitted with, so none is ever changed or removed
 PATCH_FRAMES, PATCH_BANDS = 2, 4
 STAGES = (((1, 2), (1, 2, 4)), ((4, 1), (8, 1)))  # each one's dilations in time: over the bands, then pooled
 REACH_FRAMES = PATCH_FRAMES * (1 + sum(sum(local + pooled) for local, pooled in STAGES)) + 1
 PIECE_FRAMES = 32  # whose cells fit in the second-level cache
-AT_ONCE = 4  # cells whose sums fit in registers
 
 
 class Network:
@@ -28,8 +27,8 @@ class Network:
 
     def __init__(self, weights: Mapping[str, Floats]) -> None:
         self.weights = dict(weights)
-        self.packed = {name: _packed(matrix) for name, matrix in self.weights.items() if matrix.ndim == 2}
-        self.biases = {name: _packed(self.weights[f"{name}_bias"][:, None])[:, 0] for name in self.packed}
+        self.packed = {name: packed(matrix) for name, matrix in self.weights.items() if matrix.ndim == 2}
+        self.biases = {name: packed(self.weights[f"{name}_bias"][:, None])[:, 0] for name in self.packed}
 
     def logits(self, cells: Floats, song: Floats) -> Floats:
         """Return (2, frames, BANDS) for `cell_features` and `song_features`."""
@@ -83,16 +82,16 @@ class Network:
         padded: bool = False,
     ) -> Floats:
         """Convolve (rows, columns, inputs), with zeros around it unless it is `padded`, and add the bias and `extra`."""
-        packed, bias = self.packed[name], self.biases[name]
+        matrix, bias = self.packed[name], self.biases[name]
         above, beside = (count // 2 * step for count, step in zip(taps, dilations, strict=True))
         rows, columns = x.shape[0] - 2 * above * padded, x.shape[1] - 2 * beside * padded
         spare = -columns % AT_ONCE
         if not padded and (above or beside or spare):
             x = np.pad(x, ((above, above), (beside, beside + spare), (0, 0)))
-        start = np.empty((columns + spare, len(packed), LANES), np.float32)
+        start = np.empty((columns + spare, len(matrix), LANES), np.float32)
         start[:] = bias if extra is None else bias + extra.reshape(start.shape)
         out = np.empty((rows, *start.shape), np.float32)
-        filters, floor = packed.reshape(len(packed), *taps, -1, LANES), np.float32(0 if rectified else -np.inf)
+        filters, floor = matrix.reshape(len(matrix), *taps, -1, LANES), np.float32(0 if rectified else -np.inf)
         convolve(np.ascontiguousarray(x), filters, *dilations, start, floor, out)
         return out.reshape(rows, columns + spare, -1)[:, :columns]
 
@@ -106,41 +105,3 @@ def shipped(version: int) -> Network:
     """Return the network with the weights of this version, which come with the package."""
     with (resources.files(__package__) / "weights" / f"{version}.npz").open("rb") as file, np.load(file) as weights:
         return Network(weights)
-
-
-def _packed(matrix: Floats) -> Floats:
-    """Return a layer's matrix as (groups of outputs, taps * inputs, LANES)."""
-    padded = np.pad(matrix, ((0, -len(matrix) % LANES), (0, 0)))
-    packed = aligned_zeros(len(padded) // LANES, matrix.shape[1], LANES)
-    packed[:] = padded.reshape(len(packed), LANES, -1).swapaxes(1, 2)
-    return packed
-
-
-@kernel
-def convolve(
-    x: Floats, filters: Floats, row_step: int, column_step: int, start: Floats, floor: np.float32, out: Floats
-) -> None:
-    """Set `out` to `start`, which is one row, plus `x` through `filters`, but to no less than `floor`.
-
-    `filters` is (groups, row taps, column taps, inputs, LANES). The columns of `out` are a multiple of `AT_ONCE`.
-    """
-    for r in range(out.shape[0]):
-        for group in range(out.shape[2]):
-            for c in range(0, out.shape[1], AT_ONCE):
-                a0, a1 = load(start, (c, group)), load(start, (c + 1, group))
-                a2, a3 = load(start, (c + 2, group)), load(start, (c + 3, group))
-                for i in range(filters.shape[1]):
-                    for j in range(filters.shape[2]):
-                        row, at = np.uintp(r + i * row_step), np.uintp(c + j * column_step)
-                        at1, at2, at3 = at + np.uintp(1), at + np.uintp(2), at + np.uintp(3)
-                        for k in range(x.shape[2]):
-                            weights = load(filters, (group, i, j, k))
-                            a0, a1 = plus_product(a0, x[row, at, k], weights), plus_product(a1, x[row, at1, k], weights)
-                            a2, a3 = (
-                                plus_product(a2, x[row, at2, k], weights),
-                                plus_product(a3, x[row, at3, k], weights),
-                            )
-                store(out, (r, c, group), larger(a0, floor))
-                store(out, (r, c + 1, group), larger(a1, floor))
-                store(out, (r, c + 2, group), larger(a2, floor))
-                store(out, (r, c + 3, group), larger(a3, floor))
