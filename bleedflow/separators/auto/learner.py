@@ -154,8 +154,8 @@ class Learner:
             for channel in canceller.riding:
                 tiled.spectra[:, channel] *= self.rides.gains[channel, :, None, None]
             followers = fitter.followers(tiled, proven)
-            for number in range(SWEEPS - FOLLOWER_SWEEPS, SWEEPS):
-                progress(WORK, (done + 1 - (SWEEPS - number) / FOLLOWER_SWEEPS) / count)
+            for number in range(SWEEPS - FOLLOWER_SWEEPS[1], SWEEPS):
+                progress(WORK, (done + 1 - (SWEEPS - number) / FOLLOWER_SWEEPS[1]) / count)
                 followers.sweep(number)
             fitter.canceller = followers.canceller
             add_bleed(fitter.canceller, tiled, fitter.gains, self.rides.gains, bleed)

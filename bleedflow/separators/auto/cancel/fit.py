@@ -16,6 +16,7 @@ import numpy as np
 from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.lanes import LANES
+from bleedflow.dsp.levels import power_to_db
 from bleedflow.separators.auto.bands import ERB_CORNER_HZ
 from bleedflow.separators.auto.cancel.canceller import Canceller, Tile
 from bleedflow.separators.auto.cancel.cleaning import Cleaning
@@ -33,6 +34,7 @@ LEAST_WIDE_PRIOR = 1e-6  # -60 dB, under which no leak is removed
 COPY_PRIOR = 0.1  # of its path's: a movement changes a path by less than all of it
 LEAST_DECIDED = 0.06  # of a tap, summed over 64 bins. It only keeps MacKay's update from dividing by zero
 UNUSED_PRIOR = 0.3  # of the last tap's, for the taps past it: a room's tail falls by about so much in a frame
+FIRST_REWEIGHINGS = 3  # in a first sweep, the likeliest sources take so much out that the weights are soon stale
 GROWTH_TAPS = 4
 SETTLED_SWEEPS = 2  # until the other paths are out of the way, what a path shows says little
 GROW_ABOVE = 0.3  # a filter grows while the data, not the prior, decide its last tap this far
@@ -77,10 +79,14 @@ class Fitter:
         others = copy(self)
         others.fixed_ceiling = self._ceiling()
         others._start(recorded)
-        others.plans = [plan.for_followers() for plan in others.plans]
         nearness = np.maximum(1 - abs(others.pitch[:, None] - self.pitch) / (1.5 * BAND_WIDTH), 1e-9)
         shares = (nearness / nearness.sum(axis=1, keepdims=True)).astype(np.float32)
         evidence = np.tensordot(shares, self.evidence * (self.trust * paths)[..., None, None], 1)
+        removed = evidence[:, :, BENEFIT].sum(axis=2) @ (
+            self.canceller.target[:, None] == np.arange(self.canceller.channels)
+        )
+        depths_db = power_to_db(1 + 2 * removed.max(axis=1).clip(0) / recorded.frames)
+        others.plans = [plan.for_followers(depth) for plan, depth in zip(others.plans, depths_db, strict=True)]
         others.prior = _prior(4 * evidence) + np.float32(LEAST_WIDE_PRIOR)
         others._new_tiles(
             [plan.worthwhile_taps(each[:, BENEFIT]) for plan, each in zip(others.plans, evidence, strict=True)]
@@ -217,11 +223,10 @@ class Fitter:
         stretches = max(6, frames // FOLD_FRAMES)
         cuts = np.arange(stretches + 1) * frames // stretches
         fresh = not self.age[place].any()
-        reweighings, passes = (3, 1) if fresh else (1, plan.passes)
 
         # The last round of cleaning is the one that is fitted, so in the end the fit sees what applying it will see.
-        rounds = tile.rounds if number >= SWEEPS - 2 or plan.below_hz < 800 else min(tile.rounds, 2)
-        leftovers = self.leftovers if self.age[place].max() >= SETTLED_SWEEPS else None
+        rounds = tile.rounds if number >= SWEEPS - 2 or not tile.rough_rounds else min(tile.rounds, 2)
+        leftovers = self.leftovers if plan.early or self.age[place].max() >= SETTLED_SWEEPS else None
         cleaning = Cleaning(canceller, tile, self.recorded.spectra[place], self.gains, gated=bool(leftovers))
         cleaning.run(0 if fresh else rounds - 1)
         if leftovers and tile.leftover is not None and tile.mean_gates is not None:
@@ -248,8 +253,7 @@ class Fitter:
                 self.usable[channel],
                 cuts,
                 plan.weight_floor(number),
-                reweighings,
-                passes,
+                FIRST_REWEIGHINGS if fresh else 1,
             )
             cleaning.measure(channel)
 

@@ -16,7 +16,7 @@ from bleedflow.separators.auto.cancel.filtering import TAP_GROUP
 
 SWEEPS = 12
 EARLY_SWEEPS = 5  # on the low tiles alone, after which the fit is examined for change and movement
-FOLLOWER_SWEEPS = 3
+FOLLOWER_SWEEPS, DB_PER_SWEEP = (2, 5), 7.0
 AMBIENT_FROM_SWEEP = 3  # an overhead is no reference until the close microphones' sources are out of it
 MOST_TAPS = 24  # a second of the room's tail
 LOW_HZ = 2800.0  # below it lies most of the energy of any bleed
@@ -32,7 +32,7 @@ class Plan:
     """The work on the tiles below a frequency. Low ones are few, ring long, converge slowly and hold most energy.
 
     They take part in the early sweeps if `early`, and in the last `late_sweeps`. If there are long excerpts, they get
-    `long_sweeps` more on those. `passes` is as `refit_paths` takes it, and the rounds as in `Tile`. A tap must have a
+    `long_sweeps` more on those. The rounds are as in `Tile`. A tap must have a
     `BENEFIT` of `tap_cost` to be kept.
     """
 
@@ -43,7 +43,6 @@ class Plan:
     rough_rounds: int = 0
     early: bool = False
     long_sweeps: int = 0
-    passes: int = 1
     last_weight_floor: float = 5e-5
     tap_cost: float = 0.0
 
@@ -68,13 +67,14 @@ class Plan:
     def on_long_excerpts(self) -> Self:
         return replace(self, late_sweeps=self.long_sweeps)
 
-    def for_followers(self) -> Self:
-        return replace(self, late_sweeps=FOLLOWER_SWEEPS)
+    def for_followers(self, depth_db: float) -> Self:
+        """Return the plan for a follower in which the scouts cancelled so deep. Each sweep gets a few dB deeper."""
+        return replace(self, late_sweeps=int(np.clip(FOLLOWER_SWEEPS[0] + depth_db // DB_PER_SWEEP, *FOLLOWER_SWEEPS)))
 
 
 PLANS = (
     # Drums ring here. With the usual floor, filters learnt in their faintest moments harm real ones.
-    Plan(700, MOST_TAPS, late_sweeps=7, rounds=3, early=True, long_sweeps=4, passes=2, last_weight_floor=3e-4),
+    Plan(700, MOST_TAPS, late_sweeps=7, rounds=3, early=True, long_sweeps=4, last_weight_floor=3e-4),
     Plan(LOW_HZ, most_taps=20, late_sweeps=3, rounds=3, rough_rounds=1, early=True, long_sweeps=2),
     Plan(11000, most_taps=16, late_sweeps=5, rounds=3, rough_rounds=1),
     Plan(math.inf, most_taps=12, late_sweeps=5, rounds=2),
