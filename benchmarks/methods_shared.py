@@ -4,7 +4,7 @@ import numpy as np
 import soundfile as sf
 
 from benchmarks.harness import scenes
-from bleedflow.dsp.measures import gain_db
+from bleedflow.dsp.levels import gain_db
 from bleedflow.dsp.recording import ArrayRecording
 from bleedflow.progress import no_progress
 from bleedflow.separators import get_method

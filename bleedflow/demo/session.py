@@ -14,7 +14,7 @@ from bleedflow.audio import Reader, explaining, is_audio, probe, replacing, writ
 from bleedflow.audio.pcm import Doubles
 from bleedflow.demo import music, room
 from bleedflow.demo.instruments import SAMPLE_RATE, Samples
-from bleedflow.dsp.measures import sdr_db
+from bleedflow.dsp.levels import sdr_db
 from bleedflow.errors import OutputError
 
 # Where each source is, in metres, and its peak level at 1 m against the loudest.

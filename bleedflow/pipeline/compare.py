@@ -14,7 +14,7 @@ import numpy as np
 
 from bleedflow.audio import AudioFile, OutputFolder, Reader, is_audio, probe
 from bleedflow.dsp.compiled import on_first_compile
-from bleedflow.dsp.measures import CEILING_DB, sdr_db
+from bleedflow.dsp.levels import CEILING_DB, sdr_db
 from bleedflow.dsp.recording import ArrayRecording, Recording
 from bleedflow.errors import UsageError
 from bleedflow.pipeline.jobs import naming

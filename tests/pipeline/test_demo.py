@@ -6,7 +6,7 @@ import pytest
 from bleedflow import OutputError
 from bleedflow.demo import Session, record, room, score, write_session
 from bleedflow.demo.instruments import SAMPLE_RATE
-from bleedflow.dsp.measures import sdr_db
+from bleedflow.dsp.levels import sdr_db
 from tests.support.band import write_song
 from tests.support.commands import contents
 
