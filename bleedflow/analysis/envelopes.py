@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from bleedflow.analysis.blocks import measure_blocks
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.channels import ChannelsOf
-from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.recording import Recording
 from bleedflow.progress import Progress, no_progress
 
 STEP_S = 0.01
-BLOCK_SAMPLES = 2_000_000  # over all rows
-BLOCKS_PER_ROUND = 32
+BLOCK_SAMPLES = 2_000_000  # over all rows: 8 MB, which stays in the processor's last cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +55,15 @@ def follow_envelopes(recorded: Recording, bleed: Recording, span: range, progres
     def follow(first: int) -> None:
         last = min(first + block_steps, steps)
         start, stop = span.start + first * step_samples - 1, span.start + last * step_samples
-        cleaned, removed = recorded.read(start, stop), bleed.read(start, stop)
-        cleaned -= removed
-        for power, samples in zip(powers, (cleaned[:, 1:], removed[:, 1:], np.diff(cleaned)), strict=True):
-            in_steps = samples.reshape(len(samples), last - first, step_samples)
-            power[:, first:last] = np.einsum("rsf,rsf->rs", in_steps, in_steps) / step_samples
+        for row, (cleaned, removed) in enumerate(zip(recorded.read(start, stop), bleed.read(start, stop), strict=True)):
+            cleaned -= removed
+            for power, samples in zip(powers, (cleaned[1:], removed[1:], cleaned[1:] - cleaned[:-1]), strict=True):
+                in_steps = samples.reshape(-1, step_samples)
+                power[row, first:last] = np.vecdot(in_steps, in_steps)
 
     firsts = range(0, steps if recorded.channels else 0, block_steps)
-    for at in range(0, len(firsts), BLOCKS_PER_ROUND):  # progress is told from the caller's thread
-        progress("Finding who plays when", at / len(firsts))
-        in_parallel(follow, firsts[at : at + BLOCKS_PER_ROUND])
+    measure_blocks(follow, firsts, partial(progress, "Finding who plays when"))
+    powers /= step_samples
     return Envelopes(recorded, bleed, span, step_samples, powers[0], powers[1], powers[2])
 
 

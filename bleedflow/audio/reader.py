@@ -18,7 +18,7 @@ from bleedflow.audio.pcm import ENCODINGS, SPARE_BYTES, Doubles, Sample, decode
 from bleedflow.dsp.arrays import Floats
 from bleedflow.errors import InputError
 
-PIECE_SAMPLES = 1 << 15  # what is converted at a time, so that it stays in the processor's cache
+PIECE_SAMPLES = 1 << 17  # converted at a time: few enough for the cache, and so many that threads seldom meet
 _MP3_SLACK_SAMPLES = 4 * 1152  # decoders drop the first or last packets of an MP3 that was cut from a longer one
 _CLOCK_SLACK = 1e-3  # a phone times its index by another clock than its samples
 _HANDLES_A_READER, _OTHER_HANDLES = 2, 200
@@ -73,13 +73,14 @@ class Reader:
 
     def read(self, start: int, stop: int) -> Floats:
         """Return float32 of (channels, stop - start), with zeros before 0 and past the end."""
-        return self._read(start, np.zeros((self.channels, stop - start), np.float32))
+        return self.read_into(start, np.zeros((self.channels, stop - start), np.float32))
 
     def read_exact(self, start: int, stop: int) -> Doubles:
         """As `read`, in float64, which holds every sample format without loss."""
-        return self._read(start, np.zeros((self.channels, stop - start), np.float64))
+        return self.read_into(start, np.zeros((self.channels, stop - start), np.float64))
 
-    def _read(self, start: int, block: NDArray[Sample]) -> NDArray[Sample]:
+    def read_into(self, start: int, block: NDArray[Sample]) -> NDArray[Sample]:
+        """Fill and return `block`, of (channels, samples). What lies before 0 or past the end is left as it is."""
         stop = min(start + block.shape[1], self.n_samples)
         step = max(PIECE_SAMPLES // self.channels, 2048)
         for first in range(max(start, 0), stop, step):

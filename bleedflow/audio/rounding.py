@@ -10,6 +10,7 @@ from bleedflow.errors import OutputError
 
 _DITHERED_BITS = 16  # with more, the error of rounding lies far below any microphone's noise
 _UNCHANGED_STEPS = 1 / 64  # a smaller change is not worth the noise of dither
+_REACH_STEPS = 3  # dither and rounding cannot take a sample that lies so far below full scale up to it
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,8 @@ class Rounder:
             uniform = self._random.random((*block.T.shape, 2), np.float32)
             steps += (uniform[..., 0] - uniform[..., 1]).T * changed  # triangular, one step either way
         np.rint(steps, out=steps)
-        np.clip(steps, -full_scale, full_scale - 1, out=steps)
+        if peak * full_scale > full_scale - _REACH_STEPS:
+            np.clip(steps, -full_scale, full_scale - 1, out=steps)
         steps *= 1 / full_scale
         if self._encoding.valid_bits and original is not None:  # some files use more bits than they state
             return np.where(block == original, original, steps)

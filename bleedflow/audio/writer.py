@@ -50,7 +50,7 @@ def write_copy(file: AudioFile, destination: Path, blocks: Blocks) -> Written:
                 changed = changed or original is None or not np.array_equal(result, original)
                 yield result
             if position != file.n_samples:
-                raise ValueError(f"the blocks hold {position} frames, but {file.path} has {file.n_samples}")
+                raise ValueError(f"the blocks hold {position} samples, but {file.path} has {file.n_samples}")
 
         with _copying(file, destination) as (source, out):
             _write_samples(source, file, out, rounded())
@@ -149,7 +149,7 @@ def _pieces(blocks: Blocks, channels: int) -> Iterator[Doubles]:
     step = max(PIECE_SAMPLES // channels, 1024)
     for block in blocks:
         if block.ndim != 2 or len(block) != channels:
-            raise ValueError(f"a block has the shape {block.shape}; expected ({channels}, frames)")
+            raise ValueError(f"a block has the shape {block.shape}; expected ({channels}, samples)")
         for start in range(0, block.shape[1], step):
             yield block[:, start : start + step].astype(np.float64, copy=False)
 

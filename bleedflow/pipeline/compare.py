@@ -172,17 +172,17 @@ class _Writer:
         song = self.song
         bleed = write_scratch(self.folder.scratch(subfolder), runs, song.sample_rate, song.channels, song.n_samples)
         targets = [
-            Target(file, self.folder.stage(f"{subfolder}/{self.names[file.path]}"), span=n_samples)
+            Target(file, self.folder.stage(f"{subfolder}/{self.names[file.path]}"), span=span)
             for file in song.files
-            if (n_samples := naming.file_span(song, file, self.span))
+            if (span := naming.file_span(song, file, self.span))
         ]
         write_files(Cleaned(song, bleed, Processed()), targets, no_progress)
         return {target.cleaned.name: self._score(target) for target in targets if target.file.path in self.truths}
 
     def _score(self, target: Target) -> float:
         with Reader(probe(self.truths[target.file.path])) as truth, Reader(probe(target.cleaned)) as result:
-            n_samples = target.n_samples
-            return sdr_db(truth.read_exact(n_samples.start, n_samples.stop), result.read_exact(0, len(n_samples)))
+            covered = target.covered
+            return sdr_db(truth.read_exact(covered.start, covered.stop), result.read_exact(0, len(covered)))
 
 
 def _settings_for(entry: Entry) -> Settings:

@@ -11,6 +11,7 @@ from bleedflow.analysis import Analysis, analyse
 from bleedflow.audio import AudioFile, OutputFolder, Reader, Written
 from bleedflow.audio.output.commit import HIDDEN_FOLDER
 from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.compiled import on_first_compile, thread_count
 from bleedflow.dsp.recording import Recording
 from bleedflow.effects import check_chains
 from bleedflow.errors import BleedflowError
@@ -109,8 +110,6 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
 
     A preview is fitted on the whole song too, so that it sounds just as the full result will.
     """
-    from bleedflow.dsp.compiled import on_first_compile
-
     song, settings, span = ingested.song, work.settings, range(ingested.song.n_samples)
     if ingested.span is not None:
         margin = round(PREVIEW_MARGIN_S * song.sample_rate)
@@ -213,7 +212,7 @@ def report(
     keep = [name for path in lost for name in naming.earlier_names(job, path)]
     if job.project is not None and job.options.preview is None:  # a copy of the project may still play them
         keep += [path.name for path in job.out.iterdir()]
-    retired = work.folder.commit(work.fingerprint + INCOMPLETE * bool(song.problems), keep)
+    retired = work.folder.commit(work.fingerprint + INCOMPLETE * bool(song.problems), keep, thread_count())
     kept_fit.keep_fit(job, fit_file)
     problems = set(map(str, song.problems))
     notes = [note for note in measured.notes if not any(problem in note for problem in problems)]

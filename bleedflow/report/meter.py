@@ -1,30 +1,38 @@
-"""One pass over a song and its bleed, which gathers the energies that every figure is made from."""
+"""One pass over a song and its bleed, which gathers the energies that every figure is made from.
+
+    energy in a cell = sum over its samples of x(t)^2
+    energy in a band = 2 / sum of w(t)^2 * sum over its bins of |X(f)|^2
+
+X is the spectrum of one frame under a Hann window w. By Parseval's theorem the bands add up, on average, to the frame's
+energy. They are the base-ten third octaves of IEC 61260, with centres at 1000 * 10^(n / 10) Hz.
+"""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from bleedflow.analysis.blocks import measure_blocks
 from bleedflow.dsp.arrays import Complexes, Floats
-from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.recording import Recording
-from bleedflow.dsp.stft import Stft, power, window_samples
+from bleedflow.dsp.stft import Stft, window_samples
 from bleedflow.progress import Progress
 from bleedflow.report.doubt import KINDS, doubts
 
-FRAME_S = 0.1
-MAX_CELLS = 16_384  # a longer song gets longer cells, so memory does not grow
-BLOCK_SAMPLES = 2_000_000  # over all channels
-BLOCKS_PER_ROUND = 32
-FULL_SCALE = 0.9999
-# The nominal third-octave bands. Those under 50 Hz are narrower than a frame can tell apart.
+FRAME_S = 0.1  # its bins are about as wide as the lowest band
+MAX_CELLS = 16_384  # a longer song gets longer cells, so that the readings do not grow with it
+BLOCK_SAMPLES = 2_000_000  # over all channels: 8 MB, which stays in the processor's last cache
+FULL_SCALE = 0.9999  # just under the highest 16-bit sample
+HIGHEST_SHARE = 0.46  # of the sample rate. Above it, a converter's filter falls away
+# The bands' nominal centres. Those under 50 Hz are narrower than a frame can tell apart.
 _BANDS_HZ = tuple(step * decade for decade in (1, 10, 100) for step in (50, 63, 80, 100, 125, 160, 200, 250, 315, 400))
 
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """Energies, as sums of squared samples. The first axis of two of them is: original, cleaned, removed.
+    """Energies, as sums of squared samples. An axis of 3 holds the original, cleaned and removed sound.
 
     Attributes
     ----------
@@ -59,28 +67,29 @@ def take_readings(recorded: Recording, bleed: Recording, span: range, progress: 
     by_frequency, clipped = np.zeros((3, channels, len(bands.centres_hz))), np.zeros(channels, np.int64)
     block_cells = max(1, BLOCK_SAMPLES // (max(channels, 4) * cell_samples))
 
-    def read_block(first: int) -> tuple[NDArray[np.float64], list[int]]:
+    def read_block(first: int) -> tuple[Floats, list[int]]:
         last = min(first + block_cells, cells)
         start, stop = span.start + first * cell_samples, span.start + last * cell_samples
         originals, removed = (_read(part, start, stop, span.stop) for part in (recorded, bleed))
-        spectra = np.zeros_like(by_frequency)
+        energies = np.empty((3, channels, (stop - start) // size, len(bands.centres_hz)), np.float32)
+        in_frames = np.empty(energies.shape[:3], np.float32)
         for row, (original, taken) in enumerate(zip(originals, removed, strict=True)):
-            for part, samples in enumerate((original, original - taken, taken)):
-                in_cells = samples.reshape(-1, cell_samples)
-                over_time[part, row, first:last] = np.einsum("cf,cf->c", in_cells, in_cells)
-            energies = bands.energies(original, taken)  # (3, frames, bands)
-            spectra[:, row] = energies.sum(axis=1)
-            overlap[row, first:last] = np.minimum(energies[1], energies[2]).reshape(last - first, -1).sum(axis=1)
-            if taken.any():
-                doubt[:, row, first:last] = doubts(energies).reshape(len(KINDS), last - first, -1).sum(axis=2)
-        return spectra, [_count_clipped(original) for original in originals]
+            whole, gone = original.reshape(-1, size), taken.reshape(-1, size)
+            in_frames[:, row] = [np.vecdot(frames, frames) for frames in (whole, whole - gone, gone)]
+            energies[:, row] = bands.energies(whole, gone if taken.any() else None)
+
+        def in_cells(values: Floats) -> Floats:
+            return np.asarray(values.reshape(*values.shape[:-1], last - first, -1).sum(axis=-1))
+
+        over_time[..., first:last] = in_cells(in_frames)
+        overlap[:, first:last] = in_cells(np.minimum(energies[1], energies[2]).sum(axis=2))
+        doubt[..., first:last] = in_cells(doubts(energies))
+        return energies.sum(axis=2), [_count_clipped(original) for original in originals]
 
     firsts = range(0, cells if channels else 0, block_cells)
-    for at in range(0, len(firsts), BLOCKS_PER_ROUND):  # progress is told from the caller's thread
-        progress("Measuring", at / len(firsts))
-        for spectra, counts in in_parallel(read_block, firsts[at : at + BLOCKS_PER_ROUND]):
-            by_frequency += spectra
-            clipped += counts
+    for spectra, counts in measure_blocks(read_block, firsts, partial(progress, "Measuring")):
+        by_frequency += spectra
+        clipped += counts
     return Readings(span, cell_samples, bands.centres_hz, over_time, by_frequency, overlap, doubt, clipped)
 
 
@@ -102,24 +111,23 @@ class _Bands:
     """Third-octave energies of frames that do not overlap, which is half the work and enough for an average."""
 
     def __init__(self, size: int, sample_rate: int) -> None:
-        self.centres_hz = tuple(hz for hz in _BANDS_HZ if hz <= min(20_000, 0.46 * sample_rate))
-        edges_hz = 1000 * 10 ** ((np.arange(len(self.centres_hz) + 1) - 13.5) / 10)
+        self.centres_hz = tuple(hz for hz in _BANDS_HZ if hz <= min(20_000, HIGHEST_SHARE * sample_rate))
+        edges_hz = 1000 * 10 ** ((np.arange(len(self.centres_hz) + 1) - 13.5) / 10)  # 50 Hz is n = -13
         self._edges = np.ceil(edges_hz * size / sample_rate).astype(np.intp).clip(0, size // 2)
         window = Stft(size, size // 2).analysis_window
         self._window = window * np.float32(np.sqrt(2 / np.sum(window**2)))  # so that the bins add up to the energy
 
-    def energies(self, original: Floats, removed: Floats) -> Floats:
-        """Return the original's, the cleaned and the removed energy, as (3, frames, bands)."""
-        whole = self._spectra(original)
-        if not removed.any():
-            kept = self._summed(whole)
-            return np.stack([kept, kept, np.zeros_like(kept)])
-        taken = self._spectra(removed)
-        return np.stack([self._summed(whole), self._summed(whole - taken), self._summed(taken)])
+    def energies(self, original: Floats, removed: Floats | None) -> Floats:
+        """Turn frames, as (frames, samples), into the original, cleaned and removed energy: (3, frames, bands)."""
+        spectra = np.empty((3, len(original), self._edges[-1]), np.complex64)
+        spectra[0] = self._spectra(original)
+        spectra[2] = 0 if removed is None else self._spectra(removed)
+        np.subtract(spectra[0], spectra[2], out=spectra[1])
+        # Real and imaginary parts are squared where they lie, and only added once they are summed into bands.
+        np.square(parts := spectra.view(np.float32), out=parts)
+        sums: Complexes = np.add.reduceat(spectra, self._edges[:-1], axis=2)
+        return sums.real + sums.imag
 
-    def _spectra(self, samples: Floats) -> Complexes:
-        spectra: Complexes = fft.rfft(samples.reshape(-1, len(self._window)) * self._window)
+    def _spectra(self, frames: Floats) -> Complexes:
+        spectra: Complexes = fft.rfft(frames * self._window)
         return spectra[:, : self._edges[-1]]
-
-    def _summed(self, spectra: Complexes) -> Floats:
-        return np.add.reduceat(power(spectra), self._edges[:-1], axis=1)

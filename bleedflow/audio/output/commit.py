@@ -9,6 +9,7 @@
 
 import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -57,16 +58,17 @@ class Transaction:
         finally:
             self.lock.release()
 
-    def seal_staged(self) -> dict[str, Record]:
+    def seal_staged(self, threads: int) -> dict[str, Record]:
         """Return the staged files, safe on the disk. JSON goes last: programs take a report as the sign of the end."""
         top = self.work / STAGED
         paths = [path for path in top.rglob("*") if path.is_file() and not path.name.startswith("._")]  # macOS's own
-        records = {}
-        for path in sorted(paths, key=lambda path: (path.suffix == ".json", path)):
-            with explaining(path), path.open("r+b") as handle:
-                flush_to_disk(handle.fileno())
-                records[path.relative_to(top).as_posix()] = Record.of(path)
-        return records
+        paths.sort(key=lambda path: (path.suffix == ".json", path))
+        pool = ThreadPoolExecutor(threads)
+        try:
+            records = (pool.map if threads > 1 else map)(_seal, paths)
+            return {path.relative_to(top).as_posix(): record for path, record in zip(paths, records, strict=True)}
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     def commit(
         self, fingerprint: str | None, staged: dict[str, Record], kept: dict[str, Record], stale: list[str]
@@ -135,6 +137,12 @@ def remove_empty_parents(path: Path, top: Path) -> None:
             if parent == top:
                 return
             parent.rmdir()
+
+
+def _seal(path: Path) -> Record:
+    with explaining(path), path.open("r+b") as handle:
+        flush_to_disk(handle.fileno())
+        return Record.of(path)
 
 
 def _keep(final: Path, kept: Path) -> None:

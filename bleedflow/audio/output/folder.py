@@ -128,14 +128,14 @@ class OutputFolder:
                 if part.is_dir():
                     shutil.rmtree(part)
 
-    def commit(self, fingerprint: str | None, keep: Iterable[str] = ()) -> list[str]:
+    def commit(self, fingerprint: str | None, keep: Iterable[str] = (), threads: int = 1) -> list[str]:
         """Move all that was staged into place, or nothing. With no `fingerprint` the song is never current.
 
         The song's earlier outputs that were not made again are moved to `retired` in the hidden folder, unless they
-        are named in `keep` or were edited. Returns their names.
+        are named in `keep` or were edited. Returns their names. The files are flushed and hashed on `threads` threads.
         """
         with explaining(self.path):
-            staged = self._transaction.seal_staged()
+            staged = self._transaction.seal_staged(threads)
             self._check_replaceable(list(staged))
             earlier = self._outputs_left(staged)
             kept = {name: earlier.pop(name) for name in map(checked_name, keep) if name in earlier}

@@ -11,15 +11,17 @@ import numpy as np
 
 from bleedflow.audio import AudioFile, Reader, Written, copy_unchanged, probe, write_copy, write_wav
 from bleedflow.audio.pcm import Doubles
+from bleedflow.audio.reader import PIECE_SAMPLES
 from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.compiled import thread_count
 from bleedflow.dsp.silence import SILENT_RUN_SAMPLES, spare_silence
 from bleedflow.pipeline.separation.chains import Processed, ReadFile
 from bleedflow.pipeline.separation.scratch import Scratch
 from bleedflow.progress import Progress
 from bleedflow.song import Song, file_bleed
 
-BLOCK_SAMPLES = 1 << 17
-SHORTEST_BLOCK_SAMPLES = 1 << 14
+BLOCK_SAMPLES = PIECE_SAMPLES - 2 * SILENT_RUN_SAMPLES  # over all channels. With its margins, a mono block is one read
+SHORTEST_BLOCK_SAMPLES = 1 << 14  # of one channel, so that a file of many is not written in crumbs
 PROGRESS_EVERY_S = 0.2
 
 
@@ -76,16 +78,15 @@ class Target:
     span: range | None = None
 
     @property
-    def n_samples(self) -> range:
+    def covered(self) -> range:
+        """The samples of the file that are written."""
         return range(self.file.n_samples) if self.span is None else self.span
 
 
 def write_files(cleaned: Cleaned, targets: list[Target], progress: Progress) -> Mapping[Path, Written]:
     """Write all `targets`, several at once. Returns what became of the samples of each file that changed."""
-    from bleedflow.dsp.compiled import thread_count
-
     writer, pool = _Writer(cleaned), ThreadPoolExecutor(thread_count())
-    total = max(1, sum(len(target.n_samples) * target.file.channels for target in targets))
+    total = max(1, sum(len(target.covered) * target.file.channels for target in targets))
     try:
         futures = {target.file.path: pool.submit(writer.write, target) for target in targets}
         while True:
@@ -116,7 +117,7 @@ class _Writer:
         if target.removed is not None:
             with self._open_removed(target) as read:
                 self._write(target, target.removed, read)
-        self.samples_done[file.path] = len(target.n_samples) * file.channels
+        self.samples_done[file.path] = len(target.covered) * file.channels
         return written
 
     @contextmanager
@@ -126,7 +127,7 @@ class _Writer:
             with self._cleaned.open(target.file, removed=True) as read:
                 yield read
             return
-        shift = target.n_samples.start
+        shift = target.covered.start
         with Reader(target.file) as original, Reader(probe(target.cleaned)) as cleaned:
             yield lambda start, stop: original.read_exact(start, stop) - cleaned.read_exact(start - shift, stop - shift)
 
@@ -137,11 +138,11 @@ class _Writer:
         return write_wav(destination, blocks, file.sample_rate, file.channels, file.sample_format)
 
     def _blocks(self, target: Target, read: ReadFile) -> Iterator[Doubles]:
-        file, n_samples = target.file, target.n_samples
+        file, covered = target.file, target.covered
         step = max(BLOCK_SAMPLES // file.channels, SHORTEST_BLOCK_SAMPLES)
-        for start in n_samples[::step]:
+        for start in covered[::step]:
             if self.stopping.is_set():
                 raise CancelledError
-            yield read(start, min(start + step, n_samples.stop))
-            done = (start - n_samples.start) * file.channels
+            yield read(start, min(start + step, covered.stop))
+            done = (start - covered.start) * file.channels
             self.samples_done[file.path] = max(done, self.samples_done.get(file.path, 0))

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.levels import db_to_amplitude
 from bleedflow.pipeline.separation.scratch import Scratch
 from bleedflow.settings import TrackSettings
 
-CROSSFADE_S = 0.02
+CROSSFADE_S = 0.02  # a period of 50 Hz, so that a change of amount does not click even in the bass
 RESAMPLER_REACH_S = 0.01  # a fade keeps this far from a join, so that a file of another rate is exact there too
 
 
@@ -28,7 +29,7 @@ class Amount:
     fall: range
 
     @property
-    def n_samples(self) -> range:
+    def span(self) -> range:
         return range(self.rise.start, self.fall.stop)
 
     def gains(self, start: int, stop: int) -> Floats | np.float32:
@@ -40,7 +41,7 @@ class Amount:
 
 def share_removed(max_reduction_db: float | None) -> float:
     """Return the share of the bleed's amplitude whose removal lowers it by `max_reduction_db`."""
-    return 1.0 if max_reduction_db is None else 1 - 10 ** (-max_reduction_db / 20)
+    return 1.0 if max_reduction_db is None else 1 - db_to_amplitude(-max_reduction_db)
 
 
 def amounts_of(wish: TrackSettings, sample_rate: int, n_samples: int) -> tuple[Amount, ...]:
@@ -96,9 +97,9 @@ def other_strengths(
     wanted: dict[float, dict[int, list[range]]] = {}
     for row, (own, wish) in enumerate(zip(amounts, wishes, strict=True)):
         for amount in own:
-            n_samples = range(max(amount.n_samples.start, span.start), min(amount.n_samples.stop, span.stop))
-            if n_samples and amount.strength != wish.suppress:
-                wanted.setdefault(amount.strength, {}).setdefault(row, []).append(n_samples)
+            part = range(max(amount.span.start, span.start), min(amount.span.stop, span.stop))
+            if part and amount.strength != wish.suppress:
+                wanted.setdefault(amount.strength, {}).setdefault(row, []).append(part)
     return wanted
 
 
@@ -123,12 +124,17 @@ class Removed(Scratch):
     amounts: Sequence[Sequence[Amount]]
     others: Mapping[tuple[int, float], Scratch]
 
-    def read_rows(self, rows: Sequence[int], start: int, stop: int) -> Floats:
-        block = np.zeros((len(rows), stop - start), np.float32)
-        for samples, row in zip(block, rows, strict=True):
-            for amount in self.amounts[row]:
-                first, last = max(start, amount.n_samples.start), min(stop, amount.n_samples.stop)
-                if first < last:
-                    (found,) = Scratch.read_rows(self.others.get((row, amount.strength), self), [row], first, last)
-                    samples[first - start : last - start] += found * amount.gains(first, last)
-        return block
+    def read_row_into(self, samples: Floats, row: int, start: int) -> None:
+        for amount in self.amounts[row]:
+            first, last = max(start, amount.span.start), min(start + len(samples), amount.span.stop)
+            if first >= last:
+                continue
+            source, gains = self.others.get((row, amount.strength), self), amount.gains(first, last)
+            wanted = samples[first - start : last - start]
+            # Outside the crossfades no other amount is added, so the bleed can be read into its place.
+            found = np.zeros_like(wanted) if gains.ndim else wanted
+            Scratch.read_row_into(source, found, row, first)
+            if gains.ndim:
+                wanted += found * gains
+            elif gains != 1:
+                wanted *= gains

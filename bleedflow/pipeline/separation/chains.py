@@ -55,10 +55,10 @@ class Processed:
                 block[patch.channel, first - start : last - start] = samples[0]
 
     @contextmanager
-    def open(self, file: AudioFile) -> Iterator["PatchedFile"]:
+    def open(self, file: AudioFile) -> Iterator["Reader | PatchedFile"]:
         """Give `file` as it leaves the chains."""
         with Reader(file) as reader:
-            yield PatchedFile(reader, self)
+            yield PatchedFile(reader, self) if self.touches(file) else reader
 
 
 class PatchedFile:

@@ -1,12 +1,15 @@
 """Audio that one step leaves on disk for the next, so that memory does not grow with the song."""
 
+from collections import deque
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.compiled import thread_count
 from bleedflow.errors import PassingError
 
 SAMPLE_BYTES = 4
@@ -35,29 +38,48 @@ class Scratch:
         """As `read`, for some rows only."""
         block = np.zeros((len(rows), stop - start), np.float32)
         for samples, row in zip(block, rows, strict=True):
-            span = self.spans.get(row, range(0))
-            first, last = max(start, span.start), min(stop, span.stop)
-            if first < last:
-                wanted = samples[first - start : last - start]
-                with _row_file(self.folder, row).open("rb") as file:
-                    file.seek((first - span.start) * SAMPLE_BYTES)
-                    if file.readinto(wanted.data) != wanted.nbytes:
-                        raise PassingError("a work file was cut short", self.folder, "Run bleedflow again.")
+            self.read_row_into(samples, row, start)
         return block
+
+    def read_row_into(self, samples: Floats, row: int, start: int) -> None:
+        """Fill `samples`, which holds zeros, with a row from the sample `start` on."""
+        span = self.spans.get(row, range(0))
+        first, last = max(start, span.start), min(start + len(samples), span.stop)
+        if first < last:
+            wanted = samples[first - start : last - start]
+            with _row_file(self.folder, row).open("rb") as file:
+                file.seek((first - span.start) * SAMPLE_BYTES)
+                if file.readinto(wanted.data) != wanted.nbytes:
+                    raise PassingError("a work file was cut short", self.folder, "Run bleedflow again.")
 
 
 def write_scratch(folder: Path, runs: Iterable[Run], sample_rate: int, channels: int, n_samples: int) -> Scratch:
-    """Keep `runs` in `folder`. Those of one row must come in the order of time."""
+    """Keep `runs` in `folder`. Those of one row must follow one another in time.
+
+    They are written on other threads while the next are made, so their samples must not change afterwards.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     spans: dict[int, range] = {}
-    for row, start, samples in runs:
-        if samples.any():
-            first = spans[row].start if row in spans else start
-            with _row_file(folder, row).open("r+b" if row in spans else "wb") as file:
-                file.seek((start - first) * SAMPLE_BYTES)  # what is skipped reads as zeros
-                file.write(np.ascontiguousarray(samples, np.float32).data)
-            spans[row] = range(first, start + len(samples))
+    writes: deque[Future[None]] = deque()
+    with ThreadPoolExecutor(threads := thread_count()) as pool:
+        for row, start, samples in runs:
+            if not samples.any():
+                continue
+            if row not in spans:
+                _row_file(folder, row).write_bytes(b"")
+            spans[row] = range(spans[row].start if row in spans else start, start + len(samples))
+            writes.append(pool.submit(_write, _row_file(folder, row), start - spans[row].start, samples))
+            if len(writes) > threads:
+                writes.popleft().result()
+        for write in writes:
+            write.result()
     return Scratch(folder, sample_rate, channels, n_samples, spans)
+
+
+def _write(path: Path, position: int, samples: Floats) -> None:
+    with path.open("r+b") as file:
+        file.seek(position * SAMPLE_BYTES)  # what is skipped reads as zeros
+        file.write(np.ascontiguousarray(samples, np.float32).data)
 
 
 def _row_file(folder: Path, row: int) -> Path:
