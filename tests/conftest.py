@@ -16,10 +16,10 @@ TESTS = Path(__file__).parent
 OUTSIDE = ("flows/", "daw/test_ardour_action", "daw/test_unattended_projects", "report/test_the_page", "training/")
 SLOW = (
     *(
-        "audio/test_past_4_gib",
+        "audio/formats/test_past_4_gib",
         "separators/auto/",
         "separators/published/",
-        "pipeline/test_demo",
+        "demo/",
         "pipeline/test_long_and_large",
     ),
     *("package/test_kernels_compile", "package/test_what_is_left_out", "package/test_wheel"),

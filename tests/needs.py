@@ -46,7 +46,7 @@ NEEDS = {
         lambda: sys.platform != "win32",
         "These tests use signals, forks or limits that Windows lacks. tests/windows takes their place.",
         (
-            *("flows/", "audio/test_whole_or_not_at_all", "pipeline/folders/test_bad_input_is_explained"),
+            *("flows/", "audio/output/test_whole_or_not_at_all", "pipeline/folders/test_bad_input_is_explained"),
             *("pipeline/test_long_and_large", "daw/test_unattended_projects"),
         ),
     ),

@@ -3,6 +3,7 @@
 from bleedflow.analysis.activity import Spans
 from bleedflow.analysis.alignment import Alignment
 from bleedflow.analysis.drums import Drum
+from bleedflow.analysis.envelopes import Envelopes
 from bleedflow.analysis.song import Analysis, analyse
 
-__all__ = ["Alignment", "Analysis", "Drum", "Spans", "analyse"]
+__all__ = ["Alignment", "Analysis", "Drum", "Envelopes", "Spans", "analyse"]

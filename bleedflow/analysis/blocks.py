@@ -1,24 +1,46 @@
-"""Measure a song block by block on all cores, while the caller's thread tells the progress."""
+"""Measure a song block by block on all cores. All that measure a block share one reading of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.compiled import thread_count
+from bleedflow.dsp.recording import Recording
 
 Result = TypeVar("Result")
 
+MARGIN_S = 0.02  # more than a step of the envelopes, whose steps do not end where blocks do
+
+
+class Block:
+    """The samples `span` of any recording, each of which is read when it is first asked for."""
+
+    def __init__(self, span: range) -> None:
+        self.span = span
+        self._held: dict[int, Floats] = {}
+
+    def read(self, recording: Recording, start: int, stop: int) -> Floats:
+        """Return samples that lie within `MARGIN_S` of the block. They are shared, and so cannot be written."""
+        margin = round(MARGIN_S * recording.sample_rate)
+        first = self.span.start - margin
+        if (key := id(recording)) not in self._held:
+            self._held[key] = recording.read(first, self.span.stop + margin)
+            self._held[key].flags.writeable = False
+        return self._held[key][:, start - first : stop - first]
+
 
 def measure_blocks(
-    measure: Callable[[int], Result], firsts: Sequence[int], show_share: Callable[[float], None]
+    measure: Callable[[Block], Result], span: range, block_samples: int, show_share: Callable[[float], None]
 ) -> list[Result]:
-    """Return `measure(first)` for the start of each block, in order."""
+    """Return `measure(block)` for each block of `span`, in order. Progress is told from the caller's thread."""
+    spans, results = [span[at : at + block_samples] for at in range(0, len(span), block_samples)], []
     show_share(0)
-    pool, results = ThreadPoolExecutor(thread_count()), []
+    pool = ThreadPoolExecutor(thread_count())
     try:
-        for result in pool.map(measure, firsts):
+        for result in pool.map(lambda part: measure(Block(part)), spans):
             results.append(result)
-            show_share(len(results) / len(firsts))
+            show_share(len(results) / len(spans))
     finally:
         pool.shutdown(cancel_futures=True)  # so that Ctrl-C need not wait for the queue
     return results

@@ -1,27 +1,29 @@
-"""One pass over a song and its bleed, which follows each row's power in steps of 10 ms."""
+"""Follow each row's power in steps of 10 ms.
+
+    cleaned[k] = mean over step k of y(t)^2, where y = recorded - bleed
+    removed[k] = mean over step k of bleed(t)^2
+    attack[k] = mean over step k of (y(t) - y(t - 1))^2
+
+The difference lifts the treble by 6 dB an octave, so that a stick shows above a drum's ring.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from typing import Self
 
 import numpy as np
 
-from bleedflow.analysis.blocks import measure_blocks
+from bleedflow.analysis.blocks import Block
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.channels import ChannelsOf
 from bleedflow.dsp.recording import Recording
-from bleedflow.progress import Progress, no_progress
 
-STEP_S = 0.01
-BLOCK_SAMPLES = 2_000_000  # over all rows: 8 MB, which stays in the processor's last cache
+STEP_S = 0.01  # short enough to part two drum hits, and long enough to hold a period of 100 Hz
 
 
 @dataclass(frozen=True, eq=False)
 class Envelopes:
-    """A song, all the bleed that was found in it, and mean powers over `span`, each as (rows, steps).
-
-    `attack` is the power of the cleaned row's first difference, in which a stick shows above a drum's ring.
-    """
+    """A song, all the bleed that was found in it, and mean powers in the whole steps of `span`: (rows, steps)."""
 
     recorded: Recording
     bleed: Recording
@@ -30,6 +32,28 @@ class Envelopes:
     cleaned: Floats
     removed: Floats
     attack: Floats
+
+    @classmethod
+    def blank(cls, recorded: Recording, bleed: Recording, span: range) -> Self:
+        """Return envelopes of zeros, which `follow` fills."""
+        step_samples = round(STEP_S * recorded.sample_rate)
+        powers = np.zeros((3, recorded.channels, len(span) // step_samples), np.float32)
+        return cls(recorded, bleed, span, step_samples, powers[0], powers[1], powers[2])
+
+    def follow(self, block: Block) -> None:
+        """Fill the steps that begin in `block`. Several threads may each do so for a block of their own."""
+        size, origin = self.step_samples, self.span.start
+        first, last = (min(-((origin - at) // size), self.steps) for at in (block.span.start, block.span.stop))
+        if first == last:
+            return
+        start, stop = origin + first * size - 1, origin + last * size  # a sample sooner, for the difference
+        recorded, bleed = block.read(self.recorded, start, stop), block.read(self.bleed, start, stop)
+        for row, (original, removed) in enumerate(zip(recorded, bleed, strict=True)):
+            cleaned = original - removed
+            parts = cleaned[1:], removed[1:], cleaned[1:] - cleaned[:-1]
+            for powers, samples in zip((self.cleaned, self.removed, self.attack), parts, strict=True):
+                in_steps = samples.reshape(-1, size)
+                powers[row, first:last] = np.vecdot(in_steps, in_steps) / size
 
     @property
     def step_s(self) -> float:
@@ -43,28 +67,6 @@ class Envelopes:
         """Return the recorded and the cleaned samples of some rows."""
         recorded, bleed = (ChannelsOf(whole, tuple(rows)).read(start, stop) for whole in (self.recorded, self.bleed))
         return recorded, recorded - bleed
-
-
-def follow_envelopes(recorded: Recording, bleed: Recording, span: range, progress: Progress = no_progress) -> Envelopes:
-    """Measure the whole steps in `span`, on all cores. Both recordings are read from several threads."""
-    step_samples = round(STEP_S * recorded.sample_rate)
-    steps = len(span) // step_samples
-    powers = np.zeros((3, recorded.channels, steps), np.float32)
-    block_steps = max(1, BLOCK_SAMPLES // (max(recorded.channels, 4) * step_samples))
-
-    def follow(first: int) -> None:
-        last = min(first + block_steps, steps)
-        start, stop = span.start + first * step_samples - 1, span.start + last * step_samples
-        for row, (cleaned, removed) in enumerate(zip(recorded.read(start, stop), bleed.read(start, stop), strict=True)):
-            cleaned -= removed
-            for power, samples in zip(powers, (cleaned[1:], removed[1:], cleaned[1:] - cleaned[:-1]), strict=True):
-                in_steps = samples.reshape(-1, step_samples)
-                power[row, first:last] = np.vecdot(in_steps, in_steps)
-
-    firsts = range(0, steps if recorded.channels else 0, block_steps)
-    measure_blocks(follow, firsts, partial(progress, "Finding who plays when"))
-    powers /= step_samples
-    return Envelopes(recorded, bleed, span, step_samples, powers[0], powers[1], powers[2])
 
 
 def windows(values: Floats, before: int, after: int) -> Floats:

@@ -6,14 +6,13 @@ from dataclasses import dataclass, field
 from bleedflow.analysis.activity import Spans, find_activity
 from bleedflow.analysis.alignment import Alignment, find_alignments
 from bleedflow.analysis.drums import Drum, find_drums
-from bleedflow.analysis.envelopes import follow_envelopes
-from bleedflow.dsp.recording import Recording
+from bleedflow.analysis.envelopes import Envelopes
 from bleedflow.progress import Progress, no_progress
 from bleedflow.roles import Role
 from bleedflow.settings import Settings
 from bleedflow.song import Song
 
-HITS_TO_TELL_A_DRUM = 40
+HITS_TO_TELL_A_DRUM = 40  # the loudest of each track. More would only cost time, where no MIDI file is asked for
 
 
 @dataclass(frozen=True)
@@ -25,11 +24,9 @@ class Analysis:
     alignments: tuple[Alignment, ...] = ()
 
 
-def analyse(
-    song: Song, recorded: Recording, bleed: Recording, span: range, settings: Settings, progress: Progress = no_progress
-) -> Analysis:
-    """Analyse the samples of `span`. `bleed` is all that was found, whatever share of it is taken out."""
-    envelopes, snare = follow_envelopes(recorded, bleed, span, progress), None
+def analyse(song: Song, envelopes: Envelopes, settings: Settings, progress: Progress = no_progress) -> Analysis:
+    """Analyse the span of `envelopes`. Their bleed is all that was found, whatever share of it is taken out."""
+    snare = None
     if any(track.role is Role.OVERHEAD for track in song.tracks):
         kit = find_drums(song, envelopes, settings, HITS_TO_TELL_A_DRUM)
         snare = next((drum.track for drum in kit if drum.kind == "snare" and drum.hits), None)

@@ -1,10 +1,21 @@
-"""The steps for one song: ingest, separate, write back and report. No Prefect."""
+"""A song's way from a folder to its results. Nothing here uses Prefect.
+
+1. `jobs/` turns the user's paths into a job for each song.
+2. `planning.py` reads the job's settings, and skips a song that is up to date.
+3. `steps.py` ingests the song, separates it (`separation/`, with the fits in `stored/`), writes it back (`results/`)
+   and reports on it.
+4. `results/handing_back.py` answers the DAW, if one asked.
+
+`running.py` takes a job through 2 to 4. `compare.py` runs several methods on one excerpt instead.
+"""
 
 from bleedflow.pipeline.jobs.finding import NoSongsError, find_jobs
-from bleedflow.pipeline.jobs.freshness import fingerprint, is_up_to_date
+from bleedflow.pipeline.jobs.fingerprints import fingerprint
 from bleedflow.pipeline.jobs.job import Job, Options, SongResult, Status
 from bleedflow.pipeline.jobs.memory import estimate_memory_bytes
-from bleedflow.pipeline.running import check_options, clean_song, clean_songs, skipped_result, try_song
+from bleedflow.pipeline.planning import check_options, is_up_to_date
+from bleedflow.pipeline.results.earlier import skipped_result
+from bleedflow.pipeline.running import clean_song, clean_songs, try_song
 
 __all__ = [
     "Job",

@@ -14,13 +14,12 @@ import numpy as np
 
 from bleedflow.audio import AudioFile, OutputFolder, Reader, is_audio, probe
 from bleedflow.dsp.compiled import on_first_compile
-from bleedflow.dsp.levels import CEILING_DB, sdr_db
+from bleedflow.dsp.levels import CEILING_DB, TINY_POWER, sdr_db
 from bleedflow.dsp.recording import ArrayRecording, Recording
 from bleedflow.errors import UsageError
-from bleedflow.pipeline.jobs import naming
 from bleedflow.pipeline.jobs.finding import find_jobs
-from bleedflow.pipeline.jobs.freshness import settings_of
 from bleedflow.pipeline.jobs.job import Job, Options
+from bleedflow.pipeline.results import naming
 from bleedflow.pipeline.results.writing import Cleaned, Target, write_files
 from bleedflow.pipeline.separation.chains import Processed
 from bleedflow.pipeline.separation.passes import check_parameters, find_bleed, fit_passes, method_warnings
@@ -32,7 +31,7 @@ from bleedflow.song import Song, load_song, open_timeline
 
 FORMAT_VERSION = 1
 COMPARED, ORIGINAL, SUMMARY = "compared", "original", "comparison.json"
-DEFAULT_S, LONGEST_S = 30.0, 120.0
+DEFAULT_S, LONGEST_S = 30.0, 120.0  # the stretch is held in memory, and the slowest methods must get through it
 
 
 @dataclass(frozen=True)
@@ -113,7 +112,7 @@ def compare_methods(
     truths = {} if truth is None else _find_truths(job, truth)
     sources = (*job.source.files, *truths.values())
     with OutputFolder(job.out, job.options.overwrite, sources=sources, wait_s=0) as folder:
-        song = load_song(job.source, settings_of(job), part_of(progress, 0, 0.05))
+        song = load_song(job.source, job.read_settings(), part_of(progress, 0, 0.05))
         if not song.routing.may_leak.any():
             raise UsageError("no track of this song is to be cleaned", job.source.folder, "See `bleedflow inspect`.")
         for text in (*map(str, song.problems), *method_warnings([entry.method for entry in entries])):
@@ -238,7 +237,7 @@ def _busiest_span(recording: Recording, seconds: float) -> range:
     if recording.n_samples <= step * (steps + 1):
         return range(recording.n_samples)
     powers = survey(recording)[:, : recording.n_samples // step]
-    shares = np.cumsum(powers / (powers.sum(axis=1, keepdims=True) + 1e-30), axis=1, dtype=np.float64)
+    shares = np.cumsum(powers / (powers.sum(axis=1, keepdims=True) + TINY_POWER), axis=1, dtype=np.float64)
     first = 1 + int(np.sqrt(shares[:, steps:] - shares[:, :-steps]).sum(axis=0).argmax())
     return range(first * step, (first + steps) * step)
 

@@ -1,39 +1,40 @@
 """The four steps. Audio passes between them on disk, so their results are small."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from bleedflow import daw
-from bleedflow.analysis import Analysis, analyse
+from bleedflow.analysis import Analysis, Envelopes, analyse
 from bleedflow.audio import AudioFile, OutputFolder, Reader, Written
 from bleedflow.audio.output.commit import HIDDEN_FOLDER
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.compiled import on_first_compile, thread_count
-from bleedflow.dsp.recording import Recording
 from bleedflow.effects import check_chains
 from bleedflow.errors import BleedflowError
-from bleedflow.pipeline.jobs import naming
-from bleedflow.pipeline.jobs.freshness import INCOMPLETE, fit_fingerprint
+from bleedflow.pipeline.jobs.fingerprints import INCOMPLETE, fit_fingerprint
 from bleedflow.pipeline.jobs.job import Job, SongResult, Status
+from bleedflow.pipeline.results import naming
 from bleedflow.pipeline.results.aligning import Aligned, alignment_notes, moves_of
 from bleedflow.pipeline.results.exporting import ExportNames, export_names, export_notes, write_exports
+from bleedflow.pipeline.results.notes import change_notes, clipping_notes
 from bleedflow.pipeline.results.writing import Cleaned, Target, write_files
 from bleedflow.pipeline.separation import chains, passes
 from bleedflow.pipeline.separation.rendering import render
 from bleedflow.pipeline.separation.scratch import SAMPLE_BYTES, Scratch
 from bleedflow.pipeline.stored import kept_fit, profiles
-from bleedflow.progress import Progress, part_of
-from bleedflow.report import measure, write_html, write_json
+from bleedflow.progress import Progress, part_of, shared_out
+from bleedflow.report import Readings, measure, take_readings, write_html, write_json
 from bleedflow.report.back_offs import back_off_notes
 from bleedflow.separators.base import BackOff
-from bleedflow.settings import Settings, TrackSettings, check_passages
-from bleedflow.song import Song, load_song, minutes_and_seconds, open_timeline
+from bleedflow.settings import Settings, check_passages
+from bleedflow.song import Song, load_song, open_timeline
 
 PREVIEW_MARGIN_S = 0.1  # for the resampler, which looks to both sides
 COMPILING = "Compiling the inner loops for this computer. That is done once, and takes some seconds."
+# How the time of `separate` is shared out, roughly as in the benchmark's concert. A part that does not run gets none.
+CHAINS_TIME, FIT_TIME, APPLY_TIME, MEASURE_TIME = 5, 48, 34, 6
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,19 @@ class Ingested:
 
 @dataclass(frozen=True, eq=False)
 class Separated:
-    """The timeline's bleed, who leaks into whom, what came out of the `pre` chains, and when the set-up changed."""
+    """What was found in a song.
+
+    Attributes
+    ----------
+    bleed : Scratch
+        What is to be taken out of each row of the timeline.
+    leak_db : ndarray, shape (channels, channels)
+        As in `Model.leak_db`, for the whole song.
+    pre : Processed
+        What came out of the `pre` chains.
+    changes_s : tuple of float
+        When the set-up changed.
+    """
 
     bleed: Scratch
     leak_db: Floats
@@ -76,6 +89,7 @@ class Separated:
     changes_s: tuple[float, ...]
     back_offs: tuple[BackOff, ...]
     analysis: Analysis
+    readings: Readings
 
 
 def ingest(work: Work, unreadable: Sequence[BleedflowError], progress: Progress) -> Ingested:
@@ -106,7 +120,7 @@ def ingest(work: Work, unreadable: Sequence[BleedflowError], progress: Progress)
 
 
 def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
-    """Fit the methods, leave the bleed that they find in the work folder, and analyse what is left.
+    """Fit the methods, leave the bleed that they find in the work folder, and measure what is left.
 
     A preview is fitted on the whole song too, so that it sounds just as the full result will.
     """
@@ -117,34 +131,37 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
     by_track = [settings.for_track(track.name) for track in song.tracks]
     wishes = [wish for track, wish in zip(song.tracks, by_track, strict=True) for _ in track.channels]
     pre_chains = [wish.pre for wish in by_track]
-    pre = chains.process(song, pre_chains, _open_original, work.folder.scratch("pre"), part_of(progress, 0, 0.05))
+    fitted = _earlier_fit(work, ingested, progress)
+    times = CHAINS_TIME * any(pre_chains), FIT_TIME * (fitted is None), APPLY_TIME, MEASURE_TIME
+    processing, fitting, applying, measuring = shared_out(progress, times)
+    pre = chains.process(song, pre_chains, _open_original, work.folder.scratch("pre"), processing)
 
     with open_timeline(song, pre.open) as timeline, on_first_compile(lambda: work.notify(COMPILING)):
-        fitted = _fit(work, ingested, timeline, wishes, part_of(progress, 0.05, 0.7))
-        found, bleed = render(
-            fitted, timeline, wishes, span, work.folder.scratch("bleed"), part_of(progress, 0.7, 0.97)
-        )
-        analysis = analyse(song, timeline, found, ingested.span or span, settings, part_of(progress, 0.97, 1))
+        if fitted is None:
+            fitted = passes.fit_passes(timeline, song.routing, wishes, settings.method, fitting)
+            spare_bytes = _needed_bytes(song, settings, ingested.span)
+            kept_fit.write_fit(work.folder.scratch("fit"), ingested.fit_fingerprint, fitted, spare_bytes)
+        found, bleed = render(fitted, timeline, wishes, span, work.folder.scratch("bleed"), applying)
+        envelopes = Envelopes.blank(timeline, found, ingested.span or span)
+        readings = take_readings(timeline, bleed, envelopes.span, measuring, alongside=envelopes.follow)
+        analysis = analyse(song, envelopes, settings, part_of(measuring, 1, 1))
     changes_s = passes.changes_s(fitted)
     if work.job.options.save_profile is not None:
         profiles.save_profile(work.job.options.save_profile, song, fitted)
         if changes_s:
             work.notify("The set-up changed during this song. The profile holds the one that lasted longest.")
-    return Separated(bleed, passes.leaks_db(fitted, song.channels), pre, changes_s, passes.back_offs(fitted), analysis)
+    leak_db = passes.leaks_db(fitted, song.channels)
+    return Separated(bleed, leak_db, pre, changes_s, passes.back_offs(fitted), analysis, readings)
 
 
-def _fit(
-    work: Work, ingested: Ingested, timeline: Recording, wishes: Sequence[TrackSettings], progress: Progress
-) -> tuple[passes.Pass, ...]:
-    song, digest = ingested.song, ingested.fit_fingerprint
+def _earlier_fit(work: Work, ingested: Ingested, progress: Progress) -> tuple[passes.Pass, ...] | None:
+    """Return the fit of a profile, or that of the last run if it still holds."""
     if work.profile is not None:
-        return profiles.passes_for(work.profile, song)
-    if not work.job.options.redo and (kept := kept_fit.load_fit(work.job, digest)):
-        progress("Using the last run's fit", 1)
+        return profiles.passes_for(work.profile, ingested.song)
+    if not work.job.options.redo and (kept := kept_fit.load_fit(work.job, ingested.fit_fingerprint)):
+        progress("Using the last run's fit", 0)
         return kept
-    fitted = passes.fit_passes(timeline, song.routing, wishes, work.settings.method, progress)
-    kept_fit.write_fit(work.folder.scratch("fit"), digest, fitted, _needed_bytes(song, work.settings, ingested.span))
-    return fitted
+    return None
 
 
 def write_back(work: Work, ingested: Ingested, separated: Separated, progress: Progress) -> Mapping[Path, Written]:
@@ -172,48 +189,30 @@ def write_back(work: Work, ingested: Ingested, separated: Separated, progress: P
 def report(
     work: Work, ingested: Ingested, separated: Separated, written: Mapping[Path, Written], progress: Progress
 ) -> SongResult:
-    """Measure what was done, write the exports and projects, and move all results into place together."""
-    job, song, names, analysis = work.job, ingested.song, ingested.names, separated.analysis
-    stage = work.folder.stage
-    exports = write_exports(ingested.exports, song, analysis, ingested.span, stage)
-    notes = [*ingested.warnings, *(_clipping(names[path], how) for path, how in written.items() if how.clipped_samples)]
-    notes += back_off_notes(song, separated.back_offs, work.settings)
-    # A second recorder that starts or stops is no change of set-up.
-    edges_s = [edge_s for track in song.tracks if track.channels for edge_s in (track.offset_s, track.stop_s)]
-    notes += [_set_up_changed(at_s) for at_s in separated.changes_s if all(abs(at_s - s) > 1 for s in edges_s)]
-    notes += alignment_notes(analysis.alignments) if work.settings.align else ()
-    notes += export_notes(ingested.exports, analysis)
-    notes += [] if job.project is None else map(str, job.project.left_alone)
+    """Write the report, the exports and the projects, and move all results into place together."""
+    job, song, names, stage = work.job, ingested.song, ingested.names, work.folder.stage
+    progress("Writing the report", 0)
+    exports = write_exports(ingested.exports, song, separated.analysis, ingested.span, stage)
+    measured = measure(
+        song,
+        separated.readings,
+        separated.leak_db,
+        settings=work.settings,
+        notes=list(_notes(work, ingested, separated, written)),
+        output_names=names,
+        analysis=separated.analysis,
+    ).model_copy(update={"exports": exports})
+    if work.profile is not None:
+        measured = measured.model_copy(update={"notes": (*profiles.misfits(measured), *measured.notes)})
     with open_timeline(song, separated.pre.open) as timeline:
-        measured = measure(
-            song,
-            timeline,
-            separated.bleed,
-            separated.leak_db,
-            settings=work.settings,
-            notes=notes,
-            output_names=names,
-            span=ingested.span,
-            analysis=analysis,
-            progress=part_of(progress, 0, 0.6),
-        ).model_copy(update={"exports": exports})
-        if work.profile is not None:
-            measured = measured.model_copy(update={"notes": (*profiles.misfits(measured), *measured.notes)})
-        progress("Writing the report", 0.6)
         write_html(measured, stage(job.report_path(".html").name), song, timeline, separated.bleed)
     write_json(measured, stage(job.report_path(".json").name))
     for kind in job.options.project:
         staged = {path: stage(name) for path, name in names.items()}
         daw.write_project(kind, song, stage(daw.project_name(kind, job.source)), job.out, staged, measured.listen)
 
-    progress("Saving", 0.9)
-    fit_file = work.folder.scratch("fit")
-    lost = [Path(error.path) for error in song.problems if error.path is not None]
-    keep = [name for path in lost for name in naming.earlier_names(job, path)]
-    if job.project is not None and job.options.preview is None:  # a copy of the project may still play them
-        keep += [path.name for path in job.out.iterdir()]
-    retired = work.folder.commit(work.fingerprint + INCOMPLETE * bool(song.problems), keep, thread_count())
-    kept_fit.keep_fit(job, fit_file)
+    progress("Saving", 0.5)
+    retired = _commit(work, song)
     problems = set(map(str, song.problems))
     notes = [note for note in measured.notes if not any(problem in note for problem in problems)]
     if retired:
@@ -231,6 +230,30 @@ def report(
     )
 
 
+def _notes(work: Work, ingested: Ingested, separated: Separated, written: Mapping[Path, Written]) -> Iterator[str]:
+    yield from ingested.warnings
+    yield from clipping_notes(written, ingested.names)
+    yield from back_off_notes(ingested.song, separated.back_offs, work.settings)
+    yield from change_notes(ingested.song, separated.changes_s)
+    if work.settings.align:
+        yield from alignment_notes(separated.analysis.alignments)
+    yield from export_notes(ingested.exports, separated.analysis)
+    if work.job.project is not None:
+        yield from map(str, work.job.project.left_alone)
+
+
+def _commit(work: Work, song: Song) -> list[str]:
+    """Move the results and the fit into place. Returns the names of the earlier results that were retired."""
+    job, fit_file = work.job, work.folder.scratch("fit")
+    lost = [Path(error.path) for error in song.problems if error.path is not None]
+    keep = [name for path in lost for name in naming.earlier_names(job, path)]
+    if job.project is not None and job.options.preview is None:  # a copy of the project may still play them
+        keep += [path.name for path in job.out.iterdir()]
+    retired = work.folder.commit(work.fingerprint + INCOMPLETE * bool(song.problems), keep, thread_count())
+    kept_fit.keep_fit(job, fit_file)
+    return retired
+
+
 @contextmanager
 def _open_original(file: AudioFile) -> Iterator[chains.ReadFile]:
     with Reader(file) as reader:
@@ -242,18 +265,3 @@ def _needed_bytes(song: Song, settings: Settings, span: range | None) -> int:
     copies = sum(file.output_bytes for file in song.files) * (2 if settings.keep_bleed else 1)
     bleed = int(song.routing.may_leak.any(axis=1).sum()) * song.n_samples * SAMPLE_BYTES
     return round(share * (copies + bleed))
-
-
-def _set_up_changed(time_s: float) -> str:
-    return (
-        f"The set-up changed at about {minutes_and_seconds(time_s)}, as when a microphone is moved or a gain is "
-        "turned. The stretches before and after were fitted apart. Listen to the join."
-    )
-
-
-def _clipping(name: str, written: Written) -> str:
-    over_db = max(0.1, math.ceil(200 * math.log10(written.peak)) / 10)
-    return (
-        f"{name} clips: {written.clipped_samples:,} cleaned samples lie up to {over_db:.1f} dB above full scale, "
-        "and were held there. Export the track as float, or lower."
-    )

@@ -1,6 +1,5 @@
 """Turn the meter's readings into the report's figures, and choose what is worth hearing."""
 
-import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,21 +10,20 @@ from numpy.typing import NDArray
 from bleedflow import __version__
 from bleedflow.analysis import Analysis
 from bleedflow.dsp.arrays import Floats
-from bleedflow.dsp.recording import Recording
+from bleedflow.dsp.levels import TINY_POWER, db_to_power, power_to_db
 from bleedflow.exports import note_numbers
-from bleedflow.progress import Progress, no_progress
-from bleedflow.report.meter import Readings, take_readings
+from bleedflow.report.meter import Readings
 from bleedflow.report.model import AlignmentReport, DrumReport, Excerpt, Levels, Report, TrackReport
 from bleedflow.report.notes import findings
 from bleedflow.report.places import find_places
 from bleedflow.settings import Settings
 from bleedflow.song import Song, Track
 
-TIME_POINTS = 400
-SILENCE_DB = -140.0
-GAP_PERCENTILE = 90
-NO_GAPS_DB, NO_GAPS_SHARE = 6.0, 0.85  # a smaller drop, in a track that plays more of the time, says little
-# Excerpts get shorter as tracks get more, which holds the size of the page.
+TIME_POINTS = 400  # in a curve, which is about what a chart can show
+SILENCE_DB = -140.0  # about the rounding noise of 24 bits
+GAP_PERCENTILE = 90  # the drop that a tenth of the cells reach stands for the track's pauses
+NO_GAPS_DB, NO_GAPS_SHARE = 6.0, 0.85  # a smaller drop, in a track that plays for more of the time, says little
+# Excerpts get shorter as tracks get more, which keeps the page to about one size.
 ALL_EXCERPTS_S, SHORTEST_EXCERPT_S, LONGEST_EXCERPT_S = 144.0, 1.5, 5.0
 
 Energies = NDArray[np.float64]
@@ -33,36 +31,30 @@ Energies = NDArray[np.float64]
 
 def measure(
     song: Song,
-    recorded: Recording,
-    bleed: Recording,
+    readings: Readings,
     leak_db: Floats,
     *,
     settings: Settings,
     notes: Sequence[str] = (),
     output_names: Mapping[Path, str] | None = None,
-    span: range | None = None,
     analysis: Analysis | None = None,
-    progress: Progress = no_progress,
 ) -> Report:
-    """Measure what was removed from a song.
+    """Return the report of what was removed from a song.
 
     Parameters
     ----------
-    recorded, bleed : Recording
-        The timeline, and what was taken out of it. Both must be safe to read from several threads.
+    readings : Readings
+        Of the timeline and of what was taken out of it, in the samples that were cleaned.
     leak_db : ndarray, shape (channels, channels)
         As in `Model.leak_db`.
     notes : sequence of str
         What needs a look, besides the song's own notes and problems and what is found here.
     output_names : mapping, optional
         The names of the outputs that are not called as their originals are.
-    span : range, optional
-        The timeline's samples, if not all of them were cleaned.
     analysis : Analysis, optional
         Who plays when, the drums and the delays.
     """
-    span = range(song.n_samples) if span is None else span
-    readings = take_readings(recorded, bleed, span, progress)
+    span = readings.span
     changed = [track for track in song.tracks if readings.over_time[2, list(track.channels)].any()]
     excerpt_s = float(np.clip(ALL_EXCERPTS_S / max(1, 2 * len(changed)), SHORTEST_EXCERPT_S, LONGEST_EXCERPT_S))
     cells_per_point = max(1, -(-readings.over_time.shape[2] // TIME_POINTS))
@@ -139,20 +131,20 @@ def _leaks(song: Song, track: Track, readings: Readings, leak_db: Floats) -> dic
     energies = readings.over_time[0, rows].sum(axis=1)
     if not energies.any():
         return {}
-    shares = np.average(10 ** (leak_db[rows].astype(np.float64) / 10), axis=0, weights=energies)  # (channels,)
+    shares = np.average(db_to_power(leak_db[rows].astype(np.float64)), axis=0, weights=energies)  # (channels,)
     leaks = {other.name: shares[list(other.channels)].sum() for other in song.tracks if other is not track}
     return {name: _db(share) for name, share in sorted(leaks.items(), key=lambda leak: -leak[1]) if share > 0}
 
 
 def _db(ratio: float) -> float:
-    return round(10 * math.log10(np.clip(ratio, 10 ** (SILENCE_DB / 10), 10 ** (-SILENCE_DB / 10))), 1) + 0.0
+    return round(min(max(power_to_db(ratio), SILENCE_DB), -SILENCE_DB), 1) + 0.0  # adding 0 turns -0 into 0
 
 
 def _figures(track: Track, readings: Readings, cells_per_point: int) -> dict[str, Any]:
     over_time = readings.over_time[:, list(track.channels)].mean(axis=1)  # (3, cells)
-    original, cleaned, removed = np.maximum(over_time.sum(axis=1), 1e-30)
+    original, cleaned, removed = np.maximum(over_time.sum(axis=1), TINY_POWER)
     sounding = over_time[:, over_time[0] > 0]
-    drops = sounding[0] / np.maximum(sounding[1], 1e-30) if sounding.size else np.ones(1)
+    drops = sounding[0] / np.maximum(sounding[1], TINY_POWER) if sounding.size else np.ones(1)
     firsts = np.arange(0, over_time.shape[1], cells_per_point)
     point_samples = np.diff(firsts * readings.cell_samples, append=len(readings.span))
     return {
@@ -165,7 +157,7 @@ def _figures(track: Track, readings: Readings, cells_per_point: int) -> dict[str
 
 
 def _levels(powers: Energies) -> Levels:
-    levels_db = np.round(10 * np.log10(np.maximum(powers, 1e-30)), 1).tolist()
+    levels_db = np.round(power_to_db(powers), 1).tolist()
     original, cleaned, removed = (tuple(db if db > SILENCE_DB else None for db in curve) for curve in levels_db)
     return Levels(original_db=original, cleaned_db=cleaned, removed_db=removed)
 
@@ -180,7 +172,7 @@ def _excerpts(track: Track, readings: Readings, sample_rate: int, excerpt_s: flo
     def in_each_window(values: Energies) -> Energies:
         return np.convolve(values, np.ones(cells), "valid")
 
-    removed_share = removed / np.maximum(removed + cleaned, 1e-30)
+    removed_share = removed / np.maximum(removed + cleaned, TINY_POWER)
     worst = int(in_each_window(removed * removed_share).argmax())
     risk = in_each_window(readings.overlap[row] * (1 - removed_share))
     apart = np.abs(np.arange(len(risk)) - worst) >= cells

@@ -7,6 +7,7 @@ X is the spectrum of one frame under a Hann window w. By Parseval's theorem the 
 energy. They are the base-ten third octaves of IEC 61260, with centres at 1000 * 10^(n / 10) Hz.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from bleedflow.analysis.blocks import measure_blocks
+from bleedflow.analysis.blocks import Block, measure_blocks
 from bleedflow.dsp.arrays import Complexes, Floats
 from bleedflow.dsp.recording import Recording
 from bleedflow.dsp.stft import Stft, window_samples
@@ -56,8 +57,17 @@ class Readings:
     clipped: NDArray[np.int64]
 
 
-def take_readings(recorded: Recording, bleed: Recording, span: range, progress: Progress) -> Readings:
-    """Measure the samples in `span`, on all cores. Both recordings are read from several threads."""
+def take_readings(
+    recorded: Recording,
+    bleed: Recording,
+    span: range,
+    progress: Progress,
+    alongside: Callable[[Block], None] = lambda block: None,
+) -> Readings:
+    """Measure the samples in `span`, on all cores. Both recordings are read from several threads.
+
+    `alongside` is given each block too, so that what it measures needs no pass of its own.
+    """
     channels, size = recorded.channels, window_samples(FRAME_S, recorded.sample_rate)
     cell_samples = size * max(1, -(-len(span) // (size * MAX_CELLS)))
     cells = -(-len(span) // cell_samples)
@@ -67,11 +77,12 @@ def take_readings(recorded: Recording, bleed: Recording, span: range, progress: 
     by_frequency, clipped = np.zeros((3, channels, len(bands.centres_hz))), np.zeros(channels, np.int64)
     block_cells = max(1, BLOCK_SAMPLES // (max(channels, 4) * cell_samples))
 
-    def read_block(first: int) -> tuple[Floats, list[int]]:
+    def read_block(block: Block) -> tuple[Floats, list[int]]:
+        alongside(block)
+        first = (block.span.start - span.start) // cell_samples
         last = min(first + block_cells, cells)
-        start, stop = span.start + first * cell_samples, span.start + last * cell_samples
-        originals, removed = (_read(part, start, stop, span.stop) for part in (recorded, bleed))
-        energies = np.empty((3, channels, (stop - start) // size, len(bands.centres_hz)), np.float32)
+        originals, removed = (_read(block, part, (last - first) * cell_samples) for part in (recorded, bleed))
+        energies = np.empty((3, channels, originals.shape[1] // size, len(bands.centres_hz)), np.float32)
         in_frames = np.empty(energies.shape[:3], np.float32)
         for row, (original, taken) in enumerate(zip(originals, removed, strict=True)):
             whole, gone = original.reshape(-1, size), taken.reshape(-1, size)
@@ -86,17 +97,17 @@ def take_readings(recorded: Recording, bleed: Recording, span: range, progress: 
         doubt[..., first:last] = in_cells(doubts(energies))
         return energies.sum(axis=2), [_count_clipped(original) for original in originals]
 
-    firsts = range(0, cells if channels else 0, block_cells)
-    for spectra, counts in measure_blocks(read_block, firsts, partial(progress, "Measuring")):
+    heard, show_share = span if channels else range(0), partial(progress, "Measuring")
+    for spectra, counts in measure_blocks(read_block, heard, block_cells * cell_samples, show_share):
         by_frequency += spectra
         clipped += counts
     return Readings(span, cell_samples, bands.centres_hz, over_time, by_frequency, overlap, doubt, clipped)
 
 
-def _read(recording: Recording, start: int, stop: int, end: int) -> Floats:
-    block = recording.read(start, stop)
-    block[:, end - start :] = 0
-    return block
+def _read(block: Block, recording: Recording, n_samples: int) -> Floats:
+    """Return the block's samples, with zeros to fill up the song's last cell."""
+    samples, missing = block.read(recording, block.span.start, block.span.stop), n_samples - len(block.span)
+    return np.pad(samples, ((0, 0), (0, missing))) if missing else samples
 
 
 def _count_clipped(samples: Floats) -> int:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bleedflow.analysis import analyse
+from bleedflow.analysis import Envelopes, analyse
+from bleedflow.analysis.blocks import measure_blocks
 from bleedflow.dsp.recording import ArrayRecording
 from bleedflow.settings import settings_from
 from bleedflow.song import find_songs, load_song, open_timeline
@@ -18,7 +19,9 @@ def analysis_of(folder, recorded, bleed, rate=16000, **settings):
     for track in song.tracks:
         found[list(track.channels)] = bleed.get(track.name, 0)
     with open_timeline(song) as timeline:
-        return analyse(song, timeline, ArrayRecording(found, rate), range(song.n_samples), settings)
+        envelopes = Envelopes.blank(timeline, ArrayRecording(found, rate), range(song.n_samples))
+        measure_blocks(envelopes.follow, envelopes.span, 100_001, lambda share: None)
+        return analyse(song, envelopes, settings)
 
 
 def delayed(samples, n_samples):

@@ -9,7 +9,8 @@ import numpy as np
 import soundfile as sf
 
 from bleedflow.dsp.recording import ArrayRecording
-from bleedflow.report import measure, write_html, write_json
+from bleedflow.progress import no_progress
+from bleedflow.report import measure, take_readings, write_html, write_json
 from bleedflow.settings import settings_from
 from bleedflow.song import find_songs, load_song, open_timeline
 
@@ -38,7 +39,7 @@ def level_db(samples):
     return 10 * np.log10(np.mean(np.square(samples, dtype=np.float64)))
 
 
-def report_on(folder, bleed, *, leak_db=None, settings=None, change=lambda song: song, **options):
+def report_on(folder, bleed, *, leak_db=None, settings=None, change=lambda song: song, span=None, **options):
     """Write the report of the song in `folder` beside it, as if `bleed`, by track name, had been removed.
 
     Every track is a close microphone. Returns the report and the path of its page.
@@ -54,7 +55,8 @@ def report_on(folder, bleed, *, leak_db=None, settings=None, change=lambda song:
         leaks[np.ix_(rows[into], rows[source])] = db
     song, removed = change(song), ArrayRecording(removed, song.sample_rate)
     with open_timeline(song) as recorded:
-        report = measure(song, recorded, removed, leaks, settings=settings, **options)
+        readings = take_readings(recorded, removed, span or range(song.n_samples), no_progress)
+        report = measure(song, readings, leaks, settings=settings, **options)
         write_html(report, folder.parent / "report.html", song, recorded, removed)
     write_json(report, folder.parent / "report.json")
     return report, folder.parent / "report.html"

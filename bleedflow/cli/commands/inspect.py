@@ -47,13 +47,12 @@ def inspect(folders: Paths, config: ConfigFlag = None, json: _JsonFlag = False) 
 
 def _listen(job: "Job") -> "Song":
     from bleedflow.cli.terminal import console, plain
-    from bleedflow.pipeline.jobs.freshness import settings_of
     from bleedflow.song import load_song
 
     if job.error:
         raise job.error
     with console(stderr=True).status(plain(f"Listening to {job.name}")):
-        return load_song(job.source, settings_of(job))
+        return load_song(job.source, job.read_settings())
 
 
 def _as_json(song: "Song", track: "Track") -> dict[str, object]:

@@ -1,1 +1,1 @@
-"""What is asked for each song, where its results go, and whether they are up to date."""
+"""What is asked for each song, where its results go, and what decides them."""

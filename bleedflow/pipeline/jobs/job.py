@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from bleedflow.errors import BleedflowError, UsageError
+from bleedflow.settings import Settings, load_settings
 
 if TYPE_CHECKING:
     from bleedflow.daw import Project
@@ -93,6 +94,16 @@ class Job:
         """Its audio files, and its project with all that it plays: a file that is still arriving is in no song yet."""
         more = () if self.project is None else (self.project.path, *sorted(self.project.media))
         return tuple(dict.fromkeys((*self.source.files, *more)))
+
+    @property
+    def may_be_skipped(self) -> bool:
+        """Whether an earlier result will do, if there is one."""
+        return not (self.error or self.options.redo or self.options.save_profile)
+
+    def read_settings(self) -> Settings:
+        """Return the settings that hold for it: those of its files, its project and its options."""
+        asked = {} if self.project is None else self.project.flags
+        return load_settings(self.source.folder, self.options.config, {**asked, **self.options.flags})
 
     def report_path(self, suffix: str) -> Path:
         """Return where its report goes, with the suffix `.json` or `.html`. Takes that share a folder each have one."""

@@ -1,1 +1,1 @@
-"""Write the cleaned tracks and the exports."""
+"""A song's results: their names, the cleaned tracks, the exports, and the answer to a DAW."""

@@ -65,6 +65,11 @@ def amounts_of(wish: TrackSettings, sample_rate: int, n_samples: int) -> tuple[A
     )
 
 
+def takes_all(amounts: Sequence[Amount], n_samples: int) -> bool:
+    """Whether a row with these `amounts` loses all its bleed, from its first sample to its last."""
+    return [(amount.share, amount.rise.stop, amount.fall.start) for amount in amounts] == [(1, 0, n_samples)]
+
+
 def _parts(wish: TrackSettings, sample_rate: int, n_samples: int) -> Iterator[tuple[range, float, float]]:
     """Yield the samples, the share and the strength of each stretch in which those stay the same."""
     spans = [

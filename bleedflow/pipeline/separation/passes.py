@@ -7,6 +7,7 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.channels import ChannelsOf
+from bleedflow.dsp.levels import db_to_power, power_to_db
 from bleedflow.dsp.recording import Recording
 from bleedflow.errors import BleedflowError
 from bleedflow.pipeline.separation.amounts import share_removed
@@ -106,9 +107,9 @@ def leaks_db(passes: Sequence[Pass], channels: int) -> Floats:
     leaks = np.full((channels, channels), -np.inf, np.float32)
     for each in passes:
         lengths_s = [max(stretch.stop_s - stretch.start_s, 1e-6) for stretch in each.fit]
-        powers = [10 ** (stretch.model.leak_db / 10) for stretch in each.fit]
-        with np.errstate(divide="ignore"):
-            mean_db = 10 * np.log10(np.average(powers, axis=0, weights=lengths_s))
+        powers = [db_to_power(stretch.model.leak_db) for stretch in each.fit]
+        with np.errstate(divide="ignore"):  # no leak stays -inf
+            mean_db = power_to_db(np.average(powers, axis=0, weights=lengths_s), floor=0)
         heard = {channel: row for channel, row in enumerate(each.inputs) if row is not None}
         for target, row in each.rows().items():
             leaks[row, list(heard.values())] = mean_db[target, list(heard)]

@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 
 from bleedflow.dsp.recording import Recording
-from bleedflow.pipeline.separation.amounts import Removed, amounts_of, joined, other_strengths
+from bleedflow.pipeline.separation.amounts import Removed, amounts_of, joined, other_strengths, takes_all
 from bleedflow.pipeline.separation.passes import Pass, find_bleed
 from bleedflow.pipeline.separation.scratch import Scratch, write_scratch
-from bleedflow.progress import Progress, part_of
+from bleedflow.progress import Progress, shared_out
 from bleedflow.settings import TrackSettings
 
 APART_S = 10.0  # a model reads seconds on either side of a stretch, so nearer passages are quicker as one
@@ -22,7 +22,7 @@ def render(
     span: range,
     folder: Path,
     progress: Progress,
-) -> tuple[Scratch, Removed]:
+) -> tuple[Scratch, Scratch]:
     """Return all the bleed in the samples of `span`, and what is to be taken out. `wishes` has one for each row.
 
     Who plays when is read from the first, so that it does not depend on limits and passages.
@@ -32,8 +32,10 @@ def render(
     unlimited = [replace(wish, max_reduction_db=None) for wish in wishes]
     amounts = [amounts_of(wish, rate, n_samples) for wish in wishes]
     wanted = other_strengths(amounts, wishes, span)
-    shares = (part_of(progress, n / (len(wanted) + 1), (n + 1) / (len(wanted) + 1)) for n in range(len(wanted) + 1))
-    found = keep(folder / "found", find_bleed(passes, timeline, unlimited, span, next(shares)))
+    first_share, *shares = shared_out(progress, [1] * (1 + len(wanted)))
+    found = keep(folder / "found", find_bleed(passes, timeline, unlimited, span, first_share))
+    if all(takes_all(amounts[row], n_samples) for row in found.spans) and not wanted:
+        return found, found  # the usual case, in which the two need not be read apart
 
     others: dict[tuple[int, float], Scratch] = {}
     for (strength, spans_of), share in zip(wanted.items(), shares, strict=True):
@@ -44,8 +46,8 @@ def render(
         parts = joined((part for spans in spans_of.values() for part in spans), round(APART_S * rate))
         runs = (
             run
-            for n, part in enumerate(parts)
-            for run in find_bleed(passes, timeline, asked, part, part_of(share, n / len(parts), (n + 1) / len(parts)))
+            for part, told in zip(parts, shared_out(share, [len(part) for part in parts]), strict=True)
+            for run in find_bleed(passes, timeline, asked, part, told)
         )
         scratch = keep(folder / f"suppress {strength!r}", runs)
         others |= {(row, strength): scratch for row in spans_of}

@@ -41,7 +41,7 @@ def overgrown_wav(path, stated_size, after=b""):
 
 def assert_is_whole(path, container, n_samples):
     with sf.SoundFile(path) as sound:
-        assert (sound.format, sound.n_samples) == (container, n_samples)
+        assert (sound.format, sound.frames) == (container, n_samples)
         sound.seek(n_samples - 100)
         np.testing.assert_array_equal(sound.read(), END[0])
     assert WavInfoReader(str(path)).data.frame_count == n_samples

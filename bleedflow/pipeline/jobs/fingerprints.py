@@ -1,4 +1,4 @@
-"""Tell whether a song needs cleaning again, without reading all its audio."""
+"""Digests of all that decides a song's result or its fit, taken without reading all its audio."""
 
 import hashlib
 import json
@@ -8,22 +8,15 @@ from dataclasses import astuple
 from pathlib import Path
 
 from bleedflow import __version__
-from bleedflow.audio import OutputFolder
 from bleedflow.errors import BleedflowError
 from bleedflow.pipeline.jobs.job import Job
 from bleedflow.separators import METHOD_NAMES, get_method
-from bleedflow.settings import Effect, Settings, load_settings
+from bleedflow.settings import Effect, Settings
 from bleedflow.song import Song
 
 PIPELINE_VERSION = 1  # raised when the steps around the method start to give another output
 INCOMPLETE = " without its unreadable files"  # ends the fingerprint of such a result, so that it is tried again
-_SAMPLES, _SAMPLE_BYTES = 8, 4096
-
-
-def settings_of(job: Job) -> Settings:
-    """Return the settings that hold for `job`."""
-    asked = {} if job.project is None else job.project.flags
-    return load_settings(job.source.folder, job.options.config, {**asked, **job.options.flags})
+_PROBES, _PROBE_BYTES = 8, 4096  # of each file: a few disk pages, so that a whole archive is checked in moments
 
 
 def fingerprint(job: Job, settings: Settings | None = None) -> str:
@@ -32,7 +25,7 @@ def fingerprint(job: Job, settings: Settings | None = None) -> str:
     It holds no folder names, so it is the same wherever a share is mounted. Bad input has one too.
     """
     try:
-        wanted = _wanted(settings or settings_of(job))
+        wanted = _wanted(settings or job.read_settings())
     except BleedflowError as error:
         wanted = str(error)
     options = job.options
@@ -56,27 +49,6 @@ def fit_fingerprint(job: Job, song: Song, settings: Settings) -> str:
     return _digest(
         __version__, PIPELINE_VERSION, _audio(job), song.sample_rate, song.n_samples, tracks, rules, settings.method
     )
-
-
-def is_up_to_date(job: Job) -> bool:
-    """Whether running `job` would do nothing. Cheap, and never raises.
-
-    That is never so for a project, which may have been edited even if its audio needs no cleaning.
-    """
-    return job.project is None and may_skip(job) and has_result(job, fingerprint(job))
-
-
-def may_skip(job: Job) -> bool:
-    """Whether an earlier result will do for `job`, if there is one."""
-    return not (job.error or job.options.redo or job.options.save_profile)
-
-
-def has_result(job: Job, digest: str) -> bool:
-    """Whether the job's output folder holds an intact result that was made with the fingerprint `digest`."""
-    try:
-        return OutputFolder(job.out, take=job.source.take).is_current(digest)
-    except (BleedflowError, OSError):
-        return False
 
 
 def _wanted(settings: Settings) -> object:
@@ -109,13 +81,13 @@ def _plugin_signature(path: Path) -> object:
 
 
 def _signature(path: Path) -> str:
-    """Return a file's size, time of change, and a digest of samples of it, which catch a copy that kept its time."""
+    """Return a file's size, time of change, and a digest of parts of it, which catches a copy that kept its time."""
     try:
         with path.open("rb", buffering=0) as file:
             status, digest = os.fstat(file.fileno()), hashlib.sha256()
-            for sample in range(_SAMPLES):
-                file.seek(status.st_size * sample // _SAMPLES)
-                digest.update(file.read(_SAMPLE_BYTES))
+            for probe in range(_PROBES):
+                file.seek(status.st_size * probe // _PROBES)
+                digest.update(file.read(_PROBE_BYTES))
     except OSError:
         return "unreadable"
     return f"{status.st_size} {status.st_mtime_ns} {digest.hexdigest()}"

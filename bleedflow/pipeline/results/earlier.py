@@ -1,0 +1,39 @@
+"""What an earlier run left in a song's output folder."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from bleedflow.audio import OutputFolder, probe
+from bleedflow.errors import BleedflowError, InputError
+from bleedflow.pipeline.jobs.job import Job, SongResult, Status
+from bleedflow.pipeline.results.naming import cleaned_names
+from bleedflow.report import Report, read_json
+
+
+def has_result(job: Job, digest: str) -> bool:
+    """Whether the job's output folder holds an intact result that was made with the fingerprint `digest`."""
+    try:
+        return OutputFolder(job.out, take=job.source.take).is_current(digest)
+    except (BleedflowError, OSError):
+        return False
+
+
+def skipped_result(job: Job) -> SongResult:
+    """Return the result of a song that is up to date, with the report of when it was cleaned."""
+    return SongResult(job.name, job.out, Status.SKIPPED, _report(job), outputs=_outputs(job))
+
+
+def _report(job: Job) -> Report | None:
+    with suppress(InputError):
+        return read_json(job.report_path(".json"))
+    return None
+
+
+def _outputs(job: Job) -> dict[Path, Path]:
+    """Return the cleaned copy of each file that can be read."""
+    files = []
+    for path in job.source.files:
+        with suppress(BleedflowError):
+            files.append(probe(path))
+    copies = {path: job.out / name for path, name in cleaned_names(job, files).items()}
+    return {path: copy for path, copy in copies.items() if copy.is_file()}

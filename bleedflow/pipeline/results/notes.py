@@ -1,0 +1,33 @@
+"""What an engineer should know of how a song's files were made."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from bleedflow.audio import Written
+from bleedflow.dsp.levels import amplitude_to_db
+from bleedflow.song import Song, minutes_and_seconds
+
+NEAR_EDGE_S = 1.0  # a change so near to a track's start or end is put down to that
+
+
+def clipping_notes(written: Mapping[Path, Written], names: Mapping[Path, str]) -> Iterator[str]:
+    """Yield a note for each cleaned file that passed full scale."""
+    for path, how in written.items():
+        if how.clipped_samples:
+            over_db = max(0.1, math.ceil(10 * amplitude_to_db(how.peak)) / 10)
+            yield (
+                f"{names[path]} clips: {how.clipped_samples:,} cleaned samples lie up to {over_db:.1f} dB above full "
+                "scale, and were held there. Export the track as float, or lower."
+            )
+
+
+def change_notes(song: Song, changes_s: Sequence[float]) -> Iterator[str]:
+    """Yield a note for each change of set-up. A second recorder that starts or stops is not one."""
+    edges_s = [edge_s for track in song.tracks if track.channels for edge_s in (track.offset_s, track.stop_s)]
+    for time_s in changes_s:
+        if all(abs(time_s - edge_s) > NEAR_EDGE_S for edge_s in edges_s):
+            yield (
+                f"The set-up changed at about {minutes_and_seconds(time_s)}, as when a microphone is moved or a gain "
+                "is turned. The stretches before and after were fitted apart. Listen to the join."
+            )

@@ -1,0 +1,1 @@
+from tests.pipeline.conftest import session, song, usual  # noqa: F401
