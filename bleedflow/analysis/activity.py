@@ -1,9 +1,18 @@
-"""Who plays when: a gate with hysteresis and hold, which also asks that a track stand above the bleed taken from it."""
+"""Who plays when: a noise gate with hysteresis and hold, which also asks that a track stand above its bleed.
+
+    it opens where       own > max(loud * OPEN, noise, recent bleed * opening margin)
+    it stays open while  own > max(loud * CLOSE, noise, bleed * staying margin)
+
+`own` and `bleed` are the powers of the cleaned track and of what was taken from it, and `loud` is the power of its loud
+moments. The terms for the bleed are bleedflow's own. The constants are judgements: lower thresholds keep more soft
+notes, and take more of a neighbour's sound for the player's.
+"""
 
 import numpy as np
 
 from bleedflow.analysis.envelopes import Envelopes, windows
 from bleedflow.dsp.arrays import Flags, Floats, Indices
+from bleedflow.dsp.levels import db_to_power
 from bleedflow.roles import Role
 from bleedflow.song import Song, Track
 
@@ -11,13 +20,19 @@ Spans = tuple[tuple[float, float], ...]
 """Starts and stops on the song's timeline, in seconds."""
 
 OPEN_DB, CLOSE_DB = -28.0, -42.0  # against the track's loud moments
-# To open and to stay open. Cleaning leaves less than the first pair of what it takes out. The second is for bleed that
-# is still there.
-OVER_REMOVED_DB, OVER_LEFT_DB = (-6.0, -16.0), (9.0, 4.0)
-OVER_NOISE_DB = 8.0
+# The opening and the staying margin. Cleaning leaves far less than it takes out, so these may lie below the bleed.
+OVER_REMOVED_DB = (-6.0, -16.0)
+OVER_LEFT_DB = (9.0, 4.0)  # the same for a track that was not cleaned, whose bleed is all still there
+OVER_NOISE_DB = 8.0  # clear of the swings of steady noise
 HOLD_S = 0.5  # a breath, or the rest between two beats, does not end a phrase
-SMOOTH_STEPS = 2  # on either side
+SMOOTH_STEPS = 2  # on either side, so that a period of a bass note does not show as a ripple
 RING_STEPS = 20  # for how long bleed rings on in a room
+LOUD_STEPS = 20  # a loud level is held for a fifth of a second in all, so that one click does not set it
+# Noise is steady if the power at these percentiles lies within 3 dB, and far under the loud moments.
+NOISE_PERCENTILES, STEADY_RATIO, NOISE_BELOW_DB = (5, 20), 2.0, -12.0
+PLAYING_SHARE = 0.1  # of its loud power, above which a track counts as playing
+LEAK_PERCENTILE = 30  # of a track's power against a neighbour's: low, so that it falls in the track's own rests
+RING_SHARE = 0.1  # of a sound's power, which the room is taken to keep for `RING_STEPS`
 
 
 def has_own_source(track: Track) -> bool:
@@ -47,22 +62,17 @@ def _power(powers: Floats, track: Track) -> Floats:
     return np.asarray(windows(powers[list(track.channels)].mean(axis=0), SMOOTH_STEPS, SMOOTH_STEPS).mean(axis=1))
 
 
-def _ratio(db: float) -> float:
-    return float(10 ** (db / 10))
-
-
 def _loud(power: Floats) -> float:
-    """Return the power that is reached for a fifth of a second in all, which one click does not decide."""
-    return float(np.sort(power)[-min(20, len(power))])
+    return float(np.sort(power)[-min(LOUD_STEPS, len(power))])
 
 
 def _gate(own: Floats, bleed: Floats, margins_db: tuple[float, float], hold_steps: int) -> Indices:
     """Return the first step of each span, and the step after it, as (spans, 2)."""
     loud = _loud(own + bleed)
-    noise = _steady_floor(own, loud) * _ratio(OVER_NOISE_DB)
+    noise = _steady_floor(own, loud) * db_to_power(OVER_NOISE_DB)
     ringing = windows(bleed, RING_STEPS, SMOOTH_STEPS).max(axis=1)
-    opens = own > np.maximum(max(loud * _ratio(OPEN_DB), noise), ringing * _ratio(margins_db[0]))
-    stays = own > np.maximum(max(loud * _ratio(CLOSE_DB), noise), bleed * _ratio(margins_db[1]))
+    opens = own > np.maximum(max(loud * db_to_power(OPEN_DB), noise), ringing * db_to_power(margins_db[0]))
+    stays = own > np.maximum(max(loud * db_to_power(CLOSE_DB), noise), bleed * db_to_power(margins_db[1]))
     runs, opened = _runs(stays), np.concatenate([[0], np.cumsum(opens)])
     runs = runs[opened[runs[:, 1]] > opened[runs[:, 0]]]
     if not len(runs):
@@ -80,16 +90,16 @@ def _steady_floor(power: Floats, loud: float) -> float:
     sounding = power[power > 0]
     if not sounding.size:
         return 0.0
-    lowest, low = np.percentile(sounding, (5, 20))
-    return float(low) if low < 2 * lowest and low < loud * _ratio(-12) else 0.0
+    lowest, low = np.percentile(sounding, NOISE_PERCENTILES)
+    return float(low) if low < STEADY_RATIO * lowest and low < loud * db_to_power(NOISE_BELOW_DB) else 0.0
 
 
 def _bleed_left_in(own: Floats, others: list[Floats]) -> Floats:
     """Estimate the bleed in a track that was not cleaned, from how low it falls while each other track is loud."""
     bleed, loud = np.zeros_like(own), _loud(own)
     for other in others:
-        if (playing := other > 0.1 * (other_loud := _loud(other))).any():
-            leak = float(np.percentile(own[playing] / other[playing], 30))
-            if leak * other_loud < 0.1 * loud:  # or else the two always play together, and nothing can be told
-                bleed += leak * np.maximum(other, 0.1 * windows(other, RING_STEPS, 0).max(axis=1))
+        if (playing := other > PLAYING_SHARE * (other_loud := _loud(other))).any():
+            leak = float(np.percentile(own[playing] / other[playing], LEAK_PERCENTILE))
+            if leak * other_loud < PLAYING_SHARE * loud:  # or else the two always play together, which tells nothing
+                bleed += leak * np.maximum(other, RING_SHARE * windows(other, RING_STEPS, 0).max(axis=1))
     return bleed

@@ -16,8 +16,8 @@ from bleedflow.roles import Role
 from bleedflow.song import Song, Track
 
 EXCERPT_S = 0.18  # several times the longest delay
-MOST_EXCERPTS = 64
-QUIETEST = 0.01  # of the loudest excerpt's power. Below it, what is left of other sources would be timed
+MOST_EXCERPTS = 64  # more would steady the coherence a little, and cost time
+QUIETEST = 0.01  # of the loudest excerpt's power. In a quieter one, the delay might be that of leftover bleed
 
 Unit = tuple[Track, ...]
 """Tracks that move as one: a track alone, or the sides of a stereo pair."""
@@ -65,7 +65,7 @@ def _within_source(units: list[Unit], envelopes: Envelopes) -> Iterator[Alignmen
 
     first, *others = sorted(units, key=rank)
     delays = {unit: _delay(first, unit, envelopes) for unit in others}
-    leads = {unit: delay.n_samples for unit, delay in delays.items() if delay and rank(unit) == rank(first)}
+    leads = {unit: delay.lag_samples for unit, delay in delays.items() if delay and rank(unit) == rank(first)}
     if leads and min(leads.values()) < 0:  # where no name says which is nearest, the sound does
         first = min(leads, key=leads.__getitem__)
         delays = {unit: _delay(first, unit, envelopes) for unit in units if unit != first}
@@ -73,7 +73,7 @@ def _within_source(units: list[Unit], envelopes: Envelopes) -> Iterator[Alignmen
 
 
 def _delay(reference: Unit, unit: Unit, envelopes: Envelopes) -> Delay | None:
-    """Compare them around the reference's loudest moments."""
+    """Return the delay of `unit`, measured around the reference's loudest moments."""
     rows, other_rows = ([row for track in each for row in track.channels] for each in (reference, unit))
     rate, steps = envelopes.recorded.sample_rate, round(EXCERPT_S / envelopes.step_s)
     level = envelopes.cleaned[rows].sum(axis=0)

@@ -1,4 +1,8 @@
-"""Find the kick, the snare and the toms among a song's tracks, by setting, by name or by sound, with their hits."""
+"""Find the kick, the snare and the toms among a song's tracks, by setting, by name or by sound, with their hits.
+
+By sound, a drum is low, dies away, and has one pitch whenever it is struck. A kick is the lowest, and a snare is higher
+and damped or rattling. The limits are judgements from how drums are usually tuned. A name or a setting overrides them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,10 +20,14 @@ from bleedflow.progress import Progress, no_progress
 from bleedflow.settings import Settings
 from bleedflow.song import Song, Track
 
-DIES_AWAY_DB, DAMPED_DB = -3.0, -16.0  # the `ring_db` of any drum, and of a kick or a snare
-KICK_BELOW_HZ, UNDAMPED_KICK_BELOW_HZ, SNARE_ABOVE_HZ, HIGHEST_HZ = 120.0, 65.0, 150.0, 600.0
-SAME_PITCH = 1.25  # as a ratio
+DIES_AWAY_DB, DAMPED_DB = -3.0, -16.0  # the highest `ring_db` of any drum, and of a kick or a snare
+KICK_BELOW_HZ = 120.0
+UNDAMPED_KICK_BELOW_HZ = 65.0  # a higher drum that rings on is a floor tom
+SNARE_ABOVE_HZ = 150.0
+HIGHEST_HZ = 600.0  # of any drum of a kit
+SAME_PITCH, STEADY_SHARE = 1.25, 0.75  # a drum has this share of its hits within a major third of their median
 RATTLES = 0.8  # a `body_share` below this is that of snare wires or a cymbal
+HITS_FOR_PITCH = 8  # whose spectra are summed to put the toms in order
 
 
 @dataclass(frozen=True)
@@ -81,7 +89,7 @@ def _kind_by_sound(struck: list[Onset]) -> str | None:
         return None
     pitches_hz = np.array([hit.pitch_hz for hit in struck])
     pitch_hz, damped = np.median(pitches_hz), np.median([hit.ring_db for hit in struck]) < DAMPED_DB
-    steady = np.mean((pitches_hz <= pitch_hz * SAME_PITCH) & (pitches_hz >= pitch_hz / SAME_PITCH)) >= 0.75
+    steady = np.mean((pitches_hz <= pitch_hz * SAME_PITCH) & (pitches_hz >= pitch_hz / SAME_PITCH)) >= STEADY_SHARE
     if pitch_hz < (KICK_BELOW_HZ if damped else UNDAMPED_KICK_BELOW_HZ) and (steady or damped):
         return "kick"
     if pitch_hz > HIGHEST_HZ or not (steady or damped):
@@ -93,7 +101,7 @@ def _kind_by_sound(struck: list[Onset]) -> str | None:
 
 
 def _one_kick_and_snare(drums: list[Drum]) -> list[Drum]:
-    """Of several that sound like a kick or a snare, the busiest is it, and the others are damped toms."""
+    """Of several that sound like a kick or a snare, the busiest is that drum, and the others are damped toms."""
     played = [drum for drum in drums if drum.hits]
     sounds_like_a_kit = len(played) > 1 and any(drum.kind != "tom" for drum in played)
     if not (sounds_like_a_kit or any(drum.named for drum in played)):
@@ -112,9 +120,9 @@ def _in_order(drums: list[Drum], envelopes: Envelopes) -> list[Drum]:
 
 
 def _fundamental_hz(tom: Drum, envelopes: Envelopes) -> float:
-    """Return where the strong part of its ring begins. A floor tom's loudest mode may lie above a rack tom's."""
+    """Return the lowest strong frequency of its ring. A floor tom's loudest mode may lie above a rack tom's."""
     rate = envelopes.recorded.sample_rate
-    size, starts = round(RING_S * rate), (round(hit.time_s * rate) for hit in _strong(tom.hits)[:8])
+    size, starts = round(RING_S * rate), (round(hit.time_s * rate) for hit in _strong(tom.hits)[:HITS_FOR_PITCH])
     rings = np.concatenate([envelopes.read(tom.track.channels, start, start + size)[1] for start in starts])
     spectrum = power(fft.rfft(rings * np.hanning(size))).sum(axis=0)
     return float(np.argmax(spectrum >= STRONG * spectrum.max()) * rate / size)

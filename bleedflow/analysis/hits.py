@@ -1,4 +1,9 @@
-"""Tell a drum's own hits from the other onsets in its microphone."""
+"""Tell a drum's own hits from the other onsets in its microphone.
+
+An onset is a hit if it outlasted cleaning, has a drum's body, leaps above the moment before, and does not follow
+another drum's hits at a fixed delay and level. These rules are bleedflow's own, and their limits are judgements:
+stricter ones lose ghost notes, and looser ones trigger on the neighbouring drum.
+"""
 
 from collections.abc import Mapping, Sequence
 from itertools import compress
@@ -7,23 +12,26 @@ import numpy as np
 
 from bleedflow.analysis.onsets import Onset
 from bleedflow.dsp.arrays import Flags
+from bleedflow.dsp.levels import db_to_power
 
 KEPT_SHARE = 0.3  # of an onset's power. Where cleaning left less, it was bleed
 BODY_SHARE = 0.3  # with less, it was a cymbal
 LEAP_DB = 6.0  # a drum's ring swells and beats by less, and has no stick in it
 RANGE_DB = 32.0  # from the hardest hit to the softest ghost note
-RETRIGGER_S = 0.025
-SOONEST_S, LATEST_S = -0.001, 0.015  # after a hit, at which its sound can reach another microphone of the kit
-SAME_DELAY_S = 0.003
+RETRIGGER_S = 0.025  # 40 strokes a second, which no roll reaches
+RETRIGGER_RATIO = 2.0  # so soon after a hit, one of this much more power takes its place, as in a flam
+SOONEST_S, LATEST_S = -0.001, 0.015  # after a hit, its sound reaches another microphone within 5 m of air
+SAME_DELAY_S = 0.003  # allows for the error in timing a faint onset
 STRONG = 0.1  # of the loudest onset's power
-OVER_LEAK = 4.0
+FEWEST_ECHOES, ECHOED_SHARE = 3, 0.6  # so many of another drum's strong hits must be heard for it to count as a leak
+OVER_LEAK = 4.0  # an onset with this much more power than the leak explains was played as well
 
 
 def own_hits(onsets: Mapping[int, Sequence[Onset]]) -> dict[int, list[Onset]]:
     """Return the hits among the onsets of each source's microphone."""
     hits = {}
     for source, heard in onsets.items():
-        floor = max((onset.recorded_power for onset in heard), default=0) * 10 ** (-RANGE_DB / 10)
+        floor = max((onset.recorded_power for onset in heard), default=0) * db_to_power(-RANGE_DB)
         echoed = np.zeros(len(heard), bool)
         for other in onsets.keys() - {source} if heard else ():
             echoed |= _echoes(heard, [onset for onset in onsets[other] if _sounds_own(onset)])
@@ -57,7 +65,7 @@ def _echoes(heard: Sequence[Onset], played: Sequence[Onset]) -> Flags:
     if not (evidence := following & strong[cause]).any() or (delay_s := np.median(delays_s[evidence])) <= 0:
         return none
     following &= np.abs(delays_s - delay_s) < SAME_DELAY_S
-    if (evidence := evidence & following).sum() < max(3, 0.6 * strong.sum()):
+    if (evidence := evidence & following).sum() < max(FEWEST_ECHOES, ECHOED_SHARE * strong.sum()):
         return none
     leak, typical = np.median(leaks[evidence]), np.median(powers[evidence])
     alone = powers[~following]
@@ -70,6 +78,6 @@ def _without_retriggers(hits: list[Onset]) -> list[Onset]:
     for hit in hits:
         if not kept or hit.time_s - kept[-1].time_s > RETRIGGER_S:
             kept.append(hit)
-        elif hit.power > 2 * kept[-1].power:
+        elif hit.power > RETRIGGER_RATIO * kept[-1].power:
             kept[-1] = hit
     return kept

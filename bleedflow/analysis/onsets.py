@@ -1,7 +1,15 @@
-"""Find where a row's sound starts suddenly, to a fraction of a millisecond, and describe the sound that starts."""
+"""Find where a row's sound starts suddenly, to a fraction of a millisecond, and describe the sound that starts.
 
+    rise[k] = power[k] / max(power[k - 3], power[k - 2], power[k - 1])
+
+The detection function is this rise in energy, of the cleaned row or of its first difference, whichever is larger. Each
+of its peaks is then timed in the samples, in the band of a stick's click. For detection functions of this kind, see
+Bello and others, "A tutorial on onset detection in music signals", IEEE Transactions on Speech and Audio Processing
+13(5), 2005.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -10,13 +18,20 @@ from scipy import fft
 
 from bleedflow.analysis.envelopes import Envelopes, windows
 from bleedflow.dsp.arrays import Floats, Indices
+from bleedflow.dsp.levels import TINY_POWER, db_to_power, power_to_db
 from bleedflow.dsp.stft import power
 
-RISE = 2.0  # in power, over the loudest of the three steps before
-RANGE_DB = 40.0  # under the row's loudest moment
-SEARCH_S, ONSET_S, RING_S = 0.015, 0.03, 0.2
+RISE, STEPS_BEFORE = 2.0, 3  # a low bar, since `hits.py` sorts the onsets out later
+RISE_FLOOR = 1e-5  # of the row's highest power, so that a rise out of near silence is not endless
+RANGE_DB = 40.0  # under the row's loudest moment: a little more than the range of a drum's hits
+SEARCH_S = 0.015  # to either side of a rising step's middle, which takes in its two neighbours
+ONSET_S, RING_S = 0.03, 0.2  # the attack of a drum, and the time in which a damped one dies away
+CLICK_S, BEFORE_CLICK_S = 0.002, 0.01  # a stick's click, and the time against which it must stand out
+CLICK_FLOOR = 0.02  # of the loudest click nearby, so that a faint tick out of silence is not taken for it
+STICK_NULL_HZ = 5000  # the first zero of the filter that passes the stick's band
 BODY_HZ = 1000.0  # drums have most of their power below this, and cymbals above
-BLOCK_STEPS = 1000
+BLOCK_STEPS, APART_STEPS = 1000, 100  # near onsets are read together, in blocks of up to 10 s
+_SILENT_POWER = 1e-20  # keeps the ratio of two silences at 1
 
 
 @dataclass(frozen=True)
@@ -54,9 +69,9 @@ def rising_steps(envelopes: Envelopes, row: int, most: int | None = None) -> Ind
     rise = np.zeros(envelopes.cleaned.shape[1], np.float32)
     level = windows(envelopes.cleaned[row], 0, 1).max(axis=1)
     for powers in (envelopes.cleaned[row], envelopes.attack[row]):
-        before = windows(powers, 3, 0)[:, :-1].max(axis=1) + 1e-5 * powers.max(initial=0) + 1e-20
-        rise = np.maximum(rise, powers / before)
-    leaps = (rise > RISE) & (level > level.max(initial=0) * 10 ** (-RANGE_DB / 10))
+        before = windows(powers, STEPS_BEFORE, 0)[:, :-1].max(axis=1)
+        rise = np.maximum(rise, powers / (before + RISE_FLOOR * powers.max(initial=0) + _SILENT_POWER))
+    leaps = (rise > RISE) & (level > level.max(initial=0) * db_to_power(-RANGE_DB))
     steps = np.flatnonzero(leaps & (rise >= windows(rise, 1, 1).max(axis=1)))
     return np.sort(steps[np.argsort(-level[steps], kind="stable")[:most]])
 
@@ -66,46 +81,59 @@ def find_onsets(envelopes: Envelopes, row: int, most: int | None = None) -> list
     rate, onsets = envelopes.recorded.sample_rate, []
     mean_power = float(envelopes.cleaned[row].sum() + envelopes.removed[row].sum()) / max(1, envelopes.steps)
     before, after = round((SEARCH_S + ONSET_S) * rate) + 2, round((SEARCH_S + RING_S) * rate) + 2
-    for _, steps in groupby(rising_steps(envelopes, row, most).tolist(), lambda step: step // BLOCK_STEPS):
-        n_samples = [envelopes.span.start + round((step + 0.5) * envelopes.step_samples) for step in steps]
-        start = n_samples[0] - before
-        (recorded,), (cleaned,) = envelopes.read([row], start, n_samples[-1] + after)
-        for position in n_samples:
+    for steps in _near_one_another(rising_steps(envelopes, row, most).tolist()):
+        positions = [envelopes.span.start + round((step + 0.5) * envelopes.step_samples) for step in steps]
+        start = positions[0] - before
+        (recorded,), (cleaned,) = envelopes.read([row], start, positions[-1] + after)
+        for position in positions:
             at = _sharpest_rise(cleaned, position - start, rate)
             onsets.append(_describe(recorded, cleaned, at, rate, (start + at) / rate, mean_power))
     return sorted(onsets, key=lambda onset: onset.time_s)
 
 
+def _near_one_another(steps: list[int]) -> Iterator[list[int]]:
+    group: list[int] = []
+    for step in steps:
+        if group and (step - group[-1] > APART_STEPS or step - group[0] > BLOCK_STEPS):
+            yield group
+            group = []
+        group.append(step)
+    if group:
+        yield group
+
+
 def _sharpest_rise(samples: Floats, near: int, rate: int) -> int:
     """Return where the next 2 ms stand highest above the last 10, in the band where a stick is and cymbals are not."""
-    reach, ahead, behind = round(SEARCH_S * rate), round(0.002 * rate), round(0.01 * rate)
+    reach, ahead, behind = round(SEARCH_S * rate), round(CLICK_S * rate), round(BEFORE_CLICK_S * rate)
     first = near - reach - behind
     energy = np.cumsum(_stick_power(samples, first, near + reach + ahead, rate))
     places = np.arange(behind, behind + 2 * reach)
     next_, last = (energy[places + ahead] - energy[places]) / ahead, (energy[places] - energy[places - behind]) / behind
-    return first + int(places[np.argmax(next_ / (last + 0.02 * next_.max() + 1e-30))])
+    return first + int(places[np.argmax(next_ / (last + CLICK_FLOOR * next_.max() + TINY_POWER))])
 
 
 def _stick_power(samples: Floats, start: int, stop: int, rate: int) -> NDArray[np.float64]:
     """Return each sample's power from about 0.7 to 3 kHz, which a moving mean and a difference over its width pass."""
-    width = max(1, round(rate / 5000))
+    width = max(1, round(rate / STICK_NULL_HZ))
     sums = np.cumsum(samples[start - 2 * width : stop], dtype=np.float64)
     return (sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width]) ** 2
 
 
 def _ratio_db(above: NDArray[np.floating[Any]], below: NDArray[np.floating[Any]]) -> float:
-    return float(10 * np.log10((np.mean(above, dtype=np.float64) + 1e-20) / (np.mean(below, dtype=np.float64) + 1e-20)))
+    over, under = (float(np.mean(powers, dtype=np.float64)) + _SILENT_POWER for powers in (above, below))
+    return power_to_db(over / under)
 
 
 def _describe(recorded: Floats, cleaned: Floats, at: int, rate: int, time_s: float, mean_power: float) -> Onset:
     length, ring = round(ONSET_S * rate), round(RING_S * rate)
     size = fft.next_fast_len(4 * length, real=True)
     body = slice(0, round(BODY_HZ * size / rate))
+    # The window rises quickly, to keep the attack, and falls slowly.
     window = np.minimum(1, np.minimum(np.arange(length) * 16, np.arange(length)[::-1] * 2) / length).astype(np.float32)
     parts = [[samples[at - length : at], samples[at : at + length]] for samples in (recorded, cleaned)]
     spectra = power(fft.rfft(np.array(parts) * window, size)).astype(np.float64) / (size * length)
     whole, new = np.maximum(spectra[:, 1] - spectra[:, 0], 0)
-    below = np.cumsum(new[body]) + 1e-30
+    below = np.cumsum(new[body]) + TINY_POWER
     before, early = np.square(parts[1])
     stick_before, stick = np.split(
         _stick_power(cleaned, at - 2 * length // 3, at + length // 3, rate), [2 * length // 3]
@@ -114,9 +142,9 @@ def _describe(recorded: Floats, cleaned: Floats, at: int, rate: int, time_s: flo
         time_s,
         float(below[-1]),
         float(whole[body].sum()),
-        float(below[-1] / (new.sum() + 1e-20)),
+        float(below[-1] / (new.sum() + _SILENT_POWER)),
         float(np.searchsorted(below, below[-1] / 2) * rate / size),
         _ratio_db(cleaned[at + ring // 2 : at + ring] ** 2, early),
         (_ratio_db(early, before) + _ratio_db(stick, stick_before)) / 2,
-        float(10 * np.log10(below[-1] / (mean_power + 1e-30))),
+        power_to_db(float(below[-1]) / (mean_power + TINY_POWER)),
     )

@@ -58,7 +58,7 @@ def _probe_chunks(handle: BinaryIO, path: Path, container: str, stamp: tuple[int
     n_samples = (layout.audio.size - form.lead_bytes) // (form.channels * form.encoding.width_bytes)
     if form.stated_samples and not layout.recovered:
         if form.stated_samples > n_samples:
-            raise truncated(path, f"it holds {n_samples:,} of the {form.stated_samples:,} frames in its header")
+            raise truncated(path, f"it holds {n_samples:,} of the {form.stated_samples:,} samples in its header")
         n_samples = form.stated_samples
     file = AudioFile(
         path,

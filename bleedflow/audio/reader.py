@@ -21,7 +21,7 @@ from bleedflow.errors import InputError
 PIECE_SAMPLES = 1 << 17  # converted at a time: few enough for the cache, and so many that threads seldom meet
 _MP3_SLACK_SAMPLES = 4 * 1152  # decoders drop the first or last packets of an MP3 that was cut from a longer one
 _CLOCK_SLACK = 1e-3  # a phone times its index by another clock than its samples
-_HANDLES_A_READER, _OTHER_HANDLES = 2, 200
+_HANDLES_A_READER, _OTHER_HANDLES = 2, 200  # a decoder may hold a temporary file too
 
 
 def allow_readers(count: int) -> None:

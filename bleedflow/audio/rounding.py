@@ -1,4 +1,13 @@
-"""Round float samples to what a format holds: with no change of gain, no wrapping, and dither at 16 bits."""
+"""Round float samples to what a format holds: with no change of gain, no wrapping, and dither at 16 bits.
+
+    stored = round(sample * full scale + u - v)
+
+The dither u - v is the difference of two uniform numbers from 0 to 1. It is triangular, which makes the mean and the
+power of the error independent of the signal. Samples that did not change get none.
+
+Lipshitz, Wannamaker and Vanderkooy, "Quantization and dither: a theoretical survey", Journal of the Audio Engineering
+Society 40(5), 1992.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path

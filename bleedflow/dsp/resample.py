@@ -1,4 +1,11 @@
-"""Read a recording between its samples, so that a change of rate or clock never depends on the block size."""
+"""Read a recording between its samples, so that a change of rate or clock never depends on the block size.
+
+    y(t) = sum over k of x[k] * sinc((t - k) / s) * kaiser(t - k) / s
+
+This is band-limited interpolation from a table, where s is 1, or the ratio of the rates if the result's is the lower.
+
+Smith and Gossett, "A flexible sampling-rate conversion method", ICASSP 1984.
+"""
 
 from functools import lru_cache
 

@@ -5,15 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.levels import db_to_power
 from bleedflow.effects.stream import apply_chain
 from bleedflow.errors import UsageError
 from bleedflow.settings import Effect, Settings
 
-LINEAR_ERROR_DB = -40.0
+LINEAR_ERROR_DB = -40.0  # a smaller error lies under what cancelling usually leaves
 _BURST_S = 0.1
 _BURST_PEAKS = (0, 0, 0.01, 1, 1, 0.1, 0.003)  # silence first, for parameters that glide to their values
-_QUIETER = 1 / 32
-_LATER_SAMPLES = 1001
+_QUIETER = 1 / 32  # 30 dB, and a power of two, so that the scaling itself rounds nothing
+_LATER_SAMPLES = 1001  # odd, so that it is no multiple of a plug-in's block size
+_QUIETEST_SHARE = 1e-6  # of the loudest burst's energy. A silent burst is judged against this
 
 
 def check_chains(settings: Settings, track_widths: Mapping[str, int], sample_rate: int) -> list[str]:
@@ -50,7 +52,7 @@ def is_linear(step: Effect, sample_rate: int) -> bool:
         np.sum(np.square(samples, dtype=np.float64).reshape(len(_BURST_PEAKS), -1), axis=1)
         for samples in (loud - quiet / _QUIETER, loud)
     )
-    return bool(np.all(error <= 10 ** (LINEAR_ERROR_DB / 10) * np.maximum(whole, 1e-6 * whole.max())))
+    return bool(np.all(error <= db_to_power(LINEAR_ERROR_DB) * np.maximum(whole, _QUIETEST_SHARE * whole.max())))
 
 
 def _bursts(sample_rate: int) -> Floats:

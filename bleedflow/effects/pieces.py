@@ -6,6 +6,7 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Floats
 
+# Longer pieces have fewer joins and need more memory. The margin, in which the effect settles, is thrown away.
 PIECE_S, MARGIN_S, JOIN_S = 8.0, 0.5, 0.02
 
 

@@ -13,7 +13,7 @@ from bleedflow.settings import Chain, Effect
 # Plug-ins only ever see blocks of this size. So the result does not depend on the caller's blocks, and pedalboard,
 # which tells channels from samples by an array's shape, cannot be misled by a tiny one.
 BLOCK_SAMPLES = 8192
-MAX_LATENCY_S = 30
+MAX_LATENCY_S = 30  # far beyond any look-ahead. A plug-in that holds audio back for longer is taken to be stuck
 
 
 def apply_chain(

@@ -8,12 +8,13 @@ from typing import Any
 
 from bleedflow.analysis import Drum
 from bleedflow.analysis.hits import RANGE_DB
+from bleedflow.dsp.levels import power_to_db
 from bleedflow.exports.text import one_line
 
 BEATS_PER_MINUTE, TICKS_PER_BEAT = 120, 9600  # a tick is 52 microseconds
-PERCUSSION_CHANNEL = 9  # the tenth
-NOTE_S = 0.05
-_NOTES = {"kick": 36, "snare": 38}
+PERCUSSION_CHANNEL = 9  # General MIDI keeps the tenth channel for drums
+NOTE_S = 0.05  # long enough to see in an editor. Drum samplers ignore the length
+_NOTES = {"kick": 36, "snare": 38}  # from the General MIDI percussion map
 _TOM_NOTES = (48, 43, 45, 47, 50, 41)  # in the order in which a growing kit takes them up
 
 
@@ -48,4 +49,4 @@ def _ticks(time_s: float) -> int:
 
 def _velocity(share_of_hardest: float) -> int:
     """A recording has no absolute level, so each drum's hardest hit is 127, and the scale is even in decibels."""
-    return max(1, round(127 * (1 + 10 * math.log10(share_of_hardest) / RANGE_DB)))
+    return max(1, round(127 * (1 + power_to_db(share_of_hardest) / RANGE_DB)))

@@ -54,7 +54,7 @@ class Work:
 
 @dataclass(frozen=True)
 class Ingested:
-    """The song, the names of its cleaned files, the samples of a preview, and what was said about it.
+    """The song, the names of its cleaned files, the span of a preview, and the warnings that were given.
 
     `fit_fingerprint` was taken before the audio was fitted.
     """

@@ -114,8 +114,8 @@ def _performance(song: Song, track: Track, analysis: Analysis, settings: Setting
         if each.delay is not None and track in each.tracks:
             values["alignment"] = AlignmentReport(
                 reference=each.reference.name,
-                delay_s=round(each.delay.n_samples / song.sample_rate, 8),
-                delay_samples=round(each.delay.n_samples * track.files[0].sample_rate / song.sample_rate, 2),
+                delay_s=round(each.delay.lag_samples / song.sample_rate, 8),
+                delay_samples=round(each.delay.lag_samples * track.files[0].sample_rate / song.sample_rate, 2),
                 inverted=each.delay.inverted,
                 applied=settings.align,
             )

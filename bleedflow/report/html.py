@@ -30,7 +30,7 @@ from bleedflow.song import Song
 PAGE_FOLDER = Path(__file__).with_name("page")
 SCRIPTS = ("charts.js", "spectrogram.js", "player.js", "passages.js", "report.js")
 LEAD_S = 0.5  # of what comes before and after a place
-AUDIO_BYTES = 10_000_000  # a third more as base64
+AUDIO_BYTES = 10_000_000  # a third more as base64, which keeps the page under 15 MB
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,17 @@ from bleedflow.report.model import TrackReport
 from bleedflow.settings import Settings
 from bleedflow.song import OVERLAP_S, Song
 
-CLIPPED_SAMPLES = 3
-MOSTLY_BLEED_DB = 10.0
-LOUDER_DB = 0.5
-SHORT_S = 5.0
+# Each limit trades a note that was not needed against a fault that goes untold.
+CLIPPED_SAMPLES = 3  # that sit flat at full scale
+MOSTLY_BLEED_DB = 10.0  # nine tenths of the track's energy went
+LOUDER_DB = 0.5  # more than bleed that happened to cancel the track's own sound would explain
+SHORT_S = 5.0  # a recording under this length in which nothing was found is said to be too short
 
 
 def findings(song: Song, tracks: Sequence[TrackReport], readings: Readings, settings: Settings) -> Iterator[str]:
     """Yield a note for each thing in `tracks` that an engineer should check."""
     unhelped = []
+    is_whole_song = len(readings.span) == song.n_samples  # a preview may fall in a rest, which is all bleed
     for track, report in zip(song.tracks, tracks, strict=True):
         if track.doubtful and not any(track.name in note and track.reason in note for note in song.notes):
             yield (
@@ -27,9 +29,7 @@ def findings(song: Song, tracks: Sequence[TrackReport], readings: Readings, sett
         if report.level_drop_db is None:
             if report.method and settings.for_track(track.name).max_reduction_db != 0:
                 unhelped.append(track.name)
-        elif (
-            report.level_drop_db >= MOSTLY_BLEED_DB and len(readings.span) == song.n_samples
-        ):  # a preview may be a rest
+        elif report.level_drop_db >= MOSTLY_BLEED_DB and is_whole_song:
             yield (
                 f"{track.name} was mostly bleed, and is now {report.level_drop_db:.0f} dB quieter. Listen to what was "
                 "removed: if it is a room microphone, or shares a source with another track, say so in bleedflow.yaml."

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bleedflow.dsp.levels import TINY_POWER, db_to_power, power_to_db
 from bleedflow.report.doubt import KINDS, Kind
 from bleedflow.report.meter import Readings
 from bleedflow.report.model import Place, Report
@@ -16,11 +17,10 @@ from bleedflow.settings.model import DEFAULT_METHOD
 from bleedflow.settings.values import MAX_SUPPRESS
 from bleedflow.song import Song, Track
 
-MOST_PLACES = 10
-LONGEST_PLACE_S = 3
+MOST_PLACES, LONGEST_PLACE_S = 10, 3  # about half a minute of listening for a song
 SAME_PLACE = 0.1  # a neighbouring second belongs to a place if it has this share of its doubt
-FAINTEST_DB = -65.0
-GENTLE_LIMIT_DB = 6.0
+FAINTEST_DB = -65.0  # against the track's mean level. A fainter doubt is not worth a listen
+GENTLE_LIMIT_DB = 6.0  # halves the bleed, and so halves any damage too
 REASONS: dict[Kind, str] = {
     "own_sound": "Some of its own sound may have gone with the bleed",
     "bleed_left": "Bleed was hard to tell apart here, and some may be left",
@@ -57,7 +57,7 @@ def find_places(
                 stop_s=stop_s,
                 kind=kind,
                 reason=REASONS[kind],
-                doubt_db=round(10 * math.log10(doubt), 1),
+                doubt_db=round(power_to_db(doubt), 1),
                 channel=channel,
                 output=output_names.get(piece.file.path, piece.file.output_name),
                 output_time_s=round(max(0, start_s - piece.origin_s) * (1 + track.drift_ppm * 1e-6), 6),
@@ -90,14 +90,14 @@ def worst_of(reports: Iterable[Report | None]) -> list[tuple[int, int, Place]]:
 def _shares(track: Track, readings: Readings, seconds: NDArray[np.intp], rate: int) -> NDArray[np.float64]:
     """Return each kind's doubt in each second, against the track's mean second, so that its gain does not count."""
     rows = list(track.channels)
-    mean_second = readings.over_time[0, rows].sum() * rate / len(readings.span) + 1e-30
+    mean_second = readings.over_time[0, rows].sum() * rate / len(readings.span) + TINY_POWER
     return np.array([np.bincount(seconds, doubt) / mean_second for doubt in readings.doubt[:, rows].sum(axis=1)])
 
 
 def _worst(doubt: NDArray[np.float64]) -> Iterator[tuple[int, slice, float]]:
     """Yield a track's number, some seconds, and the highest doubt among them. `doubt` is (tracks, seconds)."""
     left = np.pad(doubt, ((0, 0), (1, 1)))
-    left[left < 10 ** (FAINTEST_DB / 10)] = 0
+    left[left < db_to_power(FAINTEST_DB)] = 0
     for _ in range(MOST_PLACES):
         number, first = (int(index) for index in np.unravel_index(left.argmax(), left.shape))
         row, last, highest = left[number], first, float(left[number, first])

@@ -16,10 +16,10 @@ def found_in(folder, recorded, **settings):
 @pytest.mark.parametrize("seed", range(6))
 def test_any_delay_and_polarity_is_found_to_a_tenth_of_a_sample(tmp_path, seed):
     rng = np.random.default_rng(seed)
-    sound, n_samples, sign = player(rng, 6 * RATE, RATE), rng.uniform(0, 120), (-1) ** seed
-    amp = sign * np.tanh(8 * delayed(sound, n_samples)) / 8 + leak(rng, sound, RATE, -15)
+    sound, lag_samples, sign = player(rng, 6 * RATE, RATE), rng.uniform(0, 120), (-1) ** seed
+    amp = sign * np.tanh(8 * delayed(sound, lag_samples)) / 8 + leak(rng, sound, RATE, -15)
     found = found_in(tmp_path, {"Amp": amp, "Box": sound}, same_source=[["Amp", "Box"]])
-    assert found["Amp", "Box"].n_samples == pytest.approx(n_samples, abs=0.1)
+    assert found["Amp", "Box"].lag_samples == pytest.approx(lag_samples, abs=0.1)
     assert found["Amp", "Box"].inverted == (sign < 0)
 
 
@@ -30,7 +30,7 @@ def test_overheads_move_as_one_against_the_snare_and_a_room_stays(tmp_path):
     tracks = {"Kick": kick, "Snare": snare, "OH 1": left, "OH 2": right, "Room": delayed(left, 100)}
     found = found_in(tmp_path, tracks, tracks={"OH*": {"role": "overhead"}, "Room": {"role": "room"}})
     assert list(found) == [("OH 1", "OH 2", "Snare")]
-    assert found["OH 1", "OH 2", "Snare"].n_samples == pytest.approx(40.3, abs=0.1)
+    assert found["OH 1", "OH 2", "Snare"].lag_samples == pytest.approx(40.3, abs=0.1)
 
 
 def test_the_sides_of_a_pair_are_not_lined_up_with_each_other(tmp_path):

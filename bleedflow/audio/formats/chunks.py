@@ -11,7 +11,7 @@ from bleedflow.audio.file import damaged, past_limit, truncated
 from bleedflow.audio.limits import MAX_CHUNKS, MAX_METADATA_CHUNK_BYTES
 
 SIZE_32_MAX = 0xFFFFFFFF
-_SEARCH_BYTES = 1 << 20
+_SEARCH_BYTES = 1 << 20  # read at most when looking for a chunk, so that damage costs little time
 _STRAY_BYTES = 512  # so little after the last chunk is padding or a tag, not lost audio
 _DAMAGED_METADATA_BYTES = 1 << 14
 _TAGS = (b"ID3", b"TAG", b"APETAGEX")
@@ -21,7 +21,7 @@ _CLOSING_CHUNK = re.compile(rb"iXML|bext|LIST|cue |axml|_PMX|id3 |ID3 |MARK")
 
 @dataclass(frozen=True)
 class Dialect:
-    """How one family of containers samples its chunks."""
+    """How one family of containers lays out its chunks."""
 
     first_chunk: int
     header_format: str

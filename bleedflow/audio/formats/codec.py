@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from bleedflow.audio.formats.flac32 import Flac32Decoder
     from bleedflow.audio.formats.media import MediaDecoder
 
-_UNKNOWN_SAMPLES = 1 << 62
+_UNKNOWN_SAMPLES = 1 << 62  # libsndfile states the largest 64-bit number for a length that it does not know
 
 
 class _Stream(soundfile.SoundFile):  # type: ignore[misc]

@@ -17,9 +17,9 @@ from bleedflow.audio.pcm import Encoding
 FALSE_AFTER_A_CHANGE = frozenset(
     {b"PEAK", b"peak", b"levl", b"MD5 ", b"ovwf", b"ovvw", b"LGWV", b"DGDA"} | {b"umid", b"regn", b"minf", b"elm1"}
 )
-_DS64_BYTES = 28
-_BEXT_BYTES = 602
-_SUBFORMAT_END = bytes.fromhex("00001000800000aa00389b71")
+_DS64_BYTES = 28  # three 64-bit sizes and an empty table, from EBU Tech 3306
+_BEXT_BYTES = 602  # without a coding history, from EBU Tech 3285
+_SUBFORMAT_END = bytes.fromhex("00001000800000aa00389b71")  # of the GUID of an extensible WAV's format
 _COPY_BYTES = 1 << 20
 
 

@@ -10,7 +10,7 @@ from bleedflow.audio.file import damaged, truncated, unsupported
 from bleedflow.audio.formats.chunks import read_at
 from bleedflow.audio.sniff import mp3_packet_bytes, skip_id3, starts_as_mp3
 
-_MP3_LARGEST_PACKET_BYTES = 1441
+_MP3_LARGEST_PACKET_BYTES = 1441  # 320 kbit/s at 32 kHz, with padding
 _SEARCH_BYTES = 1 << 16  # also more than the largest Ogg page
 _MP3_SYNC = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]")
 _MP3_INDEX = re.compile(rb"(?:Xing|Info)\0\0\0[\x01\x03\x05\x07\x09\x0b\x0d\x0f](....)", re.DOTALL)

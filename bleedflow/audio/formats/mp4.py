@@ -11,7 +11,7 @@ from bleedflow.audio.formats.chunks import read_at
 from bleedflow.audio.limits import MAX_CHUNKS
 from bleedflow.errors import InputError
 
-_MOST_INDEX_BYTES = 1 << 26
+_MOST_INDEX_BYTES = 1 << 26  # so that a false size cannot fill the memory
 # A stream's description, whose codec is that of common encryption, FairPlay or Audible.
 _PROTECTED_AUDIO = re.compile(rb"stsd.{12}(?:enca|drms|aavd)", re.DOTALL)
 

@@ -20,11 +20,11 @@ from contextlib import suppress
 from pathlib import Path
 
 HEARTBEAT_S = 2.0
-LEASE_S = 30.0
+LEASE_S = 30.0  # many heartbeats, so that a slow share is not taken for a dead run
 _SETTLE_S = 1.0  # in which a rival's write to the same file shows
 _POLL_S = 0.1
-_MOST_MISSES = 10
-_RECORD_BYTES = 256
+_MOST_MISSES = 10  # tries in a row at which the folder had gone, before that is an error
+_RECORD_BYTES = 256  # room for the token, a host name, a process id and a count
 _OPEN = os.O_RDWR | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_BINARY", 0)
 
 

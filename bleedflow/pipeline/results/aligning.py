@@ -24,9 +24,9 @@ NEAR_S = 0.1  # further than any track is moved
 def moves_of(song: Song, alignments: Sequence[Alignment]) -> dict[str, Delay]:
     """Return, by name, the delay to take out of each track that is not in line already, and of its safety copy."""
     moves = {
-        track.name: delay if abs(delay.n_samples) > NEGLIGIBLE_SAMPLES else Delay(0.0, True)
+        track.name: delay if abs(delay.lag_samples) > NEGLIGIBLE_SAMPLES else Delay(0.0, True)
         for each in alignments
-        if (delay := each.delay) and (delay.inverted or abs(delay.n_samples) > NEGLIGIBLE_SAMPLES)
+        if (delay := each.delay) and (delay.inverted or abs(delay.lag_samples) > NEGLIGIBLE_SAMPLES)
         for track in each.tracks
     }
     by_row = {row: moves[track.name] for track in song.tracks if track.name in moves for row in track.channels}
@@ -78,9 +78,8 @@ class Aligned(Cleaned):
                 for delay, piece, run in runs:
                     first, last = max(start, piece.first), min(stop, piece.stop)
                     if first < last:
-                        samples = resample(
-                            run, delay.n_samples * file.sample_rate / self.song.sample_rate, 1, first, last
-                        )
+                        lag_samples = delay.lag_samples * file.sample_rate / self.song.sample_rate
+                        samples = resample(run, lag_samples, 1, first, last)
                         block[list(piece.channels), first - start : last - start] = samples * (1 - 2 * delay.inverted)
                 return block
 
@@ -103,14 +102,11 @@ def _around(track: Track, piece: Piece) -> list[Piece]:
 
 
 class _Run:
-    """A `Recording` of neighbouring pieces, counted in the samples of one's file."""
+    """A `Recording` of neighbouring pieces, counted in the samples of the file of `piece`."""
 
     def __init__(self, piece: Piece, parts: Sequence[tuple[Piece, ReadFile]]) -> None:
-        self.sample_rate, self.channels, self.n_samples = (
-            piece.file.sample_rate,
-            len(piece.channels),
-            piece.file.n_samples,
-        )
+        self.sample_rate, self.n_samples = piece.file.sample_rate, piece.file.n_samples
+        self.channels = len(piece.channels)
         self._parts = [(round((part.origin_s - piece.origin_s) * self.sample_rate), part, read) for part, read in parts]
 
     def read(self, start: int, stop: int) -> Floats:

@@ -22,7 +22,7 @@ from bleedflow.song import Song, file_bleed
 
 BLOCK_SAMPLES = PIECE_SAMPLES - 2 * SILENT_RUN_SAMPLES  # over all channels. With its margins, a mono block is one read
 SHORTEST_BLOCK_SAMPLES = 1 << 14  # of one channel, so that a file of many is not written in crumbs
-PROGRESS_EVERY_S = 0.2
+PROGRESS_EVERY_S = 0.2  # often enough for a bar to move smoothly
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ class Amount:
         return range(self.rise.start, self.fall.stop)
 
     def gains(self, start: int, stop: int) -> Floats | np.float32:
-        """Return its gain in each of these samples, which lie within its own."""
+        """Return its gain from `start` to `stop`, which lie within its `span`. Outside the fades it is one number."""
         if self.rise.stop <= start and stop <= self.fall.start:
             return np.float32(self.share)
         return np.asarray(self.share * (_ramp(self.rise, start, stop) - _ramp(self.fall, start, stop)), np.float32)
@@ -71,7 +71,7 @@ def takes_all(amounts: Sequence[Amount], n_samples: int) -> bool:
 
 
 def _parts(wish: TrackSettings, sample_rate: int, n_samples: int) -> Iterator[tuple[range, float, float]]:
-    """Yield the samples, the share and the strength of each stretch in which those stay the same."""
+    """Yield the span, the share and the strength of each stretch in which the last two stay the same."""
     spans = [
         range(
             round(passage.start_s * sample_rate), round(passage.stop_s * sample_rate) if passage.stop_s else n_samples
@@ -109,7 +109,7 @@ def other_strengths(
 
 
 def joined(spans: Iterable[range], gap_samples: int) -> list[range]:
-    """Return `spans` in order, with those made one that overlap or lie less than `gap_samples` apart."""
+    """Return `spans` in order. Those that overlap, or lie less than `gap_samples` apart, are joined."""
     merged: list[range] = []
     for span in sorted(spans, key=lambda span: span.start):
         if merged and span.start <= merged[-1].stop + gap_samples:

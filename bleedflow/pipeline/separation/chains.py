@@ -18,7 +18,7 @@ from bleedflow.progress import Progress
 from bleedflow.settings import Chain
 from bleedflow.song import Piece, Song, Track
 
-BLOCK_SAMPLES = 1 << 16
+BLOCK_SAMPLES = 1 << 16  # read at a time. The result does not depend on it
 
 ReadFile = Callable[[int, int], Doubles]
 """Gives samples `start` to `stop` of one file, as (channels, samples)."""

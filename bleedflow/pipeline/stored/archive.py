@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from bleedflow.audio import replacing
 
+# Far beyond any true fit. They stop a damaged or foreign file from filling the memory.
 MAX_HEADER_BYTES = 16 << 20
 MAX_BYTES = 16 << 30
 DAMAGE = (

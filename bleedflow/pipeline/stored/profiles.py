@@ -28,7 +28,7 @@ from bleedflow.song import Song, Track
 
 FORMAT_VERSION = 1
 HEADER = "profile.json"
-_MISFIT_DB = 9.0  # under the strongest leak that the profile knows
+_MISFIT_DB = 9.0  # if what was removed lies so far under the strongest leak that the profile knows, it no longer fits
 _SAVE_AGAIN = "Save it again with --save-profile."
 
 
