@@ -1,40 +1,41 @@
-"""Run the benchmarks: `python -m benchmarks [NAME ...]`. Exits with 1 if a target was missed."""
+"""Run one benchmark: `python -m benchmarks [NAME] [OPTIONS]`. Each takes --help."""
 
-import argparse
-import subprocess
 import sys
+from importlib import import_module
 
-from benchmarks.harness import REPOSITORY, SHARED
+import typer
 
-STANDALONE = ("demo_song",)
-WITH_SCENES = (  # these read the recordings in SHARED, which are not part of the repository
-    *("quality", "guards", "faults", "drift", "presets", "speed", "concert", "scaling", "report", "batch"),
-    *("methods", "methods_tuning", "methods_speed", "reuse"),
-)
-NAMES = (*STANDALONE, *WITH_SCENES)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Run all the benchmarks, or some.")
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))
-    names = parser.parse_args().names or (NAMES if SHARED.is_dir() else STANDALONE)
-    if unknown := [name for name in names if name not in NAMES]:
-        parser.error(f"there is no benchmark {unknown[0]!r}. Choose from {', '.join(NAMES)}.")
-    if not SHARED.is_dir():
-        if needy := [name for name in names if name in WITH_SCENES]:
-            parser.error(f"{needy[0]} needs the scenes and the study in {SHARED}.")
-        print(f"Left out, since {SHARED} is missing: {', '.join(WITH_SCENES)}")
-    if missed := [name for name in names if not _meets_its_targets(name)]:
-        sys.exit(f"\nMissed a target, or failed: {', '.join(missed)}")
-    print("\nEvery target was met.")
+# Each benchmark's module, and what it measures. Only the one that runs is imported, as some need large libraries.
+BENCHMARKS = {
+    "check": ("check", "whether anything got worse (the default)"),
+    "quality": ("quality", "the bleed that is removed, and the harm that is done"),
+    "peers": ("peers", "the same for pyroomacoustics' AuxIVA and ILRMA"),
+    "presets": ("presets", "what each preset is for"),
+    "speed": ("speed", "time and memory"),
+    "faults": ("features.faults", "what a moved microphone or an edit costs"),
+    "drift": ("features.drift", "a second recorder whose clock is off"),
+    "places": ("features.places", "whether the places to listen hold the worst seconds"),
+    "corrections": ("features.corrections", "how quick a run is after a correction"),
+    "exports": ("features.exports", "who plays when, drum triggers and delays"),
+    "batch": ("features.batch", "the cost of a batch of many short songs"),
+    "methods": ("methods.gains", "what each published method gains"),
+    "methods_tuning": ("methods.tuning", "self-tuning against a search with the truth"),
+    "methods_speed": ("methods.speed", "the published methods against other implementations"),
+}
 
 
-def _meets_its_targets(name: str) -> bool:
-    """Run a benchmark in a process of its own: Linux counts a parent's peak memory into that of its children."""
-    print(f"\n## {name}", flush=True)
-    program = f"from benchmarks.{name} import main; raise SystemExit(not main())"
-    return subprocess.run([sys.executable, "-u", "-c", program], cwd=REPOSITORY, check=False).returncode == 0
+def main(arguments: list[str]) -> None:
+    name, *options = arguments or ["check"]
+    if name not in BENCHMARKS:
+        listing = "\n".join([__doc__, "", *(f"  {name:16}{what}" for name, (_, what) in BENCHMARKS.items())])
+        if name not in ("-h", "--help"):
+            raise SystemExit(f"There is no benchmark {name!r}.\n{listing}")
+        print(listing)
+        return
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+    app.command()(import_module(f"benchmarks.{BENCHMARKS[name][0]}").main)
+    app(options, prog_name=f"python -m benchmarks {name}")
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

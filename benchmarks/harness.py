@@ -1,115 +1,119 @@
-"""What the benchmarks share: the scenes, the scorer, the study, and a measured process."""
+"""What the benchmarks share: the cache, measured processes, tables and stored results."""
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, TypeVar
 
 REPOSITORY = Path(__file__).resolve().parent.parent
-SHARED = REPOSITORY.parent / "shared"
-CACHE = Path(os.environ.get("BLEEDFLOW_BENCH_CACHE", REPOSITORY / "build" / "bench"))
-BLEEDFLOW = [str(Path(sys.executable).with_name("bleedflow"))]
-BLEEDBENCH = [sys.executable, "-B", str(SHARED / "bench" / "bleedbench.py")]
-STUDY = [sys.executable, "-B", str(SHARED / "study" / "study.py")]
+PYTHON = (sys.executable, "-P")  # so that PYTHONPATH alone decides which bleedflow runs
 
-Scores = dict[str, dict]  # scene -> {"summary": figures, "tracks": name -> figures}
+Item, Result = TypeVar("Item"), TypeVar("Result")
+Cell = str | float | None
 
 
 @dataclass(frozen=True)
 class Cost:
-    """What a process took."""
+    """What a whole process took, and whether it said that it had to compile."""
 
     seconds: float
+    processor_s: float
     peak_gb: float
+    compiled: bool = False
 
 
-def run(*command: str | Path, **environment: str) -> Cost:
-    """Run a command that must succeed, and measure it."""
-    if str(SHARED / "study" / "study.py") in command:
-        environment.setdefault("NUMBA_CACHE_DIR", str(CACHE / "study-kernels"))  # its own folder is read-only
-    with tempfile.TemporaryFile() as output:
-        environment.setdefault("BLEEDFLOW_CONFIG_DIR", str(CACHE / "no-settings"))  # not the user's own
-        environment.setdefault("PYTHONDONTWRITEBYTECODE", "")  # an installed program has its bytecode
-        began = time.perf_counter()
-        process = subprocess.Popen(command, stdout=output, stderr=output, env=os.environ | environment)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - began
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            output.seek(0)
-            raise SystemExit(f"{' '.join(map(str, command))} failed:\n{output.read().decode(errors='replace')}")
-    return Cost(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9)
+def cache() -> Path:
+    """Return the folder for built scenes, results and work in progress."""
+    folder = Path(os.environ.get("BLEEDFLOW_BENCH_CACHE") or REPOSITORY / "build" / "bench").absolute()
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
 
 
 @contextmanager
 def workspace() -> Iterator[Path]:
     """Give an empty folder, and remove it afterwards."""
-    CACHE.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=CACHE) as folder:
+    with tempfile.TemporaryDirectory(dir=cache()) as folder:
         yield Path(folder)
 
 
-@contextmanager
-def scenes(*names: str, seed: int = 0) -> Iterator[Path]:
-    """Give a folder with songs/NAME and truth/NAME for each scene. The files are links: replace, never edit them."""
-    built = CACHE / f"scenes{seed}"
-    if missing := [name for name in names if not (built / "truth" / name).is_dir()]:
-        run(*BLEEDBENCH, "build", built, *missing, "--seed", str(seed))
-    with linked(built, *names) as folder:
-        yield folder
+def cores() -> int:
+    """Return BLEEDFLOW_THREADS, or else the number of cores that this process may use."""
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return int(os.environ.get("BLEEDFLOW_THREADS") or usable)
 
 
-@contextmanager
-def linked(built: Path, *names: str) -> Iterator[Path]:
-    """As `scenes`, for songs that lie ready in `built`."""
-    with workspace() as folder:
-        for part in (Path(kind, name) for kind in ("songs", "truth") for name in names):
-            shutil.copytree(built / part, folder / part, copy_function=os.link)
-        yield folder
+def side_by_side(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """Return `work(item)` for each item, in order, on a thread for each core."""
+    pool = ThreadPoolExecutor(cores())
+    try:
+        return list(pool.map(work, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
-def clean(song: Path, *flags: str, **environment: str) -> Cost:
+def environment(source: Path = REPOSITORY) -> dict[str, str]:
+    """Return the variables for a process that runs the code in `source`, without the user's own settings."""
+    return os.environ | {
+        "PYTHONPATH": str(source),
+        "BLEEDFLOW_CONFIG_DIR": str(cache() / "no-settings"),
+        "PYTHONDONTWRITEBYTECODE": "",  # an installed program has its bytecode
+    }
+
+
+def run(module: str, *arguments: str | Path, source: Path = REPOSITORY, **variables: str) -> Cost:
+    """Run a Python module that must succeed, and measure it."""
+    command = [*PYTHON, "-m", module, *map(str, arguments)]
+    stopwatch = [*PYTHON, "-S", str(Path(__file__).with_name("stopwatch.py"))]
+    done = subprocess.run(stopwatch + command, capture_output=True, env=environment(source) | variables, check=False)
+    said = done.stderr.decode(errors="replace")
+    if done.returncode:
+        raise SystemExit(f"{' '.join(command)} failed:\n{said}")
+    return Cost(**json.loads(done.stdout), compiled="compiling" in said.lower())
+
+
+def clean(song: Path, *flags: str, source: Path = REPOSITORY, **variables: str) -> Cost:
     """Run `bleedflow clean` on one song."""
-    return run(*BLEEDFLOW, "clean", song, *flags, **environment)
+    return run("bleedflow", "clean", song, *flags, source=source, **variables)
 
 
-def clean_all(folder: Path, *flags: str) -> Scores:
-    """Clean each song in `folder`, one after another, and score them."""
-    for song in sorted((folder / "songs").iterdir()):
-        clean(song, *flags)
-    return score(folder)
+def seeds_in(text: str) -> list[int]:
+    """Return the numbers of a list such as "1,2"."""
+    if not all(seed.strip().isdecimal() for seed in text.split(",")):
+        raise SystemExit(f"{text!r} is not a list of seeds. Write it as 1,2.")
+    return [int(seed) for seed in text.split(",")]
 
 
-def compile_kernels() -> None:
-    """Clean a small scene, so that no timing holds the compiling."""
-    with scenes("talk") as folder:
-        clean(folder / "songs" / "talk")
+def stored(name: str) -> dict[str, Any]:
+    """Return what earlier runs of a benchmark stored."""
+    path = cache() / "results" / f"{name}.json"
+    return json.loads(path.read_text("utf-8")) if path.exists() else {}
 
 
-def score(folder: Path) -> Scores:
-    """Score every songs/NAME/cleaned in `folder` against truth/NAME."""
-    run(*BLEEDBENCH, "score", folder, "--json", folder / "scores.json")
-    return json.loads((folder / "scores.json").read_text())
+def store(name: str, results: Mapping[str, Any]) -> None:
+    """Add to a benchmark's results in the cache. Each key replaces that of an earlier run."""
+    path = cache() / "results" / f"{name}.json"
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(json.dumps(stored(name) | dict(results), indent=1), "utf-8")
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str | float | None]]) -> None:
-    """Print a Markdown table. A float gets one decimal, and None an empty cell."""
+def table(name: str, header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> None:
+    """Print a Markdown table, and store its cells. A float gets one decimal, and None an empty cell."""
+    store("tables", {name: [header, *rows]})
     lines = [f"| {' | '.join(map(_cell, row))} |" for row in (header, *rows)]
     print("", lines[0], "|---" * len(header) + "|", *lines[1:], "", sep="\n", flush=True)
 
 
-def _cell(value: str | float | None) -> str:
+def _cell(value: Cell) -> str:
     return "" if value is None else f"{value:z.1f}" if isinstance(value, float) else str(value)
 
 
-def verdict(target: str, met: bool) -> bool:
-    """Print whether a target was met, and pass that on."""
-    print(f"{'met   ' if met else 'MISSED'} {target}")
-    return met
+def say(message: str) -> None:
+    """Tell of progress, apart from the tables."""
+    print(message, file=sys.stderr, flush=True)

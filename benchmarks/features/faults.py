@@ -3,10 +3,14 @@
 import json
 from statistics import fmean
 
-from benchmarks import faulty_songs, harness
-from benchmarks.harness import Scores
+import numpy as np
 
-MAX_LOSS_DB = 3.0
+from benchmarks import harness, scenes, scoring
+from benchmarks.scenes import faults
+from benchmarks.scenes.recording import Song
+
+Scores = dict[str, scoring.Tracks]
+
 # song: (what goes wrong, the song without the fault, the tracks that are judged)
 FAULTS = {
     "moved": ("A microphone is moved", "steady", ("guitar", "all")),
@@ -22,48 +26,52 @@ EDITS = {
     "stripped": "Silence stripped",
     "punched": "Punched in",
 }
-BUILDERS = (faulty_songs.build, faulty_songs.build_rare, faulty_songs.build_kits)
 
 
-def main(seed: int = 0, builders: tuple = BUILDERS) -> bool:
-    """Print the tables, and return whether each fault costs little enough."""
-    with harness.workspace() as folder:
-        for build in builders:
-            faulty_songs.write(folder, build(seed))
-        scores = harness.clean_all(folder)
-        reports = {song: json.loads((folder / "songs" / song / "cleaned/report.json").read_text()) for song in scores}
+def main(seed: int = 1, short: bool = False) -> None:
+    """Clean a band with each fault and without it. --short leaves out the drum kit and the songs of five minutes."""
+    scores, reports = {}, {}
+    for build in (faults.build,) if short else (faults.build, faults.build_rare, faults.build_kits):
+        for name, (recorded, truth) in build(seed).items():
+            with harness.workspace() as folder:
+                scene, song = (
+                    scenes.Scene.at(folder, name),
+                    Song(recorded, truth, unscored=recorded.keys() - truth.keys()),
+                )
+                scenes.write(song, scene, np.random.default_rng(seed))
+                harness.clean(scene.song)
+                scores[name] = scoring.score(scene)
+                reports[name] = json.loads((scene.song / "cleaned" / "report.json").read_text("utf-8"))
 
     rows = []
     for song, (fault, sound_song, judged) in FAULTS.items():
         for tracks in judged if song in scores else ():
             gains_db = [_gain_db(scores, each, tracks, RARELY_PLAYED.get(song)) for each in (song, sound_song)]
             rows.append([fault, tracks, *gains_db, gains_db[1] - gains_db[0]])
-    harness.table(["Fault", "Tracks", "Gain, dB", "Without the fault", "Loss"], rows)
+    harness.table("faults", ["Fault", "Tracks", "Gain, dB", "Without the fault", "Loss"], rows)
 
     if rare := [_rare_row(song, name, scores, reports[song]) for song, name in RARELY_PLAYED.items() if song in scores]:
-        harness.table(["Fault", "Track", "Removed, dB against the track", "Level drop, dB", "Gain, dB"], rare)
+        harness.table(
+            "rare players", ["Fault", "Track", "Removed, dB against the track", "Level drop, dB", "Gain, dB"], rare
+        )
     if edits := [_edit_row(song, scores) for song in EDITS if song in scores]:
-        harness.table(["Edit to the vocal", "Input, dB", "Gain", "Treble", "Pauses", "Gain of the others"], edits)
-
-    met = [
-        harness.verdict(f"{fault} ({tracks}): {MAX_LOSS_DB:g} dB lost at most: {loss_db:.2f}", loss_db <= MAX_LOSS_DB)
-        for fault, tracks, _, _, loss_db in rows
-    ]
-    return all(met)
+        harness.table(
+            "edits", ["Edit to the vocal", "Input, dB", "Gain", "Treble", "Pauses", "Gain of the others"], edits
+        )
 
 
 def _gain_db(scores: Scores, song: str, judged: str, apart: str | None) -> float:
     """Return the mean gain of one track, of "all", or of the "others" than the one `apart`."""
-    tracks = scores[song]["tracks"]
+    tracks = scores[song]
     return fmean(tracks[name]["gain"] for name in ([judged] if judged in tracks else tracks.keys() - {apart}))
 
 
 def _rare_row(song: str, name: str, scores: Scores, report: dict) -> list[str | float | None]:
     track = next(track for track in report["tracks"] if track["name"] == name)
     removed_db = "nothing" if track["removed_db"] is None else track["removed_db"]
-    return [FAULTS[song][0], name, removed_db, track["level_drop_db"], scores[song]["tracks"].get(name, {}).get("gain")]
+    return [FAULTS[song][0], name, removed_db, track["level_drop_db"], scores[song].get(name, {}).get("gain")]
 
 
 def _edit_row(song: str, scores: Scores) -> list[str | float | None]:
-    figures = map(scores[song]["tracks"]["vocal"].get, ("input", "gain", "treble", "pauses"))
+    figures = map(scores[song]["vocal"].get, ("input", "gain", "treble", "pauses"))
     return [EDITS[song], *figures, _gain_db(scores, song, "others", "vocal")]

@@ -1,6 +1,5 @@
-"""Score the places to listen, the activity and the drum triggers of a cleaned song against its truth."""
+"""Score the activity and the drum triggers of a cleaned song against its truth."""
 
-import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -13,38 +12,13 @@ from pyannote.database.util import load_rttm
 from pyannote.metrics.detection import DetectionErrorRate
 from pyannote.metrics.identification import IdentificationErrorRate
 
+from bleedflow.dsp.levels import db_to_power
+
 COLLAR_S = 0.25
 SOUNDING_DB, SHORTEST_PAUSE_S = -35.0, 0.3  # under the loud moments of the clean track; the pause is NIST's
 WINDOW_S, SOFTEST_VELOCITY = 0.005, 40
 
 Notes = Sequence[tuple[float, int]]  # times and velocities
-
-
-def report_of(song: Path) -> dict:
-    return json.loads((song / "cleaned" / "report.json").read_text())
-
-
-def worst_seconds_held(song: Path, truth: Path) -> tuple[int, int]:
-    """Return how many of the ten worst seconds lie in one of the first ten places, on the same track, and of how many.
-
-    A second's fault is its error against the truth, over the energy of the recorded track's mean second. Only tracks
-    that were cleaned and have a truth have such seconds, so a place on any other track is lost.
-    """
-    report, faults = report_of(song), {}
-    for track in report["tracks"]:
-        if track["removed_db"] is not None and (truth / track["files"][0]).exists():
-            (recorded, rate), (cleaned, _), (wanted, _) = (
-                sf.read(folder / track["files"][0], always_2d=True) for folder in (song, song / "cleaned", truth)
-            )
-            errors = np.add.reduceat(((cleaned - wanted) ** 2).sum(axis=1), np.arange(0, len(wanted), rate))
-            mean_second = np.sum(recorded**2) * rate / len(recorded)
-            faults |= {(track["name"], second): error / mean_second for second, error in enumerate(errors)}
-    worst = sorted(faults, key=faults.get, reverse=True)[:10]
-    held = [
-        any(place["track"] == name and place["time_s"] <= second < place["stop_s"] for place in report["listen"][:10])
-        for name, second in worst
-    ]
-    return sum(held), len(held)
 
 
 def activity_errors(song: Path, truth: Path) -> tuple[float, float]:
@@ -54,7 +28,7 @@ def activity_errors(song: Path, truth: Path) -> tuple[float, float]:
         samples, rate = sf.read(path)
         step = rate // 50
         power = (samples[: len(samples) // step * step].reshape(-1, step) ** 2).mean(axis=1)
-        sounding = power > np.percentile(power, 95) * 10 ** (SOUNDING_DB / 10)
+        sounding = power > np.percentile(power, 95) * db_to_power(SOUNDING_DB)
         for start_s, stop_s in np.flatnonzero(np.diff(sounding, prepend=False, append=False)).reshape(-1, 2) / 50:
             wanted[Segment(start_s, stop_s), path.stem] = path.stem.replace(" ", "_")
     (found,) = load_rttm(song / "cleaned" / "activity.rttm").values()

@@ -1,33 +1,24 @@
 """The published methods against other implementations: at equal settings, from samples to samples, in one run.
 
-Reading files and compiling are left out. The others get the transform that ours uses, except the study, which has its
-own. pyroomacoustics keeps the single precision that it is given; ssspy's floors need double.
+Reading files and compiling are left out. The others get the transform that ours uses. pyroomacoustics keeps
+the single precision that it is given; ssspy's floors need double.
 """
 
-import sys
 import time
 from collections.abc import Callable
-from functools import cache, partial
-from importlib import import_module
-from types import ModuleType
-from unittest.mock import patch
+from functools import partial
 
-import numba
 import numpy as np
 import pyroomacoustics
 from ssspy.bss.mnmf import GaussMNMF
 
-from benchmarks.harness import CACHE, SHARED, verdict
-from benchmarks.methods_shared import load_scene, separate
+from benchmarks import harness
+from benchmarks.methods.arrays import load_scene, separate
 from bleedflow.dsp.recording import ArrayRecording
 from bleedflow.dsp.stft import Stft
 
 ITERATIONS, MNMF_ITERATIONS, BASES = 30, 10, 10
 STAGE_S, TALK_S = 12, 4  # on whole scenes the others take minutes
-
-
-def study_tcnmf(recording: ArrayRecording) -> np.ndarray:
-    return _study().gamma_tcnmf(_levelled(recording), recording.sample_rate, 1.25, 0.6, 0.006)
 
 
 def by_pyroomacoustics(function: Callable, recording: ArrayRecording, **options: int) -> np.ndarray:
@@ -43,35 +34,29 @@ def by_ssspy(recording: ArrayRecording) -> np.ndarray:
     return stft.synthesise(separated.mT, recording.n_samples)
 
 
-def races() -> dict[str, tuple[str, int, ArrayRecording, dict, Callable]]:
-    """Return for each method the rival's name, the speed-up wanted, the recording, our parameters and the rival."""
-    paper, stage, talk = load_scene("paper")[0], _opening("stage", STAGE_S), _opening("talk", TALK_S)
+def races() -> dict[str, tuple[str, ArrayRecording, dict, Callable]]:
+    """Return for each method the rival's name, the recording, our parameters and the rival."""
+    stage, talk = _opening("stage", STAGE_S), _opening("talk", TALK_S)
     demixing = {"window_ms": 186, "iterations": ITERATIONS}
     auxiva = partial(by_pyroomacoustics, pyroomacoustics.bss.auxiva)
     ilrma = partial(by_pyroomacoustics, pyroomacoustics.bss.ilrma, n_components=BASES)
     mnmf = {"window_ms": 64, "iterations": MNMF_ITERATIONS, "bases": BASES, "warm_up": 0, "start": "blind"}
     return {
-        "gamma-tcnmf": ("the study", 5, paper, {"preset": "simulated"}, study_tcnmf),
-        "auxiva": ("pyroomacoustics", 3, stage, demixing, auxiva),
-        "ilrma": ("pyroomacoustics", 3, stage, demixing | {"bases": BASES}, ilrma),
-        "mnmf": ("ssspy", 3, talk, mnmf, by_ssspy),
+        "auxiva": ("pyroomacoustics", stage, demixing, auxiva),
+        "ilrma": ("pyroomacoustics", stage, demixing | {"bases": BASES}, ilrma),
+        "mnmf": ("ssspy", talk, mnmf, by_ssspy),
     }
 
 
-def main(*only: str) -> bool:
-    _study()
-    print(f"{'method':13}{'ours, s':>9}{'theirs, s':>11}{'ratio':>7}{'ratio of CPU time':>19}")
-    results = []
-    for name, (rival_name, wanted, recording, parameters, rival) in races().items():
-        if only and name not in only:
-            continue
+def main() -> None:
+    """Time each method beside another implementation of it."""
+    rows = []
+    for name, (rival_name, recording, parameters, rival) in races().items():
         separate(name, recording, **parameters | {"iterations": 1})
         ours, theirs = _seconds(separate, name, recording, **parameters), _seconds(rival, recording)
-        ratio, cpu_ratio = theirs / ours
-        print(f"{name:13}{ours[0]:9.2f}{theirs[0]:11.2f}{ratio:7.1f}{cpu_ratio:19.1f}", flush=True)
-        results.append((f"{name} is {wanted} times as fast as {rival_name}", ratio >= wanted))
-    met = [verdict(*result) for result in results]
-    return all(met)
+        rows.append([f"`{name}`", rival_name, ours[0], theirs[0], *(theirs / ours)])
+    header = ["Method", "Against", "Time, s", "Its time, s", "Times as fast", "The same in processor time"]
+    harness.table("methods_speed", header, rows)
 
 
 def _opening(scene: str, seconds: int) -> ArrayRecording:
@@ -88,14 +73,3 @@ def _seconds(function: Callable, *arguments: object, **keywords: object) -> np.n
 
 def _levelled(recording: ArrayRecording) -> np.ndarray:
     return recording.samples / recording.samples.std(axis=1, keepdims=True)
-
-
-@cache
-def _study() -> ModuleType:
-    sys.path.append(str(SHARED / "study"))
-    # Its own folder is read-only, so neither Python nor numba may keep anything there.
-    with (
-        patch.object(sys, "dont_write_bytecode", True),
-        patch.object(numba.config, "CACHE_DIR", str(CACHE / "study-kernels")),
-    ):
-        return import_module("study")

@@ -3,7 +3,7 @@
 import numpy as np
 import soundfile as sf
 
-from benchmarks.harness import scenes
+from benchmarks import scenes
 from bleedflow.dsp.levels import gain_db
 from bleedflow.dsp.recording import ArrayRecording
 from bleedflow.progress import no_progress
@@ -14,10 +14,10 @@ from bleedflow.separators.blocks import bleed_blocks
 
 def load_scene(name: str) -> tuple[ArrayRecording, np.ndarray]:
     """Return the recording and the truth of a scene whose tracks are mono close microphones."""
-    with scenes(name) as folder:
-        paths = sorted((folder / "songs" / name).glob("*.wav"))
+    with scenes.opened(name) as scene:
+        paths = sorted(scene.song.glob("*.wav"))
         recorded = np.array([sf.read(path, dtype="float32")[0] for path in paths])
-        truth = np.array([sf.read(folder / "truth" / name / path.name, dtype="float32")[0] for path in paths])
+        truth = np.array([sf.read(scene.truth / path.name, dtype="float32")[0] for path in paths])
         return ArrayRecording(recorded, sf.info(paths[0]).samplerate), truth
 
 

@@ -1,29 +1,22 @@
 """Songs in which something goes wrong, each beside the same song without the fault."""
 
-import sys
 from collections.abc import Callable
-from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
-import soundfile as sf
 from scipy import signal
 
-from benchmarks.harness import SHARED
+from benchmarks.scenes import data, kits, rooms
+from benchmarks.scenes.recording import RATE
+from benchmarks.scenes.simulated import BAND
+from bleedflow.dsp.levels import db_to_amplitude
 
-sys.path.insert(0, str(SHARED / "bench"))
-with patch.object(sys, "dont_write_bytecode", True):  # that folder is not ours to write in
-    import rooms
-    import scenes
-
-RATE = scenes.RATE
 Takes = tuple[dict[str, np.ndarray], dict[str, np.ndarray]]  # what was recorded, and the truth
 
 
 def _band(song: str, seconds: float) -> dict[str, np.ndarray]:
     """Return a band's parts. They repeat at other pitches, so that no stretch is a copy of another."""
     dry = {}
-    for number, (name, part) in enumerate(scenes.stems(song, scenes.BAND).items()):
+    for number, (name, part) in enumerate(data.stems(song, BAND).items()):
         ratios = np.roll([40, 43, 37, 41, 46, 39, 44, 38, 42, 45, 47, 36], -3 * number * (seconds > 100))
         count = int(seconds * RATE / len(part) / 0.9) + 1
         takes = [signal.resample_poly(part, up, 40) for up in np.resize(ratios, count)]
@@ -66,8 +59,8 @@ def build(seed: int, seconds: float = 60.0) -> dict[str, Takes]:
         {name: np.where(late, after[name], before[name]) for name in dry}
         for before, after in zip(steady, moved, strict=True)
     )
-    songs["preamp"] = _edited(steady, "guitar", lambda x: x * np.where(late, 10 ** (8 / 20), 1))
-    songs["ridden"] = _edited(steady, "vocal", lambda x: x * 10 ** (4 * np.sin(time_s / 1.5) / 20))
+    songs["preamp"] = _edited(steady, "guitar", lambda x: x * np.where(late, db_to_amplitude(8.0), 1))
+    songs["ridden"] = _edited(steady, "vocal", lambda x: x * db_to_amplitude(4 * np.sin(time_s / 1.5)))
     envelope = signal.lfilter([1e-3], [1, 1e-3 - 1], steady[0]["vocal"] ** 2)
     squeeze = np.maximum(envelope / envelope.mean(), 0.3) ** (-1 / 3)
     songs["compressed"] = _edited(steady, "vocal", lambda x: x * squeeze)
@@ -93,16 +86,5 @@ def build_kits(seed: int) -> dict[str, Takes]:
 
 def _kit(seed: int, unplayed: str = "") -> Takes:
     """Tom 2 has no truth in either kit, so that both are judged on the same tracks."""
-    groove = scenes._groove
-    with patch.object(scenes, "_groove", lambda *now: [piece for piece in groove(*now) if piece != unplayed]):
-        song = scenes.kit(np.random.default_rng(seed))
+    song = kits.kit(np.random.default_rng(seed), unplayed)
     return song.tracks, {name: track for name, track in song.truth.items() if name not in ("Overhead", "Tom 2")}
-
-
-def write(folder: Path, songs: dict[str, Takes]) -> None:
-    """Save `songs` as the benchmark lays its scenes out."""
-    for song, (recorded, truth) in songs.items():
-        for kind, tracks in (("songs", recorded), ("truth", truth)):
-            (folder / kind / song).mkdir(parents=True)
-            for name, track in tracks.items():
-                sf.write(folder / kind / song / f"{name}.wav", 0.5 * track / abs(recorded[name]).max(), RATE, "PCM_24")

@@ -1,0 +1,1 @@
+"""Measurements of the published methods, for docs/methods.md."""
