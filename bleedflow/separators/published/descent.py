@@ -11,7 +11,7 @@ from bleedflow.progress import Progress
 Costs = NDArray[np.float64]
 
 FITTING = "Fitting the model"
-REPORTS = 10  # a cost takes as long as several updates, so it is not worked out after each
+REPORTS = 10  # a cost takes a pass of its own, so it is not worked out after each
 
 
 class Solver(Protocol):

@@ -16,12 +16,13 @@ from bleedflow.separators.excerpts import choose_spans
 from bleedflow.separators.published.parameters import PublishedParameters
 from bleedflow.separators.published.spectra import over_bands, whole_groups
 
-MOST_CHANNELS = 64
+MOST_CHANNELS = 64  # a judgement: the time grows with the square of their number
 MOST_CELLS = 40_000_000  # bins times channels times frames: what sets the peak memory of a fit
 WINDOWS_PER_CHANNEL = 3  # with fewer, a filter can explain a track's own sound by the other tracks
-SILENT_RMS = 1e-7
-DUPLICATE_CORRELATION = 0.9999
-NOISE_IN_BIN, NOISE_OVERALL = 1e-4, 1e-6  # amplitudes, against the bin's level and the mean level
+SILENT_RMS = 1e-7  # -140 dB, about one step of a 24-bit file
+DUPLICATE_CORRELATION = 0.9999  # two tracks that differ by 37 dB less than their level are one signal
+# Amplitudes, against the bin's level and the mean level: well above single precision, and far below any bleed.
+NOISE_IN_BIN, NOISE_OVERALL = 1e-4, 1e-6
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel
+from bleedflow.dsp.levels import TINY_POWER, power_to_db
 from bleedflow.dsp.recording import Recording
 from bleedflow.dsp.stft import Stft
 from bleedflow.separators.base import Fit, Model, Stretch
@@ -16,6 +17,7 @@ from bleedflow.separators.published.descent import Costs
 from bleedflow.separators.published.excerpt import Excerpt
 from bleedflow.separators.published.spectra import analyse, over_bands
 
+LEAST_SHARE = 1e-12  # -120 dB: keeps the level of a path that exists finite
 DAMAGE = "often does close-miked tracks more harm than good. Listen before you keep the result."
 
 
@@ -43,7 +45,7 @@ class SpectralModel(Model):
     def fitted_on(cls, excerpt: Excerpt, shares: NDArray[np.floating], costs: Costs, /, **fields: Any) -> Self:
         """Return a model in which channel n's sound makes up `shares[m, n]` of channel m's power."""
         may_leak, stft = excerpt.routing.may_leak, excerpt.stft
-        leak_db = np.where(may_leak, 10 * np.log10(np.clip(shares, 1e-12, 1)), -np.inf).astype(np.float32)
+        leak_db = np.where(may_leak, power_to_db(np.minimum(shares, 1), LEAST_SHARE), -np.inf).astype(np.float32)
         return cls(leak_db, stft.size, stft.hop, stft.window, excerpt.gains, may_leak, costs, **fields)
 
     def throughout(self, recording: Recording) -> Fit:
@@ -93,14 +95,14 @@ class FilterModel(SpectralModel):
 
 def bleed_mask(mixing: Floats, powers: Floats, may_leak: Flags) -> Floats:
     """Return one minus the Wiener mask, for power mixing (bins, channels, sources) and (bins, sources, frames)."""
-    mask: Floats = ((mixing * may_leak) @ powers) / (mixing @ powers + np.float32(1e-30))
+    mask: Floats = ((mixing * may_leak) @ powers) / (mixing @ powers + TINY_POWER)
     return mask
 
 
 def power_shares(mixing: Floats, energies: Floats) -> NDArray[np.float64]:
     """Return each source's share of each channel, for power mixing and the sources' energies, (bins, sources)."""
     images: NDArray[np.float64] = np.einsum("fmn,fn->mn", mixing, energies, dtype=np.float64)
-    images /= images.sum(axis=1, keepdims=True) + 1e-30
+    images /= images.sum(axis=1, keepdims=True) + TINY_POWER
     return images
 
 

@@ -1,8 +1,11 @@
-"""The low-rank source model of DMNMF, ILRMA and MNMF, with the updates that they share.
+"""The low-rank source model of DMNMF, ILRMA and MNMF, with the multiplicative updates that they share.
 
-Source n has the power sum over k of shares[n, k] * bases[n, f, k] * activations[n, k, t]. Each method's cost has a
-gradient `push - pull` with respect to that power, both parts positive, and a bound of the form push * p + pull / p.
-Its minimum multiplies a factor by the square root of pull over push, each summed as the chain rule says.
+    power[n, f, t] = sum over k of shares[n, k] * bases[n, f, k] * activations[n, k, t]
+    factor *= sqrt(numerator / denominator)
+
+The gradient of each method's cost with respect to that power is `denominator - numerator`, with both parts positive.
+Each part is summed as the chain rule says. The update is the minimum of a bound on the cost (majorisation-
+minimisation), so the cost never rises. These are eqs. 15 to 17 of K. Kitamura et al. 2016.
 """
 
 from collections.abc import Callable
@@ -12,13 +15,15 @@ from typing import Self
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.levels import TINY_POWER
 from bleedflow.separators.published.spectra import POWER_FLOOR, over_bands, sum_over_bands
 
 Gradient = Callable[[slice, Floats], tuple[Floats, Floats]]
-"""Takes a band and the sources' powers in it, and returns pull and push. All are (bins, sources, frames)."""
+"""Takes a band and the sources' powers in it, and returns numerator and denominator: (bins, sources, frames)."""
 
 FACTOR_FLOOR = 1e-12  # keeps products clear of denormal numbers, which are slow
-ACTIVATION_ITERATIONS = 20
+ACTIVATION_ITERATIONS = 20  # in each block. A judgement: more fit its frames more closely, and each costs a pass
+SHARE_SPREAD = 0.01  # of the random start around equal shares: K. Kitamura et al., section 5.1
 
 
 @dataclass(eq=False)
@@ -30,14 +35,19 @@ class Nmf:
     bases : ndarray, shape (sources or 1, bins, count)
     activations : ndarray, shape (sources or 1, count, frames)
     shares : ndarray, shape (sources, 1, count)
+    breadth : int
+        The size of the bands that the updates work on, as `over_bands` takes it.
     """
 
     bases: Floats
     activations: Floats
     shares: Floats
+    breadth: int = 1
 
     @classmethod
-    def random(cls, shape: tuple[int, ...], count: int, rng: np.random.Generator, *, shared: bool = False) -> Self:
+    def random(
+        cls, shape: tuple[int, ...], count: int, rng: np.random.Generator, *, shared: bool = False, breadth: int = 1
+    ) -> Self:
         """Return the papers' random start for powers of `shape`, (bins, sources, frames), with `count` bases."""
         bins, sources, frames = shape
         sets = 1 if shared else sources
@@ -45,18 +55,18 @@ class Nmf:
             rng.random(size, np.float32) + FACTOR_FLOOR for size in ((sets, bins, count), (sets, count, frames))
         )
         size = (sources, 1, count)
-        shares = 1 / sources + rng.uniform(-0.01, 0.01, size) if shared else np.ones(size)
-        return cls(bases, activations, shares.astype(np.float32))
+        shares = 1 / sources + rng.uniform(-SHARE_SPREAD, SHARE_SPREAD, size) if shared else np.ones(size)
+        return cls(bases, activations, shares.astype(np.float32), breadth)
 
     @classmethod
-    def explaining(cls, bases: Floats, shares: Floats, loudness: Floats, gradient: Gradient) -> Self:
-        """Return fitted bases with activations for new frames, whose mean powers are `loudness`.
+    def explaining(cls, bases: Floats, shares: Floats, levels: Floats, gradient: Gradient, breadth: int = 1) -> Self:
+        """Return fitted bases with activations for new frames, whose mean powers are `levels`.
 
         The start is not random, and each frame's activations depend on that frame alone.
         """
         count = bases.shape[2]
         flat = 1 / (count * bases.mean(axis=1)[..., None])
-        nmf = cls(bases, np.maximum(flat * loudness, FACTOR_FLOOR), shares)
+        nmf = cls(bases, np.maximum(flat * levels, FACTOR_FLOOR), shares, breadth)
         for _ in range(ACTIVATION_ITERATIONS):
             nmf.update_activations(gradient)
         return nmf
@@ -82,21 +92,21 @@ class Nmf:
         def update(band: slice) -> None:
             _step(self.bases[:, band], self._over_frames(gradient, band) * self.shares)
 
-        over_bands(update, self.shape)
+        over_bands(update, self.shape, self.breadth)
 
     def update_activations(self, gradient: Gradient) -> None:
         def sum_band(band: slice) -> Floats:
             spectra = (self.bases[:, band] * self.shares).mT
             return np.array([spectra @ part.swapaxes(0, 1) for part in gradient(band, self.powers(band))])
 
-        _step(self.activations, sum_over_bands(sum_band, self.shape))
+        _step(self.activations, sum_over_bands(sum_band, self.shape, self.breadth))
 
     def update_shares(self, gradient: Gradient) -> None:
         def sum_band(band: slice) -> Floats:
             sums: Floats = (self._over_frames(gradient, band) * self.bases[:, band]).sum(axis=2, keepdims=True)
             return sums
 
-        _step(self.shares, sum_over_bands(sum_band, self.shape))
+        _step(self.shares, sum_over_bands(sum_band, self.shape, self.breadth))
         total = self.shares.sum(axis=0)
         self.shares /= total
         self.bases *= total
@@ -106,18 +116,18 @@ class Nmf:
 
 
 def _step(factor: Floats, sums: Floats) -> None:
-    """Apply the update to `factor`, given pull and push for each source."""
-    pull, push = sums if len(factor) > 1 else sums.sum(axis=1, keepdims=True)
-    factor *= np.sqrt(pull / (push + np.float32(1e-30)))
+    """Apply the update to `factor`, given the numerator and the denominator for each source."""
+    numerator, denominator = sums if len(factor) > 1 else sums.sum(axis=1, keepdims=True)
+    factor *= np.sqrt(numerator / (denominator + TINY_POWER))
     np.maximum(factor, FACTOR_FLOOR, out=factor)
 
 
 def itakura_saito_gradient(observed: Floats, modelled: Floats) -> tuple[Floats, Floats]:
-    """Return pull and push for the cost observed / modelled + log(modelled)."""
-    push = np.reciprocal(modelled)
-    pull = observed * push
-    pull *= push
-    return pull, push
+    """Return the numerator and the denominator for the cost observed / modelled + log(modelled)."""
+    denominator = np.reciprocal(modelled)
+    numerator = observed * denominator
+    numerator *= denominator
+    return numerator, denominator
 
 
 def itakura_saito_cost(observed: Floats, modelled: Floats) -> float:

@@ -7,6 +7,8 @@ from pydantic import Field, field_validator, model_validator
 
 from bleedflow.separators.base import Parameters
 
+START_LEAK = 0.1  # the most that a random start puts off A's diagonal: Mizobuchi et al., section 4.1.1
+
 Presets = Mapping[str, Mapping[str, object]]
 
 WindowMs = Annotated[float, Field(ge=8, le=4000, description="Length of the analysis window")]

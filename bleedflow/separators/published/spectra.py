@@ -6,6 +6,7 @@ from functools import reduce
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bleedflow.dsp.arrays import Complexes, Floats
 from bleedflow.dsp.compiled import in_parallel
@@ -13,10 +14,11 @@ from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.dsp.stft import Stft
 
 Result = TypeVar("Result")
+Matrices = NDArray[np.complex128]
 
 POWER_FLOOR = 1e-10  # against a mean power of 1: part of every model, so that no silence divides by zero
 BAND_CELLS = 120_000  # few enough that a band's temporaries stay in the cache
-PARTS = 16
+PARTS = 16  # partial sums: enough to keep the cores busy, and fixed, so that rounding does not depend on their number
 
 
 def analyse(stft: Stft, samples: Floats, gains: Floats) -> Complexes:
@@ -36,23 +38,26 @@ def whole_groups(frames: int) -> int:
     return -(-frames // LANES) * LANES
 
 
-def over_bands(work: Callable[[slice], Result], shape: tuple[int, ...]) -> list[Result]:
-    """Return `work(band)` for each band of bins of an array of `shape`. The bands do not depend on the cores."""
-    return in_parallel(work, _bands(shape))
+def over_bands(work: Callable[[slice], Result], shape: tuple[int, ...], breadth: int = 1) -> list[Result]:
+    """Return `work(band)` for each band of bins of an array of `shape`. The bands do not depend on the cores.
+
+    A band holds `breadth` times `BAND_CELLS`.
+    """
+    return in_parallel(work, _bands(shape, breadth))
 
 
-def sum_over_bands(work: Callable[[slice], Floats], shape: tuple[int, ...]) -> Floats:
+def sum_over_bands(work: Callable[[slice], Floats], shape: tuple[int, ...], breadth: int = 1) -> Floats:
     """Return the sum of `over_bands`, holding only a few of its terms at a time."""
 
     def add_up(bands: list[slice]) -> Floats:
         return reduce(np.add, map(work, bands))
 
-    bands = _bands(shape)
+    bands = _bands(shape, breadth)
     return reduce(np.add, in_parallel(add_up, [bands[part::PARTS] for part in range(min(PARTS, len(bands)))]))
 
 
-def _bands(shape: tuple[int, ...]) -> list[slice]:
-    width = max(1, BAND_CELLS // math.prod(shape[1:]))
+def _bands(shape: tuple[int, ...], breadth: int) -> list[slice]:
+    width = max(1, breadth * BAND_CELLS // math.prod(shape[1:]))
     return [slice(first, first + width) for first in range(0, shape[0], width)]
 
 

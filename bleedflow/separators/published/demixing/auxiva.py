@@ -1,4 +1,9 @@
-"""AuxIVA: independent vector analysis with a Laplace source model (Ono 2011; ISS by Scheibler and Ono 2020)."""
+"""AuxIVA: independent vector analysis with a Laplace source model. With y = W x in each bin, and T frames:
+
+    cost = 2 * sum over n, t of sqrt(sum over f of |y[n, f, t]|^2) - 2 T * sum over f of log |det W[f]|
+
+Ono 2011, "Stable and fast update rules for independent vector analysis based on auxiliary function technique".
+"""
 
 from typing import ClassVar
 

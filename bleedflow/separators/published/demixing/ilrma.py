@@ -1,4 +1,10 @@
-"""ILRMA: demixing with a low-rank model of each source (Kitamura et al. 2016; Taninomiya et al., eqs. 8 to 13)."""
+"""ILRMA: demixing with a low-rank model of each source. With y = W x in each bin, T frames and r = bases @ activations:
+
+    cost = sum over n, f, t of (|y|^2 / r + log r) - 2 T * sum over f of log |det W[f]|
+
+D. Kitamura et al. 2016, "Determined blind source separation unifying independent vector analysis and nonnegative
+matrix factorization". Equation numbers are those of Taninomiya et al., who restate it as their eqs. 8 to 13.
+"""
 
 from typing import ClassVar
 

@@ -9,12 +9,12 @@ from pydantic import Field
 from bleedflow.dsp.arrays import Complexes, Floats
 from bleedflow.dsp.lanes import aligned_zeros
 from bleedflow.dsp.stft import power
-from bleedflow.separators.published.demixing.updates import Matrices, update_demixing
+from bleedflow.separators.published.demixing.updates import update_demixing
 from bleedflow.separators.published.descent import Costs
 from bleedflow.separators.published.excerpt import Excerpt
 from bleedflow.separators.published.model import FilterModel, owners_of, power_shares
 from bleedflow.separators.published.parameters import Iterations, Overlap, PublishedParameters, Window, WindowMs
-from bleedflow.separators.published.spectra import as_complex_lanes, grouped, over_bands
+from bleedflow.separators.published.spectra import Matrices, as_complex_lanes, grouped, over_bands
 
 MOST_CHANNELS = 32  # the time grows with the fourth power of their number
 

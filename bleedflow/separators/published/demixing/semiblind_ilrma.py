@@ -1,4 +1,11 @@
-"""Semi-blind ILRMA: one microphone is demixed, and the others are taken as clean (Taninomiya et al., eqs. 14 to 20)."""
+"""Semi-blind ILRMA: one microphone is demixed, and the others are taken as clean.
+
+W is the identity but for its first row, w^H. With y = w^H x in each bin, T frames and r = bases @ activations:
+
+    cost = sum over f, t of (|y|^2 / r + log r) - 2 T * sum over f of log |w[f, 0]|
+
+Taninomiya et al., eqs. 14 to 20.
+"""
 
 from typing import Annotated, Any, ClassVar
 
@@ -6,6 +13,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from bleedflow.dsp.arrays import Flags
+from bleedflow.dsp.levels import TINY_POWER
 from bleedflow.dsp.recording import Recording
 from bleedflow.dsp.stft import power
 from bleedflow.errors import UsageError
@@ -102,7 +110,7 @@ def _most_bleed(excerpt: Excerpt, progress: Progress) -> Flags:
     if len(set(routing.source[cleanable])) <= 1:
         return cleanable
     bleed = stand_in_bleed(excerpt, progress)
-    shares = np.vecdot(bleed, bleed) / (np.vecdot(excerpt.audio.samples, excerpt.audio.samples) + 1e-30)
+    shares = np.vecdot(bleed, bleed) / (np.vecdot(excerpt.audio.samples, excerpt.audio.samples) + TINY_POWER)
     most: Flags = (routing.source == routing.source[shares.argmax()]) & (shares > 0)
     return most
 

@@ -1,12 +1,14 @@
 """The compiled updates of a demixing matrix: iterative projection (IP) and iterative source steering (ISS).
 
-Both lower the sum over n of w_n^H U_n w_n - log |det W|^2, where U_n is the covariance of x under source n's weights.
+    cost = sum over n of w_n^H U_n w_n - log |det W|^2
+
+U_n is the covariance of x under source n's weights. IP is from Ono 2011, and ISS from Scheibler and Ono 2020.
+
 Here the covariances are those of y = W x, and the updates build a step D that W is then multiplied by. That is the
 same algorithm, but y is nearly uncorrelated, so single precision is enough even where two tracks are nearly alike.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.compiled import kernel
@@ -21,8 +23,7 @@ from bleedflow.dsp.lanes import (
     store,
     total,
 )
-
-Matrices = NDArray[np.complex128]
+from bleedflow.separators.published.spectra import Matrices
 
 LOADING = 1e-5  # of each covariance's diagonal: above rounding errors, and it only shortens the step
 
@@ -137,13 +138,13 @@ def _steer(step: Matrices, covariances: Matrices, k: int, before: Matrices) -> N
     for i in range(size):
         before[i] = step[k, i]
     for n in range(size):
-        shared = energy = 0j
+        correlation = energy = 0j
         for i in range(size):
             steered = 0j
             for j in range(size):
                 steered += covariances[n, i, j] * before[j].conjugate()
-            shared += step[n, i] * steered
+            correlation += step[n, i] * steered
             energy += before[i] * steered
-        amount = 1 - 1 / np.sqrt(energy.real) + 0j if n == k else shared * (1 / energy.real)
+        multiple = 1 - 1 / np.sqrt(energy.real) + 0j if n == k else correlation * (1 / energy.real)
         for i in range(size):
-            step[n, i] -= amount * before[i]
+            step[n, i] -= multiple * before[i]

@@ -1,15 +1,24 @@
-"""The covariance that MNMF gives each point of a spectrogram, the sum of power * G over the sources, and its inverse.
+"""The covariance that MNMF gives each point of a spectrogram, its inverse, and the sums that the updates take of it.
 
-A Hermitian matrix is packed as its real part plus its imaginary part. That loses nothing, and the trace of a product
-becomes a dot product, so every sum over sources or frames is a real matrix product.
+    R = sum over sources of power * G        z = R^-1 x        weight = (2M + nu) / (nu + 2 x^H z)
+
+Equation numbers are those of K. Kitamura et al. 2016, and M is the number of channels. R is inverted by the sweep
+operator, which is Gauss-Jordan elimination on one triangle. It adds up R^-1 from positive terms, as a Cholesky
+factor would, and gives z and the determinant on the way.
+
+A Hermitian matrix is held as M * M real rows: real parts on and below the diagonal, and imaginary parts above it.
+Each step runs along a chunk of frames, and no matrix leaves the cache before it has been summed.
+
+In the kernels, x is (bins, channels, groups, 2, LANES), the powers are (bins, sources, groups, LANES), and `spatial`
+holds the matrices G as (bins, sources, channels, channels).
 """
 
-import math
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from bleedflow.dsp.arrays import Complexes, Floats
-from bleedflow.dsp.compiled import kernel
+from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.compiled import ordered_kernel
 from bleedflow.dsp.lanes import (
     LANES,
     aligned_zeros,
@@ -21,111 +30,237 @@ from bleedflow.dsp.lanes import (
     load,
     plus_product,
     real_lanes,
-    root,
     store,
+    total,
 )
-from bleedflow.separators.published.demixing.updates import Matrices
-from bleedflow.separators.published.spectra import POWER_FLOOR, from_complex_lanes, grouped
+from bleedflow.separators.published.spectra import POWER_FLOOR, Matrices
 
 LOADING = 3e-5  # of each G's diagonal: keeps the covariances within what single precision can invert
+CHUNK_GROUPS = 15  # with 4 channels, the most whose workspace fits well in a first-level cache of 32 KiB
 
 
-def loaded(matrices: Matrices) -> Matrices:
-    """Return Hermitian matrices with their diagonals raised by `LOADING`."""
-    return matrices * (1 + LOADING * np.eye(matrices.shape[-1]))
+class Workspace(NamedTuple):
+    """One bin's G, and what is worked out for one chunk of its frames."""
+
+    packed: Floats  # G, (entries, sources)
+    tracing: Floats  # (sources, entries): the product with a matrix's rows is the trace of G times that matrix
+    matrix: Floats  # R, then -R^-1, then weight * z z^H
+    z: Floats
+    distance: Floats  # x^H z
+    pivots: Floats  # their product is det R
+
+    @classmethod
+    def of(cls, channels: int, sources: int) -> Self:
+        entries = channels * channels
+        rows = aligned_zeros(entries + channels + 1, CHUNK_GROUPS, LANES)
+        packed, tracing = np.empty((entries, sources), np.float32), np.empty((sources, entries), np.float32)
+        z = aligned_zeros(channels, CHUNK_GROUPS, 2, LANES)
+        return cls(packed, tracing, rows[:entries], z, distance=rows[-1], pivots=rows[entries:-1])
 
 
-def pack(matrices: Matrices) -> Floats:
-    """Turn (..., channels, channels) into (..., channels * channels)."""
-    return (matrices.real + matrices.imag).astype(np.float32).reshape(*matrices.shape[:-2], -1)
+@ordered_kernel
+def traces(x: Floats, spatial: Matrices, powers: Floats, nu: float, work: Workspace, out: Floats) -> None:
+    """Set `out`, (2, *powers.shape), to weight * z^H G z and trace(R^-1 G): alpha and beta of eqs. 15 to 17."""
+    groups = x.shape[2]
+    for f in range(len(x)):
+        _pack(spatial[f], work.packed, work.tracing)
+        for first in range(0, groups, CHUNK_GROUPS):
+            count = min(CHUNK_GROUPS, groups - first)
+            _invert(x[f], powers[f], first, count, work)
+            _trace(work.tracing, work.matrix, -1.0, first, count, out[1, f])
+            _weigh(work.z, work.distance, nu, count, work.matrix)
+            _trace(work.tracing, work.matrix, 1.0, first, count, out[0, f])
 
 
-def unpack(packed: Floats) -> Matrices:
-    """Undo `pack`."""
-    size = math.isqrt(packed.shape[-1])
-    square = packed.astype(np.float64).reshape(*packed.shape[:-1], size, size)
-    return (square + square.mT) / 2 + 0.5j * (square - square.mT)
+@ordered_kernel
+def diagonal_traces(x: Floats, diagonals: Floats, powers: Floats, nu: float, scratch: Floats, out: Floats) -> None:
+    """As `traces`, while each G is still diagonal. `diagonals` is (bins, sources, channels), with the loading.
 
-
-class Inverses:
-    """For one band, with R the modelled covariance and z = R^-1 x. Matrices are packed, as (bins, entries, frames).
-
-    Attributes
-    ----------
-    inverse : ndarray
-        R^-1.
-    outer : ndarray
-        z z^H, which is R^-1 x x^H R^-1.
-    distance : ndarray, shape (bins, 1, frames)
-        x^H R^-1 x.
-    pivots : ndarray, shape (bins, channels, frames)
-        Their product is det R.
+    `scratch` is (2, channels, groups, LANES).
     """
-
-    def __init__(self, x: Floats, spatial: Floats, powers: Floats) -> None:
-        """Take complex lanes of x, G packed as (bins, sources, entries), and powers (bins, sources, frames)."""
-        bins, channels = x.shape[:2]
-        self.inverse: Floats = spatial.mT @ powers
-        self.outer = np.empty_like(self.inverse)
-        self.distance, self.pivots = (np.empty((bins, rows, powers.shape[2]), np.float32) for rows in (1, channels))
-        self._z = np.empty_like(x)
-        outputs = (grouped(part) for part in (self.inverse, self.outer, self.distance, self.pivots))
-        _invert(x, self._z, aligned_zeros(2, channels, channels, 2, LANES), *outputs)
-
-    @property
-    def z(self) -> Complexes:
-        return from_complex_lanes(self._z)
-
-
-@kernel
-def _invert(
-    x: Floats, z: Floats, scratch: Floats, matrices: Floats, outer: Floats, distance: Floats, pivots: Floats
-) -> None:
-    """Replace `matrices` by their inverses, V^H V with V the inverse of the Cholesky factor, and fill the rest."""
-    bins, size, groups = x.shape[:3]
-    factor, v = scratch[0], scratch[1]
-    zero = complex_lanes(real_lanes(0), real_lanes(0))
+    bins, channels, groups = x.shape[:3]
+    outer, inverse = scratch[0], scratch[1]
     for f in range(bins):
         for g in range(groups):
-            for i in range(size):
-                entry = load(matrices, (f, i * size + i, g)) + POWER_FLOOR
-                pivot = entry
-                for j in range(i):
-                    below, above = load(matrices, (f, i * size + j, g)), load(matrices, (f, j * size + i, g))
-                    rest = complex_lanes(below + above, below - above) * 0.5
-                    for k in range(j):
-                        rest -= load(factor, (i, k)) * conjugate(load(factor, (j, k)))
-                    rest *= real_lanes(load(v, (j, j)))
-                    store(factor, (i, j), rest)
-                    pivot -= inner(rest, rest)
-                pivot = larger(pivot, entry * (LOADING / 2))
-                store(pivots, (f, i, g), pivot)
-                reciprocal = 1.0 / root(pivot)
-                store(v, (i, i), zero + reciprocal)
-                for j in range(i):
-                    rest = zero
-                    for k in range(j, i):
-                        rest -= load(factor, (i, k)) * load(v, (k, j))
-                    store(v, (i, j), rest * reciprocal)
+            distance = real_lanes(0)
+            for i in range(channels):
+                entry = real_lanes(POWER_FLOOR)
+                for n in range(powers.shape[1]):
+                    entry = plus_product(entry, load(powers, (f, n, g)), diagonals[f, n, i])
+                reciprocal = 1.0 / entry
+                ratio = inner(load(x, (f, i, g)), load(x, (f, i, g))) * reciprocal
+                distance += ratio
+                store(inverse, (i, g), reciprocal)
+                store(outer, (i, g), ratio * reciprocal)
+            weight = (1 + 2 * channels / nu) / (distance * (2 / nu) + 1.0)
+            for i in range(channels):
+                store(outer, (i, g), load(outer, (i, g)) * weight)
+        _trace(diagonals[f], outer, 1.0, 0, groups, out[0, f])
+        _trace(diagonals[f], inverse, 1.0, 0, groups, out[1, f])
 
-            length = real_lanes(0)
-            for i in range(size):
-                white = zero
-                for k in range(i + 1):
-                    white = plus_product(white, load(v, (i, k)), load(x, (f, k, g)))
-                length += inner(white, white)
-                store(z, (f, i, g), zero)
-                for k in range(i + 1):
-                    store(z, (f, k, g), plus_product(load(z, (f, k, g)), conjugate(load(v, (i, k))), white))
-            store(distance, (f, 0, g), length)
 
-            for i in range(size):
-                for j in range(i + 1):
-                    inverse = zero
-                    for k in range(i, size):
-                        inverse = plus_product(inverse, conjugate(load(v, (k, i))), load(v, (k, j)))
-                    product = load(z, (f, i, g)) * conjugate(load(z, (f, j, g)))
-                    store(matrices, (f, i * size + j, g), real_lanes(inverse) + imaginary_lanes(inverse))
-                    store(matrices, (f, j * size + i, g), real_lanes(inverse) - imaginary_lanes(inverse))
-                    store(outer, (f, i * size + j, g), real_lanes(product) + imaginary_lanes(product))
-                    store(outer, (f, j * size + i, g), real_lanes(product) - imaginary_lanes(product))
+@ordered_kernel
+def sums(x: Floats, spatial: Matrices, powers: Floats, nu: float, work: Workspace, out: Floats) -> None:
+    """Add to `out`, (2, bins, sources, entries), the sums of power * R^-1 and power * weight * z z^H over the frames.
+
+    These are A and B of eqs. 19 and 20.
+    """
+    groups = x.shape[2]
+    for f in range(len(x)):
+        _pack(spatial[f], work.packed, work.tracing)
+        for first in range(0, groups, CHUNK_GROUPS):
+            count = min(CHUNK_GROUPS, groups - first)
+            _invert(x[f], powers[f], first, count, work)
+            _add_over_frames(powers[f], work.matrix, -1.0, first, count, out[0, f])
+            _weigh(work.z, work.distance, nu, count, work.matrix)
+            _add_over_frames(powers[f], work.matrix, 1.0, first, count, out[1, f])
+
+
+@ordered_kernel
+def solve(
+    x: Floats, spatial: Matrices, powers: Floats, work: Workspace, z: Floats, distance: Floats, pivots: Floats
+) -> None:
+    """Fill z, shaped as x, `distance` (bins, groups, LANES) and `pivots` (bins, channels, groups, LANES)."""
+    channels, groups = x.shape[1:3]
+    for f in range(len(x)):
+        _pack(spatial[f], work.packed, work.tracing)
+        for first in range(0, groups, CHUNK_GROUPS):
+            count = min(CHUNK_GROUPS, groups - first)
+            _invert(x[f], powers[f], first, count, work)
+            for g in range(count):
+                store(distance, (f, first + g), load(work.distance, g))
+                for i in range(channels):
+                    store(z, (f, i, first + g), load(work.z, (i, g)))
+                    store(pivots, (f, i, first + g), load(work.pivots, (i, g)))
+
+
+@ordered_kernel
+def _pack(spatial: Matrices, packed: Floats, tracing: Floats) -> None:
+    sources, size, _ = spatial.shape
+    for n in range(sources):
+        for i in range(size):
+            packed[i * size + i, n] = tracing[n, i * size + i] = spatial[n, i, i].real * (1 + LOADING)
+            for j in range(i):
+                entry, below, above = spatial[n, i, j], i * size + j, j * size + i
+                packed[below, n], packed[above, n] = entry.real, entry.imag
+                tracing[n, below], tracing[n, above] = 2 * entry.real, 2 * entry.imag
+
+
+@ordered_kernel
+def _invert(x: Floats, powers: Floats, first: int, count: int, work: Workspace) -> None:
+    """Work out -R^-1, z, the distance and the pivots for `count` groups of one bin's frames, from group `first`."""
+    packed, _, matrix, z, distance, pivots = work
+    size, last = len(x), len(packed) - 1
+    for a in range(0, len(packed), 4):  # four sums at once hide the latency of a multiply-add
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        for g in range(count):
+            sum_a = sum_b = sum_c = sum_d = real_lanes(0)
+            for n in range(len(powers)):
+                power = load(powers, (n, first + g))
+                sum_a = plus_product(sum_a, power, packed[a, n])
+                sum_b = plus_product(sum_b, power, packed[b, n])
+                sum_c = plus_product(sum_c, power, packed[c, n])
+                sum_d = plus_product(sum_d, power, packed[d, n])
+            store(matrix, (a, g), sum_a)
+            store(matrix, (b, g), sum_b)
+            store(matrix, (c, g), sum_c)
+            store(matrix, (d, g), sum_d)
+    for g in range(count):
+        store(distance, g, real_lanes(0))
+    for i in range(size):
+        for g in range(count):
+            entry = load(matrix, (i * size + i, g)) + POWER_FLOOR
+            store(matrix, (i * size + i, g), entry)
+            store(pivots, (i, g), entry * (LOADING / 2))  # the least that rounding may leave of it
+            store(z, (i, g), load(x, (i, first + g)))
+    for k in range(size):
+        _sweep(matrix, z, distance, pivots, k, count)
+
+
+@ordered_kernel
+def _sweep(matrix: Floats, z: Floats, distance: Floats, pivots: Floats, k: int, count: int) -> None:
+    """Eliminate channel k from all other rows of the matrix and of z, and divide its own column by the pivot."""
+    size = len(z)
+    own = k * size + k
+    for g in range(count):
+        pivot = larger(load(matrix, (own, g)), load(pivots, (k, g)))
+        reciprocal, rest = 1.0 / pivot, load(z, (k, g))
+        store(pivots, (k, g), pivot)
+        store(matrix, (own, g), reciprocal * -1.0)
+        store(z, (k, g), rest * reciprocal)
+        store(distance, g, plus_product(load(distance, g), inner(rest, rest), reciprocal))
+    for i in range(size):
+        if i == k:
+            continue
+        real_ik, imaginary_ik, sign_ik = _rows_of(i, k, size)
+        for j in range(i):  # entry (j, k) has been divided already, and (i, k) not yet
+            if j == k:
+                continue
+            real_jk, imaginary_jk, sign_jk = _rows_of(j, k, size)
+            for g in range(count):
+                ik = complex_lanes(load(matrix, (real_ik, g)), load(matrix, (imaginary_ik, g)) * sign_ik)
+                jk = complex_lanes(load(matrix, (real_jk, g)), load(matrix, (imaginary_jk, g)) * sign_jk)
+                ij = complex_lanes(load(matrix, (i * size + j, g)), load(matrix, (j * size + i, g)))
+                ij = plus_product(ij, ik * -1.0, conjugate(jk))
+                store(matrix, (i * size + j, g), real_lanes(ij))
+                store(matrix, (j * size + i, g), imaginary_lanes(ij))
+        for g in range(count):
+            ik = complex_lanes(load(matrix, (real_ik, g)), load(matrix, (imaginary_ik, g)) * sign_ik)
+            divided = ik * (load(matrix, (own, g)) * -1.0)
+            store(matrix, (real_ik, g), real_lanes(divided))
+            store(matrix, (imaginary_ik, g), imaginary_lanes(divided) * sign_ik)
+            store(matrix, (i * size + i, g), load(matrix, (i * size + i, g)) - inner(divided, ik))
+            store(z, (i, g), plus_product(load(z, (i, g)), ik * -1.0, load(z, (k, g))))
+
+
+@ordered_kernel
+def _rows_of(i: int, j: int, size: int) -> tuple[int, int, float]:
+    """Return the rows that hold the real and the imaginary part of entry (i, j), and the sign of the latter."""
+    return (i * size + j, j * size + i, 1.0) if i > j else (j * size + i, i * size + j, -1.0)
+
+
+@ordered_kernel
+def _weigh(z: Floats, distance: Floats, nu: float, count: int, matrix: Floats) -> None:
+    """Set the matrix to weight * z z^H, and `distance` to the weight."""
+    size = len(z)
+    for g in range(count):
+        store(distance, g, (1 + 2 * size / nu) / (load(distance, g) * (2 / nu) + 1.0))
+    for i in range(size):
+        for g in range(count):
+            store(matrix, (i * size + i, g), inner(load(z, (i, g)), load(z, (i, g))) * load(distance, g))
+        for j in range(i):
+            for g in range(count):
+                product = load(z, (i, g)) * conjugate(load(z, (j, g))) * load(distance, g)
+                store(matrix, (i * size + j, g), real_lanes(product))
+                store(matrix, (j * size + i, g), imaginary_lanes(product))
+
+
+@ordered_kernel
+def _trace(tracing: Floats, matrix: Floats, sign: float, first: int, count: int, out: Floats) -> None:
+    """Set `out` to the trace of each source's G times sign * matrix, which only rounding could make negative."""
+    last = len(tracing) - 1
+    for a in range(0, len(tracing), 4):
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        for g in range(count):
+            sum_a = sum_b = sum_c = sum_d = real_lanes(0)
+            for row in range(len(matrix)):
+                entry = load(matrix, (row, g))
+                sum_a = plus_product(sum_a, entry, tracing[a, row])
+                sum_b = plus_product(sum_b, entry, tracing[b, row])
+                sum_c = plus_product(sum_c, entry, tracing[c, row])
+                sum_d = plus_product(sum_d, entry, tracing[d, row])
+            store(out, (a, first + g), larger(sum_a * sign, 0.0))
+            store(out, (b, first + g), larger(sum_b * sign, 0.0))
+            store(out, (c, first + g), larger(sum_c * sign, 0.0))
+            store(out, (d, first + g), larger(sum_d * sign, 0.0))
+
+
+@ordered_kernel
+def _add_over_frames(powers: Floats, matrix: Floats, sign: float, first: int, count: int, out: Floats) -> None:
+    """Add sign * matrix to each source's row of `out`, once for each frame and times the source's power in it."""
+    for n in range(len(powers)):
+        for row in range(len(matrix)):
+            lanes = real_lanes(0)
+            for g in range(count):
+                lanes = plus_product(lanes, load(powers, (n, first + g)), load(matrix, (row, g)))
+            out[n, row] += sign * total(lanes)

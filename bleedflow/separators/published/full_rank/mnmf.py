@@ -1,7 +1,12 @@
-"""Multichannel NMF with full-rank spatial covariances (Sawada et al. 2013), in the form of Kitamura et al. 2016.
+"""Multichannel NMF with full-rank spatial covariances (Sawada et al. 2013), in the form of K. Kitamura et al. 2016.
 
-Equation numbers are those of "Student's t multichannel nonnegative matrix factorization for blind source separation".
-The Gaussian method is that one with an infinite nu, so the solver here serves both.
+Each source has a spatial covariance G in each bin, and a power from NMF:
+
+    R = sum over the sources of power * G
+    cost = sum over f, t of (x^H R^-1 x + log det R)
+    a source at the microphones = power * G R^-1 x
+
+Equation numbers are Kitamura's. This Gaussian method is their t-MNMF with an infinite nu, so one solver serves both.
 """
 
 import math
@@ -13,22 +18,32 @@ import numpy as np
 from pydantic import Field
 
 from bleedflow.dsp.arrays import Complexes, Flags, Floats
+from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.dsp.recording import Recording
 from bleedflow.dsp.stft import power
 from bleedflow.progress import Progress, part_of
 from bleedflow.separators.base import Fit, Method, Routing
-from bleedflow.separators.published.demixing.updates import Matrices
 from bleedflow.separators.published.descent import FITTING, descend
 from bleedflow.separators.published.excerpt import take_excerpt
-from bleedflow.separators.published.full_rank.covariance import Inverses, loaded, pack, unpack
+from bleedflow.separators.published.full_rank.covariance import LOADING, Workspace, diagonal_traces, solve, sums, traces
+from bleedflow.separators.published.full_rank.riccati import next_spatial
 from bleedflow.separators.published.model import DAMAGE, SpectralModel, owners_of, power_shares
 from bleedflow.separators.published.nmf import Nmf
-from bleedflow.separators.published.parameters import Bases, Iterations, Presets, PublishedParameters, WindowMs
-from bleedflow.separators.published.spectra import POWER_FLOOR, as_complex_lanes, over_bands
+from bleedflow.separators.published.parameters import (
+    START_LEAK,
+    Bases,
+    Iterations,
+    Presets,
+    PublishedParameters,
+    WindowMs,
+)
+from bleedflow.separators.published.spectra import Matrices, as_complex_lanes, from_complex_lanes, grouped, over_bands
 
 MOST_CHANNELS = 12  # a matrix of this size is inverted at every point of the spectrogram, many times over
-START_LEAK = 0.01  # the power with which a source starts in the other microphones
-ARRAY_EXPERIMENT = {
+START_LEAK_POWER = START_LEAK**2  # with which a source starts in the other microphones
+BREADTH = 3  # the kernels keep their own work in the cache, so wide bands save calls and cost nothing
+WARM_UPS_PER_ITERATION = 3  # in time, for the progress
+ARRAY_EXPERIMENT = {  # section 5.1
     "window_ms": 32.0,
     "iterations": 500,
     "warm_up": 20,
@@ -60,33 +75,52 @@ class Likelihood:
     spatial: Matrices
     nu: float
 
-    def inverses(self, band: slice, powers: Floats) -> Inverses:
-        return Inverses(self.x[band], pack(loaded(self.spatial[band])), powers)
-
-    def weights(self, inverses: Inverses) -> Floats:
-        """Return (2M + nu) / (nu + 2 x^H R^-1 x), by which outliers count for less."""
-        weights: Floats = (1 + 2 * self.x.shape[1] / self.nu) / (1 + inverses.distance * (2 / self.nu))
-        return weights
-
     def gradient(self, band: slice, powers: Floats) -> tuple[Floats, Floats]:
         """Return the weighted alpha, and beta, of eqs. 15 to 17."""
-        inverses, spatial = self.inverses(band, powers), pack(loaded(self.spatial[band]))
-        alpha, beta = (np.maximum(spatial @ part, 0) for part in (inverses.outer, inverses.inverse))
-        return alpha * self.weights(inverses), beta
+        parts = np.empty((2, *powers.shape), np.float32)
+        traces(self.x[band], self.spatial[band], grouped(powers), self.nu, self._workspace(), grouped(parts))
+        return parts[0], parts[1]
+
+    def diagonal_gradient(self, band: slice, powers: Floats) -> tuple[Floats, Floats]:
+        """As `gradient`, and faster, if every G is diagonal."""
+        x, parts = self.x[band], np.empty((2, *powers.shape), np.float32)
+        diagonals = (self.spatial[band].diagonal(axis1=2, axis2=3).real * (1 + LOADING)).astype(np.float32, order="C")
+        diagonal_traces(x, diagonals, grouped(powers), self.nu, aligned_zeros(2, *x.shape[1:3], LANES), grouped(parts))
+        return parts[0], parts[1]
+
+    def update_spatial(self, band: slice, powers: Floats) -> None:
+        """Apply eqs. 18 to 20 to G."""
+        size = self.x.shape[1]
+        a_and_b = np.zeros((2, *powers.shape[:2], size * size), np.float32)
+        sums(self.x[band], self.spatial[band], grouped(powers), self.nu, self._workspace(), a_and_b)
+        spatial = self.spatial[band].reshape(-1, size, size)
+        spatial[:] = next_spatial(spatial, *a_and_b.reshape(2, -1, size * size))
 
     def images(self, band: slice, powers: Floats, chosen: Flags) -> Complexes:
         """Return what each channel hears of its `chosen` sources, (channels, sources), by eq. 7."""
-        rows = (loaded(self.spatial[band]) * chosen.T[..., None]).astype(np.complex64)
-        heard = rows @ self.inverses(band, powers).z[:, None]  # (bins, sources, channels, frames)
+        loaded = self.spatial[band] * (1 + LOADING * np.eye(len(chosen)))
+        z = from_complex_lanes(self._solve(band, powers)[0])
+        heard = (loaded * chosen.T[..., None]).astype(np.complex64) @ z[:, None]  # (bins, sources, channels, frames)
         images: Complexes = (heard * powers[:, :, None]).sum(axis=1)
         return images
 
     def cost(self, band: slice, powers: Floats) -> float:
-        inverses = self.inverses(band, powers)
-        misfit = inverses.distance
+        _, misfit, pivots = self._solve(band, powers)
         if math.isfinite(self.nu):
             misfit = (self.x.shape[1] + self.nu / 2) * np.log1p(misfit * (2 / self.nu))
-        return float(misfit.sum()) + float(np.log(inverses.pivots).sum())
+        return float(misfit.sum()) + float(np.log(pivots).sum())
+
+    def _solve(self, band: slice, powers: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return R^-1 x, x^H R^-1 x and the pivots whose product is det R, all as lanes."""
+        x = self.x[band]
+        bins, channels, groups = x.shape[:3]
+        z, distance = np.empty_like(x), np.empty((bins, groups, LANES), np.float32)
+        pivots = np.empty((bins, channels, groups, LANES), np.float32)
+        solve(x, self.spatial[band], grouped(powers), self._workspace(), z, distance, pivots)
+        return z, distance, pivots
+
+    def _workspace(self) -> Workspace:
+        return Workspace.of(channels=self.x.shape[1], sources=self.spatial.shape[1])
 
 
 class MnmfSolver:
@@ -96,43 +130,36 @@ class MnmfSolver:
         bins, channels, frames = spectra.shape
         sources, self.shared = parameters.sources or channels, parameters.shared_bases
         count = parameters.bases * (sources if self.shared else 1)
-        self.nmf = Nmf.random((bins, sources, frames), count, rng, shared=self.shared)
+        self.nmf = Nmf.random((bins, sources, frames), count, rng, shared=self.shared, breadth=BREADTH)
         levels = np.ones((sources, channels))
         if parameters.start == "microphones":
-            levels[:channels] = START_LEAK + np.eye(min(sources, channels), channels)
+            levels[:channels] = START_LEAK_POWER + np.eye(min(sources, channels), channels)
         start = np.eye(channels, dtype=np.complex128) * (levels / levels.sum(axis=1, keepdims=True))[:, None]
         self.spatial = np.tile(start, (bins, 1, 1, 1))
         self.likelihood = Likelihood(as_complex_lanes(spectra), self.spatial, nu)
 
-    def update_spectra(self) -> None:
-        self.nmf.update_bases(self.likelihood.gradient)
-        self.nmf.update_activations(self.likelihood.gradient)
+    def warm_up(self) -> None:
+        """Update the bases and activations once. Only for use before `advance`, while each G is still diagonal."""
+        self.nmf.update_bases(self.likelihood.diagonal_gradient)
+        self.nmf.update_activations(self.likelihood.diagonal_gradient)
 
     def advance(self, iterations: int) -> None:
         for _ in range(iterations):
-            self.update_spectra()
+            self.nmf.update_bases(self.likelihood.gradient)
+            self.nmf.update_activations(self.likelihood.gradient)
             if self.shared:
                 self.nmf.update_shares(self.likelihood.gradient)
-            over_bands(self._update_spatial, self.nmf.shape)
+            over_bands(self._update_spatial, self.nmf.shape, BREADTH)
 
     def cost(self) -> float:
         return sum(over_bands(lambda band: self.likelihood.cost(band, self.nmf.powers(band)), self.nmf.shape))
 
     def _update_spatial(self, band: slice) -> None:
-        """Solve G A G = G' B G' for G, which is eq. 18 in a form that needs no inverse of B."""
-        powers = self.nmf.powers(band)
-        inverses, before = self.likelihood.inverses(band, powers), self.spatial[band]
-        a = loaded(unpack(powers @ inverses.inverse.mT))
-        b = loaded(unpack((powers * self.likelihood.weights(inverses)) @ inverses.outer.mT))
-        lower = np.linalg.cholesky(a)
-        turned = before @ lower
-        values, vectors = np.linalg.eigh(turned.conj().mT @ b @ turned)
-        half = np.linalg.solve(lower.conj().mT, vectors) * np.maximum(values, 0)[..., None, :] ** 0.25
-        spatial = half @ half.conj().mT + POWER_FLOOR * np.eye(a.shape[-1])
+        self.likelihood.update_spatial(band, self.nmf.powers(band))
         # The bases take up the scale, so that the model stays as it is. Shared ones can do so only for all sources.
-        scale = np.trace(spatial, axis1=2, axis2=3).real
+        scale = np.trace(self.spatial[band], axis1=2, axis2=3).real
         scale = scale.mean(axis=1, keepdims=True) if self.shared else scale
-        self.spatial[band] = spatial / scale[..., None, None]
+        self.spatial[band] *= 1 / scale[..., None, None]
         self.nmf.bases[:, band] *= scale.T[..., None]
 
 
@@ -154,7 +181,7 @@ class MnmfModel(SpectralModel):
 
     def keep_bleed(self, spectra: Complexes) -> None:
         likelihood = Likelihood(as_complex_lanes(spectra), self.spatial, self.nu or math.inf)
-        nmf = Nmf.explaining(self.bases, self.shares, power(spectra).mean(axis=(0, 1)), likelihood.gradient)
+        nmf = Nmf.explaining(self.bases, self.shares, power(spectra).mean(axis=(0, 1)), likelihood.gradient, BREADTH)
 
         def filter_band(band: slice) -> None:
             spectra[band] = likelihood.images(band, nmf.powers(band), self.foreign)
@@ -166,10 +193,10 @@ def fit_mnmf(recording: Recording, routing: Routing, parameters: MnmfParameters,
     """Fit with `nu` degrees of freedom."""
     excerpt = take_excerpt(recording, routing, parameters, MOST_CHANNELS)
     solver = MnmfSolver(excerpt.full_rank_spectra(), parameters, nu, np.random.default_rng(parameters.seed))
-    warm_share = parameters.warm_up / (parameters.warm_up + 2 * parameters.iterations)
+    warm_share = parameters.warm_up / (parameters.warm_up + WARM_UPS_PER_ITERATION * parameters.iterations)
     for done in range(parameters.warm_up):
         progress(FITTING, warm_share * done / parameters.warm_up)
-        solver.update_spectra()
+        solver.warm_up()
     costs = descend(solver, parameters.iterations, part_of(progress, warm_share, 1.0))
 
     nmf, source = solver.nmf, excerpt.routing.source

@@ -1,4 +1,9 @@
-"""MNMF with a Student's t likelihood, which lets outliers count for less (Kitamura, Bando, Itoyama and Yoshii 2016)."""
+"""MNMF with a Student's t likelihood, which lets outliers count for less. With R as in `mnmf`, and M channels:
+
+    cost = sum over f, t of ((M + nu / 2) log(1 + 2 x^H R^-1 x / nu) + log det R)
+
+K. Kitamura et al. 2016, eq. 9.
+"""
 
 from pydantic import Field
 

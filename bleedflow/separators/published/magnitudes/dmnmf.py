@@ -1,11 +1,14 @@
-"""DMNMF: powers are mixed by a nonnegative matrix, and each source's power is low-rank (Mizobuchi et al., section 2.3).
+"""DMNMF: powers are mixed by a nonnegative matrix, and each source's power is low-rank.
 
-The paper gives the model but no updates. With p = |x|^2 and its model q = A l, where l holds the sources' powers, the
-cost here is ILRMA's: the sum of p / q + log q. Jensen's inequality on 1 / q and a tangent to log q bound it, and the
-bound is least where a factor is multiplied by the square root of pull over push:
+With p = |x|^2 and its model q = A l, where l holds the sources' powers, the cost is the Itakura-Saito divergence:
 
-    for A:  pull = (p / q^2) l^T,   push = (1 / q) l^T
-    for l:  pull = A^T (p / q^2),   push = A^T (1 / q)
+    cost = sum of p / q + log q
+
+Mizobuchi et al. 2025 (section 2.3) give the model, from Taniguchi and Masuda 2017, but no updates. Jensen's inequality
+on 1 / q and a tangent to log q bound the cost, and the bound is least after these multiplicative updates:
+
+    A *= sqrt( (p / q^2) l^T / ((1 / q) l^T) )
+    each factor of l as in `nmf`, with the numerator A^T (p / q^2) and the denominator A^T (1 / q)
 
 A's diagonal stays at 1, which loses nothing, as the bases carry each source's scale in each bin.
 """
@@ -25,7 +28,14 @@ from bleedflow.separators.published.descent import descend
 from bleedflow.separators.published.excerpt import take_excerpt
 from bleedflow.separators.published.model import DAMAGE, SpectralModel, bleed_mask, power_shares
 from bleedflow.separators.published.nmf import FACTOR_FLOOR, Nmf, itakura_saito_cost, itakura_saito_gradient
-from bleedflow.separators.published.parameters import Bases, Iterations, Presets, PublishedParameters, studio_experiment
+from bleedflow.separators.published.parameters import (
+    START_LEAK,
+    Bases,
+    Iterations,
+    Presets,
+    PublishedParameters,
+    studio_experiment,
+)
 from bleedflow.separators.published.spectra import over_bands
 
 
@@ -42,7 +52,7 @@ class DmnmfSolver:
     def __init__(self, powers: Floats, source: Indices, bases: int, rng: np.random.Generator) -> None:
         bins, channels, _ = powers.shape
         self.powers, self.apart = powers, source[:, None] != source
-        leaks = (0.1 * rng.random((bins, channels, channels), np.float32)) ** 2
+        leaks = (START_LEAK * rng.random((bins, channels, channels), np.float32)) ** 2
         self.mixing: Floats = np.eye(channels, dtype=np.float32) + leaks * self.apart
         self.nmf = Nmf.random(powers.shape, bases, rng)
 
@@ -61,8 +71,9 @@ class DmnmfSolver:
 
     def _update_mixing(self, band: slice) -> None:
         mixing, sources = self.mixing[band], self.nmf.powers(band)
-        pull, push = (part @ sources.mT for part in itakura_saito_gradient(self.powers[band], mixing @ sources))
-        np.copyto(mixing, np.maximum(mixing * np.sqrt(pull / push), FACTOR_FLOOR), where=self.apart)
+        parts = itakura_saito_gradient(self.powers[band], mixing @ sources)
+        numerator, denominator = (part @ sources.mT for part in parts)
+        np.copyto(mixing, np.maximum(mixing * np.sqrt(numerator / denominator), FACTOR_FLOOR), where=self.apart)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +96,8 @@ class DmnmfModel(SpectralModel):
 
 
 def _gradient(powers: Floats, mixing: Floats, band: slice, sources: Floats) -> tuple[Floats, Floats]:
-    pull, push = itakura_saito_gradient(powers[band], mixing[band] @ sources)
-    return mixing[band].mT @ pull, mixing[band].mT @ push
+    numerator, denominator = itakura_saito_gradient(powers[band], mixing[band] @ sources)
+    return mixing[band].mT @ numerator, mixing[band].mT @ denominator
 
 
 def fit(recording: Recording, routing: Routing, parameters: DmnmfParameters, progress: Progress) -> Fit:

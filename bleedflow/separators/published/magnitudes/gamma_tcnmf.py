@@ -1,4 +1,9 @@
-"""Gamma-TCNMF: time-channel NMF with a gamma prior on the leaks (Mizobuchi et al. 2025, sections 3 and 5.2)."""
+"""Gamma-TCNMF: time-channel NMF with a gamma prior on the leaks, which are the entries a off A's unit diagonal.
+
+    cost = KL(X | A S) + sum over the leaks of (a / theta - (k - 1) log a)
+
+Mizobuchi et al. 2025, eqs. 35 and 36. Their section 5.2 frees the diagonal.
+"""
 
 import math
 from functools import partial
@@ -15,7 +20,8 @@ from bleedflow.separators.published.magnitudes.time_channel import Penalties, Ti
 from bleedflow.separators.published.magnitudes.tuning import fit_time_channel
 from bleedflow.separators.published.parameters import Presets, PublishedParameters, stage_experiment, studio_experiment
 
-# k needs no search: the cost depends only on (k - 1) * theta and alpha / (k - 1).
+# Powers of ten, from which self-tuning starts. k needs no search:
+# the cost depends only on (k - 1) * theta and alpha / (k - 1).
 GRID = {"alpha": (-4.0, -3.0, -2.0, -1.0, 0.0), "theta": (-1.0, 0.0)}
 
 

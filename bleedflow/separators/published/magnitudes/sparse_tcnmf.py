@@ -1,4 +1,8 @@
-"""Time-channel NMF with an L0.5 penalty on the sources (Togami et al. 2010; Mizobuchi et al. 2025, eqs. 19 to 23).
+"""Time-channel NMF with an L0.5 penalty on the sources.
+
+    cost = KL(X | A S) + mu * sum over the frames of (sum over n of sqrt(s[n]))^2
+
+Togami et al. 2010, as restated by Mizobuchi et al. 2025 in their eqs. 19 to 23.
 
 As printed, the updates dodge the penalty by growing A and shrinking S, so mu has little effect. A given mu is taken in
 that sense, which is the paper's. Self-tuning holds each column of A to a sum of 1 instead, so that mu counts. The best
@@ -19,7 +23,7 @@ from bleedflow.separators.published.magnitudes.time_channel import Penalties, Ti
 from bleedflow.separators.published.magnitudes.tuning import fit_time_channel
 from bleedflow.separators.published.parameters import Presets, PublishedParameters, studio_experiment
 
-GRID = {"mu": (-4.0, -3.0, -2.0, -1.0, 0.0)}
+GRID = {"mu": (-4.0, -3.0, -2.0, -1.0, 0.0)}  # powers of ten, from which self-tuning starts
 
 
 class SparseParameters(PublishedParameters):

@@ -1,7 +1,10 @@
 """Time-channel NMF: in each bin, magnitudes X (channels, frames) are fitted by A S under the KL divergence.
 
-Equation numbers are those of Mizobuchi et al., "Music bleeding-sound reduction based on time-channel nonnegative
-matrix factorization", 2025. Both variants are one solver, with a gamma prior on A and an L0.5 penalty on S.
+    KL(X | A S) = sum of x log(x / (A S)) - x + A S
+    mask[m] = (a[m, m] s[m])^2 / sum over n of (a[m, n] s[n])^2
+
+Equation numbers are those of Mizobuchi et al. 2025, and the mask is their eq. 50. Both variants are one solver, with
+a gamma prior on A and an L0.5 penalty on S.
 """
 
 from dataclasses import dataclass
@@ -14,9 +17,10 @@ from bleedflow.dsp.lanes import aligned_zeros
 from bleedflow.separators.base import Routing
 from bleedflow.separators.published.magnitudes.time_channel_updates import CERTAIN, FLOOR, iterate, magnitudes_of
 from bleedflow.separators.published.model import SpectralModel, bleed_mask
+from bleedflow.separators.published.parameters import START_LEAK
 from bleedflow.separators.published.spectra import over_bands
 
-APPLY_ITERATIONS = 40
+APPLY_ITERATIONS = 40  # of S in each block. A judgement: more come closer to the fit, and take longer
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +64,7 @@ class TimeChannelSolver:
     def __init__(self, magnitudes: Floats, penalties: Penalties, rng: np.random.Generator) -> None:
         bins, channels, _ = magnitudes.shape
         self.magnitudes, self.penalties = magnitudes, penalties
-        leaks = 0.1 * rng.random((bins, channels, channels), np.float32) + FLOOR
+        leaks = START_LEAK * rng.random((bins, channels, channels), np.float32) + FLOOR
         self.mixing: Floats = np.where(np.eye(channels, dtype=bool), np.float32(1), leaks * penalties.paths)
         if penalties.unit_columns:
             self.mixing /= self.mixing.sum(axis=1, keepdims=True)

@@ -1,5 +1,8 @@
 """The compiled updates of time-channel NMF. Equation numbers are those of Mizobuchi et al. 2025.
 
+    A = (shape + A * ((X / (A S)) S^T)) / (rate + 1 S^T)        eq. 69
+    S = S * (A^T (X / (A S))) / (A^T 1)                         eq. 40
+
 Each bin goes through all its iterations at once, while it lies in the cache. The sums take four groups of lanes at a
 time, which hides the latency of a multiply-add and nearly halves the time.
 """
@@ -12,7 +15,7 @@ from bleedflow.dsp.lanes import LANES, aligned_zeros, larger, load, plus_product
 from bleedflow.separators.published.spectra import grouped
 
 FLOOR = 1e-9  # of A and S, against magnitudes near 1
-CERTAIN = 2.0**80  # a prior's shape and rate that hold its value at 1
+CERTAIN = 2.0**80  # a prior's shape and rate that hold its value at 1: no sum in single precision can move them
 
 Prior = tuple[Floats, Floats, bool]
 """The shapes and the rates of A's entries, and whether each of its columns is held to a sum of 1."""
@@ -99,7 +102,7 @@ def _update_a(a: Floats, s: Floats, quotients: Floats, shape: Floats, rate: Floa
         for g in range(0, groups, 2):
             first += load(s, (n, g))
             second += load(s, (n, g + 1))
-        push, column_sum = total(first + second), 0.0
+        source_sum, column_sum = total(first + second), 0.0
         for m in range(channels):
             if a[m, n] == 0 or shape[m, n] >= CERTAIN:
                 continue
@@ -109,8 +112,8 @@ def _update_a(a: Floats, s: Floats, quotients: Floats, shape: Floats, rate: Floa
                 second = plus_product(second, load(s, (n, g + 1)), load(quotients, (m, g + 1)))
                 third = plus_product(third, load(s, (n, g + 2)), load(quotients, (m, g + 2)))
                 fourth = plus_product(fourth, load(s, (n, g + 3)), load(quotients, (m, g + 3)))
-            pull = total(first + second + third + fourth)
-            a[m, n] = max((shape[m, n] + a[m, n] * pull) / (rate[m, n] + push), FLOOR)
+            weighted_sum = total(first + second + third + fourth)
+            a[m, n] = max((shape[m, n] + a[m, n] * weighted_sum) / (rate[m, n] + source_sum), FLOOR)
             column_sum += a[m, n]
         if unit_columns:
             for m in range(channels):

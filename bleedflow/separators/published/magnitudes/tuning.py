@@ -10,6 +10,7 @@ from itertools import product
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats, Indices
+from bleedflow.dsp.levels import TINY_POWER, power_to_db
 from bleedflow.dsp.stft import power
 from bleedflow.progress import Progress, part_of
 from bleedflow.separators.published.descent import descend
@@ -31,7 +32,7 @@ Grid = Mapping[str, Sequence[float]]
 """For each hyperparameter to be chosen, the values from which the search starts, as powers of ten."""
 
 STRIDE = 50  # iterations for which a bin stays in the cache
-SAMPLED_BINS = 96
+SAMPLED_BINS = 96  # a judgement: more predict the gain better, and slow down every trial
 STEPS = (0.5, 0.25, 0.125)  # in powers of ten, around the best so far
 
 
@@ -72,7 +73,7 @@ class Trial:
         self.scored: Flags = np.asarray(bleed.any(axis=(0, 2)))
         # Bins are drawn where there is bleed to remove, and where there is sound to damage.
         energies = np.concatenate([np.vecdot(part, part).real[:, self.scored] for part in (bleed, spectra)], axis=1)
-        bins, self.weights = _sample((energies / (energies.sum(axis=0) + 1e-30)).sum(axis=1))
+        bins, self.weights = _sample((energies / (energies.sum(axis=0) + TINY_POWER)).sum(axis=1))
         self.spectra, self.bleed = spectra[bins], bleed[bins]
         self.magnitudes = magnitudes_of(self.spectra)
 
@@ -91,7 +92,7 @@ class Trial:
 
         before = self.weights @ power(self.bleed).sum(axis=2)
         after = self.weights @ np.concatenate(over_bands(errors, self.spectra.shape))
-        return np.where(self.scored, 10 * (np.log10(before + 1e-30) - np.log10(after + 1e-30)), np.float32(0))
+        return np.where(self.scored, power_to_db(before) - power_to_db(after), np.float32(0))
 
 
 def search(score: Callable[[Values], float], grid: Grid, progress: Progress) -> Values:
@@ -117,7 +118,7 @@ def search(score: Callable[[Values], float], grid: Grid, progress: Progress) -> 
 
 def _sample(importance: Floats) -> tuple[Indices, Floats]:
     """Return bins drawn evenly by `importance`, and the weights with which their sums estimate those of all bins."""
-    chance = (importance + 1e-30) / (importance + 1e-30).sum()
+    chance = (importance + TINY_POWER) / (importance + TINY_POWER).sum()
     drawn = np.searchsorted(np.cumsum(chance), (np.arange(SAMPLED_BINS) + 0.5) / SAMPLED_BINS)
     bins, counts = np.unique(drawn, return_counts=True)
     return bins, (counts / chance[bins]).astype(np.float32)
