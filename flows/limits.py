@@ -8,7 +8,7 @@ import psutil
 
 from bleedflow.errors import UsageError
 
-STALL_S = 900.0
+STALL_S = 900.0  # a judgement: less ends a hung song sooner, and may end a large one on a slow machine
 _MEMORY_SHARE = 0.8  # of what is free: the estimates are rough, and the machine has other work
 
 

@@ -20,7 +20,7 @@ from .server.connection import SERVER_FAULTS, own_folder
 from .summary import FILE_STEM, Summary, storable
 
 _MOST_ROWS = 1000
-_ABANDONED_S = 10.0
+_ABANDONED_S = 10.0  # far longer than a summary takes to write
 
 
 def summary_folder(root: Path, jobs: Sequence[Job], options: Options) -> Path:

@@ -35,7 +35,7 @@ from .relay import hearing_scheduled_runs
 from .server.connection import SERVER_FAULTS, own_folder, prefect_server, service_name
 from .summary import storable
 
-_POLL_S = 3.0
+_POLL_S = 3.0  # how late a scheduled run may start
 _STOP_S = 2.0
 
 

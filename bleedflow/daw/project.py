@@ -19,7 +19,7 @@ from bleedflow.errors import InputError, UsageError
 from bleedflow.song import SongSource, walk_folders
 
 CLEANED_MARK = ".cleaned"
-_LARGEST_MB = 500
+_LARGEST_MB = 500  # a project is read into memory whole
 
 
 @dataclass(frozen=True)

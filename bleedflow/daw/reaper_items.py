@@ -9,7 +9,7 @@ from bleedflow.daw.media import MediaFinder
 from bleedflow.daw.rpp import Document, Node
 
 _AUDIO_SOURCES = {"WAVE", "FLAC", "WAVPACK", "VORBIS", "OPUS", "MP3"}
-_FIRST_MONO_MODE, _FIRST_PAIR_MODE = 3, 67
+_FIRST_MONO_MODE, _FIRST_PAIR_MODE = 3, 67  # REAPER's CHANMODE for channel 1, and for channels 1 and 2
 
 
 class _CannotAlignError(Exception):

@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 from bleedflow.errors import UsageError
 from bleedflow.service.model import Service
 
-_RESTART_S = 60
+_RESTART_S = 60  # soon enough to miss little, and seldom enough that a lasting fault does not fill the log
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from .children import GRACE_S, end_child, last_words, start_child
 from .messages import STOPPED, Idle, Request, StepEnded, StepReady
 
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-_WAIT_S = 0.1
+_WAIT_S = 0.1  # how soon a request to stop is noticed
 _START_S = 120.0  # a busy machine may be slow to start Python, which is not the song's fault
 
 

@@ -29,7 +29,7 @@ from ..events import Notice, tell
 from ..process.children import end_child, last_words, start_child
 
 SERVER_FAULTS = (httpx.HTTPError, PrefectHTTPStatusError)
-_FLUSH_S = 10.0
+_FLUSH_S = 10.0  # the longest that the end of a run waits for its records
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from bleedflow.pipeline import Job, SongResult, Status, fingerprint
 from ..records import write_json
 
 FORMAT_VERSION = 1
-_FIRST_PAUSE_S = 600.0
+_FIRST_PAUSE_S = 600.0  # before a song is tried again. It doubles each time
 _LONGEST_PAUSE_S = 6 * 3600.0
 _NEVER = float("inf")
 
@@ -44,7 +44,7 @@ class Attempts:
         self._file = file
         self._attempts = {} if forget else _read(file)
 
-    def verdict(self, job: Job, signature: str, now: float) -> SongResult | None:
+    def known_result(self, job: Job, signature: str, now: float) -> SongResult | None:
         """Return how the song stands if there is no point in trying it, and else None."""
         attempt = self._attempts.get(job.name)
         if attempt is None or attempt.signature != signature or now >= attempt.again_at:

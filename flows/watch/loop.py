@@ -91,23 +91,23 @@ class Watcher:
         jobs = find_any_jobs([self._folder], self._options)
         signatures = {job.name: signature(job) for job in jobs}
         self._look()  # anything that has changed since those were read is not at rest
-        verdicts = {job.name: self._verdict(job, signatures[job.name]) for job in jobs}
-        ready = {job.name for job in jobs if verdicts[job.name] is None and self._is_complete(job)}
+        known = {job.name: self._known_result(job, signatures[job.name]) for job in jobs}
+        ready = {job.name for job in jobs if known[job.name] is None and self._is_complete(job)}
         self._next_round = self._clock() + max(_ROUND_S, 10 * (self._clock() - began))
         if not ready:
             return
-        listed = [job for job in jobs if job.name in ready or verdicts[job.name]]
-        for result in self._clean(listed, list(filter(None, verdicts.values()))).results:
+        listed = [job for job in jobs if job.name in ready or known[job.name]]
+        for result in self._clean(listed, list(filter(None, known.values()))).results:
             if result.name in ready:
                 self._attempts.record(result, signatures[result.name], self._clock())
         self._attempts.save(jobs)
 
-    def _verdict(self, job: Job, signature: str) -> SongResult | None:
-        verdict = self._attempts.verdict(job, signature, self._clock())
-        if (verdict is None or not verdict.ok) and is_up_to_date(job):
-            verdict = SongResult(job.name, job.out, Status.SKIPPED)
-            self._attempts.record(verdict, signature, self._clock())
-        return verdict
+    def _known_result(self, job: Job, signature: str) -> SongResult | None:
+        result = self._attempts.known_result(job, signature, self._clock())
+        if (result is None or not result.ok) and is_up_to_date(job):
+            result = SongResult(job.name, job.out, Status.SKIPPED)
+            self._attempts.record(result, signature, self._clock())
+        return result
 
     def _is_complete(self, job: Job) -> bool:
         if not self._exports.is_at_rest(job):

@@ -97,7 +97,7 @@ def test_the_songs_state_still_tells_our_files_from_edited_ones(tmp_path):
 def test_the_watchs_state_still_knows_the_broken_song(tmp_path):
     (job,) = find_jobs([write_song(tmp_path / "Broken")], Options())
     then = stored("watch-state.json")["broken"]["Broken"]
-    verdict = Attempts(RELEASE / "watch-state.json").verdict(job, then["signature"], 0)
+    verdict = Attempts(RELEASE / "watch-state.json").known_result(job, then["signature"], 0)
     assert verdict.status == then["status"]
     assert [{"cause": e.cause, "path": str(e.path), "fix": e.fix} for e in verdict.errors] == then["errors"]
 

@@ -157,8 +157,8 @@ def test_a_share_that_goes_away_is_mentioned_once_and_watched_on(night, tmp_path
 def test_the_first_format_of_broken_songs_opens_and_a_newer_one_is_refused(tmp_path):
     short_song(tmp_path / "Song")
     (file := tmp_path / "attempts.json").write_text(BROKEN_SONGS_V1)
-    verdict = Attempts(file).verdict(find_jobs([tmp_path / "Song"], Options())[0], "abc", 0.0)
-    assert (verdict.status, str(verdict.errors[0])) == (
+    result = Attempts(file).known_result(find_jobs([tmp_path / "Song"], Options())[0], "abc", 0.0)
+    assert (result.status, str(result.errors[0])) == (
         "failed",
         "/exports/Song/Kick.wav: is truncated. Export it again.",
     )
