@@ -1,4 +1,13 @@
-"""Round float samples to what a format holds: with no change of gain, no wrapping, and dither at 16 bits."""
+"""Round float samples to what a format holds: with no change of gain, no wrapping, and dither at 16 bits.
+
+    stored = round(sample * full scale + u - v)
+
+The dither u - v is the difference of two uniform numbers from 0 to 1. It is triangular, which makes the mean and the
+power of the error independent of the signal. Samples that did not change get none.
+
+Lipshitz, Wannamaker and Vanderkooy, "Quantization and dither: a theoretical survey", Journal of the Audio Engineering
+Society 40(5), 1992.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +19,7 @@ from bleedflow.errors import OutputError
 
 _DITHERED_BITS = 16  # with more, the error of rounding lies far below any microphone's noise
 _UNCHANGED_STEPS = 1 / 64  # a smaller change is not worth the noise of dither
+_REACH_STEPS = 3  # dither and rounding cannot take a sample that lies so far below full scale up to it
 
 
 @dataclass(frozen=True)
@@ -54,7 +64,8 @@ class Rounder:
             uniform = self._random.random((*block.T.shape, 2), np.float32)
             steps += (uniform[..., 0] - uniform[..., 1]).T * changed  # triangular, one step either way
         np.rint(steps, out=steps)
-        np.clip(steps, -full_scale, full_scale - 1, out=steps)
+        if peak * full_scale > full_scale - _REACH_STEPS:
+            np.clip(steps, -full_scale, full_scale - 1, out=steps)
         steps *= 1 / full_scale
         if self._encoding.valid_bits and original is not None:  # some files use more bits than they state
             return np.where(block == original, original, steps)

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.levels import db_to_amplitude
 from bleedflow.pipeline.separation.scratch import Scratch
 from bleedflow.settings import TrackSettings
 
-CROSSFADE_S = 0.02
+CROSSFADE_S = 0.02  # a period of 50 Hz, so that a change of amount does not click even in the bass
 RESAMPLER_REACH_S = 0.01  # a fade keeps this far from a join, so that a file of another rate is exact there too
 
 
@@ -28,11 +29,11 @@ class Amount:
     fall: range
 
     @property
-    def n_samples(self) -> range:
+    def span(self) -> range:
         return range(self.rise.start, self.fall.stop)
 
     def gains(self, start: int, stop: int) -> Floats | np.float32:
-        """Return its gain in each of these samples, which lie within its own."""
+        """Return its gain from `start` to `stop`, which lie within its `span`. Outside the fades it is one number."""
         if self.rise.stop <= start and stop <= self.fall.start:
             return np.float32(self.share)
         return np.asarray(self.share * (_ramp(self.rise, start, stop) - _ramp(self.fall, start, stop)), np.float32)
@@ -40,7 +41,7 @@ class Amount:
 
 def share_removed(max_reduction_db: float | None) -> float:
     """Return the share of the bleed's amplitude whose removal lowers it by `max_reduction_db`."""
-    return 1.0 if max_reduction_db is None else 1 - 10 ** (-max_reduction_db / 20)
+    return 1.0 if max_reduction_db is None else 1 - db_to_amplitude(-max_reduction_db)
 
 
 def amounts_of(wish: TrackSettings, sample_rate: int, n_samples: int) -> tuple[Amount, ...]:
@@ -64,8 +65,13 @@ def amounts_of(wish: TrackSettings, sample_rate: int, n_samples: int) -> tuple[A
     )
 
 
+def takes_all(amounts: Sequence[Amount], n_samples: int) -> bool:
+    """Whether a row with these `amounts` loses all its bleed, from its first sample to its last."""
+    return [(amount.share, amount.rise.stop, amount.fall.start) for amount in amounts] == [(1, 0, n_samples)]
+
+
 def _parts(wish: TrackSettings, sample_rate: int, n_samples: int) -> Iterator[tuple[range, float, float]]:
-    """Yield the samples, the share and the strength of each stretch in which those stay the same."""
+    """Yield the span, the share and the strength of each stretch in which the last two stay the same."""
     spans = [
         range(
             round(passage.start_s * sample_rate), round(passage.stop_s * sample_rate) if passage.stop_s else n_samples
@@ -96,14 +102,14 @@ def other_strengths(
     wanted: dict[float, dict[int, list[range]]] = {}
     for row, (own, wish) in enumerate(zip(amounts, wishes, strict=True)):
         for amount in own:
-            n_samples = range(max(amount.n_samples.start, span.start), min(amount.n_samples.stop, span.stop))
-            if n_samples and amount.strength != wish.suppress:
-                wanted.setdefault(amount.strength, {}).setdefault(row, []).append(n_samples)
+            part = range(max(amount.span.start, span.start), min(amount.span.stop, span.stop))
+            if part and amount.strength != wish.suppress:
+                wanted.setdefault(amount.strength, {}).setdefault(row, []).append(part)
     return wanted
 
 
 def joined(spans: Iterable[range], gap_samples: int) -> list[range]:
-    """Return `spans` in order, with those made one that overlap or lie less than `gap_samples` apart."""
+    """Return `spans` in order. Those that overlap, or lie less than `gap_samples` apart, are joined."""
     merged: list[range] = []
     for span in sorted(spans, key=lambda span: span.start):
         if merged and span.start <= merged[-1].stop + gap_samples:
@@ -123,12 +129,17 @@ class Removed(Scratch):
     amounts: Sequence[Sequence[Amount]]
     others: Mapping[tuple[int, float], Scratch]
 
-    def read_rows(self, rows: Sequence[int], start: int, stop: int) -> Floats:
-        block = np.zeros((len(rows), stop - start), np.float32)
-        for samples, row in zip(block, rows, strict=True):
-            for amount in self.amounts[row]:
-                first, last = max(start, amount.n_samples.start), min(stop, amount.n_samples.stop)
-                if first < last:
-                    (found,) = Scratch.read_rows(self.others.get((row, amount.strength), self), [row], first, last)
-                    samples[first - start : last - start] += found * amount.gains(first, last)
-        return block
+    def read_row_into(self, samples: Floats, row: int, start: int) -> None:
+        for amount in self.amounts[row]:
+            first, last = max(start, amount.span.start), min(start + len(samples), amount.span.stop)
+            if first >= last:
+                continue
+            source, gains = self.others.get((row, amount.strength), self), amount.gains(first, last)
+            wanted = samples[first - start : last - start]
+            # Outside the crossfades no other amount is added, so the bleed can be read into its place.
+            found = np.zeros_like(wanted) if gains.ndim else wanted
+            Scratch.read_row_into(source, found, row, first)
+            if gains.ndim:
+                wanted += found * gains
+            elif gains != 1:
+                wanted *= gains

@@ -18,7 +18,7 @@ from bleedflow.progress import Progress
 from bleedflow.settings import Chain
 from bleedflow.song import Piece, Song, Track
 
-BLOCK_SAMPLES = 1 << 16
+BLOCK_SAMPLES = 1 << 16  # read at a time. The result does not depend on it
 
 ReadFile = Callable[[int, int], Doubles]
 """Gives samples `start` to `stop` of one file, as (channels, samples)."""
@@ -55,10 +55,10 @@ class Processed:
                 block[patch.channel, first - start : last - start] = samples[0]
 
     @contextmanager
-    def open(self, file: AudioFile) -> Iterator["PatchedFile"]:
+    def open(self, file: AudioFile) -> Iterator["Reader | PatchedFile"]:
         """Give `file` as it leaves the chains."""
         with Reader(file) as reader:
-            yield PatchedFile(reader, self)
+            yield PatchedFile(reader, self) if self.touches(file) else reader
 
 
 class PatchedFile:
