@@ -40,8 +40,13 @@ def ordered_kernel(function: Function) -> Function:
     return _compiled(function)
 
 
+def lean_kernel(function: Function) -> Function:
+    """As `ordered_kernel`, for one that makes and returns no array. With no references to count, it compiles faster."""
+    return _compiled(function, _nrt=False)
+
+
 def _compiled(function: Function, **options: Any) -> Function:
-    made = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    made = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if made is not function:  # as it is under NUMBA_DISABLE_JIT
         with suppress(RuntimeError):  # with no folder to keep it in, each run compiles it
             made._cache = KernelCache(made)

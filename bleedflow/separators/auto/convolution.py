@@ -3,7 +3,7 @@
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats
-from bleedflow.dsp.compiled import kernel
+from bleedflow.dsp.compiled import lean_kernel
 from bleedflow.dsp.lanes import LANES, aligned_zeros, larger, load, plus_product, store
 
 AT_ONCE = 4  # cells whose sums fit in registers
@@ -28,7 +28,7 @@ def packed(matrix: Floats) -> Floats:
     return groups
 
 
-@kernel
+@lean_kernel
 def convolve(
     x: Floats, filters: Floats, row_step: int, column_step: int, start: Floats, floor: np.float32, out: Floats
 ) -> None:

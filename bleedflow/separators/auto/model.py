@@ -144,9 +144,8 @@ class AutoModel(Model):
             cut *= np.float32(kept.get(m, 1))
             cancelled = bleed[m].copy()
             for piece in stft.pieces(len(cancelled)):
-                mask.keep_change(
-                    left[m, piece], stft.analyse(cancelled, piece), cut[piece], restore[piece], self.ear.edges
-                )
+                spectra = left[m, piece].view(np.float32), stft.analyse(cancelled, piece).view(np.float32)
+                mask.keep_change(*spectra, cut[piece], restore[piece], self.ear.edges)
                 stft.add_piece(left[m, piece], piece, bleed[m])
 
         in_parallel(apply, [learned for learned in self.learned if self.strength[learned.leaks.channel] > 0])

@@ -7,7 +7,7 @@ for bleed. Each estimate depends only on the audio near it.
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats, Indices
-from bleedflow.dsp.compiled import in_parallel, ordered_kernel
+from bleedflow.dsp.compiled import in_parallel, lean_kernel
 from bleedflow.dsp.lanes import LANES, aligned_zeros, inner, load, store, total
 from bleedflow.separators.auto.bands import smoothed
 from bleedflow.separators.auto.cancel.canceller import Canceller
@@ -98,7 +98,7 @@ def control_sums(canceller: Canceller, recorded: Tiled, gains: Floats, tiles: In
     return np.asarray(sum(in_parallel(add_up, [tiles[group::GROUPS] for group in range(GROUPS)])), np.float32)
 
 
-@ordered_kernel
+@lean_kernel
 def compare_paths(
     cleaned: Floats,
     target: Indices,

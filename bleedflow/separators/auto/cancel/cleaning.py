@@ -3,7 +3,7 @@
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
-from bleedflow.dsp.compiled import in_parallel, ordered_kernel
+from bleedflow.dsp.compiled import in_parallel, lean_kernel
 from bleedflow.dsp.lanes import load, store
 from bleedflow.separators.auto.cancel.canceller import Canceller, Tile
 from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, subtract, working_copy
@@ -65,7 +65,7 @@ class Cleaning:
             recent_power(self.cleaned[channel], self.powers[1, channel])
 
 
-@ordered_kernel
+@lean_kernel
 def clean_targets(
     recorded: Floats,
     cleaned: Floats,

@@ -7,7 +7,7 @@ A tile's working copy, `cleaned`, is (channels, PAST + frames + LEAD, 2, LANES).
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats
-from bleedflow.dsp.compiled import ordered_kernel
+from bleedflow.dsp.compiled import lean_kernel
 from bleedflow.dsp.lanes import (
     LANES,
     aligned_zeros,
@@ -30,7 +30,7 @@ def working_copy(channels: int, frames: int) -> Floats:
     return aligned_zeros(channels, PAST + frames + LEAD, 2, LANES)
 
 
-@ordered_kernel
+@lean_kernel
 def subtract(residual: Floats, source: Floats, filter_: Floats, taps: int, gain: Floats) -> None:
     """Take `source`, through `filter_` and times each frame's `gain`, out of `residual`.
 
@@ -50,7 +50,7 @@ def subtract(residual: Floats, source: Floats, filter_: Floats, taps: int, gain:
         store(residual, PAST + after, second)
 
 
-@ordered_kernel
+@lean_kernel
 def weigh(residual: Floats, usable: Floats, floor_share: float, weights: Floats) -> None:
     """Set `weights` to 1 / (2 * power over 3 bins by 3 frames): a track's quiet moments teach the most.
 

@@ -22,7 +22,7 @@ from bleedflow.separators.auto.cancel.canceller import Canceller, Tile
 from bleedflow.separators.auto.cancel.cleaning import Cleaning
 from bleedflow.separators.auto.cancel.gates import LeftoverFit
 from bleedflow.separators.auto.cancel.precedence import at_frequencies
-from bleedflow.separators.auto.cancel.refit import refit_paths
+from bleedflow.separators.auto.cancel.refit import refit_paths, workspace
 from bleedflow.separators.auto.cancel.regression import BENEFIT, DECIDED, ENERGY
 from bleedflow.separators.auto.cancel.schedule import AMBIENT_FROM_SWEEP, EARLY_SWEEPS, MOST_TAPS, SWEEPS, plan_at
 from bleedflow.separators.auto.cancel.tiles import Tiled
@@ -232,6 +232,7 @@ class Fitter:
         if leftovers and tile.leftover is not None and tile.mean_gates is not None:
             by_pair = leftovers.fit(place, cleaning.powers, self.usable)
             tile.leftover[:], tile.mean_gates[:] = (each[canceller.target, canceller.source] for each in by_pair)
+        spare = workspace(frames, int(tile.taps.max()))
         for channel, paths in canceller.paths_into.items():
             if not tile.taps[paths].any():
                 continue
@@ -254,6 +255,7 @@ class Fitter:
                 cuts,
                 plan.weight_floor(number),
                 FIRST_REWEIGHINGS if fresh else 1,
+                *spare,
             )
             cleaning.measure(channel)
 

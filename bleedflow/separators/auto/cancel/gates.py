@@ -12,7 +12,7 @@ P is a tile's recent power: the target's as recorded, and the source's as cleane
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats
-from bleedflow.dsp.compiled import ordered_kernel
+from bleedflow.dsp.compiled import lean_kernel
 from bleedflow.dsp.lanes import inner, load, total
 from bleedflow.separators.auto.cancel.filtering import PAST
 
@@ -23,7 +23,7 @@ AROUND_TILES = 4
 LATER_DB = (0.0, 2.0)  # as `lateness_db` gives it
 
 
-@ordered_kernel
+@lean_kernel
 def recent_power(cleaned: Floats, power: Floats) -> None:
     """Set `power` to that of one channel of a working copy, with a tail that falls by `DECAY`."""
     rung = np.float32(0)
@@ -33,7 +33,7 @@ def recent_power(cleaned: Floats, power: Floats) -> None:
         power[t] = rung
 
 
-@ordered_kernel
+@lean_kernel
 def apply_gate(own: Floats, heard: Floats, leftover: float, gain: Floats, gated: Floats) -> None:
     """Set `gated` to a path's `gain` times its gate, given the powers of its target and its source."""
     for t in range(len(gain)):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
-from bleedflow.dsp.compiled import ordered_kernel
-from bleedflow.dsp.lanes import LANES, larger, load, real_lanes, smaller, store
+from bleedflow.dsp.compiled import lean_kernel
+from bleedflow.dsp.lanes import LANES, aligned_zeros, larger, load, real_lanes, smaller, store
 from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, subtract, weigh
 from bleedflow.separators.auto.cancel.regression import (
     CHUNK_FRAMES,
@@ -16,7 +16,13 @@ from bleedflow.separators.auto.cancel.regression import (
 )
 
 
-@ordered_kernel
+def workspace(frames: int, most_taps: int) -> tuple[Floats, ...]:
+    """Return the last arguments of `refit_paths`, whose contents do not matter."""
+    shapes = (frames,), (2, PAST + CHUNK_FRAMES, 2), (2, most_taps, 2), (3, most_taps, most_taps, 2)
+    return tuple(aligned_zeros(*shape, LANES) for shape in shapes)
+
+
+@lean_kernel
 def refit_paths(
     cleaned: Floats,
     target: int,
@@ -35,17 +41,16 @@ def refit_paths(
     cuts: Indices,
     floor_share: float,
     reweighings: int,
+    weights: Floats,
+    scratch: Floats,
+    cross: Floats,
+    gram: Floats,
 ) -> None:
     """Refit each path in turn, keeping `cleaned[target]` up to date.
 
     The arrays from `source` to `gains`, but for `filters`, have a row for each path. A bin with less weight than `least`
     gets no filter. The weights are renewed before each of the first `reweighings` paths.
     """
-    most = ridge.shape[1]
-    weights = np.empty((len(usable), LANES), np.float32)
-    scratch = np.empty((2, PAST + CHUNK_FRAMES, 2, LANES), np.float32)
-    cross = np.empty((2, most, 2, LANES), np.float32)
-    gram = np.empty((3, most, most, 2, LANES), np.float32)
     residual, step, inverse = cleaned[target], scratch[0], gram[2]
     for p in range(len(source)):
         heard, filter_, count = cleaned[source[p]], filters[starts[p] :], taps[p]

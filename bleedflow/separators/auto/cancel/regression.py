@@ -6,7 +6,7 @@ Sums are kept apart for two halves of the time: the even and the odd stretches b
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
-from bleedflow.dsp.compiled import ordered_kernel
+from bleedflow.dsp.compiled import lean_kernel
 from bleedflow.dsp.lanes import (
     LANES,
     complex_lanes,
@@ -31,7 +31,7 @@ LOADING = 3e-5  # on the diagonal, against rounding in float32
 ENERGY, DECIDED, BENEFIT = range(3)
 
 
-@ordered_kernel
+@lean_kernel
 def gram_matrices(
     source: Floats, weights: Floats, gain: Floats, cuts: Indices, taps: int, scratch: Floats, gram: Floats
 ) -> None:
@@ -69,7 +69,7 @@ def gram_matrices(
                 store(gram, (half, k, j), conjugate(load(gram, (half, j, k))))
 
 
-@ordered_kernel
+@lean_kernel
 def correlations(
     source: Floats,
     residual: Floats,
@@ -103,7 +103,7 @@ def correlations(
                 store(cross, (half, k + 1), load(cross, (half, k + 1)) + conjugate(far))
 
 
-@ordered_kernel
+@lean_kernel
 def invert(gram: Floats, first_half: int, last_half: int, ridge: Floats, taps: int, inverse: Floats) -> None:
     """Set the lower triangle of `inverse` to M, where M^H M is the inverse of these halves' gram plus their ridge."""
     share = np.float32((last_half - first_half + 1) / 2)
@@ -127,7 +127,7 @@ def invert(gram: Floats, first_half: int, last_half: int, ridge: Floats, taps: i
             store(inverse, (j, i), z * real_lanes(load(inverse, (j, j))))
 
 
-@ordered_kernel
+@lean_kernel
 def solve(inverse: Floats, taps: int, vector: Floats) -> None:
     """Multiply `vector` in place by M^H M."""
     for i in range(taps - 1, -1, -1):
@@ -142,7 +142,7 @@ def solve(inverse: Floats, taps: int, vector: Floats) -> None:
         store(vector, k, z)
 
 
-@ordered_kernel
+@lean_kernel
 def cross_validate(
     gram: Floats, cross: Floats, filter_: Floats, ridge: Floats, taps: int, inverse: Floats, scratch: Floats
 ) -> tuple[float, float]:
@@ -172,7 +172,7 @@ def cross_validate(
     return total(held_out), total(in_sample)
 
 
-@ordered_kernel
+@lean_kernel
 def improve(
     inverse: Floats,
     cross: Floats,

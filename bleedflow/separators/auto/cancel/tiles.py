@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
-from bleedflow.dsp.compiled import in_parallel, kernel
+from bleedflow.dsp.compiled import in_parallel, lean_kernel
 from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.dsp.stft import Stft
 
@@ -70,7 +70,7 @@ def add_tiles(tiled: Tiled, channel: int, stft: Stft, samples: Floats) -> None:
         stft.add_piece(part, piece, samples)
 
 
-@kernel
+@lean_kernel
 def _copy(spectra: Floats, tiles: Indices, tiled: Floats, channel: int, first: int, into_tiles: bool) -> None:
     """Copy between `spectra`, in which real and imaginary parts take turns, and `tiled` from frame `first` on."""
     for place in range(len(tiles)):

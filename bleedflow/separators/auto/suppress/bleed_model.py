@@ -49,7 +49,9 @@ class BleedFit:
     def _improve(self, own: Floats, iterations: int) -> Floats:
         seen = _grouped(self.seen)
         model = np.empty_like(seen)
-        fit_amounts(seen, _grouped(own), self.terms, iterations, self.amounts, model)
+        fit_amounts(
+            seen, _grouped(own), self.terms, iterations, self.amounts, model, aligned_zeros(2, *self.amounts.shape[1:])
+        )
         return _ungrouped(model)
 
 

@@ -1,5 +1,6 @@
 """Look at the canceller's work on a short window, in bands. Y is what it left of a channel, and D what it removed."""
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -81,18 +82,28 @@ class Ear:
         return np.asarray(np.clip((missing - 0.5) / 0.35, 0, 1)[:, None])
 
 
-@kernel
 def describe(left: Complexes, removed: Complexes, edges: Indices) -> Floats:
     """Return the band arrays that `Row` names."""
-    rows, bins = np.empty((6, len(left), len(edges) - 1), np.float32), edges[-1]
-    cells, tiny = np.zeros((6, bins), np.float32), np.float32(1e-15)
+    rows = np.empty((len(Row), len(left), len(edges) - 1), np.float32)
+    _describe(left.view(np.float32), removed.view(np.float32), edges, np.empty((len(Row), edges[-1]), np.float32), rows)
+    return rows
+
+
+@kernel
+def _describe(left: Floats, removed: Floats, edges: Indices, cells: Floats, rows: Floats) -> None:
+    bins, tiny = edges[-1], np.float32(1e-15)
     for t in range(len(left)):
+        y, d = left[t], removed[t]  # real and imaginary parts take turns
         for f in range(bins):
-            y, d, above = left[t, f], removed[t, f], left[t, min(f + 1, bins - 1)]
-            cells[0, f], cells[1, f] = y.real**2 + y.imag**2, d.real**2 + d.imag**2
-            cells[2, f], cells[3, f] = y.real * d.real + y.imag * d.imag, above.imag * y.real - above.real * y.imag
+            cells[0, f] = y[2 * f] * y[2 * f] + y[2 * f + 1] * y[2 * f + 1]
+            cells[1, f] = d[2 * f] * d[2 * f] + d[2 * f + 1] * d[2 * f + 1]
+            cells[2, f] = y[2 * f] * d[2 * f] + y[2 * f + 1] * d[2 * f + 1]
+        for f in range(bins - 1):
+            cells[3, f] = y[2 * f + 3] * y[2 * f] - y[2 * f + 2] * y[2 * f + 1]
+        cells[3, bins - 1] = 0
         for f in range(bins):
-            cells[4, f], cells[5, f] = (cells[0, f] + tiny) ** 2, np.sqrt((cells[0, f] + tiny) * (cells[1, f] + tiny))
+            yy = cells[0, f] + tiny
+            cells[4, f], cells[5, f] = yy * yy, math.sqrt(yy * (cells[1, f] + tiny))
         for band in range(len(edges) - 1):
             yy = dd = yd = turn = square = both = np.float32(0)
             for f in range(np.uintp(edges[band]), np.uintp(edges[band + 1])):
@@ -102,5 +113,4 @@ def describe(left: Complexes, removed: Complexes, edges: Indices) -> Floats:
             rows[0, t, band], rows[1, t, band], rows[2, t, band] = yy * share, dd * share, yd * share
             yy, dd = yy * share + tiny, dd * share + tiny
             rows[3, t, band] = min(max(turn * share / yy, np.float32(-1)), np.float32(1))
-            rows[4, t, band], rows[5, t, band] = square * share / (yy * yy), both * share / np.sqrt(yy * dd)
-    return rows
+            rows[4, t, band], rows[5, t, band] = square * share / (yy * yy), both * share / math.sqrt(yy * dd)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from bleedflow.dsp.arrays import Complexes, Floats, Indices
-from bleedflow.dsp.compiled import kernel
+from bleedflow.dsp.arrays import Floats, Indices
+from bleedflow.dsp.compiled import lean_kernel
 from bleedflow.separators.auto.bands import BANDS, smoothed
 from bleedflow.separators.auto.checks import require, require_floats, require_indices
 from bleedflow.separators.auto.suppress import features, network, ring
@@ -75,12 +75,16 @@ def within_reason(cut: Floats, left: Floats, expected: Expected, leaks: Leaks) -
     return np.asarray(np.minimum(cut, np.minimum(most / left, 1) ** 2), np.float32)
 
 
-@kernel
-def keep_change(left: Complexes, removed: Complexes, cut: Floats, restore: Floats, edges: Indices) -> None:
-    """Turn the spectra `left` into what more is taken out: cut Y - restore D. Bins past the last band become zero."""
+@lean_kernel
+def keep_change(left: Floats, removed: Floats, cut: Floats, restore: Floats, edges: Indices) -> None:
+    """Turn the spectra `left` into what more is taken out: cut Y - restore D. Bins past the last band become zero.
+
+    In the spectra, real and imaginary parts take turns.
+    """
     for t in range(len(left)):
         for band in range(len(edges) - 1):
-            for f in range(np.uintp(edges[band]), np.uintp(edges[band + 1])):
-                left[t, f] = cut[t, band] * left[t, f] - restore[t, band] * removed[t, f]
-        for f in range(edges[-1], left.shape[1]):
+            less, more = cut[t, band], restore[t, band]
+            for f in range(np.uintp(2 * edges[band]), np.uintp(2 * edges[band + 1])):
+                left[t, f] = less * left[t, f] - more * removed[t, f]
+        for f in range(2 * edges[-1], left.shape[1]):
             left[t, f] = 0

@@ -1,16 +1,15 @@
 """Kernels that explain a channel's band powers as a sum of nonnegative terms. Bands are split into (groups, LANES)."""
 
-import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
-from bleedflow.dsp.compiled import kernel
-from bleedflow.dsp.lanes import LANES, load, plus_product, real_lanes, smaller, store
+from bleedflow.dsp.compiled import lean_kernel
+from bleedflow.dsp.lanes import load, plus_product, real_lanes, smaller, store
 
 CHUNK_FRAMES = 16  # of every sum, which then stay in cache
 OUTLIER = 6.0  # a point counts as at most so far above the sum
 
 
-@kernel
+@lean_kernel
 def add_terms(terms: Floats, rows: Indices, into: Indices, amounts: Floats, sums: Floats) -> None:
     """Add `amounts[i] * terms[rows[i]]` to `sums[into[i]]`, for each i. A frame has four groups of bands."""
     for first in range(0, sums.shape[1], CHUNK_FRAMES):
@@ -28,16 +27,20 @@ def add_terms(terms: Floats, rows: Indices, into: Indices, amounts: Floats, sums
                 store(sums, (out, t, 3), s3)
 
 
-@kernel
-def fit_amounts(seen: Floats, own: Floats, terms: Floats, iterations: int, amounts: Floats, model: Floats) -> None:
+@lean_kernel
+def fit_amounts(
+    seen: Floats, own: Floats, terms: Floats, iterations: int, amounts: Floats, model: Floats, sums: Floats
+) -> None:
     """Improve `amounts`, (groups, terms, LANES), so that `own` and `terms`, (groups, frames, terms, LANES), add up to
     `seen`, by multiplicative updates for the Itakura-Saito divergence. `model` gets the sum before the last update.
+    `sums`, (2, terms, LANES), is for scratch.
     """
     count = amounts.shape[1]
-    sums = np.empty((2, count, LANES), np.float32)
     for group in range(len(amounts)):
         for _ in range(iterations):
-            sums[:] = 1e-20
+            for k in range(count):
+                store(sums, (0, k), real_lanes(1e-20))
+                store(sums, (1, k), real_lanes(1e-20))
             for t in range(seen.shape[1]):
                 summed = real_lanes(1e-15)
                 for k in range(count):
