@@ -13,7 +13,7 @@ from bleedflow.separators.auto.bands import band_means
 from bleedflow.separators.auto.excerpts import take_excerpts
 from bleedflow.separators.auto.learner import Learner
 from bleedflow.separators.auto.long_excerpts import LongExcerpts
-from bleedflow.separators.auto.suppress.hearing import Ear
+from bleedflow.separators.auto.suppress.hearing import Bands
 from training.scenes.compose import Scene, make_scene
 from training.scenes.sound import Sources
 
@@ -25,7 +25,7 @@ class Example:
     Attributes
     ----------
     rows : ndarray, shape (channels, rows, frames, BANDS)
-        As `Ear.hear` gives them.
+        As `Bands.hear` gives them.
     errors : ndarray, shape (channels, 3, frames, BANDS)
         With E = Y - truth, the band means of E conj(E), E conj(Y) and E conj(D).
     """
@@ -40,8 +40,8 @@ class Example:
     window_samples: int
 
     @property
-    def ear(self) -> Ear:
-        return Ear(int(self.sample_rate), int(self.window_samples))
+    def bands(self) -> Bands:
+        return Bands(int(self.sample_rate), int(self.window_samples))
 
     @classmethod
     def of(cls, scene: Scene) -> Self:
@@ -50,16 +50,16 @@ class Example:
         learner = Learner(excerpts, LongExcerpts(recording, [], excerpts.scale), scene.routing)
         learner.begin(no_progress)
         learnt = learner.finish(True, no_progress)
-        ear = Ear(scene.rate, learner.stft.size)
+        bands = Bands(scene.rate, learner.stft.size)
         rows, errors = [], []
         for levelled, bleed, truth in zip(
             excerpts.levelled, learnt.bleed, scene.truth * excerpts.scale[:, None], strict=True
         ):
-            left = np.empty((ear.stft.frames(len(bleed)), ear.stft.bins), np.complex64)
-            heard = ear.hear(levelled, bleed, left)
-            error, removed = left - ear.stft.analyse(truth), ear.stft.analyse(levelled) - left
+            left = np.empty((bands.stft.frames(len(bleed)), bands.stft.bins), np.complex64)
+            heard = bands.hear(levelled, bleed, left)
+            error, removed = left - bands.stft.analyse(truth), bands.stft.analyse(levelled) - left
             rows.append(heard)
-            errors.append([band_means(error, other, ear.edges) for other in (error, left, removed)])
+            errors.append([band_means(error, other, bands.edges) for other in (error, left, removed)])
         routing = scene.routing
         return cls(
             np.array(rows),
@@ -69,7 +69,7 @@ class Example:
             learnt.lateness_db,
             learnt.leak_db,
             scene.rate,
-            ear.canceller_samples,
+            bands.canceller_samples,
         )
 
     def save(self, path: Path) -> None:

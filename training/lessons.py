@@ -59,7 +59,7 @@ class Pool:
         targets = rng.permutation(np.flatnonzero((example.leak_db > FAINTEST_LEAK_DB).any(axis=1) & ~example.ambient))[
             :TRACKS_OF_A_SCENE
         ]
-        heard = Heard.blank(example.ear, channels, frames)
+        heard = Heard.blank(example.bands, channels, frames)
         for channel, (rows, errors) in enumerate(zip(example.rows, example.errors, strict=True)):
             self._vary(rows, errors, rebalance=not example.ambient[channel])
             heard.set(channel, rows)
@@ -69,7 +69,7 @@ class Pool:
         for channel in targets:
             fit = MaskFit(heard, channel, routing, example.lateness_db, loud, usable)
             view = fit.second(network) if rng.random() < second_share else fit.first
-            sums = np.concatenate([example.rows[channel, : Row.LATE], example.errors[channel]]) * example.ear.widths
+            sums = np.concatenate([example.rows[channel, : Row.LATE], example.errors[channel]]) * example.bands.widths
             own, error = (sums[0] - 2 * sums[4] + sums[3]).sum(axis=1).clip(1e-9), sums[3].sum(axis=1) + 1e-9
             odds = np.float64(0.5 / frames + 0.35 * error / error.sum() + 0.15 * own / own.sum())
             usual = sums[3].mean(axis=0) + 1e-6 * sums[0].mean(axis=0) + 1e-9

@@ -46,12 +46,12 @@ def train(scene_file: Callable[[int], Path], scenes: int, folder: Path, seed: in
             among = math.ceil(scenes * min(0.6 + done, 1))
             pool.add(among, Network(twin.weights()), SECOND_ROUND_SHARE * (done > 0.03))
         cells, song, *known = (torch.from_numpy(part).float() for part in pool.batch(BATCH))
-        terms = losses(twin(cells, song), *known)
-        pool.note((terms["worse"] + 6 * terms["harm"]).detach().numpy())
+        basis = losses(twin(cells, song), *known)
+        pool.note((basis["worse"] + 6 * basis["harm"]).detach().numpy())
         twin.zero_grad()
-        torch.autograd.backward(combined(terms, done))
+        torch.autograd.backward(combined(basis, done))
         optimiser.step(RATE * min(0.05 + 100 * done, 1.02 - done))
-        seen.append({name: term.mean().item() for name, term in terms.items()})
+        seen.append({name: term.mean().item() for name, term in basis.items()})
         if (step + 1) % min(SAVE_STEPS, max(steps // 3, 1)) == 0 or step + 1 == steps:
             torch.save(
                 {"twin": twin.state_dict(), "optimiser": optimiser.state(), "step": step + 1},
@@ -59,6 +59,6 @@ def train(scene_file: Callable[[int], Path], scenes: int, folder: Path, seed: in
             )
             (folder / "checkpoint.part").replace(checkpoint)
             np.savez(folder / "weights.npz", allow_pickle=False, **twin.weights())
-            report(step + 1, {name: float(np.mean([each[name] for each in seen])) for name in terms})
+            report(step + 1, {name: float(np.mean([each[name] for each in seen])) for name in basis})
             seen.clear()
     return folder / "weights.npz"

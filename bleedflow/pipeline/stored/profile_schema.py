@@ -35,7 +35,7 @@ KEYS: dict[str, tuple[Key, ...]] = {
         Key("masks"),
         Key("strength"),
         Key("leak_db"),
-        Key("terms_version", absent=1),
+        Key("terms_version", "basis_version", absent=1),
         Key("learned", absent=()),
         Key("held_back", absent=()),
     ),
@@ -43,7 +43,7 @@ KEYS: dict[str, tuple[Key, ...]] = {
     "auto.suppress.features.Leaks": (
         Key("channel"),
         Key("sources"),
-        Key("amounts"),
+        Key("amounts", "weights"),
         Key("steady"),
         Key("ambient"),
         Key("later"),
@@ -73,7 +73,7 @@ KEYS: dict[str, tuple[Key, ...]] = {
     "auto.suppress.handmade.Mask": (
         Key("channel"),
         Key("sources"),
-        Key("amounts"),
+        Key("amounts", "weights"),
         Key("trust"),
         Key("doubt"),
         Key("noise"),

@@ -56,7 +56,7 @@ def back_offs(heard: Heard, masks: tuple[LearnedMask, ...], usable: Flags) -> tu
             cut, model = mask.gains(heard, expected, 1.0)[0], expected.bleed + mask.leaks.steady[1]
         masked = cut**2 * left
         powers = (1 - cut) ** 2 * left, removed, masked, np.maximum(masked - FAR_ABOVE * model, 0)
-        return Energies(*(_coarse(power * heard.ear.widths) for power in powers))
+        return Energies(*(_coarse(power * heard.bands.widths) for power in powers))
 
     def judge(leaks: Leaks) -> list[BackOff]:
         used = np.flatnonzero(
@@ -67,7 +67,7 @@ def back_offs(heard: Heard, masks: tuple[LearnedMask, ...], usable: Flags) -> tu
         basis, returns = _basis(own[leaks.channel].kept, np.array([own[n].kept for n in leaks.sources]), leaks.later)
         used = used[:: -(-len(used) // MOST_STRETCHES)]
         basis, cancelled, masked = basis[:, used], own[leaks.channel].cancelled[used], own[leaks.channel].masked[used]
-        low = heard.ear.band_hz[::GROUP_BANDS] < COHERENT_BELOW_HZ
+        low = heard.bands.band_hz[::GROUP_BANDS] < COHERENT_BELOW_HZ
         by_mask, all_cancelled = _damage(masked, basis), cancelled.sum() + 1e-12
         unsupported_db = 10 * np.log10(masked[:, low].sum() / all_cancelled + 1e-12)
         canceller = _kept(_damage(cancelled, basis) / all_cancelled) if returns else 1.0
@@ -95,7 +95,7 @@ def _coarse(energy: Floats) -> Floats:
 
 
 def _basis(own: Floats, sources: Floats, later: Floats) -> tuple[Floats, bool]:
-    """Return the terms, (terms, stretches, groups), and whether the own sound has a way back through a source."""
+    """Return the shapes, (shapes, stretches, groups), and whether the own sound has a way back through a source."""
 
     def tails(powers: Floats) -> Floats:
         return ringing(powers.swapaxes(0, 1), 3, 16).swapaxes(0, 1)
@@ -113,11 +113,11 @@ def _basis(own: Floats, sources: Floats, later: Floats) -> tuple[Floats, bool]:
 
 def _damage(removed: Floats, basis: Floats) -> float:
     """Return the part of the energy `removed` that the first term of `basis` explains."""
-    terms = np.ascontiguousarray(basis.transpose(2, 0, 1), np.float64)
-    terms /= terms.sum(axis=2, keepdims=True) + 1e-30
-    seen, amounts = removed.T[:, None], np.ones((len(terms), 1, terms.shape[1]))
+    shapes = np.ascontiguousarray(basis.transpose(2, 0, 1), np.float64)
+    shapes /= shapes.sum(axis=2, keepdims=True) + 1e-30
+    seen, weights = removed.T[:, None], np.ones((len(shapes), 1, shapes.shape[1]))
     for _ in range(ITERATIONS):
-        model = amounts @ terms + 1e-30
+        model = weights @ shapes + 1e-30
         weight = 1 / np.sqrt(model)
-        amounts *= ((seen * weight / model) @ terms.mT + 1e-30) / (weight @ terms.mT + 1e-30)
-    return float((seen * amounts[..., :1] * terms[:, :1] / (amounts @ terms + 1e-30)).sum())
+        weights *= ((seen * weight / model) @ shapes.mT + 1e-30) / (weight @ shapes.mT + 1e-30)
+    return float((seen * weights[..., :1] * shapes[:, :1] / (weights @ shapes + 1e-30)).sum())

@@ -15,7 +15,7 @@ from bleedflow.separators.auto.learner import Learner
 from bleedflow.separators.auto.long_excerpts import LongExcerpts
 from bleedflow.separators.auto.model import AutoModel
 from bleedflow.separators.auto.suppress.fit import fit_masks
-from bleedflow.separators.auto.suppress.terms import TERMS_VERSION
+from bleedflow.separators.auto.suppress.basis import BASIS_VERSION
 from bleedflow.separators.base import Fit, Method, Parameters, Routing, Stretch
 
 FAINTEST_LEAK_DB = -60.0  # a track with no more than this is left bit for bit: paths found by chance are fainter
@@ -86,13 +86,13 @@ def _finish(
     cleans = np.asarray((routing.may_leak & (learnt.leak_db > FAINTEST_LEAK_DB)).any(axis=1))
     leak_db = np.where(routing.may_leak & cleans[:, None], learnt.leak_db, np.float32(-np.inf))
     models = [
-        AutoModel(excerpts.scale, cleans, canceller, (), np.ones(len(cleans), np.float32), leak_db, TERMS_VERSION)
+        AutoModel(excerpts.scale, cleans, canceller, (), np.ones(len(cleans), np.float32), leak_db, BASIS_VERSION)
         for canceller in learnt.cancellers
     ]
     if not cleans.any():
         return models
     heard = models[0].hear(excerpts.levelled, np.ones_like(excerpts.scale), learnt.bleed)
-    usable = [excerpts.usable(models[0].ear.stft, n_samples) for n_samples in learner.set_ups]
+    usable = [excerpts.usable(models[0].bands.stft, n_samples) for n_samples in learner.set_ups]
     models = [
         replace(model, learned=fit_masks(heard, cleans & ~excerpts.clipped(), routing, learnt.lateness_db, frames))
         for model, frames in zip(models, usable, strict=True)
@@ -101,11 +101,11 @@ def _finish(
         return models
     if other := unseen():
         del heard, learnt
-        heard, usable = models[0].listen_to(other.levelled / other.scale[:, None]), [other.usable(models[0].ear.stft)]
+        heard, usable = models[0].listen_to(other.levelled / other.scale[:, None]), [other.usable(models[0].bands.stft)]
     return [
         replace(model, held_back=back_offs(heard, model.learned, frames))
         for model, frames in zip(models, usable, strict=True)
     ]
 
 
-METHOD = Method("auto", "Almost always: it removes the most and harms the least.", 3, AutoParameters, fit, AutoModel)
+METHOD = Method("auto", "Almost always: it removes the most and harms the least.", 4, AutoParameters, fit, AutoModel)

@@ -16,9 +16,9 @@ from bleedflow.separators.auto.cancel.tiles import to_tiles
 from bleedflow.separators.auto.checks import require, require_floats
 from bleedflow.separators.auto.suppress import handmade, mask
 from bleedflow.separators.auto.suppress.features import Heard, expect
-from bleedflow.separators.auto.suppress.hearing import Ear
+from bleedflow.separators.auto.suppress.hearing import Bands
 from bleedflow.separators.auto.suppress.mask import LearnedMask
-from bleedflow.separators.auto.suppress.terms import TERMS_IN_VERSION
+from bleedflow.separators.auto.suppress.basis import BASIS_SIZES
 from bleedflow.separators.base import BackOff, Model
 
 
@@ -26,7 +26,7 @@ from bleedflow.separators.base import BackOff, Model
 class AutoModel(Model):
     """A canceller and masks, for channels multiplied by `scale`. Only those in `cleans` are changed.
 
-    A fit makes `learned` masks. The hand-made `masks`, and their `terms_version`, come only from older profiles.
+    A fit makes `learned` masks. The hand-made `masks`, and their `basis_version`, come only from older profiles.
     """
 
     scale: Floats
@@ -35,15 +35,15 @@ class AutoModel(Model):
     masks: tuple[handmade.Mask, ...]
     strength: Floats
     leak_db: Floats
-    terms_version: int = 1
+    basis_version: int = 1
     learned: tuple[LearnedMask, ...] = ()
     held_back: tuple[BackOff, ...] = ()
 
     def __post_init__(self) -> None:
         channels = self.canceller.channels
-        require(self.terms_version in TERMS_IN_VERSION, "the masks' terms")
+        require(self.basis_version in BASIS_SIZES, "the masks' terms")
         for old in self.masks:
-            old.check(channels, TERMS_IN_VERSION[self.terms_version], int(self.ear.edges[-1]))
+            old.check(channels, BASIS_SIZES[self.basis_version], int(self.bands.edges[-1]))
         for learned in self.learned:
             learned.check(channels)
         for each in self.held_back:
@@ -52,8 +52,8 @@ class AutoModel(Model):
         require(self.cleans.shape == self.strength.shape == (channels,), "the number of channels")
 
     @cached_property
-    def ear(self) -> Ear:
-        return Ear(self.canceller.sample_rate, self.canceller.window_samples)
+    def bands(self) -> Bands:
+        return Bands(self.canceller.sample_rate, self.canceller.window_samples)
 
     @property
     def back_offs(self) -> tuple[BackOff, ...]:
@@ -67,7 +67,7 @@ class AutoModel(Model):
     def lookahead_samples(self) -> int:
         following = tracking.REACH_FRAMES + rides.REACH_FRAMES * bool(self.canceller.riding.size)
         masking = max(handmade.AHEAD_FRAMES * bool(self.masks), mask.AHEAD_FRAMES * bool(self.learned))
-        return max(following * self.grid_samples, masking * self.ear.stft.hop) + 2 * self.canceller.window_samples
+        return max(following * self.grid_samples, masking * self.bands.stft.hop) + 2 * self.canceller.window_samples
 
     @property
     def margin_samples(self) -> int:
@@ -75,7 +75,7 @@ class AutoModel(Model):
         # one stage passes on from the far end of another's reach, which is why the reaches are not added.
         filter_samples = self.canceller.longest_filter_frames * self.grid_samples
         masking = max(handmade.REACH_FRAMES * bool(self.masks), mask.REACH_FRAMES * bool(self.learned))
-        return filter_samples + max(self.lookahead_samples + filter_samples, masking * self.ear.stft.hop)
+        return filter_samples + max(self.lookahead_samples + filter_samples, masking * self.bands.stft.hop)
 
     def with_suppression(self, strength: Floats) -> Self:
         return replace(self, strength=strength)
@@ -110,13 +110,13 @@ class AutoModel(Model):
 
         `left`, (channels, frames, bins), is set to its spectra on the short window.
         """
-        shape = self.ear.stft.frames(bleed.shape[1]), self.ear.stft.bins
-        heard = Heard.blank(self.ear, len(bleed), shape[0])
+        shape = self.bands.stft.frames(bleed.shape[1]), self.bands.stft.bins
+        heard = Heard.blank(self.bands, len(bleed), shape[0])
 
         def listen(m: int) -> None:
             spectra = np.empty(shape, np.complex64) if left is None else left[m]
             # Mending an edit is no more linear than the mask.
-            heard.set(m, self.ear.hear(samples[m] * scale[m], bleed[m], spectra, mend_edits=self.strength[m] > 0))
+            heard.set(m, self.bands.hear(samples[m] * scale[m], bleed[m], spectra, mend_edits=self.strength[m] > 0))
 
         in_parallel(listen, range(len(bleed)))
         return heard
@@ -133,7 +133,7 @@ class AutoModel(Model):
         return {each.channel: each.kept for each in self.held_back if each.stage == stage}
 
     def _suppress(self, samples: Floats, bleed: Floats) -> None:
-        stft, kept = self.ear.stft, self._kept("mask")
+        stft, kept = self.bands.stft, self._kept("mask")
         # In one piece, which goes back to the system when it is freed. A piece for each channel would stay.
         left = np.empty((len(bleed), stft.frames(bleed.shape[1]), stft.bins), np.complex64)
         heard = self.hear(samples, self.scale, bleed, left)
@@ -145,9 +145,9 @@ class AutoModel(Model):
             cancelled = bleed[m].copy()
             for piece in stft.pieces(len(cancelled)):
                 spectra = left[m, piece].view(np.float32), stft.analyse(cancelled, piece).view(np.float32)
-                mask.keep_change(*spectra, cut[piece], restore[piece], self.ear.edges)
+                mask.keep_change(*spectra, cut[piece], restore[piece], self.bands.edges)
                 stft.add_piece(left[m, piece], piece, bleed[m])
 
         in_parallel(apply, [learned for learned in self.learned if self.strength[learned.leaks.channel] > 0])
         if self.masks:
-            handmade.suppress(self.masks, self.terms_version, heard, left, self.strength, bleed)
+            handmade.suppress(self.masks, self.basis_version, heard, left, self.strength, bleed)

@@ -8,9 +8,9 @@ from bleedflow.separators.auto.bands import BANDS, band_edges, band_means
 from bleedflow.separators.auto.suppress.handmade import keep_bleed
 from bleedflow.separators.auto.suppress.hearing import describe
 from bleedflow.separators.auto.suppress.mask import keep_change
-from bleedflow.separators.auto.suppress.power_fit import OUTLIER, fit_amounts
+from bleedflow.separators.auto.suppress.power_fit import OUTLIER, fit_weights
 from bleedflow.separators.auto.suppress.sustain import held
-from bleedflow.separators.auto.suppress.terms import weighted_sums
+from bleedflow.separators.auto.suppress.basis import weighted_sums
 from tests.support.tiles import assert_close, floats
 
 BINS = 257
@@ -41,24 +41,24 @@ def test_describe(rng, frames):
 
 
 def test_weighted_sums(rng, frames):
-    terms, channels = floats(rng.random((5, 3, frames, BANDS))), np.array([4, 0, 2])
-    amounts = floats(rng.random((2, 3, 3, BANDS)) * (rng.random((2, 3, 3, 1)) < 0.7))
-    assert_close(weighted_sums(terms, channels, amounts), np.einsum("ockb,cktb->otb", amounts, terms[channels]))
+    basis, channels = floats(rng.random((5, 3, frames, BANDS))), np.array([4, 0, 2])
+    weights = floats(rng.random((2, 3, 3, BANDS)) * (rng.random((2, 3, 3, 1)) < 0.7))
+    assert_close(weighted_sums(basis, channels, weights), np.einsum("ockb,cktb->otb", weights, basis[channels]))
 
 
-def test_fit_amounts(rng, frames):
-    terms, amounts = floats(rng.lognormal(size=(2, frames, 3, LANES))), floats(rng.random((2, 3, LANES)))
-    seen, own = floats(terms.sum(axis=2) * rng.lognormal(size=(2, 2, frames, LANES)))
-    expected, found_model = np.float64(amounts), np.empty_like(seen)
+def test_fit_weights(rng, frames):
+    basis, weights = floats(rng.lognormal(size=(2, frames, 3, LANES))), floats(rng.random((2, 3, LANES)))
+    seen, own = floats(basis.sum(axis=2) * rng.lognormal(size=(2, 2, frames, LANES)))
+    expected, found_model = np.float64(weights), np.empty_like(seen)
     for _ in range(5):
-        model = (terms * expected[:, None]).sum(axis=2)
+        model = (basis * expected[:, None]).sum(axis=2)
         weight = 1 / (model + own)
         up, down = (
-            (terms * part[:, :, None]).sum(axis=1) for part in (weight * (weight * seen).clip(0, OUTLIER), weight)
+            (basis * part[:, :, None]).sum(axis=1) for part in (weight * (weight * seen).clip(0, OUTLIER), weight)
         )
         expected *= up / down
-    fit_amounts(seen, own, terms, 5, amounts, found_model)
-    assert_close(amounts, expected, 1e-3)
+    fit_weights(seen, own, basis, 5, weights, found_model)
+    assert_close(weights, expected, 1e-3)
     assert_close(found_model, model, 1e-3)
 
 

@@ -35,7 +35,7 @@ def unguarded():
 
 def check(take):
     model = take.fit[0].model
-    return back_offs(model.listen_to(take.recorded), model.learned, excerpts.sounding(take.recorded, model.ear.stft))
+    return back_offs(model.listen_to(take.recorded), model.learned, excerpts.sounding(take.recorded, model.bands.stft))
 
 
 @pytest.mark.parametrize("strength", [0, 1])

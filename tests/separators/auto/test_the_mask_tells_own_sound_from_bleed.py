@@ -8,23 +8,23 @@ import pytest
 from bleedflow.separators.auto.bands import BANDS, band_edges
 from bleedflow.separators.auto.suppress import sustain
 from bleedflow.separators.auto.suppress.handmade import Mask
-from bleedflow.separators.auto.suppress.terms import TAIL_FRAMES, TERMS_IN_VERSION, terms_of
+from bleedflow.separators.auto.suppress.basis import TAIL_FRAMES, BASIS_SIZES, power_basis
 from tests.support.tiles import floats
 
 BINS = 257
 EDGES = band_edges(BINS, 16000)
 
 
-@pytest.mark.parametrize("version", TERMS_IN_VERSION)
+@pytest.mark.parametrize("version", BASIS_SIZES)
 def test_each_term_holds_a_sounds_power_near_it_in_time(version):
     power = np.zeros((400, BANDS), np.float32)
     power[100] = 1
-    terms = terms_of(power, version)
-    assert len(terms) == TERMS_IN_VERSION[version]
-    np.testing.assert_array_equal(terms[0], power)
-    np.testing.assert_allclose(terms.sum(axis=1), 1, atol=0.05)
-    assert not terms[:, :99].any()
-    assert not terms[:, 102 + TAIL_FRAMES :].any()
+    basis = power_basis(power, version)
+    assert len(basis) == BASIS_SIZES[version]
+    np.testing.assert_array_equal(basis[0], power)
+    np.testing.assert_allclose(basis.sum(axis=1), 1, atol=0.05)
+    assert not basis[:, :99].any()
+    assert not basis[:, 102 + TAIL_FRAMES :].any()
 
 
 @pytest.mark.parametrize("seed", range(3))

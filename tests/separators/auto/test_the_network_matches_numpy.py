@@ -81,7 +81,7 @@ def test_the_order_of_the_other_tracks_does_not_matter(kit):
     leaks, order = model.learned[0].leaks, [2, 0, 1]
     shuffled = replace(
         leaks,
-        amounts=leaks.amounts[:, [*order, -1]],
+        weights=leaks.weights[:, [*order, -1]],
         loud=leaks.loud[[*order, -1]],
         **{name: getattr(leaks, name)[order] for name in ("sources", "ambient", "later")},
     )

@@ -7,10 +7,10 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.separators.auto.bands import BANDS, blurred, lingering, ringing, smoothed
-from bleedflow.separators.auto.suppress.hearing import Ear, Row
-from bleedflow.separators.auto.suppress.terms import TERMS_IN_VERSION, TERMS_VERSION, predict, terms_of
+from bleedflow.separators.auto.suppress.hearing import Bands, Row
+from bleedflow.separators.auto.suppress.basis import BASIS_SIZES, BASIS_VERSION, predict, power_basis
 
-TERMS = TERMS_IN_VERSION[TERMS_VERSION]
+BASIS_SIZE = BASIS_SIZES[BASIS_VERSION]
 CELL_FEATURES, SONG_FEATURES = 32, 28
 RING_FRAMES = 256  # 3 s: a tom's ring
 REACH_FRAMES = RING_FRAMES + 8
@@ -21,20 +21,22 @@ TINY = np.float32(1e-12)
 
 @dataclass(frozen=True, eq=False)
 class Heard:
-    """All channels' `rows`, from `Ear.hear`, and their `terms`: those of `terms_of`, then power times lateness."""
+    """All channels' `rows`, from `Bands.hear`, and their `basis`: those of `power_basis`, then power times lateness."""
 
-    ear: Ear
+    bands: Bands
     rows: Floats
-    terms: Floats
+    basis: Floats
 
     @classmethod
-    def blank(cls, ear: Ear, channels: int, frames: int) -> Self:
-        return cls(ear, *(np.empty((channels, count, frames, BANDS), np.float32) for count in (len(Row), TERMS + 1)))
+    def blank(cls, bands: Bands, channels: int, frames: int) -> Self:
+        return cls(
+            bands, *(np.empty((channels, count, frames, BANDS), np.float32) for count in (len(Row), BASIS_SIZE + 1))
+        )
 
     def set(self, channel: int, rows: Floats) -> None:
         self.rows[channel] = rows
-        self.terms[channel, :TERMS] = terms_of(rows[Row.LEFT])
-        self.terms[channel, TERMS] = rows[Row.LEFT] * rows[Row.LATE]
+        self.basis[channel, :BASIS_SIZE] = power_basis(rows[Row.LEFT])
+        self.basis[channel, BASIS_SIZE] = rows[Row.LEFT] * rows[Row.LATE]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,7 @@ class Leaks:
 
     Attributes
     ----------
-    amounts, steady : ndarray, shapes (2, sources + 1, TERMS, BANDS) and (2, BANDS)
+    weights, steady : ndarray, shapes (2, sources + 1, BASIS_SIZE, BANDS) and (2, BANDS)
         The model of the bleed as it was fitted blind, and again beside the network's estimate of the own sound.
     ambient : ndarray, shape (sources,)
         1 for an overhead or a room microphone, and otherwise 0.
@@ -59,7 +61,7 @@ class Leaks:
 
     channel: int
     sources: Indices
-    amounts: Floats
+    weights: Floats
     steady: Floats
     ambient: Floats
     later: Floats
@@ -83,21 +85,23 @@ class Expected(NamedTuple):
 
 
 def expect(heard: Heard, leaks: Leaks) -> Expected:
-    blind, refined = leaks.amounts
-    amounts = np.zeros((len(Expected._fields), len(refined), TERMS + 1, BANDS), np.float32)
-    of = Expected(*amounts)
-    of.blind[:, :TERMS], of.bleed[:, :TERMS], of.from_removed[-1, :TERMS] = blind, refined, refined[-1]
-    of.from_ambient[:-1, :TERMS] = refined[:-1] * leaks.ambient[:, None, None]
-    of.from_later[:-1, :TERMS] = refined[:-1] * leaks.later[:, None]
-    of.direct[:-1, 0] = of.direct_lateness[:-1, TERMS] = refined[:-1, [0, 1, 4, 5]].sum(axis=1)  # the unspread terms
+    blind, refined = leaks.weights
+    weights = np.zeros((len(Expected._fields), len(refined), BASIS_SIZE + 1, BANDS), np.float32)
+    of = Expected(*weights)
+    of.blind[:, :BASIS_SIZE], of.bleed[:, :BASIS_SIZE], of.from_removed[-1, :BASIS_SIZE] = blind, refined, refined[-1]
+    of.from_ambient[:-1, :BASIS_SIZE] = refined[:-1] * leaks.ambient[:, None, None]
+    of.from_later[:-1, :BASIS_SIZE] = refined[:-1] * leaks.later[:, None]
+    of.direct[:-1, 0] = of.direct_lateness[:-1, BASIS_SIZE] = refined[:-1, [0, 1, 4, 5]].sum(
+        axis=1
+    )  # the unspread shapes
     of.others[:-1, 0] = 1 / leaks.loud[:-1]
-    of.others_in_all[:-1, 0] = 1 / _in_all(leaks.loud[:-1], heard.ear.widths)
-    return Expected(*predict(heard.terms, leaks.sources, amounts, terms_of(heard.rows[leaks.channel, Row.REMOVED])))
+    of.others_in_all[:-1, 0] = 1 / _in_all(leaks.loud[:-1], heard.bands.widths)
+    return Expected(*predict(heard.basis, leaks.sources, weights, power_basis(heard.rows[leaks.channel, Row.REMOVED])))
 
 
 def cell_features(heard: Heard, leaks: Leaks, expected: Expected) -> Floats:
     """Return what is known of each frame and band: (CELL_FEATURES, frames, BANDS)."""
-    rows, widths, loud = heard.rows[leaks.channel], heard.ear.widths, leaks.loud[-1]
+    rows, widths, loud = heard.rows[leaks.channel], heard.bands.widths, leaks.loud[-1]
     left, removed, related = rows[Row.LEFT] + TINY, rows[Row.REMOVED] + TINY, rows[Row.RELATED]
     blind_steady, steady = leaks.steady + TINY
     model = expected.bleed + steady
@@ -156,7 +160,7 @@ def song_features(heard: Heard, leaks: Leaks, expected: Expected, used: Indices,
     model = some.bleed + leaks.steady[1] + TINY
     excess = np.log(left / model)
     resting = 1 / (1 + np.exp(2 * blurred(excess, 12).clip(-20, 20) - 1)) + 1e-6
-    in_all = _in_all(left, heard.ear.widths)
+    in_all = _in_all(left, heard.bands.widths)
     common = np.sqrt(left * some.direct) + TINY
 
     def mean(values: Floats, weights: Floats) -> Floats:
@@ -172,9 +176,9 @@ def song_features(heard: Heard, leaks: Leaks, expected: Expected, used: Indices,
         return share(np.minimum(power[used], power[np.maximum(used - LASTING_FRAMES, 0)]), power[used])
 
     features = (
-        np.log(heard.ear.band_hz / 1500 + 0.03) / 2,
-        np.log(heard.ear.widths) / 2 - 0.5,
-        _level(3000 * loud / (loud * heard.ear.widths).sum()),
+        np.log(heard.bands.band_hz / 1500 + 0.03) / 2,
+        np.log(heard.bands.widths) / 2 - 0.5,
+        _level(3000 * loud / (loud * heard.bands.widths).sum()),
         _level(1e4 * leaks.noise / loud),
         _level(10 * share(removed)),
         _level(10 * share(some.bleed)),
@@ -196,7 +200,7 @@ def song_features(heard: Heard, leaks: Leaks, expected: Expected, used: Indices,
         _level(30 * left.mean(axis=0) / loud) * 2,
         # Whether the channel ever rests, and how deep the canceller then goes.
         *_level(300 * np.percentile(in_all, (3, 20, 50)) / leaks.loudest),
-        *_level(np.percentile(_in_all(removed, heard.ear.widths) / in_all, (50, 85, 98))),
+        *_level(np.percentile(_in_all(removed, heard.bands.widths) / in_all, (50, 85, 98))),
     )
     return np.array([np.broadcast_to(feature, BANDS) for feature in features], np.float32).clip(-4, 4)
 

@@ -11,7 +11,7 @@ from bleedflow.separators.auto.bands import BANDS, smoothed
 from bleedflow.separators.auto.cancel.precedence import at_frequencies
 from bleedflow.separators.auto.suppress.bleed_model import BleedFit
 from bleedflow.separators.auto.suppress.features import (
-    TERMS,
+    BASIS_SIZE,
     TINY,
     Expected,
     Heard,
@@ -24,7 +24,7 @@ from bleedflow.separators.auto.suppress.hearing import Row
 from bleedflow.separators.auto.suppress.mask import LearnedMask
 from bleedflow.separators.auto.suppress.network import WEIGHTS_VERSIONS, Network, shipped
 from bleedflow.separators.auto.suppress.ring import Drum, drum_of, spare
-from bleedflow.separators.auto.suppress.terms import terms_of
+from bleedflow.separators.auto.suppress.basis import power_basis
 from bleedflow.separators.base import Routing
 
 LOUD_PERCENTILE, QUIET_PERCENTILE = 99.5, 1.0
@@ -76,7 +76,7 @@ def _overheads_explain_it(view: View, network: Network) -> bool:
 
     An overhead hears a soft hi-hat as well as its own microphone does, and makes it look like bleed.
     """
-    energy = view.heard.rows[view.leaks.channel, Row.LEFT] * view.heard.ear.widths
+    energy = view.heard.rows[view.leaks.channel, Row.LEFT] * view.heard.bands.widths
     of_overheads = energy * view.expected.from_ambient / (view.expected.bleed + TINY)
 
     def against_kept(cut: Floats) -> float:
@@ -99,32 +99,32 @@ class MaskFit:
         self, heard: Heard, channel: int, routing: Routing, lateness_db: Floats, loud: Floats, usable: Flags
     ) -> None:
         sources, (left, removed) = np.flatnonzero(routing.may_leak[channel]), heard.rows[channel, : Row.RELATED]
-        basis = [*(term for source in sources for term in heard.terms[source, :TERMS]), *terms_of(removed)]
+        basis = [*(term for source in sources for term in heard.basis[source, :BASIS_SIZE]), *power_basis(removed)]
         self.heard, self.fit = heard, BleedFit(left, basis, usable)
         blind = np.stack([self.fit.blind()] * 2)
         quiet = np.percentile(smoothed(left, QUIET_SMOOTHING)[usable], QUIET_PERCENTILE, axis=0)
-        later = expit(at_frequencies(lateness_db[:, sources, channel], heard.ear.band_hz).T / LATER_DB)
+        later = expit(at_frequencies(lateness_db[:, sources, channel], heard.bands.band_hz).T / LATER_DB)
         leaks = Leaks(
             channel,
             sources,
-            amounts=np.ascontiguousarray(blind[:, :-1].reshape(2, -1, TERMS, BANDS)),
+            weights=np.ascontiguousarray(blind[:, :-1].reshape(2, -1, BASIS_SIZE, BANDS)),
             steady=np.ascontiguousarray(blind[:, -1]),
             ambient=routing.ambient[sources].astype(np.float32),
             later=np.ascontiguousarray(later, np.float32),
             loud=loud[[*sources, channel]],
             noise=np.asarray(FLOOR_RISE * quiet + TINY, np.float32),
-            loudest=float(np.percentile((left * heard.ear.widths).sum(axis=1), LOUD_PERCENTILE) + TINY),
+            loudest=float(np.percentile((left * heard.bands.widths).sum(axis=1), LOUD_PERCENTILE) + TINY),
         )
         self.first = self._view(leaks, None)
 
     def second(self, network: Network) -> View:
         leaks, cut = self.first.leaks, self.first.cut(network)
-        left, widths = self.heard.rows[leaks.channel, Row.LEFT], self.heard.ear.widths
+        left, widths = self.heard.rows[leaks.channel, Row.LEFT], self.heard.bands.widths
         drum = drum_of((1 - cut) ** 2 * left, widths)
         own = smoothed((1 - spare(drum, cut, smoothed(left) + TINY, widths, leaks.loudest)) ** 2 * left)
         refined = self.fit.beside(own)
-        amounts = np.stack([leaks.amounts[0], refined[:-1].reshape(-1, TERMS, BANDS)])
-        view = self._view(replace(leaks, amounts=amounts, steady=np.stack([leaks.steady[0], refined[-1]])), own)
+        weights = np.stack([leaks.weights[0], refined[:-1].reshape(-1, BASIS_SIZE, BANDS)])
+        view = self._view(replace(leaks, weights=weights, steady=np.stack([leaks.steady[0], refined[-1]])), own)
         return replace(view, drum=drum, first_cut=cut)
 
     def _view(self, leaks: Leaks, own: Floats | None) -> View:

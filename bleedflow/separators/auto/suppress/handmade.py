@@ -12,7 +12,7 @@ from bleedflow.separators.auto.checks import require, require_floats, require_in
 from bleedflow.separators.auto.suppress import sustain
 from bleedflow.separators.auto.suppress.features import Heard
 from bleedflow.separators.auto.suppress.hearing import Row
-from bleedflow.separators.auto.suppress.terms import predict, terms_of
+from bleedflow.separators.auto.suppress.basis import predict, power_basis
 
 RING_FRAMES = 256  # 3 s: a tom's ring
 AHEAD_FRAMES = sustain.REACH_FRAMES + 8
@@ -42,7 +42,7 @@ class Mask:
 
     Attributes
     ----------
-    sources, amounts
+    sources, weights
         As `predict` takes them.
     trust : ndarray, shape (BANDS,)
         From 0 to 1: how well the other tracks explain this one's pauses.
@@ -62,7 +62,7 @@ class Mask:
 
     channel: int
     sources: Indices
-    amounts: Floats
+    weights: Floats
     trust: Floats
     doubt: Floats
     noise: Floats
@@ -72,10 +72,10 @@ class Mask:
     sustain: float = 0.0
     loudest: Floats | None = None
 
-    def check(self, channels: int, terms: int, bins: int) -> None:
+    def check(self, channels: int, basis: int, bins: int) -> None:
         require(0 <= self.channel < channels, "a mask's channel")
         require_indices(self.sources, len(self.sources), channels, "a mask's sources")
-        require_floats(self.amounts, (len(self.sources) + 1, terms, BANDS), "a mask's amounts")
+        require_floats(self.weights, (len(self.sources) + 1, basis, BANDS), "a mask's amounts")
         require_floats(self.colour, (bins,), "a mask's colour")
         for values in (self.trust, self.doubt, self.noise, self.decay, self.loudest):
             if values is not None:
@@ -114,17 +114,17 @@ class Mask:
 
 
 def suppress(
-    masks: tuple[Mask, ...], terms_version: int, heard: Heard, left: Complexes, strength: Floats, bleed: Floats
+    masks: tuple[Mask, ...], basis_version: int, heard: Heard, left: Complexes, strength: Floats, bleed: Floats
 ) -> None:
     """Add to `bleed` what the masks take from the spectra `left`, which are used up."""
-    terms = np.array([terms_of(rows[Row.LEFT], terms_version) for rows in heard.rows])
+    basis = np.array([power_basis(rows[Row.LEFT], basis_version) for rows in heard.rows])
 
     def apply(mask: Mask) -> None:
         m = mask.channel
-        removed_terms = terms_of(heard.rows[m, Row.REMOVED], terms_version)
-        expected = predict(terms, mask.sources, mask.amounts[None], removed_terms)[0] + np.float32(1e-20)
-        mask.apply(left[m], terms[m, 0], expected, heard.ear.edges, float(strength[m]))
-        bleed[m] += heard.ear.stft.synthesise(left[m], bleed.shape[1])
+        removed_basis = power_basis(heard.rows[m, Row.REMOVED], basis_version)
+        expected = predict(basis, mask.sources, mask.weights[None], removed_basis)[0] + np.float32(1e-20)
+        mask.apply(left[m], basis[m, 0], expected, heard.bands.edges, float(strength[m]))
+        bleed[m] += heard.bands.stft.synthesise(left[m], bleed.shape[1])
 
     in_parallel(apply, [mask for mask in masks if strength[mask.channel] > 0])
 

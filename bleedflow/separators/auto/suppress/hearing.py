@@ -29,7 +29,7 @@ class Row(IntEnum):
 
 
 @dataclass(frozen=True)
-class Ear:
+class Bands:
     """The short window and the bands that go with a canceller's window."""
 
     sample_rate: int

@@ -12,7 +12,7 @@ from bleedflow.separators.auto.checks import require, require_floats, require_in
 from bleedflow.separators.auto.suppress import features, network, ring
 from bleedflow.separators.auto.suppress.features import (
     SONG_FEATURES,
-    TERMS,
+    BASIS_SIZE,
     TINY,
     Expected,
     Heard,
@@ -43,7 +43,7 @@ class LearnedMask:
         require(0 <= leaks.channel < channels, "a mask's channel")
         require_indices(leaks.sources, count, channels, "a mask's sources")
         for values, shape in (
-            (leaks.amounts, (2, count + 1, TERMS, BANDS)),
+            (leaks.weights, (2, count + 1, BASIS_SIZE, BANDS)),
             (leaks.steady, (2, BANDS)),
             (leaks.ambient, (count,)),
             (leaks.later, (count, BANDS)),
@@ -60,7 +60,7 @@ class LearnedMask:
         left = smoothed(heard.rows[self.leaks.channel, Row.LEFT]) + TINY
         cut = expit(cut + np.float32(np.log(strength * (BOLD if self.drum is Drum.NONE else 1))))
         cut = within_reason(cut, left, expected, self.leaks)
-        cut = ring.spare(self.drum, cut, left, heard.ear.widths, self.leaks.loudest)
+        cut = ring.spare(self.drum, cut, left, heard.bands.widths, self.leaks.loudest)
         # The noise floor stays as loud as it was, so that it neither ducks nor warbles.
         cut = np.minimum(cut, np.maximum(1 - np.sqrt(self.leaks.noise / left), 0))
         return cut, expit(restore) * np.float32(min(strength, 1))

@@ -1,0 +1,56 @@
+"""The shapes in which one track's sound can arrive in another. The mask models bleed as a sum of them."""
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Floats, Indices
+from bleedflow.dsp.lanes import LANES, aligned_zeros
+from bleedflow.separators.auto.bands import BANDS, blurred, ringing, smoothed
+from bleedflow.separators.auto.suppress.power_fit import add_weighted
+
+BASIS_VERSION = 2
+BASIS_SIZES = {1: 5, 2: 6}  # a saved mask keeps the shapes that it was fitted with
+TAIL_FRAMES = 128
+SPREAD_BANDS = 10
+
+
+def power_basis(power: Floats, version: int = BASIS_VERSION) -> Floats:
+    """Return the shapes, (shapes, frames, BANDS), for a sound of this `power`. The first is the power itself.
+
+    A frame is 12 ms, or 4 m of air. Terms that are spread over the bands stand for a source that sends another spectrum
+    in each direction.
+    """
+    if version == 1:
+        return np.stack([power, smoothed(power), *(ringing(power, decay, TAIL_FRAMES) for decay in (2.6, 10, 40))])
+    spread = blurred(power, SPREAD_BANDS)
+    shapes = (
+        (power, 0),
+        (power, 1),
+        (spread, 1),
+        (ringing(spread, 2.6, TAIL_FRAMES // 4), 2),
+        (ringing(power, 8, TAIL_FRAMES), 2),
+        (ringing(power, 40, TAIL_FRAMES), 0),
+    )
+    basis = np.zeros((len(shapes), *power.shape), np.float32)
+    for term, (shape, delay_frames) in zip(basis, shapes, strict=True):
+        term[delay_frames:] = shape[: len(shape) - delay_frames]
+    return basis
+
+
+def weighted_sums(basis: Floats, channels: Indices, weights: Floats) -> Floats:
+    """Return sums of the shapes of these `channels`: (sums, frames, BANDS).
+
+    `basis` is (all channels, shapes, frames, BANDS), and `weights` is (sums, channels, shapes, BANDS).
+    """
+    count, frames = basis.shape[1:3]
+    sums = aligned_zeros(len(weights), frames, BANDS // LANES, LANES)
+    place, term, into = np.nonzero(np.moveaxis(weights, 0, 2).any(axis=3))
+    split = weights[into, place, term].reshape(-1, *sums.shape[2:])
+    add_weighted(basis.reshape(-1, *sums.shape[1:]), channels[place] * count + term, into.copy(), split, sums)
+    return sums.reshape(len(weights), frames, BANDS)
+
+
+def predict(basis: Floats, sources: Indices, weights: Floats, removed_basis: Floats) -> Floats:
+    """Return sums of the shapes of `sources` and, by the last row of each of `weights`, of `removed_basis`."""
+    sums = weighted_sums(basis, sources, weights[:, :-1])
+    sums += weighted_sums(removed_basis[None], np.zeros(1, np.intp), weights[:, -1:, : len(removed_basis)])
+    return sums
