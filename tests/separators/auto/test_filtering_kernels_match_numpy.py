@@ -6,48 +6,73 @@ from scipy import signal
 
 from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.dsp.stft import Stft
-from bleedflow.separators.auto.cancel.filtering import PAST, TAP_GROUP, clean_channel, compare_paths, subtract, weigh
-from bleedflow.separators.auto.cancel.gates import DECAY, apply_gates
-from bleedflow.separators.auto.cancel.tiles import from_tiles, to_tiles
+from bleedflow.separators.auto.adapt.tracking import control_sums
+from bleedflow.separators.auto.cancel.canceller import Canceller, Tile
+from bleedflow.separators.auto.cancel.cleaning import ROUGH_TAPS, Cleaning
+from bleedflow.separators.auto.cancel.filtering import PAST, TAP_GROUP, subtract, weigh
+from bleedflow.separators.auto.cancel.gates import DECAY
+from bleedflow.separators.auto.cancel.tiles import Tiled, add_tiles, to_tiles
 from tests.support.tiles import assert_close, filtered, floats, packed, random_spectra, unpacked, weights_of, working
 
-TARGET = 1
-SOURCE, CONTROL = np.array([2, 0, 3, 2]), np.array([1, 1, 2, 3])
+TARGET, SOURCE, CONTROL = np.array([[1, 1, 1, 3, 3], [2, 0, 3, 2, 1], [0, 0, 1, 2, 3]])
+
+
+class Paths:
+    """Four channels, with gated filters of several lengths between them."""
+
+    def __init__(self, rng, frames):
+        self.spectra, self.filters = random_spectra(rng, 4, frames), 0.2 * random_spectra(rng, 5, PAST)
+        self.taps = rng.permutation([0, TAP_GROUP, 3 * TAP_GROUP, 5 * TAP_GROUP, PAST])
+        self.leftover, self.gains = floats(rng.random(5) * [1, 0, 1, 1, 1]), floats(rng.normal(size=(4, frames)))
+        self.tile = Tile(packed(self.filters), self.taps, 3, 1, self.leftover)
+        self.canceller = Canceller(48000, 1024, 4, TARGET, SOURCE, CONTROL, np.zeros(5, bool), (self.tile,))
+
+    def predicted(self, p, cleaned, most_taps=PAST):
+        own, heard = (
+            signal.lfilter([1], [1, -DECAY], (abs(x) ** 2).sum(axis=-1))
+            for x in (self.spectra[TARGET[p]], cleaned[SOURCE[p]])
+        )
+        gate = np.maximum(1 - self.leftover[p] * own / heard, 0)
+        return gate[:, None] * filtered(cleaned[SOURCE[p]], self.filters[p, : min(self.taps[p], most_taps)])
+
+    def cleaned(self, rounds):
+        cleaned = self.spectra.copy()
+        for most_taps in [ROUGH_TAPS, PAST, PAST][:rounds]:
+            for m in (1, 3):
+                into = np.flatnonzero(m == TARGET)
+                parts = (self.gains[CONTROL[p], :, None] * self.predicted(p, cleaned, most_taps) for p in into)
+                cleaned[m] = self.spectra[m] - sum(parts)
+        return cleaned
 
 
 @pytest.fixture
 def paths(rng, frames):
-    """Four channels, filters of several lengths from `SOURCE`, and what each of those predicts."""
-    spectra, filters = random_spectra(rng, 4, frames), random_spectra(rng, 4, PAST)
-    taps = rng.permutation([0, TAP_GROUP, 3 * TAP_GROUP, PAST])
-    predicted = np.array([filtered(spectra[n], h[:count]) for n, h, count in zip(SOURCE, filters, taps, strict=True)])
-    return spectra, packed(filters), taps, predicted
+    return Paths(rng, frames)
 
 
-def test_scatter_and_gather(rng, frames):
-    stft, tiles = Stft(128, 32), int(rng.integers(1, 5))
-    samples = rng.standard_normal((3, 32 * frames), np.float32)
-    spectra = stft.analyse(samples)
-    tiled = to_tiles(samples, stft, tiles)
-    assert_close(unpacked(tiled), np.stack(np.split(spectra[..., : tiles * LANES], tiles, axis=-1)))
-    spectra[..., tiles * LANES :] = 0
-    assert_close(from_tiles(tiled, 2, stft, 32 * frames), stft.synthesise(spectra[2], 32 * frames))
+def test_to_tiles_and_back(rng, frames, monkeypatch):
+    monkeypatch.setattr("bleedflow.dsp.stft.PIECE_SAMPLES", 1)
+    stft, numbers = Stft(128, 32), np.sort(rng.permutation(4)[: rng.integers(1, 5)])
+    samples = rng.standard_normal((3, 32 * frames + 5), np.float32)
+    spectra, tiled = stft.analyse(samples), to_tiles(samples, stft, numbers)
+    assert_close(unpacked(tiled.spectra), np.stack(np.split(spectra[..., : 4 * LANES], 4, axis=-1))[numbers])
+    spectra[..., ~np.isin(np.arange(stft.bins) // LANES, numbers)] = 0
+    added = samples[0].copy()
+    add_tiles(tiled, 2, stft, added)
+    assert_close(added, samples[0] + stft.synthesise(spectra[2], len(added)))
 
 
 def test_subtract(rng, frames, paths):
-    spectra, filters, taps, predicted = paths
-    for p, source in enumerate(SOURCE):
-        residual, gain = working(spectra[TARGET]), floats(rng.normal(size=frames))
-        subtract(residual, working(spectra[source]), filters[p], taps[p], gain)
-        assert_close(residual, working(spectra[TARGET] - gain[:, None] * predicted[p]))
+    for filter_, taps in zip(paths.filters, paths.taps, strict=True):
+        residual, gain = working(paths.spectra[0]), floats(rng.normal(size=frames))
+        subtract(residual, working(paths.spectra[1]), packed(filter_), taps, gain)
+        assert_close(residual, working(paths.spectra[0] - gain[:, None] * filtered(paths.spectra[1], filter_[:taps])))
 
 
-def test_clean_channel(rng, frames, paths):
-    spectra, filters, taps, predicted = paths
-    recorded, gains, cleaned = random_spectra(rng, frames), floats(rng.normal(size=(4, frames))), working(spectra)
-    clean_channel(packed(recorded), cleaned, TARGET, SOURCE, filters, taps, gains)
-    spectra[TARGET] = recorded - (gains[:, :, None] * predicted).sum(axis=0)
-    assert_close(cleaned, working(spectra))
+def test_cleaning(paths):
+    cleaning = Cleaning(paths.canceller, paths.tile, packed(paths.spectra), paths.gains)
+    cleaning.run()
+    assert_close(cleaning.cleaned, working(paths.cleaned(3)), 1e-3)
 
 
 @pytest.mark.parametrize("floor_share", [0.0, 0.3])
@@ -58,24 +83,20 @@ def test_weigh(rng, frames, floor_share):
     assert_close(weights, weights_of(residual, usable, floor_share))
 
 
-def test_compare_paths(rng, frames, paths):
-    spectra, filters, taps, predicted = paths
-    weights, sums = floats(rng.random((frames, LANES))), floats(rng.normal(size=(3, 4, frames)))
-    gains = floats(rng.random((4, frames)))
-    predicted = gains[:, :, None] * predicted
-    together = np.array([predicted[np.equal(CONTROL, control)].sum(axis=0) for control in range(4)])
-    energy = abs(together) ** 2
-    expected = sums + np.sum([weights * (together.conj() * spectra[TARGET]).real, weights * energy, energy], axis=-1)
-    scratch = working(0 * spectra[0])
-    compare_paths(working(spectra), TARGET, SOURCE, filters, taps, gains, CONTROL, weights, scratch, sums)
-    assert_close(sums, expected)
-    assert not scratch.any()
+def test_control_sums(frames, paths):
+    cleaned, expected = paths.cleaned(2), np.zeros((3, 4, frames))
+    for control in range(4):
+        members = np.flatnonzero(control == CONTROL)
+        left, together = cleaned[TARGET[members[0]]], sum(paths.predicted(p, cleaned) for p in members)
+        weights, energy = weights_of(left, np.ones(frames), 0), abs(together) ** 2
+        expected[:, control] = np.sum([weights * (together.conj() * left).real, weights * energy, energy], axis=-1)
+    tiled = Tiled(np.arange(1), packed(paths.spectra)[None])
+    assert_close(control_sums(paths.canceller, tiled, paths.gains, tiled.numbers), expected, 1e-3)
 
 
-def test_apply_gates(rng, frames, paths):
-    spectra, _, taps, _ = paths
-    recorded, leftover, gains = random_spectra(rng, frames), floats(rng.random(4)), floats(rng.normal(size=(4, frames)))
-    own, heard = (signal.lfilter([1], [1, -DECAY], (abs(x) ** 2).sum(axis=-1)) for x in (recorded, spectra[SOURCE]))
-    expected = gains * np.maximum(1 - (leftover * (taps > 0))[:, None] * own / heard, 0)
-    apply_gates(packed(recorded), working(spectra), SOURCE, taps, leftover, gains)
-    assert_close(gains, expected)
+def test_a_tile_keeps_each_filter_when_it_is_resized_or_reordered(rng, paths):
+    padded = packed(paths.filters * (np.arange(PAST) < paths.taps[:, None])[..., None])
+    order, taps = rng.integers(5, size=7), TAP_GROUP * rng.integers(PAST // TAP_GROUP + 1, size=5)
+    np.testing.assert_array_equal(paths.tile.with_paths(order).padded(PAST), padded[order])
+    kept = (np.arange(PAST) < taps[:, None])[..., None, None]
+    np.testing.assert_array_equal(paths.tile.resized(taps).padded(PAST), padded * kept)

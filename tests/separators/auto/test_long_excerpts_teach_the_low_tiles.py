@@ -5,7 +5,7 @@ import pytest
 
 from bleedflow.dsp.recording import ArrayRecording
 from bleedflow.dsp.stft import Stft
-from bleedflow.separators.auto import excerpts as excerpts
+from bleedflow.separators.auto import excerpts
 from bleedflow.separators.auto.cancel.tiles import to_tiles
 from bleedflow.separators.auto.long_excerpts import PIECE_FRAMES, LongExcerpts
 from tests.support import scenes
@@ -31,7 +31,9 @@ def test_it_holds_the_frames_that_lie_whole_within_its_spans(seed):
     tiled, usable = LongExcerpts(ArrayRecording(samples, RATE), spans, scale).read(STFT, 3)
     ends = STFT.hop * (1 + np.arange(STFT.frames(samples.shape[1])))
     whole = np.any([(ends - STFT.size >= span.start) & (ends <= span.stop) for span in spans], axis=0)
-    np.testing.assert_allclose(tiled, to_tiles(samples, STFT, 3, scale)[:, :, whole], atol=1e-4)
+    np.testing.assert_allclose(
+        tiled.spectra, to_tiles(samples, STFT, np.arange(3), scale).spectra[:, :, whole], atol=1e-4
+    )
     assert usable.shape == (2, whole.sum())
 
 

@@ -4,13 +4,13 @@ import numpy as np
 from scipy import ndimage
 
 from bleedflow.dsp.lanes import LANES
-from bleedflow.separators.auto.bands import BANDS, band_edges, band_means
+from bleedflow.separators.auto.bands import BANDS, band_blur, band_edges, band_means, blurred
+from bleedflow.separators.auto.suppress.basis import weighted_sums
 from bleedflow.separators.auto.suppress.handmade import keep_bleed
 from bleedflow.separators.auto.suppress.hearing import describe
 from bleedflow.separators.auto.suppress.mask import keep_change
 from bleedflow.separators.auto.suppress.power_fit import OUTLIER, fit_weights
 from bleedflow.separators.auto.suppress.sustain import held
-from bleedflow.separators.auto.suppress.basis import weighted_sums
 from tests.support.tiles import assert_close, floats
 
 BINS = 257
@@ -25,6 +25,11 @@ def test_band_means(rng, frames):
     a, b = random_spectra(rng, frames), random_spectra(rng, frames)
     bands = np.split((a * b.conj()).real, EDGES, axis=1)[1:-1]
     assert_close(band_means(a, b, EDGES), np.stack([band.mean(axis=1) for band in bands], axis=1))
+
+
+def test_blurred(rng, frames):
+    values = floats(rng.lognormal(size=(frames, BANDS)))
+    assert_close(blurred(values, 10), values @ band_blur(10))
 
 
 def test_describe(rng, frames):
@@ -57,7 +62,7 @@ def test_fit_weights(rng, frames):
             (basis * part[:, :, None]).sum(axis=1) for part in (weight * (weight * seen).clip(0, OUTLIER), weight)
         )
         expected *= up / down
-    fit_weights(seen, own, basis, 5, weights, found_model)
+    fit_weights(seen, own, basis, 5, weights, found_model, np.empty((2, 3, LANES), np.float32))
     assert_close(weights, expected, 1e-3)
     assert_close(found_model, model, 1e-3)
 
@@ -70,7 +75,7 @@ def test_keep_change(rng, frames):
     )
     cut, restore = np.pad(np.repeat(gains, np.diff(EDGES), axis=2), ((0, 0), (0, 0), (0, BINS - EDGES[-1])))
     expected = cut * left - restore * removed
-    keep_change(left, removed, *gains, EDGES)
+    keep_change(left.view(np.float32), removed.view(np.float32), *gains, EDGES)
     assert_close(left, expected)
 
 

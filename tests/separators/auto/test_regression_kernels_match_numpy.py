@@ -1,4 +1,4 @@
-"""The kernels that fit filters agree with plain NumPy. In the twins, matrices are (..., LANES, taps, taps)."""
+"""The kernels that fit filters agree with plain NumPy. There, matrices are (..., LANES, taps, taps)."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import pytest
 from bleedflow.dsp.lanes import LANES
 from bleedflow.separators.auto.cancel import regression
 from bleedflow.separators.auto.cancel.filtering import LEAD, PAST
-from bleedflow.separators.auto.cancel.refit import refit_paths
+from bleedflow.separators.auto.cancel.refit import refit_paths, workspace
 from tests.support.tiles import (
     assert_close,
     filtered,
@@ -54,19 +54,25 @@ def held_out(gram, cross, filter_, ridge):
     return np.vdot(fitted, whole[::-1]).real, np.vdot(fitted, times(gram[::-1], fitted)).real
 
 
-def improved(gram, cross, filter_, ridge, ceiling):
-    """Return the best filter, and its tally."""
+def improved(gram, cross, filter_, ridge, ceiling, trust=1):
+    """Return the new filter, and its evidence."""
     inverse = inverse_of(gram.sum(axis=0), ridge)
     best = filter_ + times(inverse, cross.sum(axis=0) - ridge[:, None] * filter_)
     best *= np.clip(2 - (abs(best) ** 2).sum(axis=0) / ceiling, 0, 1)
-    return best, np.array([(abs(best) ** 2).sum(axis=1), LANES - ridge * np.einsum("lkk->k", inverse).real])
+    decided = 1 - ridge * np.einsum("lkk->k", inverse).real / LANES
+    # What cutting the filter at each length adds to the error, if the taps that stay are refitted.
+    lost = [
+        np.vdot(tail := (best * trust)[k:], times(np.linalg.inv(inverse[:, k:, k:]), tail)).real
+        for k in range(len(ridge))
+    ]
+    return best * trust, np.array([(abs(best) ** 2).mean(axis=1), decided, -np.diff([*lost, 0]) / LANES - decided])
 
 
 class Problem:
     """One path's regression, with the kernels' form of its sums."""
 
     def __init__(self, rng, frames):
-        self.taps = taps = int(rng.choice([4, 8, MOST_TAPS]))
+        self.taps = taps = int(rng.choice([2, 6, MOST_TAPS]))
         self.source, self.residual = random_spectra(rng, 2, frames)
         self.source[1:] += 0.5j * self.source[:-1]  # as overlapping windows do
         self.weights, self.gain = floats(rng.random((frames, LANES))), floats(rng.normal(size=frames))
@@ -94,7 +100,7 @@ def test_gram_matrices(problem):
 
 def test_correlations(problem):
     p, cross = problem, stale(2, MOST_TAPS, 2, LANES)
-    regression.correlations(working(p.source), working(p.residual), p.weights, p.gain, p.cuts, p.taps, cross)
+    regression.correlations(working(p.source), working(p.residual), p.weights, p.gain, p.cuts, p.taps, scratch(), cross)
     assert_close(cross[:, : p.taps], packed(p.cross))
 
 
@@ -109,9 +115,11 @@ def test_invert_and_solve(problem, halves):
     assert_close(unpacked(vector), times(expected, p.filter))
 
 
-def test_hold_out(problem):
+def test_cross_validate(problem):
     p, inverse = problem, stale(MOST_TAPS, MOST_TAPS, 2, LANES)
-    found = regression.hold_out(p.packed_gram, packed(p.cross), packed(p.filter), p.ridge, p.taps, inverse, scratch())
+    found = regression.cross_validate(
+        p.packed_gram, packed(p.cross), packed(p.filter), p.ridge, p.taps, inverse, scratch()
+    )
     assert_close(found, held_out(p.gram, p.cross, p.filter, p.ridge))
 
 
@@ -119,17 +127,18 @@ def test_improve(rng, problem):
     p, trust = problem, floats(rng.random((1, LANES)))
     energy = (abs(improved(p.gram, p.cross, p.filter, p.ridge, np.inf)[0]) ** 2).sum(axis=0)
     ceiling = np.float32(0.7 * np.median(energy))  # so that some bins are faded, and some are not
-    filter_, step, tally = packed(p.filter), stale(p.taps, 2, LANES), stale(2, p.taps)
-    regression.improve(p.invert(0, 1), packed(p.cross), p.ridge, trust, ceiling, p.taps, filter_, step, tally)
-    best, expected_tally = improved(p.gram, p.cross, p.filter, p.ridge, ceiling)
-    assert_close(unpacked(filter_), best * trust)
-    assert_close(unpacked(step), best * trust - p.filter)
-    assert_close(tally[0], expected_tally[0])
-    np.testing.assert_allclose(tally[1], expected_tally[1], atol=1e-5 * LANES)  # a sum of shares from 0 to 1
+    filter_, step, evidence = packed(p.filter), stale(p.taps, 2, LANES), stale(3, p.taps)
+    regression.improve(p.invert(0, 1), packed(p.cross), p.ridge, trust, ceiling, p.taps, filter_, step, evidence)
+    best, expected = improved(p.gram, p.cross, p.filter, p.ridge, ceiling, trust)
+    assert_close(unpacked(filter_), best)
+    assert_close(unpacked(step), best - p.filter)
+    assert_close(evidence[regression.ENERGY], expected[0])
+    np.testing.assert_allclose(evidence[regression.DECIDED], expected[1], atol=1e-5)  # a share, from 0 to 1
+    assert_close(evidence[regression.BENEFIT], expected[2], 1e-3)
 
 
-@pytest.mark.parametrize(("reweighings", "passes"), [(3, 1), (1, 2)])
-def test_refit_paths(rng, frames, reweighings, passes):
+@pytest.mark.parametrize("reweighings", [3, 1])
+def test_refit_paths(rng, frames, reweighings):
     target, source, taps = 1, np.array([2, 0, 3, 0]), np.array([8, 0, 12, 4])
     spectra, filters = random_spectra(rng, 4, frames), 0.05 * random_spectra(rng, 4, 12)
     spectra[target] += filtered(spectra[2], 0.3 * random_spectra(rng, 4))
@@ -138,23 +147,23 @@ def test_refit_paths(rng, frames, reweighings, passes):
     gains, usable = floats(rng.uniform(0.5, 1.5, (4, frames))), floats(rng.random(frames) < 0.9)
     cuts, floor_share = np.arange(7) * frames // 6, 0.01
 
-    cleaned, fitted, tally, held = working(spectra), packed(filters), floats(np.zeros((4, 2, 12))), floats([[0, 0]] * 4)
-    by_path = source, fitted, taps, ridge, floats(trust), ceiling, least, tally, held
-    refit_paths(cleaned, target, *by_path, gains, usable, cuts, floor_share, reweighings, passes)
+    cleaned, fitted = working(spectra), packed(filters.reshape(-1, LANES))
+    evidence, validation = floats(np.zeros((4, 3, 12))), floats([[0, 0]] * 4)
+    by_path = source, fitted, 12 * np.arange(4), taps, ridge, floats(trust), ceiling, least, evidence, validation
+    refit_paths(cleaned, target, *by_path, gains, usable, cuts, floor_share, reweighings, *workspace(frames, 12))
 
-    residual, expected_tally, expected_held = spectra[target], np.zeros(tally.shape), np.zeros(held.shape)
-    for turn, p in np.ndindex(passes, 4):
-        if turn == 0 and p < reweighings:
+    residual, expected, expected_validation = spectra[target], np.zeros(evidence.shape), np.zeros(validation.shape)
+    for turn, p in enumerate(np.flatnonzero(taps)):
+        if turn < reweighings:
             weights = weights_of(residual, usable, floor_share)
-        if count := taps[p]:
-            heard, gain, filter_ = spectra[source[p]], gains[p], filters[p, :count]
-            gram, cross = normal_equations(heard, residual, weights, gain, cuts, count)
-            expected_held[p] = held_out(gram, cross, filter_, ridge[p, :count])
-            best, expected_tally[p, :, :count] = improved(gram, cross, filter_, ridge[p, :count], ceiling[p])
-            best *= trust[p] * np.clip(gram[..., LEAD, LEAD].real.sum(axis=0) / least[p] - 1, 0, 1)
-            residual -= gain[:, None] * filtered(heard, best - filter_)
-            filter_[:] = best
+        heard, gain, count, filter_ = spectra[source[p]], gains[p], taps[p], filters[p, : taps[p]]
+        gram, cross = normal_equations(heard, residual, weights, gain, cuts, count)
+        expected_validation[p] = held_out(gram, cross, filter_, ridge[p, :count])
+        trusted = trust[p] * np.clip(gram[..., LEAD, LEAD].real.sum(axis=0) / least[p] - 1, 0, 1)
+        best, expected[p, :, :count] = improved(gram, cross, filter_, ridge[p, :count], ceiling[p], trusted)
+        residual -= gain[:, None] * filtered(heard, best - filter_)
+        filter_[:] = best
     assert_close(cleaned, working(spectra), 1e-3)
-    assert_close(fitted, packed(filters), 1e-3)
-    assert_close(tally, expected_tally, 1e-3)
-    assert_close(held, expected_held, 1e-3)
+    assert_close(fitted, packed(filters.reshape(-1, LANES)), 1e-3)
+    assert_close(evidence, expected, 1e-3)
+    assert_close(validation, expected_validation, 1e-3)

@@ -54,8 +54,8 @@ def test_measuring_again_only_near_an_edit_finds_the_same_gains(trio):
     song = np.tile(trio.recorded, 4) * model.scale[:, None]
     song[0, during(20, 21)] *= 0.3
     canceller = model.canceller
-    tiled = to_tiles(song, canceller.stft, len(canceller.tiles))
-    everywhere = resting = canceller.resting_gains(tiled.shape[2])
+    tiled = to_tiles(song, canceller.stft, np.arange(len(canceller.tiles)))
+    everywhere = resting = canceller.resting_gains(tiled.frames)
     for _ in range(tracking.STEPS):
         everywhere = tracking.estimate(canceller, resting, *tracking.measure(canceller, tiled, everywhere))
     assert 0 < (everywhere != resting).any(axis=0).mean() < 0.3

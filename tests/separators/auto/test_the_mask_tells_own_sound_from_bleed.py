@@ -7,8 +7,8 @@ import pytest
 
 from bleedflow.separators.auto.bands import BANDS, band_edges
 from bleedflow.separators.auto.suppress import sustain
+from bleedflow.separators.auto.suppress.basis import BASIS_SIZES, TAIL_FRAMES, power_basis
 from bleedflow.separators.auto.suppress.handmade import Mask
-from bleedflow.separators.auto.suppress.basis import TAIL_FRAMES, BASIS_SIZES, power_basis
 from tests.support.tiles import floats
 
 BINS = 257
