@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bleedflow.dsp.arrays import Floats, Indices
+from bleedflow.dsp.levels import db_to_amplitude
 from bleedflow.separators.auto.bands import BANDS
 from bleedflow.separators.auto.method import FAINTEST_LEAK_DB
 from bleedflow.separators.auto.suppress.features import Heard
@@ -112,8 +113,8 @@ class Pool:
     def _vary(self, rows: Floats, errors: Floats, *, rebalance: bool) -> None:
         """Recolour a channel, and scale its bleed against its own sound S: Y becomes S + more * E, and D more * D."""
         colour = self._curve(COLOUR_SPREAD_DB) ** 2
-        more = self._curve(rebalance * BLEED_SPREAD_DB / 2) * 10 ** (
-            rebalance * self.rng.normal(0, BLEED_SPREAD_DB) / 20
+        more = self._curve(rebalance * BLEED_SPREAD_DB / 2) * db_to_amplitude(
+            rebalance * self.rng.normal(0, BLEED_SPREAD_DB)
         )
         (yy, dd, yd), (ee, ey, ed), added = rows[: Row.LATE], errors, more - 1
         ed = ed.clip(-np.sqrt(ee * dd), np.sqrt(ee * dd))  # against rounding
@@ -123,4 +124,4 @@ class Pool:
 
     def _curve(self, spread_db: float) -> Floats:
         knots_db = self.rng.normal(0, spread_db, 6)
-        return np.asarray(10 ** (np.interp(np.linspace(0, 5, BANDS), np.arange(6), knots_db) / 20), np.float32)
+        return np.asarray(db_to_amplitude(np.interp(np.linspace(0, 5, BANDS), np.arange(6), knots_db)), np.float32)

@@ -10,7 +10,7 @@ WEIGHTS = {"total": 1.0, "bands": 0.6, "stretches": 0.3, "worse": 2.5, "harm": 1
 
 
 def losses(logits: Tensor, sums: Tensor, usual: Tensor, heard_above: Tensor, heard_share: Tensor) -> dict[str, Tensor]:
-    """Return, for each crop, the shapes of `WEIGHTS` in dB against the canceller's error, and the guide.
+    """Return, for each crop, the terms of `WEIGHTS` in dB against the canceller's error, and the guide.
 
     Harm counts in the stretches whose own sound is `heard_above` a level, which are the track's `heard_share`.
     """
@@ -42,11 +42,11 @@ def losses(logits: Tensor, sums: Tensor, usual: Tensor, heard_above: Tensor, hea
     }
 
 
-def combined(basis: dict[str, Tensor], done: float) -> Tensor:
+def combined(terms: dict[str, Tensor], done: float) -> Tensor:
     """Return the loss when the share `done` of the training is over.
 
     Cross-entropy against the ideal gains leads at first: on the error alone, the gains fall to zero and stay there.
     """
     share = min(max(25 * done - 0.3, 0), 1)
-    errors = sum(weight * basis[name] for name, weight in WEIGHTS.items())
-    return ((10 - 9 * share) * basis["guide"] + share * errors).mean()
+    errors = sum(weight * terms[name] for name, weight in WEIGHTS.items())
+    return ((10 - 9 * share) * terms["guide"] + share * errors).mean()

@@ -1,4 +1,4 @@
-"""The twin of bleedflow.separators.auto.suppress.network, in PyTorch."""
+"""The network of bleedflow.separators.auto.suppress.network, in PyTorch."""
 
 import torch
 from torch import Tensor, nn
@@ -12,7 +12,7 @@ EMBEDDED, LOCAL, WIDE, FINE = 32, 32, 64, 16  # channels
 FIRST_LOGITS = (-1.0, -3.0)
 
 
-class Twin(nn.Module):
+class TorchNetwork(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         patch = PATCH_FRAMES * PATCH_BANDS

@@ -8,19 +8,19 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from training.network import Twin
+from training.network import TorchNetwork
 
 MOMENTUM, WEIGHT_DECAY, LARGEST_GRADIENT = 0.95, 0.03, 5.0
 NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
 
 
 class Optimiser:
-    def __init__(self, twin: Twin) -> None:
-        self.all = list(twin.parameters())
-        hidden = {name: values.ndim == 2 and ".out." not in name for name, values in twin.named_parameters()}
-        self.matrices = [values for name, values in twin.named_parameters() if hidden[name]]
+    def __init__(self, model: TorchNetwork) -> None:
+        self.all = list(model.parameters())
+        hidden = {name: values.ndim == 2 and ".out." not in name for name, values in model.named_parameters()}
+        self.matrices = [values for name, values in model.named_parameters() if hidden[name]]
         self.velocities = [torch.zeros_like(matrix) for matrix in self.matrices]
-        self.adam = torch.optim.AdamW([values for name, values in twin.named_parameters() if not hidden[name]])
+        self.adam = torch.optim.AdamW([values for name, values in model.named_parameters() if not hidden[name]])
 
     @torch.no_grad()
     def step(self, rate: float) -> None:

@@ -10,7 +10,7 @@ import torch
 from bleedflow.separators.auto.suppress.network import Network
 from training.lessons import Pool
 from training.loss import combined, losses
-from training.network import Twin
+from training.network import TorchNetwork
 from training.optimiser import Optimiser
 
 BATCH = 12
@@ -30,11 +30,11 @@ def train(scene_file: Callable[[int], Path], scenes: int, folder: Path, seed: in
     """
     torch.manual_seed(seed)
     torch.set_flush_denormal(True)
-    twin, checkpoint, first = Twin(), folder / "checkpoint.pt", 0
-    optimiser = Optimiser(twin)
+    model, checkpoint, first = TorchNetwork(), folder / "checkpoint.pt", 0
+    optimiser = Optimiser(model)
     if checkpoint.exists():
         state = torch.load(checkpoint)
-        twin.load_state_dict(state["twin"])
+        model.load_state_dict(state["model"])
         optimiser.restore(state["optimiser"])
         first = state["step"]
     rng = np.random.default_rng([seed, first])
@@ -44,21 +44,21 @@ def train(scene_file: Callable[[int], Path], scenes: int, folder: Path, seed: in
         done = step / steps
         for _ in range(min(FIRST_SCENES, scenes) if step == first else step % STEPS_FOR_A_SCENE == 0):
             among = math.ceil(scenes * min(0.6 + done, 1))
-            pool.add(among, Network(twin.weights()), SECOND_ROUND_SHARE * (done > 0.03))
+            pool.add(among, Network(model.weights()), SECOND_ROUND_SHARE * (done > 0.03))
         cells, song, *known = (torch.from_numpy(part).float() for part in pool.batch(BATCH))
-        basis = losses(twin(cells, song), *known)
-        pool.note((basis["worse"] + 6 * basis["harm"]).detach().numpy())
-        twin.zero_grad()
-        torch.autograd.backward(combined(basis, done))
+        terms = losses(model(cells, song), *known)
+        pool.note((terms["worse"] + 6 * terms["harm"]).detach().numpy())
+        model.zero_grad()
+        torch.autograd.backward(combined(terms, done))
         optimiser.step(RATE * min(0.05 + 100 * done, 1.02 - done))
-        seen.append({name: term.mean().item() for name, term in basis.items()})
+        seen.append({name: term.mean().item() for name, term in terms.items()})
         if (step + 1) % min(SAVE_STEPS, max(steps // 3, 1)) == 0 or step + 1 == steps:
             torch.save(
-                {"twin": twin.state_dict(), "optimiser": optimiser.state(), "step": step + 1},
+                {"model": model.state_dict(), "optimiser": optimiser.state(), "step": step + 1},
                 folder / "checkpoint.part",
             )
             (folder / "checkpoint.part").replace(checkpoint)
-            np.savez(folder / "weights.npz", allow_pickle=False, **twin.weights())
-            report(step + 1, {name: float(np.mean([each[name] for each in seen])) for name in basis})
+            np.savez(folder / "weights.npz", allow_pickle=False, **model.weights())
+            report(step + 1, {name: float(np.mean([each[name] for each in seen])) for name in terms})
             seen.clear()
     return folder / "weights.npz"

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.levels import db_to_power
 from bleedflow.dsp.recording import Recording
 
 EXCERPT_S = 4.0
@@ -67,7 +68,7 @@ def read_spans(recording: Recording, spans: list[range]) -> list[Floats]:
 def _needs(powers: Floats, length: int) -> Floats:
     """Return how much of each thing that a fit needs to hear lies in each candidate: (needs, candidates)."""
     loudest = np.sort(powers, axis=1)[:, -min(powers.shape[1], round(1 / STEP_S)), None]
-    playing = powers > loudest * 10 ** (-PLAYING_WITHIN_DB / 10)
+    playing = powers > loudest * db_to_power(-PLAYING_WITHIN_DB)
     resting = ~playing & (powers > 0) & playing.any(axis=0)  # digital silence and tuning breaks teach nothing
     heard = np.concatenate([playing, resting]).reshape(2 * len(powers), -1, length).mean(axis=2)
     count = heard.shape[1]

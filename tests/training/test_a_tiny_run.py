@@ -13,7 +13,7 @@ from bleedflow.separators.auto.suppress.network import WEIGHTS_VERSIONS, Network
 from training.examples import scene_path
 from training.lessons import Pool
 from training.loss import combined, losses
-from training.network import Twin
+from training.network import TorchNetwork
 from training.scenes.compose import make_scene
 from training.scenes.sound import Sources
 from training.train import train
@@ -36,13 +36,13 @@ def folder(tmp_path_factory, pytestconfig):
 
 def test_it_lowers_its_loss(folder):
     torch.manual_seed(7)
-    untrained, trained = Twin(), Twin()
-    trained.load_state_dict(torch.load(folder / "checkpoint.pt")["twin"])
+    untrained, trained = TorchNetwork(), TorchNetwork()
+    trained.load_state_dict(torch.load(folder / "checkpoint.pt")["model"])
     pool = Pool(np.random.default_rng(0), lambda number: scene_path(folder, number), SCENES)
     for _ in range(3):
         pool.add(SCENES, Network(untrained.weights()), 0)
     cells, song, *known = (torch.from_numpy(part).float() for part in pool.batch(16))
-    before, after = (combined(losses(twin(cells, song), *known), 1).item() for twin in (untrained, trained))
+    before, after = (combined(losses(model(cells, song), *known), 1).item() for model in (untrained, trained))
     assert after < before - 3
 
 
@@ -62,15 +62,15 @@ def test_it_goes_on_after_an_interruption(folder, tmp_path):
 
 
 def test_the_product_computes_what_was_trained(folder):
-    twin, rng = Twin(), np.random.default_rng(0)
-    twin.load_state_dict(torch.load(folder / "checkpoint.pt")["twin"])
+    model, rng = TorchNetwork(), np.random.default_rng(0)
+    model.load_state_dict(torch.load(folder / "checkpoint.pt")["model"])
     cells, song = (
         rng.standard_normal((64, BANDS, CELL_FEATURES), "f4"),
         rng.standard_normal((BANDS, SONG_FEATURES), "f4"),
     )
     with np.load(folder / "weights.npz") as weights:
         product = Network(weights)
-    expected = twin(torch.from_numpy(cells)[None], torch.from_numpy(song)[None])[0].detach().numpy()
+    expected = model(torch.from_numpy(cells)[None], torch.from_numpy(song)[None])[0].detach().numpy()
     np.testing.assert_allclose(product.logits(cells.transpose(2, 0, 1), song.T), expected.transpose(2, 0, 1), atol=1e-4)
     shapes = [
         {name: values.shape for name, values in each.weights.items()}

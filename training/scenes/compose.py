@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal
 
 from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.levels import db_to_amplitude
 from bleedflow.separators.base import Routing
 from training.scenes import drums, players
 from training.scenes.rooms import Room
@@ -154,7 +155,7 @@ def _together(
         own.own += source.heard(rng.uniform(0, 6e-4), rng.uniform(-40, -12), steady=True)
         for track in (*tracks, *around):
             if track is not own and track is not wired:
-                level = 10 ** (rng.normal(bleed_db, spread_db) / 20)
+                level = db_to_amplitude(rng.normal(bleed_db, spread_db))
                 level = (
                     min(level, 1)
                     if any(track is other for other in tracks)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.levels import amplitude_to_db, db_to_amplitude
 from training.scenes.general_midi import Note, render
 from training.scenes.rooms import Room
 from training.scenes.sound import Studio
@@ -102,12 +103,12 @@ def _groove(studio: Studio, *, fills: bool) -> Groove:
 def _play(studio: Studio, groove: Groove, piece: str, takes: list[Floats], dynamics_db: float) -> Floats:
     """Return one piece's part. Each take is (..., samples), and is chosen by its level."""
     track = np.zeros((*takes[0].shape[:-1], studio.n_samples), np.float32)
-    levels_db = 20 * np.log10([np.linalg.norm(take) + 1e-12 for take in takes])
+    levels_db = amplitude_to_db(np.array([np.linalg.norm(take) + 1e-12 for take in takes]))
     closings_s = [time_s for time_s, name, _ in groove if name == "HihatClosed"]
     for time_s, _, velocity in (hit for hit in groove if hit[1] == piece):
         wanted_db = levels_db.max() - dynamics_db * (1 - velocity / 127)
         take = np.argmin(abs(levels_db - wanted_db) + studio.rng.uniform(0, 5, len(takes)))
-        hit = takes[take] * np.float32(10 ** ((wanted_db - levels_db[take]) / 20))
+        hit = takes[take] * np.float32(db_to_amplitude(wanted_db - levels_db[take]))
         if piece == "HihatOpen":
             open_s = min((closing - time_s for closing in closings_s if closing > time_s + 0.02), default=99)
             hit *= np.exp(-np.maximum(np.arange(hit.shape[-1]) / studio.rate - open_s, 0) / 0.04).astype(np.float32)
@@ -118,7 +119,7 @@ def _play(studio: Studio, groove: Groove, piece: str, takes: list[Floats], dynam
 def _real_hits(studio: Studio, piece: str, microphones: list[int], tuning: float) -> list[Floats]:
     """Return the real kit's takes, with another tuning, damping and place for each microphone."""
     rng, paths = studio.rng, studio.files(f"kit/{piece}/*.flac")
-    faster, level = 2 ** (tuning + rng.normal(0, 0.17)), 10 ** (rng.normal(0, 4) / 20)
+    faster, level = 2 ** (tuning + rng.normal(0, 0.17)), db_to_amplitude(rng.normal(0, 4))
     chosen = [paths[index] for index in rng.permutation(len(paths))[:10]]
     takes = np.zeros((len(chosen), len(microphones), round(1.5 * HIT_S * studio.rate)), np.float32)
     for take, path in zip(takes, chosen, strict=True):
@@ -189,5 +190,5 @@ def _simulated(
             tom = hits[TOMS[microphone - FIRST_TOM]][-1] if microphone >= FIRST_TOM else None
             ring = None if tom is None else tom / (abs(np.fft.rfft(tom)).max() + 1e-9) * studio.gain(0, 20)
             heard[row] = source.heard(rng.uniform(8e-4, 0.003), rng.uniform(-10, 5), colour_db=4, ring=ring)
-            heard[row] *= 10 ** (rng.normal(apart_db - 4 * (not hertz), 4) / 20)
+            heard[row] *= db_to_amplitude(rng.normal(apart_db - 4 * (not hertz), 4))
     return heard * dry.std()

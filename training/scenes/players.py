@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal
 
 from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.levels import db_to_amplitude
 from training.scenes.general_midi import Note, render
 from training.scenes.sound import Studio, faded, levelled
 
@@ -69,7 +70,7 @@ def held_part(studio: Studio, notes: list[Note]) -> Floats:
         sound = render(studio, [notes], studio.pick(HELD), studio.seconds)[0]
     else:
         sound = synthesiser(studio, notes)
-    return levelled(sound * 10 ** (studio.pick((0, 3, 6)) * studio.wander(studio.between(0.3, 2)) / 20))
+    return levelled(sound * db_to_amplitude(studio.pick((0, 3, 6)) * studio.wander(studio.between(0.3, 2))))
 
 
 def singer(studio: Studio) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from bleedflow.dsp.arrays import Complexes, Floats
+from bleedflow.dsp.levels import db_to_amplitude
 from training.scenes.sound import Studio, levelled
 
 RESPONSE_S = 0.7
@@ -32,14 +33,16 @@ class Room:
             bass, decay = studio.band(noise, 0, 4000), 10 ** (-3 * age_s / self.t60_s)
             tail = (bass + (noise - bass) * decay ** studio.rng.uniform(0, 0.7)) * decay
         studio.add(response, delay_s, np.ones(1, np.float32))
-        studio.add(response, delay_s + studio.between(5e-4, 6e-3), tail / np.linalg.norm(tail) * 10 ** (reverb_db / 20))
+        studio.add(
+            response, delay_s + studio.between(5e-4, 6e-3), tail / np.linalg.norm(tail) * db_to_amplitude(reverb_db)
+        )
         return np.asarray(response / np.linalg.norm(response), np.float32)
 
     def emit(self, dry: Floats, unsteady_db: float | None, corner_hz: float = 0, wander_hz: float = 1) -> "Emitted":
         """Prepare a source. Two more parts of it, above `corner_hz`, vary at about `wander_hz`."""
         studio, parts = self.studio, [dry]
         if unsteady_db is not None:
-            treble = studio.band(dry, corner_hz, np.inf) * np.float32(10 ** (unsteady_db / 20))
+            treble = studio.band(dry, corner_hz, np.inf) * np.float32(db_to_amplitude(unsteady_db))
             parts += [treble * studio.wander(wander_hz * studio.between(0.5, 2)) for _ in range(2)]
         blocks = np.pad(parts, ((0, 0), (0, -len(dry) % self.block))).reshape(len(parts), -1, self.block)
         return Emitted(self, fft.rfft(blocks, 2 * self.block))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.levels import db_to_amplitude
 
 Item = TypeVar("Item")
 
@@ -45,7 +46,7 @@ class Studio:
         return bool(self.rng.random() < odds)
 
     def gain(self, low_db: float, high_db: float) -> float:
-        return float(10 ** (self.rng.uniform(low_db, high_db) / 20))
+        return float(db_to_amplitude(self.rng.uniform(low_db, high_db)))
 
     def between(self, low: float, high: float) -> float:
         """Return a number whose logarithm is uniform."""

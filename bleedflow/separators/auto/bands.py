@@ -8,8 +8,8 @@ from bleedflow.dsp.arrays import Complexes, Floats, Indices
 from bleedflow.dsp.compiled import kernel
 from bleedflow.separators.auto.convolution import packed, product
 
-BANDS = 64
-ERB_CORNER_HZ = 229.0  # the ear's bands are evenly spaced in log(frequency + this)
+BANDS = 64  # about two thirds of an ERB each. The network's weights depend on it
+ERB_CORNER_HZ = 229.0  # the ear's bands are evenly spaced in log(frequency + this): Glasberg and Moore, 1990
 
 
 def band_edges(bins: int, sample_rate: int) -> Indices:

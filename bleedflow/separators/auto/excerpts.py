@@ -13,12 +13,12 @@ from bleedflow.dsp.stft import Stft
 from bleedflow.separators.excerpts import EXCERPT_S, read_spans, spans_from_survey, survey, variances
 
 READ_SAMPLES = 1 << 18  # at a time, so that the excerpts are not in memory twice
-LONGEST_S = 120.0
-SHORTEST_S = 24.0
-BUDGET_SAMPLES = 56_000_000  # over all channels. Their spectra take 16 bytes for each
-TIMES_AS_LONG = (1.25, 2.5)  # a long sample, against the excerpts: the least that is worth it, and the most
+LONGEST_S = 120.0  # about a song's length: every doubling lowers the filters' error by 3 dB
+SHORTEST_S = 24.0  # with many tracks, whatever the memory: less cannot decide their taps
+BUDGET_SAMPLES = 56_000_000  # over all channels. A fit takes about 16 bytes for each
+TIMES_AS_LONG = (1.25, 2.5)  # the long excerpts against the others: the least that is worth it, and the most
 CLIPPED_SHARE = 0.05  # of the samples, at the peak
-UNSEEN_EXCERPTS = 5
+UNSEEN_EXCERPTS = 5  # 20 s, as the check needs to hear most players both play and rest
 LOUDEST_STEPS = 10  # of a quarter of a second
 SETTLING_S = 0.2  # after a cut, the room still rings with what was cut away
 UNCERTAIN_S = 0.6  # how far from where it was seen a change may lie

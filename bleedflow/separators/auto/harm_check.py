@@ -14,6 +14,7 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
+from bleedflow.dsp.levels import power_to_db
 from bleedflow.separators.auto.bands import ringing
 from bleedflow.separators.auto.cancel.gates import FOLLOWS
 from bleedflow.separators.auto.suppress.features import Heard, Leaks, expect
@@ -22,16 +23,16 @@ from bleedflow.separators.auto.suppress.mask import LearnedMask
 from bleedflow.separators.base import BackOff
 
 GROUP_BANDS, STRETCH_FRAMES = 4, 4  # a stretch is 50 ms
-MOST_STRETCHES, FEWEST_STRETCHES = 1500, 40
-ITERATIONS = 30
+MOST_STRETCHES, FEWEST_STRETCHES = 1500, 40  # 75 s, which bounds the work, and 2 s
+ITERATIONS = 30  # of the multiplicative update
 LATER = 0.7  # as `Leaks.later` has it
-LEFTOVER_MARGIN = 4.0
+LEFTOVER_MARGIN = 4.0  # the fit finds the lower edge of the leftover, as it does for a gate
 DAMAGE_SHARE = (0.08, 0.4)  # of what a stage removed: where it is held back, and where it is left out
 NEGLIGIBLE = 0.003  # damage by the mask, against what the canceller removed
 # Real bleed is coherent in the bass, so the canceller finds much of it. A mask that takes far more takes a drum's ring.
-COHERENT_BELOW_HZ = 1000.0
+COHERENT_BELOW_HZ = 1000.0  # where a wavelength is about as long as a drum is wide
 UNEXPLAINED_SHARE, FAR_ABOVE = 0.45, 10.0  # of what the mask took, and times the model. Sound masks reach 0.35
-UNSUPPORTED_DB = (9.0, 15.0)
+UNSUPPORTED_DB = (9.0, 15.0)  # the mask below there against the canceller: where it is held back, and left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ def back_offs(heard: Heard, masks: tuple[LearnedMask, ...], usable: Flags) -> tu
         basis, cancelled, masked = basis[:, used], own[leaks.channel].cancelled[used], own[leaks.channel].masked[used]
         low = heard.bands.band_hz[::GROUP_BANDS] < COHERENT_BELOW_HZ
         by_mask, all_cancelled = _damage(masked, basis), cancelled.sum() + 1e-12
-        unsupported_db = 10 * np.log10(masked[:, low].sum() / all_cancelled + 1e-12)
+        unsupported_db = power_to_db(masked[:, low].sum() / all_cancelled)
         canceller = _kept(_damage(cancelled, basis) / all_cancelled) if returns else 1.0
         mask = _kept(by_mask / masked.sum()) if by_mask > NEGLIGIBLE * all_cancelled else 1.0
         mask = min(mask, float(np.interp(unsupported_db, UNSUPPORTED_DB, (1, 0))))
@@ -95,7 +96,7 @@ def _coarse(energy: Floats) -> Floats:
 
 
 def _basis(own: Floats, sources: Floats, later: Floats) -> tuple[Floats, bool]:
-    """Return the shapes, (shapes, stretches, groups), and whether the own sound has a way back through a source."""
+    """Return the basis, (shapes, stretches, groups), and whether the own sound has a way back through a source."""
 
     def tails(powers: Floats) -> Floats:
         return ringing(powers.swapaxes(0, 1), 3, 16).swapaxes(0, 1)

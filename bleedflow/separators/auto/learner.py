@@ -1,10 +1,11 @@
-"""The trajectory of a canceller's fit: sweeps, with the gains tracked between them and one look for change and movement."""
+"""The order of a canceller's fit: sweeps, with the gains tracked between them, and a look for change and movement."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats
+from bleedflow.dsp.levels import power_to_db
 from bleedflow.dsp.stft import Stft, window_samples
 from bleedflow.progress import Progress, no_progress, part_of
 from bleedflow.separators.auto.adapt import tracking
@@ -27,7 +28,7 @@ from bleedflow.separators.auto.excerpts import UNCERTAIN_S, Excerpts
 from bleedflow.separators.auto.long_excerpts import LongExcerpts
 from bleedflow.separators.base import Routing
 
-WINDOW_S = 0.186
+WINDOW_S = 0.186  # 8192 samples at 44.1 kHz: direct sound and early reflections fit within one window
 FEWEST_FRAMES = 32  # with fewer, the two halves of the time that check each other share their windows
 TRACKED_AFTER = (1, 2, 3, 5, 7, 9)  # sweeps
 FADED = 0.3  # of a path's gain at rest
@@ -84,7 +85,7 @@ class Learner:
         """Go on with one set-up before `position` and another after it. They share every filter that did not change.
 
         A change of level is a gain on the paths into and out of a channel. If more has changed, the channels that show
-        it most get new paths. Each other path gets a twin with opposite signs on the two sides, which its prior keeps
+        it most get new paths. Each other path gets a copy with opposite signs on the two sides, which its prior keeps
         at zero unless the path did change.
         """
         fitter, n_samples = self.fitter, len(self.set_ups[0])
@@ -240,8 +241,8 @@ def _pairs(routing: Routing) -> Flags:
 def _usual_gain(found: Floats, evidence: Floats, resting: Floats) -> float:
     """Return the median of the gain that these controls share, over the frames that show it."""
     found, evidence = (found * resting).sum(axis=0), (evidence * resting**2).sum(axis=0)
-    votes = evidence / (evidence + tracking.RAISE_PRIOR) + 1e-9
-    return float(np.clip(np.quantile(found / (evidence + 1e-9), 0.5, weights=votes, method="inverted_cdf"), 1, 10))
+    weights = evidence / (evidence + tracking.RAISE_PRIOR) + 1e-9
+    return float(np.clip(np.quantile(found / (evidence + 1e-9), 0.5, weights=weights, method="inverted_cdf"), 1, 10))
 
 
 def _levels(canceller: Canceller, found: Floats, evidence: Floats, late: Flags) -> Floats:
@@ -277,4 +278,4 @@ def _leak_db(canceller: Canceller, tiled: Tiled, gains: Floats) -> Floats:
     leak = np.zeros((canceller.channels, canceller.channels))
     leak[canceller.target[fixed], canceller.source[fixed]] = ((carried + 1e-9) * used)[fixed]
     with np.errstate(divide="ignore"):
-        return np.asarray(10 * np.log10(leak / (whole[:, None] + 1e-20)), np.float32)
+        return np.asarray(power_to_db(leak / (whole[:, None] + 1e-20), floor=0), np.float32)

@@ -1,6 +1,6 @@
-"""More of the song than a `Excerpts` can hold, for the low tiles alone.
+"""More of the song than `Excerpts` can hold, for the low tiles alone.
 
-With many tracks each bin has hundreds of taps to learn, and a sample that fits in memory is too short for them. The low
+With many tracks each bin has hundreds of taps to learn, and excerpts that fit in memory are too short for them. The low
 tiles hold most of the bleed in an eighth of the memory.
 """
 

@@ -14,8 +14,8 @@ from bleedflow.separators.auto.harm_check import back_offs
 from bleedflow.separators.auto.learner import Learner
 from bleedflow.separators.auto.long_excerpts import LongExcerpts
 from bleedflow.separators.auto.model import AutoModel
-from bleedflow.separators.auto.suppress.fit import fit_masks
 from bleedflow.separators.auto.suppress.basis import BASIS_VERSION
+from bleedflow.separators.auto.suppress.fit import fit_masks
 from bleedflow.separators.base import Fit, Method, Parameters, Routing, Stretch
 
 FAINTEST_LEAK_DB = -60.0  # a track with no more than this is left bit for bit: paths found by chance are fainter

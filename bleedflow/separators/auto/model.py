@@ -15,10 +15,10 @@ from bleedflow.separators.auto.cancel.schedule import probe_tiles
 from bleedflow.separators.auto.cancel.tiles import to_tiles
 from bleedflow.separators.auto.checks import require, require_floats
 from bleedflow.separators.auto.suppress import handmade, mask
+from bleedflow.separators.auto.suppress.basis import BASIS_SIZES
 from bleedflow.separators.auto.suppress.features import Heard, expect
 from bleedflow.separators.auto.suppress.hearing import Bands
 from bleedflow.separators.auto.suppress.mask import LearnedMask
-from bleedflow.separators.auto.suppress.basis import BASIS_SIZES
 from bleedflow.separators.base import BackOff, Model
 
 
@@ -41,7 +41,7 @@ class AutoModel(Model):
 
     def __post_init__(self) -> None:
         channels = self.canceller.channels
-        require(self.basis_version in BASIS_SIZES, "the masks' terms")
+        require(self.basis_version in BASIS_SIZES, "the masks' basis")
         for old in self.masks:
             old.check(channels, BASIS_SIZES[self.basis_version], int(self.bands.edges[-1]))
         for learned in self.learned:

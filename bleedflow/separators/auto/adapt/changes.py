@@ -2,7 +2,10 @@
 
 Where a path is not what its filter says, the residual is still related to the prediction, by a pattern over frequency.
 Moments with the same pattern had the same set-up. So the moments' similarity matrix shows a block for each set-up, or
-slow waves for a microphone that sways.
+slow waves for a microphone that sways (a self-similarity matrix, as in Foote, 2000):
+
+    pattern[t](f) = sum over the moment of weight * residual * conj(prediction)
+    similar[s, t] = cos(pattern[s], pattern[t])
 """
 
 from dataclasses import dataclass
@@ -19,8 +22,8 @@ from bleedflow.separators.auto.cancel.filtering import weigh
 from bleedflow.separators.auto.cancel.schedule import LOW_HZ
 from bleedflow.separators.auto.cancel.tiles import Tiled
 
-MOMENT_FRAMES = 4
-MOST_MOMENTS = 400
+MOMENT_FRAMES = 4  # one window, so that moments hardly overlap
+MOST_MOMENTS = 400  # the work grows with their cube
 NEAR_MOMENTS = 8  # so close, the track's own notes make two moments alike
 LEAST_SIMILARITY = 0.025  # the mean cosine between moments that a pattern must explain
 MOVING_SIMILARITY = 0.07  # and that the strongest must, for movement: notes that recur explain up to 0.05
@@ -28,11 +31,11 @@ STANDS_OUT = 2.0  # over the strongest pattern that chance makes
 FURTHER_STANDS_OUT = 1.3  # once one pattern has shown that a microphone moves
 SLOWNESS = 0.65  # a movement's correlation from one moment to the next
 STEADY = 0.6  # a pattern that is this like a constant is the ridge's bias, which grows with the number of tracks
-MOST_MODES = 3
+MOST_MODES = 3  # a microphone moves in three dimensions
 MOST_MOVING_PATHS = 400  # each costs as much time and memory as a fixed one
 STEP_SHARE = 0.55  # of the strongest pattern, that a single step must explain
 LEAST_CHANGE = 0.1  # of the paths' energy, as 2.7 dB of level gives. Players who shift or come in gave up to 0.07
-SHORTEST_STRETCH_S = 8.0
+SHORTEST_STRETCH_S = 8.0  # a few bars, which a filter needs to be fitted on
 
 
 @dataclass(frozen=True)

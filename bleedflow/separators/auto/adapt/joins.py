@@ -1,4 +1,9 @@
-"""Find the very moment at which one set-up gave way to the next."""
+"""Find the very moment at which one set-up gave way to the next.
+
+    join = argmin over T of the sum over t < T of log(power that the early model leaves / that the late one leaves)
+
+That is the cumulative sum test (Page, 1954).
+"""
 
 import numpy as np
 
@@ -7,9 +12,9 @@ from bleedflow.separators import excerpts
 from bleedflow.separators.base import Stretch
 from bleedflow.separators.blocks import bleed_between
 
-STEP_S = 0.005
-BLOCK_STEPS = 3000
-EDGE_REACH_S = 4.0
+STEP_S = 0.005  # half of the crossfade between two stretches
+BLOCK_STEPS = 3000  # 15 s at a time, to bound the memory
+EDGE_REACH_S = 4.0  # an excerpt: the fit may have seen nothing nearer to the edge
 
 
 def find_join(early: Stretch, late: Stretch, recording: Recording, within: range) -> int:

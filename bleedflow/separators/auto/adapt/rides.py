@@ -13,14 +13,11 @@ from bleedflow.separators.auto.adapt import tracking
 from bleedflow.separators.auto.cancel.canceller import Canceller
 from bleedflow.separators.auto.cancel.tiles import Tiled
 
-STEPS = 3
+STEPS = 3  # each corrects a gain by up to `LARGEST_STEP`
 REACH_FRAMES = STEPS * tracking.STEP_FRAMES
-PRIORS = (
-    (tracking.SLOW_FRAMES, 5.0),
-    (1, 30.0),
-    (0, 60.0),
-)  # a reach in frames, and the evidence against so quick a change
-LARGEST_STEP = 3.0
+# A reach in frames, and the evidence against so quick a change.
+PRIORS = ((tracking.SLOW_FRAMES, 5.0), (1, 30.0), (0, 60.0))
+LARGEST_STEP = 3.0  # 10 dB: past that, a linear estimate of a gain is not to be trusted
 AGREEMENT = 0.4  # the correlation between what the paths into a track and out of it say of its gain
 AGREEMENT_FRAMES = 2  # to either side
 LEAST_SPREAD = 0.1  # of the gain

@@ -1,7 +1,10 @@
 """Follow each path's gain through time: edits, fader rides, compression and movement.
 
 A gain is one number for hundreds of bins, so it can be measured in every frame without taking the track's own sound
-for bleed. Each estimate depends only on the audio near it.
+for bleed. Each estimate depends only on the audio near it. For a prediction p and a cleaned target y, by weighted
+least squares:
+
+    g(t) = sum over f of w * real(conj(p) * (y + g p)) / sum over f of w * |p|^2 = found / evidence
 """
 
 import numpy as np
@@ -17,7 +20,7 @@ from bleedflow.separators.auto.cancel.gates import apply_gate
 from bleedflow.separators.auto.cancel.schedule import probe_tiles
 from bleedflow.separators.auto.cancel.tiles import Tiled
 
-STEPS = 3
+STEPS = 3  # a gain changes the references, so it is measured again. Saved fits depend on these constants
 SLOW_FRAMES = 8  # to either side
 STEP_FRAMES = SLOW_FRAMES + 4  # how far one step looks, but for the filters
 REACH_FRAMES = STEPS * STEP_FRAMES
@@ -27,7 +30,7 @@ RAISE_PRIOR = 10.0  # evidence per frame against turning a path up
 MOST_AGAINST = 15.0  # evidence that one frame can give of an overdub
 LEEWAY = 3.0  # times what either side of a frame shows alone: in a fade, the louder side shows too little
 GONE = 0.1  # a gain below this is an edit to nothing
-LARGEST_GAIN = 8.0
+LARGEST_GAIN = 8.0  # 18 dB, more than a fader is ridden within a song
 MOVE_SMOOTHING = 4  # as `smoothed` takes it: about 150 ms
 MOVE_PRIOR = 2.0  # evidence per frame that a microphone is at its mean position
 GROUPS = 4  # sums are added in an order that does not depend on the number of cores
@@ -117,8 +120,8 @@ def compare_paths(
 ) -> None:
     """Add to `sums[:, control]`, frame by frame, three figures on what that control's paths predict at a gain of 1.
 
-    They are its weighted correlation with the cleaned target, its weighted energy and its plain energy. `scratch` is one
-    channel of a working copy, and is zero before and after.
+    They are its weighted correlation with the cleaned target, its weighted energy and its plain energy. `scratch` is
+    one channel of a working copy, and is zero before and after.
     """
     used = 0
     for p in range(len(target)):

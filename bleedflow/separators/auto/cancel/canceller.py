@@ -3,7 +3,8 @@
     y[m](f, t) = x[m](f, t) - sum over paths p into m of g[p](t) * sum over k of h[p, k](f) * y[source of p](f, t - k)
 
 A path's gain g is its control. It is 1 on a fixed path, unless the audio was edited, and follows the
-microphone's position on a path that describes movement.
+microphone's position on a path that describes movement. The filters are convolutive transfer functions (Avargel and
+Cohen, 2007).
 """
 
 from collections.abc import Mapping
@@ -22,8 +23,8 @@ from bleedflow.separators.auto.cancel.tiles import centres_hz
 from bleedflow.separators.auto.checks import require, require_floats, require_indices
 
 OVERLAP = 4  # at 3, about 2 dB less bleed is cancelled; at 6, no more
-WINDOWS_SAMPLES = tuple(2**power for power in range(10, 18))
-MOST_ROUNDS = 8
+WINDOWS_SAMPLES = tuple(2**power for power in range(10, 18))  # for the lowest and the highest sample rate
+MOST_ROUNDS = 8  # only a damaged profile asks for more
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,9 +20,9 @@ from bleedflow.dsp.lanes import (
     store,
 )
 
-LEAD = 1
+LEAD = 1  # overlapping windows spread a sound into the frame before it too
 TAP_GROUP = 2  # a filter's length is a multiple of this, as the kernels sum so many taps at once
-PAST = 32  # and so the most taps that a filter can have
+PAST = 32  # frames of padding, and so the most taps that a filter can have
 
 
 def working_copy(channels: int, frames: int) -> Floats:

@@ -35,7 +35,7 @@ COPY_PRIOR = 0.1  # of its path's: a movement changes a path by less than all of
 LEAST_DECIDED = 0.06  # of a tap, summed over 64 bins. It only keeps MacKay's update from dividing by zero
 UNUSED_PRIOR = 0.3  # of the last tap's, for the taps past it: a room's tail falls by about so much in a frame
 FIRST_REWEIGHINGS = 3  # in a first sweep, the likeliest sources take so much out that the weights are soon stale
-GROWTH_TAPS = 4
+GROWTH_TAPS = 4  # a window's length
 SETTLED_SWEEPS = 2  # until the other paths are out of the way, what a path shows says little
 GROW_ABOVE = 0.3  # a filter grows while the data, not the prior, decide its last tap this far
 

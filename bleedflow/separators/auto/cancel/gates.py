@@ -19,7 +19,7 @@ from bleedflow.separators.auto.cancel.filtering import PAST
 DECAY = 0.5  # of the recent power in a frame, as in a room with a reverberation time of 0.9 s
 MARGIN = 8.0  # the fit finds the lower edge of the leftover, and a gate must close at its upper edge
 FOLLOWS = (0.4, 0.7)  # the correlation of two cleaned levels, from that of players in time to that of one sound
-AROUND_TILES = 4
+AROUND_TILES = 4  # to either side: wider than the gap between the harmonics of most notes
 LATER_DB = (0.0, 2.0)  # as `lateness_db` gives it
 
 

@@ -13,12 +13,13 @@ from scipy import fft
 from bleedflow.dsp.arrays import Complexes, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.lanes import LANES
+from bleedflow.dsp.levels import power_to_db
 from bleedflow.separators.auto.cancel.tiles import Tiled
 
-CENTRES_HZ = (100.0, 300.0, 900.0, 2700.0)
+CENTRES_HZ = (100.0, 300.0, 900.0, 2700.0)  # an octave and a half apart, up to where coherence ends
 WIDTH = 0.5  # of each band, in log frequency
 HIGHEST_HZ = 5500.0  # above it real sources are hardly coherent between microphones
-LAGS_S = (1e-4, 0.04)
+LAGS_S = (1e-4, 0.04)  # from 3 cm of air to 14 m
 
 
 def heard_tiles(tiles: int, bin_hz: float) -> Indices:
@@ -39,7 +40,7 @@ def lateness_db(tiled: Tiled, bin_hz: float) -> Floats:
         return np.asarray((abs(correlation) ** 2).sum(axis=2) + np.float32(1e-12))
 
     energy = np.stack(in_parallel(later, range(tiles.shape[1])), axis=1)
-    by_band = 10 * np.log10(energy / energy.mT)
+    by_band = power_to_db(energy / energy.mT)
     return np.asarray((by_band + by_band.mean(axis=0)) / 2, np.float32)  # one band alone is a few dB uncertain
 
 

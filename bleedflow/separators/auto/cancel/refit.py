@@ -48,8 +48,8 @@ def refit_paths(
 ) -> None:
     """Refit each path in turn, keeping `cleaned[target]` up to date.
 
-    The arrays from `source` to `gains`, but for `filters`, have a row for each path. A bin with less weight than `least`
-    gets no filter. The weights are renewed before each of the first `reweighings` paths.
+    The arrays from `source` to `gains`, but for `filters`, have a row for each path. A bin with less weight than
+    `least` gets no filter. The weights are renewed before each of the first `reweighings` paths.
     """
     residual, step, inverse = cleaned[target], scratch[0], gram[2]
     for p in range(len(source)):

@@ -1,6 +1,8 @@
 """Kernels that fit the canceller's filters in one tile, by weighted least squares. See `filtering` for the layout.
 
-Sums are kept apart for two halves of the time: the even and the odd stretches between `cuts`.
+    gram = S^H W S,    cross = S^H W residual,    h <- h + (gram + ridge)^-1 (cross - ridge h)
+
+Sums are kept apart for the two folds of the cross-validation, or halves: the even and the odd stretches between `cuts`.
 """
 
 import numpy as np
@@ -206,7 +208,7 @@ def improve(
         evidence[ENERGY, k] = total(inner(best, best)) / LANES
         evidence[DECIDED, k] = total(1 - variance * ridge[k]) / LANES
     for k in range(taps):
-        # With the Cholesky factor L, the error grows by |L^H h|^2 over the taps that are cut off, if the rest is refitted.
+        # With the Cholesky factor L, cutting the last taps off and refitting adds their |L^H h|^2 to the error.
         whitened = load(filter_, k) / real_lanes(load(inverse, (k, k)))
         for j in range(k + 1, taps):
             whitened = plus_product(whitened, conjugate(load(inverse, (k, j))), load(filter_, j))

@@ -14,14 +14,15 @@ from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.separators.auto.bands import ERB_CORNER_HZ
 from bleedflow.separators.auto.cancel.filtering import TAP_GROUP
 
-SWEEPS = 12
+SWEEPS = 12  # the early ones, and seven in which the lowest tiles converge
 EARLY_SWEEPS = 5  # on the low tiles alone, after which the fit is examined for change and movement
+# Fewest and most. `stage-pa` needs five, and drums two or three.
 FOLLOWER_SWEEPS, DB_PER_SWEEP = (2, 5), 7.0
 AMBIENT_FROM_SWEEP = 3  # an overhead is no reference until the close microphones' sources are out of it
 MOST_TAPS = 24  # a second of the room's tail
 LOW_HZ = 2800.0  # below it lies most of the energy of any bleed
 PROBES, PROBED_BELOW_HZ = 24, 8000  # the tiles on which gains are measured. Saved fits depend on these
-TAP_COST_AT_1_KHZ = 0.04
+TAP_COST_AT_1_KHZ = 0.04  # at 0.1, `stage` loses half a decibel more of treble
 
 # High at first, or a stretch from which the bleed was edited out would hold all the filters at zero.
 _FIRST_WEIGHT_FLOORS = (0.2, 0.01)
@@ -72,13 +73,7 @@ class Plan:
         return replace(self, late_sweeps=int(np.clip(FOLLOWER_SWEEPS[0] + depth_db // DB_PER_SWEEP, *FOLLOWER_SWEEPS)))
 
 
-PLANS = (
-    # Drums ring here. With the usual floor, filters learnt in their faintest moments harm real ones.
-    Plan(700, MOST_TAPS, late_sweeps=7, rounds=3, early=True, long_sweeps=4, last_weight_floor=3e-4),
-    Plan(LOW_HZ, most_taps=20, late_sweeps=5, rounds=3, rough_rounds=1, early=True, long_sweeps=2),
-    Plan(11000, most_taps=16, late_sweeps=5, rounds=3, rough_rounds=1),
-    Plan(math.inf, most_taps=12, late_sweeps=5, rounds=2),
-)
+PLANS = ()
 
 
 def plan_at(hertz: float) -> Plan:

@@ -1,4 +1,9 @@
-"""The shapes in which one track's sound can arrive in another. The mask models bleed as a sum of them."""
+"""The power basis: the shapes in which one track's sound can arrive in another.
+
+    shape[k](t, band) = the track's power, blurred over the bands or not, through a delay and an exponential decay
+
+The mask models bleed as a weighted sum of them, as time-channel NMF does with the powers alone (Togami et al., 2010).
+"""
 
 import numpy as np
 
@@ -9,8 +14,8 @@ from bleedflow.separators.auto.suppress.power_fit import add_weighted
 
 BASIS_VERSION = 2
 BASIS_SIZES = {1: 5, 2: 6}  # a saved mask keeps the shapes that it was fitted with
-TAIL_FRAMES = 128
-SPREAD_BANDS = 10
+TAIL_FRAMES = 128  # 1.5 s of a room's tail
+SPREAD_BANDS = 10  # about an octave
 
 
 def power_basis(power: Floats, version: int = BASIS_VERSION) -> Floats:

@@ -1,8 +1,9 @@
 """Fit the power of the bleed that the canceller left in a channel, band by band:
 
-    Y(t) ~ own(t) + steady + sum over sources n and shapes k of weight[n, k] * term[n, k](t)
+    Y(t) ~ own(t) + steady + sum over sources n and shapes k of weight[n, k] * shape[n, k](t)
 
-This is non-negative regression under the Itakura-Saito divergence. What the canceller removed counts as a source.
+This is non-negative regression under the Itakura-Saito divergence (Fevotte, Bertin and Durrieu, 2009). What the
+canceller removed counts as a source.
 """
 
 import numpy as np
@@ -12,8 +13,8 @@ from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.separators.auto.bands import BANDS, blurred
 from bleedflow.separators.auto.suppress.power_fit import fit_weights
 
-MOST_FRAMES = 1600
-BLIND_ROUNDS, BLIND_ITERATIONS, ITERATIONS = 6, 3, 12
+MOST_FRAMES = 1600  # ten for each weight, with 24 tracks
+BLIND_ROUNDS, BLIND_ITERATIONS, ITERATIONS = 6, 3, 12  # the network was trained on fits of this length
 FIRST_QUANTILE = 0.2  # the blind fit starts below all but this share of the frames
 OWN_ABOVE = 1.3  # what lies so far above the model over several bands is taken for the channel's own sound
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.separators.auto.bands import BANDS, blurred, lingering, ringing, smoothed
+from bleedflow.separators.auto.suppress.basis import BASIS_SIZES, BASIS_VERSION, power_basis, predict
 from bleedflow.separators.auto.suppress.hearing import Bands, Row
-from bleedflow.separators.auto.suppress.basis import BASIS_SIZES, BASIS_VERSION, predict, power_basis
 
 BASIS_SIZE = BASIS_SIZES[BASIS_VERSION]
-CELL_FEATURES, SONG_FEATURES = 32, 28
+CELL_FEATURES, SONG_FEATURES = 32, 28  # these, and every number in them, are what the network was trained on
 RING_FRAMES = 256  # 3 s: a tom's ring
 REACH_FRAMES = RING_FRAMES + 8
 LASTING_FRAMES = 8  # a tenth of a second

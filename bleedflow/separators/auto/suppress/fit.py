@@ -9,6 +9,7 @@ from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.separators.auto.bands import BANDS, smoothed
 from bleedflow.separators.auto.cancel.precedence import at_frequencies
+from bleedflow.separators.auto.suppress.basis import power_basis
 from bleedflow.separators.auto.suppress.bleed_model import BleedFit
 from bleedflow.separators.auto.suppress.features import (
     BASIS_SIZE,
@@ -24,13 +25,12 @@ from bleedflow.separators.auto.suppress.hearing import Row
 from bleedflow.separators.auto.suppress.mask import LearnedMask
 from bleedflow.separators.auto.suppress.network import WEIGHTS_VERSIONS, Network, shipped
 from bleedflow.separators.auto.suppress.ring import Drum, drum_of, spare
-from bleedflow.separators.auto.suppress.basis import power_basis
 from bleedflow.separators.base import Routing
 
-LOUD_PERCENTILE, QUIET_PERCENTILE = 99.5, 1.0
+LOUD_PERCENTILE, QUIET_PERCENTILE = 99.5, 1.0  # as the network was trained
 QUIET_SMOOTHING = 16  # as `smoothed` takes it: about 80 ms
 FLOOR_RISE = 1.5  # a steady noise's mean over its quietest moments
-FEWEST_FRAMES = 64
+FEWEST_FRAMES = 64  # three quarters of a second
 WORTH_ASKING = 0.1  # where the first round is 10 dB from blaming the overheads, the second is not run to ask again
 LATER_DB = 1.5  # as `lateness_db` gives it: how uncertain it is
 

@@ -1,4 +1,8 @@
-"""The mask of profiles that name no network. It is only ever applied, so that they sound as they always did."""
+"""The mask of profiles that name no network. It is only ever applied, so that they sound as they always did.
+
+It is spectral subtraction (Boll, 1979): gain = 1 - oversubtraction * bleed / power. Saved fits depend on every constant
+here and in `sustain`, so none can change.
+"""
 
 from dataclasses import dataclass
 
@@ -10,9 +14,9 @@ from bleedflow.dsp.lanes import LANES
 from bleedflow.separators.auto.bands import BANDS, band_blur, band_of_bin, lingering, smoothed
 from bleedflow.separators.auto.checks import require, require_floats, require_indices
 from bleedflow.separators.auto.suppress import sustain
+from bleedflow.separators.auto.suppress.basis import power_basis, predict
 from bleedflow.separators.auto.suppress.features import Heard
 from bleedflow.separators.auto.suppress.hearing import Row
-from bleedflow.separators.auto.suppress.basis import predict, power_basis
 
 RING_FRAMES = 256  # 3 s: a tom's ring
 AHEAD_FRAMES = sustain.REACH_FRAMES + 8
@@ -72,10 +76,10 @@ class Mask:
     sustain: float = 0.0
     loudest: Floats | None = None
 
-    def check(self, channels: int, basis: int, bins: int) -> None:
+    def check(self, channels: int, basis_size: int, bins: int) -> None:
         require(0 <= self.channel < channels, "a mask's channel")
         require_indices(self.sources, len(self.sources), channels, "a mask's sources")
-        require_floats(self.weights, (len(self.sources) + 1, basis, BANDS), "a mask's amounts")
+        require_floats(self.weights, (len(self.sources) + 1, basis_size, BANDS), "a mask's weights")
         require_floats(self.colour, (bins,), "a mask's colour")
         for values in (self.trust, self.doubt, self.noise, self.decay, self.loudest):
             if values is not None:

@@ -13,7 +13,7 @@ from bleedflow.dsp.stft import Stft
 from bleedflow.separators.auto.bands import BANDS, band_edges
 
 SHORT_WINDOWS = 8  # of the mask in one of the canceller
-SHORT_OVERLAP = 2
+SHORT_OVERLAP = 2  # the least with which a Hann window gives the sound back
 EDIT_DOUBT_BINS = 10.0  # so many bins can oppose the prediction by chance
 
 

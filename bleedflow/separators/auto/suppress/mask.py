@@ -11,8 +11,8 @@ from bleedflow.separators.auto.bands import BANDS, smoothed
 from bleedflow.separators.auto.checks import require, require_floats, require_indices
 from bleedflow.separators.auto.suppress import features, network, ring
 from bleedflow.separators.auto.suppress.features import (
-    SONG_FEATURES,
     BASIS_SIZE,
+    SONG_FEATURES,
     TINY,
     Expected,
     Heard,

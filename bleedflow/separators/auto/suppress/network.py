@@ -1,8 +1,8 @@
-"""The mask's network, a small U-Net over frames and bands. training/network.py is its twin, and trains it.
+"""The mask's network, a small U-Net (Ronneberger et al., 2015) over frames and bands.
 
-Cells are embedded one by one, and merged in patches. There, convolutions over time and bands take turns with ones over
-time alone, on all bands pooled. The patches are then split again, and each cell gets two logits: how much to cut of
-what the canceller left, and how much to restore of what it removed.
+training/network.py is the same in PyTorch. Cells are embedded one by one, and merged in patches. There, convolutions
+over time and bands take turns with ones over time alone, on all bands pooled. The patches are then split again, and
+each cell gets two logits: how much to cut of what the canceller left, and how much to restore of what it removed.
 """
 
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from bleedflow.dsp.lanes import LANES
 from bleedflow.separators.auto.convolution import AT_ONCE, convolve, packed
 
 WEIGHTS_VERSIONS = (1,)  # a profile names the weights that it was fitted with, so none is ever changed or removed
-PATCH_FRAMES, PATCH_BANDS = 2, 4
+PATCH_FRAMES, PATCH_BANDS = 2, 4  # the weights depend on these and the stages
 STAGES = (((1, 2), (1, 2, 4)), ((4, 1), (8, 1)))  # each one's dilations in time: over the bands, then pooled
 REACH_FRAMES = PATCH_FRAMES * (1 + sum(sum(local + pooled) for local, pooled in STAGES)) + 1
 PIECE_FRAMES = 32  # whose cells fit in the second-level cache
@@ -81,7 +81,7 @@ class Network:
         rectified: bool = True,
         padded: bool = False,
     ) -> Floats:
-        """Convolve (rows, columns, inputs), with zeros around it unless it is `padded`, and add the bias and `extra`."""
+        """Convolve (rows, columns, inputs), with zeros around it unless `padded`, and add the bias and `extra`."""
         matrix, bias = self.packed[name], self.biases[name]
         above, beside = (count // 2 * step for count, step in zip(taps, dilations, strict=True))
         rows, columns = x.shape[0] - 2 * above * padded, x.shape[1] - 2 * beside * padded
