@@ -73,7 +73,13 @@ class Plan:
         return replace(self, late_sweeps=int(np.clip(FOLLOWER_SWEEPS[0] + depth_db // DB_PER_SWEEP, *FOLLOWER_SWEEPS)))
 
 
-PLANS = ()
+PLANS = (
+    # Drums ring here. With the usual floor, filters learnt in their faintest moments harm real ones.
+    Plan(700, MOST_TAPS, late_sweeps=7, rounds=3, early=True, long_sweeps=4, last_weight_floor=3e-4),
+    Plan(LOW_HZ, most_taps=20, late_sweeps=5, rounds=3, rough_rounds=1, early=True, long_sweeps=2),
+    Plan(11000, most_taps=16, late_sweeps=5, rounds=3, rough_rounds=1),
+    Plan(math.inf, most_taps=12, late_sweeps=5, rounds=2),
+)
 
 
 def plan_at(hertz: float) -> Plan:

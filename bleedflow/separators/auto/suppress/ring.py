@@ -15,10 +15,10 @@ SCATTER = 3.0  # in a band of one bin, the lowest power so far lies about this m
 BEATING_BANDS, BEAT_FRAMES = 6, 25  # a tom's lowest modes beat, and a dip of up to 0.3 s does not end their ring
 AHEAD_FRAMES = 2 * BEAT_FRAMES
 LAG_FRAMES = 16  # 0.2 s, by which a snare has died away
-# Of the own energy is still there after that lag: kicks and snares keep up to 0.04, and toms 0.12 or more.
+# The share of the own energy that outlasts that lag. Kicks and snares keep up to 0.04, and toms 0.12 or more.
 LASTING = 0.08
-# A drum is above that share of its loudest for up to 0.08 of the time, and a talker for 0.18.
-PLAYING, BUSY = (0.03, 0.12)
+# A drum is above `PLAYING` of its loudest for up to 0.08 of the time, and a talker for 0.18.
+PLAYING, BUSY = 0.03, 0.12
 HELD_BANDS = 28  # a note is spared up to about 1.7 kHz. Above, that would mostly spare cymbals
 
 
