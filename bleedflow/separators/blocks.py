@@ -1,5 +1,6 @@
 """Apply a fit to a recording of any length, a block at a time."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,7 +11,7 @@ from bleedflow.dsp.silence import SILENT_RUN_SAMPLES, spare_silence
 from bleedflow.separators.base import Fit, Model
 
 JOIN_S = 0.01  # the crossfade between two stretches
-BLOCK_SAMPLES = 36_000_000  # over all channels: what sets the peak memory
+BLOCK_SAMPLES = 28_000_000  # over all channels: what sets the peak memory
 LONGEST_BLOCK_S = 45.0
 
 
@@ -21,7 +22,9 @@ def bleed_blocks(
     stop = recording.n_samples if stop is None else stop
     if block_samples is None:
         affordable = min(BLOCK_SAMPLES // recording.channels, round(LONGEST_BLOCK_S * recording.sample_rate))
-        block_samples = max(affordable, 2 * max(stretch.model.margin_samples for stretch in fit))
+        block_samples = max(affordable, 4 * max(stretch.model.margin_samples for stretch in fit))
+        blocks = max(1, math.ceil((stop - start) / block_samples))
+        block_samples = max(1, math.ceil((stop - start) / blocks))  # all alike, which takes the least memory
     for first in range(start, stop, block_samples):
         yield bleed_between(fit, recording, first, min(first + block_samples, stop))
 

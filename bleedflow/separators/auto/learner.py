@@ -33,7 +33,7 @@ FEWEST_FRAMES = 32  # with fewer, the two halves of the time that check each oth
 TRACKED_AFTER = (1, 2, 3, 5, 7, 9)  # sweeps
 FADED = 0.3  # of a path's gain at rest
 HIDING = 0.1  # gains that stray this far on average may be hiding a change of level
-BATCH_BYTES = 380_000_000  # of spectra. Each further batch costs one more STFT of the excerpts, there and back
+BATCH_BYTES = 220_000_000  # of spectra. Each further batch costs one more STFT of the excerpts, there and back
 WORK = "Learning how the tracks leak"
 
 

@@ -92,15 +92,17 @@ def _finish(
     if not cleans.any():
         return models
     heard = models[0].hear(excerpts.levelled, np.ones_like(excerpts.scale), learnt.bleed)
-    usable = [excerpts.usable(models[0].bands.stft, n_samples) for n_samples in learner.set_ups]
+    usable = [excerpts.usable(models[0].bands.stft, span) for span in learner.set_ups]
+    masked, lateness_db = cleans & ~excerpts.clipped(), learnt.lateness_db
+    del learnt
     models = [
-        replace(model, learned=fit_masks(heard, cleans & ~excerpts.clipped(), routing, learnt.lateness_db, frames))
+        replace(model, learned=fit_masks(heard, masked, routing, lateness_db, frames))
         for model, frames in zip(models, usable, strict=True)
     ]
     if not parameters.guards:
         return models
     if other := unseen():
-        del heard, learnt
+        del heard
         heard, usable = models[0].listen_to(other.levelled / other.scale[:, None]), [other.usable(models[0].bands.stft)]
     return [
         replace(model, held_back=back_offs(heard, model.learned, frames))

@@ -86,7 +86,9 @@ class Fitter:
             self.canceller.target[:, None] == np.arange(self.canceller.channels)
         )
         depths_db = power_to_db(1 + 2 * removed.max(axis=1).clip(0) / recorded.frames)
-        others.plans = [plan.for_followers(depth) for plan, depth in zip(others.plans, depths_db, strict=True)]
+        others.plans = [
+            plan.for_followers(depth, int(paths.sum())) for plan, depth in zip(others.plans, depths_db, strict=True)
+        ]
         others.prior = _prior(4 * evidence) + np.float32(LEAST_WIDE_PRIOR)
         others._new_tiles(
             [plan.worthwhile_taps(each[:, BENEFIT]) for plan, each in zip(others.plans, evidence, strict=True)]

@@ -18,6 +18,7 @@ SWEEPS = 12  # the early ones, and seven in which the lowest tiles converge
 EARLY_SWEEPS = 5  # on the low tiles alone, after which the fit is examined for change and movement
 # Fewest and most. `stage-pa` needs five, and drums two or three.
 FOLLOWER_SWEEPS, DB_PER_SWEEP = (2, 5), 7.0
+MANY_PATHS = 240  # past 16 tracks the followers would be most of the work, so they get less of it
 AMBIENT_FROM_SWEEP = 3  # an overhead is no reference until the close microphones' sources are out of it
 MOST_TAPS = 24  # a second of the room's tail
 LOW_HZ = 2800.0  # below it lies most of the energy of any bleed
@@ -68,14 +69,16 @@ class Plan:
     def on_long_excerpts(self) -> Self:
         return replace(self, late_sweeps=self.long_sweeps)
 
-    def for_followers(self, depth_db: float) -> Self:
+    def for_followers(self, depth_db: float, paths: int) -> Self:
         """Return the plan for a follower in which the scouts cancelled so deep. Each sweep gets a few dB deeper."""
+        if paths > MANY_PATHS:
+            return replace(self, late_sweeps=FOLLOWER_SWEEPS[0] + 1, tap_cost=self.tap_cost * paths / MANY_PATHS)
         return replace(self, late_sweeps=int(np.clip(FOLLOWER_SWEEPS[0] + depth_db // DB_PER_SWEEP, *FOLLOWER_SWEEPS)))
 
 
 PLANS = (
     # Drums ring here. With the usual floor, filters learnt in their faintest moments harm real ones.
-    Plan(700, MOST_TAPS, late_sweeps=7, rounds=3, early=True, long_sweeps=4, last_weight_floor=3e-4),
+    Plan(700, MOST_TAPS, late_sweeps=7, rounds=3, early=True, long_sweeps=7, last_weight_floor=3e-4),
     Plan(LOW_HZ, most_taps=20, late_sweeps=5, rounds=3, rough_rounds=1, early=True, long_sweeps=2),
     Plan(11000, most_taps=16, late_sweeps=5, rounds=3, rough_rounds=1),
     Plan(math.inf, most_taps=12, late_sweeps=5, rounds=2),
