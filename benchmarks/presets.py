@@ -6,16 +6,20 @@ import typer
 
 from benchmarks import harness, scenes, scoring
 from benchmarks.scenes import data
-from bleedflow.settings import PRESETS
+from bleedflow.settings.presets import OFFERED_PRESETS
 
 
-def main(names: Annotated[list[str] | None, typer.Argument(metavar="[SCENE]...")] = None, seed: int = 1) -> None:
+def main(
+    names: Annotated[list[str] | None, typer.Argument(metavar="[SCENE]...")] = None,
+    seed: int = 1,
+    presets: str = ",".join(OFFERED_PRESETS),
+) -> None:
     """Clean a drum kit and a conversation with each preset."""
 
     def rows_of(name: str) -> list[list[harness.Cell]]:
         rows = []
         with scenes.opened(name, seed) as scene:  # one folder, so that presets which share a fit reuse it
-            for preset in PRESETS:
+            for preset in presets.split(","):
                 harness.clean(scene.song, "--preset", preset, BLEEDFLOW_THREADS="1")
                 figures = scoring.summarise(scoring.score(scene))
                 rows.append(

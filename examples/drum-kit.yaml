@@ -1,6 +1,5 @@
 # A drum kit with close microphones. Copy it beside the tracks as bleedflow.yaml, or name it with --config.
 format_version: 1
-preset: drums
 
 # What was removed goes to cleaned/bleed/, to be blended back in on a fader.
 keep_bleed: true

@@ -1,6 +1,5 @@
 # A band on a stage or in one room. Copy it beside the tracks as bleedflow.yaml, or name it with --config.
 format_version: 1
-preset: music
 
 # Some bleed glues a live mix together, so not all of it goes.
 max_reduction_db: 15

@@ -1,6 +1,5 @@
 # People at one table, each with a microphone. Put it above the episodes as bleedflow.yaml, or name it with --config.
 format_version: 1
-preset: dialogue
 
 # Takes the rumble of the table out first. A filter is linear, so it does not spoil the cancelling.
 pre:

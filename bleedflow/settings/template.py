@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from bleedflow.roles import Role
 from bleedflow.settings.model import FORMAT_VERSION
-from bleedflow.settings.presets import PRESETS
+from bleedflow.settings.presets import OFFERED_PRESETS
 
 _TEMPLATE = """\
 # bleedflow's settings for this folder and all below it. Take away a line's # to set it.
@@ -21,7 +21,7 @@ format_version: {version}
 # Lower the bleed by this many dB at most, and keep the rest. 0 gives the original back.
 #max_reduction_db: 12
 
-# How hard to turn down what cannot be cancelled: off, light, normal, hard, or 0 to 2. Off only cancels.
+# How hard to turn down what cannot be cancelled: off, light, normal, hard, or 0 to 2. Off uses no mask.
 #suppress: normal
 
 # Also write what was removed, in cleaned/bleed/.
@@ -73,7 +73,7 @@ def commented_settings(tracks: Sequence[Detected], same_source: Sequence[Sequenc
         entries.append(f"  {quoted(track.name)}:\n    {'' if track.settled else '#'}role: {track.role}{remark}")
     return _TEMPLATE.format(
         version=FORMAT_VERSION,
-        presets="\n".join(f"#   {name:9} {preset.use}" for name, preset in PRESETS.items()),
+        presets="\n".join(f"#   {name:9} {preset.use}" for name, preset in OFFERED_PRESETS.items()),
         same_source=f"same_source:{groups}" if groups else "#same_source:\n#  - [Snare Top, Snare Bottom]",
         tracks="\n".join(entries),
     )

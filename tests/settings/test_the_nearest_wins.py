@@ -6,6 +6,7 @@ import pytest
 
 from bleedflow.errors import UsageError
 from bleedflow.settings import PRESETS, Settings, load_settings, settings_from, user_settings_file
+from bleedflow.settings.template import commented_settings
 from tests.support.steering import write_settings
 
 
@@ -63,6 +64,12 @@ def test_a_preset_fills_in_only_what_is_unset(name):
     assert track.parameters == preset.parameters
     track = settings_from({"preset": name, "suppress": 0.7, "max_reduction_db": "none"}).for_track("Kick")
     assert (track.suppress, track.max_reduction_db) == (0.7, None)
+
+
+def test_a_retired_preset_is_accepted_but_not_offered():
+    offered = commented_settings([], [])
+    assert [name for name in PRESETS if f"#   {name} " in offered] == ["music", "gentle"]
+    assert [settings_from({"preset": name}).for_track("Kick").suppress for name in ("drums", "dialogue")] == [2, 2]
 
 
 def test_no_files_give_the_defaults_and_settings_cross_processes(tmp_path):
