@@ -1,4 +1,9 @@
-"""How a sound reaches a microphone in a small live room: straight, off the walls, and as a diffuse tail."""
+"""How a sound reaches a microphone in a small live room: straight, off the walls, and as a diffuse tail.
+
+    response = sum over images of wall(f)^bounces / distance * exp(-2 pi i f distance / c) + decaying noise
+
+The early part is the image method of Allen and Berkley (1979). The room is made up, and was not measured.
+"""
 
 from itertools import product
 

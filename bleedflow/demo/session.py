@@ -14,7 +14,7 @@ from bleedflow.audio import Reader, explaining, is_audio, probe, replacing, writ
 from bleedflow.audio.pcm import Doubles
 from bleedflow.demo import music, room
 from bleedflow.demo.instruments import SAMPLE_RATE, Samples
-from bleedflow.dsp.levels import sdr_db
+from bleedflow.dsp.levels import db_to_amplitude, sdr_db
 from bleedflow.errors import OutputError
 
 # Where each source is, in metres, and its peak level at 1 m against the loudest.
@@ -71,12 +71,12 @@ def record(seed: int = 0) -> Session:
     for name, (own, offset) in MICROPHONES.items():
         microphone, n_samples, heard = tuple(np.add(SOURCES[own][0], offset)), len(dry[own]), {}
         for source, (place, level_db) in SOURCES.items():
-            gain = 10 ** ((level_db + (0 if source == own or name == AMBIENT else OFF_AXIS_DB)) / 20)
+            gain = db_to_amplitude(level_db + (0 if source == own or name == AMBIENT else OFF_AXIS_DB))
             response = gain * room.response(rng, place, microphone)
             heard[source] = signal.oaconvolve(dry[source], response.astype(np.float32))[:n_samples]
         everything = np.sum(list(heard.values()), axis=0)
-        preamp = 10 ** (PEAK_DB / 20) / np.abs(everything).max()
-        hiss = 10 ** (HISS_DB / 20) * rng.standard_normal(n_samples)
+        preamp = db_to_amplitude(PEAK_DB) / np.abs(everything).max()
+        hiss = db_to_amplitude(HISS_DB) * rng.standard_normal(n_samples)
         recorded[name] = preamp * everything + hiss
         if name != AMBIENT:
             truth[name] = preamp * heard[own] + hiss
