@@ -1,0 +1,83 @@
+"""The commands and programs of the README and the walk-through run as they are written, on small songs."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile as sf
+import typer.main
+
+from bleedflow.cli.app import build_app
+from tests.docs.manual import PAGES, blocks_in, commands_in, text_of
+from tests.support.band import band, gain_db, write_song
+from tests.support.commands import bleedflow, tracks
+
+RATE = 16000
+NEED_A_SERVER = ("demo", "run", "watch", "schedule")  # only parsed here. The tests of the flows and the demo run them
+
+
+def follow(text):
+    """Do what a page says, in order, and return the variables that its programs leave behind."""
+    variables = {}
+    for language, code, before in blocks_in(text):
+        if language == "python":
+            exec(code, variables)
+        elif language == "yaml":
+            Path(re.search(r"`([^`]+\.yaml)`", before)[1]).write_text(code, "utf-8")
+        elif language == "sh":
+            for arguments in (each for each in commands_in(code) if each[0] not in NEED_A_SERVER):
+                ran = bleedflow(*arguments, *(["--dry-run"] if arguments[:2] == ["service", "install"] else []))
+                assert ran.code == 0, f"{arguments}: {ran.out}{ran.err}"
+    return variables
+
+
+def section(page, title):
+    return re.search(rf"^## {title}\n.*?(?=^## |\Z)", text_of(page), re.MULTILINE | re.DOTALL)[0]
+
+
+def test_the_readme(desk):
+    recorded, truth = band(seconds=6.0)
+    write_song(desk / "Exports" / "Song", recorded)
+    sf.write(desk / "Interview.wav", recorded.T, RATE, "PCM_24")
+    cleaned = follow(text_of("README.md"))["cleaned"]
+    assert gain_db(truth, recorded, cleaned).min() > 10
+    assert gain_db(truth, recorded, tracks(desk / "Exports" / "Song" / "cleaned")).min() > 10
+    assert (desk / "Exports" / "Song" / "cleaned" / "report.html").is_file()
+
+
+def test_the_walk_through_for_a_band(desk):
+    song, (recorded, truth) = desk / "Exports" / "Song", band()
+    write_song(song, recorded)
+    follow(section("docs/walkthrough.md", "A band"))
+    original, cleaned = tracks(song), tracks(song / "cleaned")
+    _, guitar_db, keys_db = gain_db(truth, original, cleaned)
+    assert 8 < guitar_db < 12.1 < keys_db
+    np.testing.assert_array_equal(cleaned[0, 2 * RATE : 5 * RATE], original[0, 2 * RATE : 5 * RATE])
+    np.testing.assert_allclose(cleaned + tracks(song / "cleaned" / "bleed"), original, atol=2**-23)
+
+
+def test_the_walk_through_for_a_podcast(desk):
+    episode, names, (recorded, truth) = desk / "Podcast" / "Episode 12", ("Host", "Guest"), band(tracks=2)
+    write_song(episode, recorded, names=names)
+    follow(section("docs/walkthrough.md", "A podcast"))
+    assert (episode / "cleaned" / "labels-Host.txt").read_text("utf-8")
+    rests = abs(truth) < 1e-4
+    assert np.sum(tracks(episode / "cleaned", names)[rests] ** 2) < 0.2 * np.sum(recorded[rests] ** 2)
+
+
+def test_every_command_in_the_manual_is_understood():
+    blocks = [code for page in PAGES for language, code, _ in blocks_in(text_of(page)) if language == "sh"]
+    examples = [arguments for code in blocks for arguments in commands_in(code)]
+    assert len(examples) > 25
+    program = typer.main.get_command(build_app())
+    for arguments in examples:
+        command = program
+        while hasattr(command, "commands"):
+            command, arguments = command.commands[arguments[0]], arguments[1:]
+        command.make_context(command.name, list(arguments))
+
+
+def test_a_wrong_example_would_be_noticed(desk):
+    with pytest.raises(AssertionError, match="no-such-flag"):
+        follow("```sh\nbleedflow clean . --no-such-flag\n```")
