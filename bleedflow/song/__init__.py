@@ -1,7 +1,7 @@
 """What a folder holds: takes, tracks, a timeline and roles."""
 
 from bleedflow.song.alignment.lags import OVERLAP_S
-from bleedflow.song.discovery.find import find_songs, walk_folders
+from bleedflow.song.discovery.folders import find_songs, walk_folders
 from bleedflow.song.load import load_song
 from bleedflow.song.model import Clip, Piece, Song, SongSource, Track
 from bleedflow.song.names import minutes_and_seconds

@@ -9,15 +9,15 @@ from bleedflow.errors import BleedflowError, InputError
 from bleedflow.progress import Progress, no_progress
 from bleedflow.settings import Settings
 from bleedflow.song.alignment.stamps import placed_by_stamps
-from bleedflow.song.discovery.layout import split_polyphonic, tracks_from_clips, tracks_from_files
-from bleedflow.song.judging import Judged, judge
+from bleedflow.song.detect import Detected, detect
+from bleedflow.song.discovery.tracks import split_polyphonic, tracks_from_clips, tracks_from_files
 from bleedflow.song.model import Song, SongSource, Track
 from bleedflow.song.names import listed
 from bleedflow.song.notes import notes_on, passed_over_notes
 from bleedflow.song.roles.routing import routing_of
 from bleedflow.song.timeline import timeline_samples
 
-MAX_CHANNELS = 256
+MAX_CHANNELS = 256  # more than a desk records. Memory grows with the square of the channels
 
 
 def load_song(
@@ -43,15 +43,15 @@ def load_song(
             problems.append(error)
     while tracks := _lay_out(source, files):
         try:
-            judged = judge(tracks, settings, progress, trust_places=bool(source.clips))
+            detected = detect(tracks, settings, progress, trust_places=bool(source.clips))
         except InputError as error:
             if error.path is None or files.pop(Path(error.path), None) is None:
                 raise
             problems.append(error)
         else:
-            song = _song(source.name, judged, settings, tuple(files.values()), tuple(problems))
+            song = _song(source.name, detected, settings, tuple(files.values()), tuple(problems))
             passed_over = passed_over_notes(source.passed_over, [Path(error.path or "") for error in soundless])
-            return replace(song, notes=(*notes_on(song, settings), *judged.notes, *passed_over))
+            return replace(song, notes=(*notes_on(song, settings), *detected.notes, *passed_over))
     if problems or soundless:
         raise [*problems, *soundless][0]
     with explaining(source.folder, reading=True):
@@ -72,22 +72,26 @@ def _lay_out(source: SongSource, files: dict[Path, AudioFile]) -> list[Track]:
 
 
 def _song(
-    name: str, judged: Judged, settings: Settings, files: tuple[AudioFile, ...], problems: tuple[BleedflowError, ...]
+    name: str,
+    detected: Detected,
+    settings: Settings,
+    files: tuple[AudioFile, ...],
+    problems: tuple[BleedflowError, ...],
 ) -> Song:
     tracks: list[Track] = []
     owners: list[int] = []  # of each row of the timeline
-    for number, (track, verdict) in enumerate(zip(judged.tracks, judged.verdicts, strict=True)):
-        helps = verdict.role.is_reference or bool(verdict.leaks_into)
+    for number, (track, decision) in enumerate(zip(detected.tracks, detected.decisions, strict=True)):
+        helps = decision.role.is_reference or bool(decision.leaks_into)
         rows = tuple(range(len(owners), len(owners) + track.width * helps))
         owners += [number] * len(rows)
-        role, reason, doubtful, source = verdict.role, verdict.reason, verdict.doubtful, verdict.source
-        if verdict.leaks_into:
-            reason += f" It leaks into {listed([judged.tracks[heard].name for heard in verdict.leaks_into])}."
+        role, reason, doubtful, source = decision.role, decision.reason, decision.doubtful, decision.source
+        if decision.leaks_into:
+            reason += f" It leaks into {listed([detected.tracks[heard].name for heard in decision.leaks_into])}."
         tracks.append(replace(track, role=role, reason=reason, doubtful=doubtful, source=source, channels=rows))
-    routing = routing_of([track.name for track in tracks], judged.verdicts, owners, settings)
-    tracks = [_as_safety_copy(*each, tracks, settings) for each in zip(tracks, judged.originals, strict=True)]
-    n_samples = timeline_samples([track for track in tracks if track.channels] or tracks, judged.sample_rate)
-    return Song(name, judged.sample_rate, n_samples, tuple(tracks), files, problems, (), routing)
+    routing = routing_of([track.name for track in tracks], detected.decisions, owners, settings)
+    tracks = [_as_safety_copy(*each, tracks, settings) for each in zip(tracks, detected.originals, strict=True)]
+    n_samples = timeline_samples([track for track in tracks if track.channels] or tracks, detected.sample_rate)
+    return Song(name, detected.sample_rate, n_samples, tuple(tracks), files, problems, (), routing)
 
 
 def _as_safety_copy(

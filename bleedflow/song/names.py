@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 from bleedflow.roles import Role
 
@@ -37,11 +38,16 @@ _PAIR_WORDS = "|".join(
     ]
 )
 _SURROUND_NAME = re.compile(r"(?<![\d.])[57][._]1(?!\d)|surround|ambix|ambisonic|b-?format", re.IGNORECASE)
+_NAMES_KEPT = 1024  # each name is compared with every other, and is parsed only once
+_SORTED_DIGITS = 20  # more than a date and a time together
+_LISTED = 3  # names in a sentence, before the rest are counted
 
 
 def natural_order(name: str) -> tuple[list[str], str]:
     """Return a key that sorts "Take 2" before "Take 10"."""
-    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", name.casefold())], name
+    return [
+        part.zfill(_SORTED_DIGITS) if part.isdecimal() else part for part in re.split(r"(\d+)", name.casefold())
+    ], name
 
 
 def role_hints(names: Sequence[str]) -> list[Role | None]:
@@ -57,11 +63,17 @@ def role_hints(names: Sequence[str]) -> list[Role | None]:
 
 def name_one_source(one: str, other: str) -> bool:
     """Whether the names differ only in where the microphone stands, as "Snare top" and "Snare bottom" do."""
-    full = [" ".join(_words(re.sub(r"^\d+[\W_]+", "", name))) for name in (one, other)]
-    bare = [re.sub(rf"\b(?:{_PLACE_WORDS})\b", "", text).split() for text in full]
-    return full[0] != full[1] and bare[0] == bare[1] and bool(bare[0]) and not {"tom", "toms"} & set(bare[0])
+    (full, bare), (other_full, other_bare) = _with_and_without_place(one), _with_and_without_place(other)
+    return full != other_full and bare == other_bare and bool(bare) and not {"tom", "toms"} & set(bare)
 
 
+@lru_cache(_NAMES_KEPT)
+def _with_and_without_place(name: str) -> tuple[str, tuple[str, ...]]:
+    full = " ".join(_words(re.sub(r"^\d+[\W_]+", "", name)))
+    return full, tuple(re.sub(rf"\b(?:{_PLACE_WORDS})\b", "", full).split())
+
+
+@lru_cache(_NAMES_KEPT)
 def drum_named(name: str) -> str:
     """Return the kind of drum that a track is named after, such as "snare", or "" if there is no single one."""
     kinds = [kind for kind, words in _DRUM_WORDS.items() if re.search(rf"\b(?:{words})\b", " ".join(_words(name)))]
@@ -80,7 +92,7 @@ def is_surround(name: str, channel_names: Sequence[str]) -> bool:
 
 def listed(names: Sequence[str]) -> str:
     """Return "A, B and C", or "A, B, C and 5 more"."""
-    *first, last = names if len(names) <= 4 else [*names[:3], f"{len(names) - 3} more"]
+    *first, last = names if len(names) <= _LISTED + 1 else [*names[:_LISTED], f"{len(names) - _LISTED} more"]
     return f"{', '.join(first)} and {last}" if first else last
 
 

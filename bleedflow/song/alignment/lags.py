@@ -1,9 +1,16 @@
 """Find how much later one track holds the same sound as another.
 
-The fine search correlates whitened waveforms within `SEARCH_S` of a guess. A lag counts only if it fits far better than
-any other: music repeats itself, but its waveform does not, so another take of the same song has no such lag. For an
-offset of any size, the guesses come from the tracks' envelopes. Faint bleed hardly shows in those, so the start of each
-track is also looked for all through the other. Time grows with the tracks' length, and not with its square.
+The fine search is GCC-PHAT (Knapp and Carter, IEEE Trans. ASSP 24(4), 1976), within `SEARCH_S` of a guess. With x and y
+the two whitened tracks, it adds up short segments by their power, so that a drifting clock does not smear the peak:
+
+    fit[lag] = sum over segments of (sum over t of x[t] y[t + lag])^2 / what chance gives at that lag
+
+A lag counts only if it fits far better than any other. Music repeats itself, but its waveform does not, so another take
+of the same song has no such lag.
+
+For an offset of any size, the guesses come from the cross-correlation of the tracks' envelopes. Faint bleed hardly
+shows in those, so the start of each track is also looked for all through the other. The time that this takes grows with
+the tracks' length, and not with its square.
 """
 
 from collections.abc import Iterable, Iterator
@@ -11,30 +18,39 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
 from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.levels import TINY_POWER
 from bleedflow.dsp.stft import Stft
 from bleedflow.separators.excerpts import STEP_S
-from bleedflow.song.evidence.listening import at_rate, phases
-from bleedflow.song.evidence.session import Session
+from bleedflow.song.evidence.arrangement import Arrangement
+from bleedflow.song.evidence.envelopes import Doubles
+from bleedflow.song.evidence.excerpts import at_rate
+from bleedflow.song.evidence.spectra import FLOOR, HUM_BINS, phase_transform
+from bleedflow.song.model import Track
 from bleedflow.song.timeline import Timeline
 
-SEARCH_S = 10
-WINDOW_S, SEGMENT_S = 40, 5  # short segments, so that a drifting clock does not smear the peak
+SEARCH_S = 10  # covers recorders that are started by hand, one after the other
+WINDOW_S = 40  # a longer window would find fainter bleed, and take longer
+SEGMENT_S = 5  # in which a clock that is 300 ppm off slips by less than `_POOL`
 OVERLAP_S = 20  # the least that two tracks must have in common for a far offset to be found
-SEARCH_RATE = 4000
-STANDS_OUT = 2.5  # the best offset against the next best
+SEARCH_RATE = 4000  # bleed is most coherent below 2 kHz
+STANDS_OUT = 2.5  # the best lag's fit against the next best. Unrelated tracks give little over 1
 STANDS_OUT_OF_EXPORT = 4.0  # for tracks that start and end together, which were likely exported together
 
+_SPAN_DIGITS = 3  # times that agree to a millisecond are the same
 _POOL = 8  # lags that are taken together: 2 ms
-_WHITENER = Stft(512, 256)
-_ENVELOPE_GUESSES = 3
-_SCAN_BLOCK_S = 100
-_SLIP_WINDOWS = 6
+_REFLECTIONS_S = 0.15  # lags so near to the best one are its own reflections, and no rivals
+_LEAST_OVERLAP = 0.2  # of the most, so that a lag at which the tracks hardly overlap cannot stand out
+_WHITENER = Stft(512, 256)  # 128 ms
+_SILENT_SEGMENT = 1e-3 / _WHITENER.size  # a power 30 dB below that of whitened sound
 
-Doubles = NDArray[np.float64]
+# These trade the chance of finding a far offset or a long drift against time and memory.
+_ENVELOPE_GUESSES, _SCAN_BLOCK_S, _SLIP_WINDOWS = 3, 100, 6
+_FIRST_SOUND = 1e-4  # a track has begun when it is within 40 dB of its mean power
+_ENVELOPE_FLOOR = 1e-5  # 50 dB below the mean, so that noise in the pauses makes no onsets
+_BUSY = 0.7  # of the busiest window. An earlier one that reaches this is preferred, since drift has moved it less
 
 
 @dataclass(frozen=True, order=True)
@@ -49,15 +65,15 @@ class Match:
 class Searcher:
     """Compares a track with an anchor. A shift is the anchor's time at which the track starts, in whole seconds."""
 
-    session: Session
+    arrangement: Arrangement
     _windows: dict[tuple[int, int], Floats] = field(default_factory=dict)
 
     def near(self, number: int, anchor: int) -> Match | None:
         """Search around the place that the track has, and around a common start, in case the stamps are wrong."""
-        shift = round(apart_s := self._apart_s(number, anchor))
-        ends_apart_s = self.session.tracks[number].stop_s - self.session.tracks[anchor].stop_s
-        least = STANDS_OUT if abs(apart_s) + abs(ends_apart_s) > 1e-3 else STANDS_OUT_OF_EXPORT
-        return self._first_match(number, anchor, dict.fromkeys((shift, shift if abs(apart_s) < 2 else 0)), least)
+        shift = round(self._apart_s(number, anchor))
+        exported = span_s(self.arrangement.tracks[number]) == span_s(self.arrangement.tracks[anchor])
+        least = STANDS_OUT_OF_EXPORT if exported else STANDS_OUT
+        return self._first_match(number, anchor, dict.fromkeys((shift, 0)), least)
 
     def far(self, number: int, anchor: int, thorough: bool) -> Match | None:
         """Search every offset at which the two overlap. Unless `thorough`, only the envelopes' best guess is tried."""
@@ -78,7 +94,7 @@ class Searcher:
             return None
         return match if abs(match.by_s) > SEARCH_S or match.stands_out >= STANDS_OUT_OF_EXPORT else None
 
-    def envelope_likeness(self, number: int, anchor: int) -> float:
+    def envelope_similarity(self, number: int, anchor: int) -> float:
         """Return how well the two envelopes fit at best, to choose the pairs that are worth a far search."""
         return float(self._envelope_fit(number, anchor).max())
 
@@ -86,14 +102,16 @@ class Searcher:
         """Return times all through the track, from its start, and how much later it belongs at each."""
         shift = round(self._apart_s(number, anchor))
         edges = np.linspace(*self._overlap_s(number, anchor, shift), _SLIP_WINDOWS + 1).round().astype(int).tolist()
-        starts = [self._liveliest(number, *part) for part in pairwise(edges)]
+        starts = [self._busy_window(number, *part) for part in pairwise(edges)]
         matches = {start + WINDOW_S / 2: self._match(number, anchor, start, shift) for start in starts}
         sure = {time_s: match.by_s for time_s, match in matches.items() if match.stands_out >= STANDS_OUT}
         return np.array(list(sure)), np.array(list(sure.values()))
 
     def _first_match(self, number: int, anchor: int, shifts: Iterable[int], least: float) -> Match | None:
         for shift in shifts:
-            match = self._match(number, anchor, self._liveliest(number, *self._overlap_s(number, anchor, shift)), shift)
+            match = self._match(
+                number, anchor, self._busy_window(number, *self._overlap_s(number, anchor, shift)), shift
+            )
             if match.stands_out >= least:
                 return match
         return None
@@ -103,25 +121,26 @@ class Searcher:
         return Match(stands_out, lag_s + shift - self._apart_s(number, anchor))
 
     def _apart_s(self, number: int, anchor: int) -> float:
-        return self.session.tracks[number].offset_s - self.session.tracks[anchor].offset_s
+        return self.arrangement.tracks[number].offset_s - self.arrangement.tracks[anchor].offset_s
 
     def _length_s(self, number: int) -> int:
-        return round(len(self.session.powers[number].T) * STEP_S)
+        return round(len(self.arrangement.powers[number].T) * STEP_S)
 
     def _overlap_s(self, number: int, anchor: int, shift: int) -> tuple[int, int]:
         """Return the part of the track in which the anchor sounds too."""
         return max(0, -shift), min(self._length_s(number), self._length_s(anchor) - shift)
 
-    def _liveliest(self, number: int, first_s: int, stop_s: int) -> int:
+    def _busy_window(self, number: int, first_s: int, stop_s: int) -> int:
         """Return the start of the first window in which the track sounds about as much as it ever does."""
-        level = self.session.powers[number][:, : max(0, round(stop_s / STEP_S))].sum(axis=0) ** 0.25
+        level = self.arrangement.powers[number][:, : max(0, round(stop_s / STEP_S))].sum(axis=0)
+        level = np.sqrt(np.sqrt(level))  # about the loudness, so that one bang does not make a window busy
         starts = range(first_s, max(first_s + 1, stop_s - WINDOW_S // 2), WINDOW_S)
         sums = [level[round(start / STEP_S) : round((start + WINDOW_S) / STEP_S)].sum() for start in starts]
-        return next(start for start, total in zip(starts, sums, strict=True) if total >= 0.7 * max(sums))
+        return next(start for start, total in zip(starts, sums, strict=True) if total >= _BUSY * max(sums))
 
     def _envelope_fit(self, number: int, anchor: int) -> Doubles:
         """Return the correlation of the two tracks' onsets against chance, for each step of the track's start."""
-        ours, theirs = (_onsets(self.session.powers[each]) for each in (number, anchor))
+        ours, theirs = (_onsets(self.arrangement.powers[each]) for each in (number, anchor))
         size = fft.next_fast_len(len(ours) + len(theirs), real=True)
 
         def correlation(power: int) -> Doubles:
@@ -132,7 +151,7 @@ class Searcher:
 
     def _envelope_shifts(self, number: int, anchor: int) -> list[int]:
         fit, shifts = self._envelope_fit(number, anchor), []
-        times_s = (np.arange(len(fit)) - self.session.powers[number].shape[1]) * STEP_S
+        times_s = (np.arange(len(fit)) - self.arrangement.powers[number].shape[1]) * STEP_S
         for _ in range(_ENVELOPE_GUESSES):
             shifts.append(round(times_s[fit.argmax()]))
             fit[np.abs(times_s - shifts[-1]) < SEARCH_S - 1] = -np.inf  # the fine search covers those
@@ -140,8 +159,8 @@ class Searcher:
 
     def _scanned_shift(self, number: int, anchor: int) -> int:
         """Return the shift at which the first sound of the track fits the anchor's waveform best."""
-        level = self.session.powers[number].sum(axis=0)
-        head_s = int(np.argmax(level > 1e-4 * level.mean()) * STEP_S)
+        level = self.arrangement.powers[number].sum(axis=0)
+        head_s = int(np.argmax(level > _FIRST_SOUND * level.mean()) * STEP_S)
         head = self._whitened(number, head_s, head_s + OVERLAP_S)
         segments = head * (
             np.arange(len(head)) // (SEGMENT_S * SEARCH_RATE) == np.arange(OVERLAP_S // SEGMENT_S)[:, None]
@@ -163,20 +182,25 @@ class Searcher:
 
     def _whitened(self, number: int, start_s: int, stop_s: int) -> Floats:
         """Return a stretch of a track's loudest channel, timed from the track's start, and flat in spectrum."""
-        track, rate = self.session.tracks[number], self.session.tracks[number].files[0].sample_rate
-        timeline = Timeline([track.moved(-track.offset_s)], rate, self.session.files)
-        row = int(self.session.powers[number].sum(axis=1).argmax())
+        track, rate = self.arrangement.tracks[number], self.arrangement.tracks[number].files[0].sample_rate
+        timeline = Timeline([track.moved(-track.offset_s)], rate, self.arrangement.files)
+        row = int(self.arrangement.powers[number].sum(axis=1).argmax())
         samples = at_rate(timeline.read_rows([row], start_s * rate, stop_s * rate)[0], rate, SEARCH_RATE)
-        spectra = _WHITENER.analyse(samples / (samples.std() + 1e-20))
-        spectra[:, :8] = 0  # hum and rumble
-        return _WHITENER.synthesise(phases(spectra), len(samples))
+        spectra = _WHITENER.analyse(samples / (samples.std() + FLOOR**2))
+        spectra[:, :HUM_BINS] = 0
+        return _WHITENER.synthesise(phase_transform(spectra), len(samples))
+
+
+def span_s(track: Track) -> tuple[float, float]:
+    """Return a track's start and end, rounded so that those of one export are equal."""
+    return round(track.offset_s, _SPAN_DIGITS), round(track.stop_s, _SPAN_DIGITS)
 
 
 def _onsets(powers: Floats) -> Doubles:
     """Return the change of level from each step to the next, at a power of 1. Quiet bleed shows in it too."""
     level = powers.sum(axis=0, dtype=np.float64)
-    change = np.clip(np.diff(log := np.log(level + 1e-5 * level.mean() + 1e-30), prepend=log[0]), -2, 2)
-    return np.asarray(change / (change.std() + 1e-12))
+    change = np.clip(np.diff(log := np.log(level + _ENVELOPE_FLOOR * level.mean() + TINY_POWER), prepend=log[0]), -2, 2)
+    return np.asarray(change / (change.std() + FLOOR))
 
 
 def _best_lag(ours: Floats, theirs: Floats) -> tuple[float, float]:
@@ -186,14 +210,13 @@ def _best_lag(ours: Floats, theirs: Floats) -> tuple[float, float]:
     fit, overlap = np.zeros(2 * reach), np.zeros(2 * reach)
     for start in range(0, round(WINDOW_S * SEARCH_RATE), length):
         segment, around = ours[start + reach : start + reach + length], theirs[start : start + length + 2 * reach]
-        if (energy := float(segment @ segment)) > 1e-3 * length / _WHITENER.size:
+        if (energy := float(segment @ segment)) > _SILENT_SEGMENT * length:
             fit += fft.irfft(fft.rfft(around, size) * fft.rfft(segment, size).conj(), size)[: 2 * reach] ** 2
             running = np.cumsum(np.r_[0, around.astype(np.float64) ** 2])
             overlap += energy * (running[length : length + 2 * reach] - running[: 2 * reach]) / length
-    # Against what chance gives at each lag, which is less where the tracks hardly overlap.
-    pooled = (fit / (overlap + 0.2 * overlap.max() + 1e-20)).reshape(-1, _POOL)
+    pooled = (fit / (overlap + _LEAST_OVERLAP * overlap.max() + FLOOR**2)).reshape(-1, _POOL)
     best = int(pooled.mean(axis=1).argmax())
-    near = np.abs(np.arange(len(pooled)) - best) * _POOL < 0.15 * SEARCH_RATE  # its own reflections
-    stands_out = pooled[best].mean() / (pooled[~near].mean(axis=1).max() + 1e-20)
+    near = np.abs(np.arange(len(pooled)) - best) * _POOL < _REFLECTIONS_S * SEARCH_RATE
+    stands_out = pooled[best].mean() / (pooled[~near].mean(axis=1).max() + FLOOR**2)
     lag_s = (int(np.where(near[:, None], pooled, 0).argmax()) - reach) / SEARCH_RATE  # the direct sound is the sharpest
     return float(stands_out), lag_s

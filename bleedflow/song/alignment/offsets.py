@@ -1,7 +1,13 @@
 """Check the tracks' places against the audio, and find the offsets that are missing.
 
-Tracks that hear each other within the time that sound takes across a stage are in their places. Only for the others is
-the audio searched: first near their places, and then at every offset.
+Tracks whose GCC-PHAT has a clear peak within the time that sound takes across a stage are in their places, and form a
+cluster. The other clusters are placed against the largest, by the searches in `lags`: first near their places, and then
+at every offset. A lag found so is the offset plus the delay through the air. With a the lag at which a track hears an
+anchor's sound, and b the lag at which the anchor hears the track's,
+
+    offset = (a + b) / 2
+
+since the air delays both alike. If the sound goes only one way, the source is put a little ahead of its bleed.
 """
 
 from collections import Counter
@@ -11,21 +17,26 @@ from itertools import product
 
 import numpy as np
 
-from bleedflow.song.alignment.lags import Match, Searcher
+from bleedflow.song.alignment.lags import Match, Searcher, span_s
 from bleedflow.song.alignment.stamps import BY_STAMP
-from bleedflow.song.evidence.listening import RATE
-from bleedflow.song.evidence.pairs import CLEAR, REACH
-from bleedflow.song.evidence.session import Session, by_file
+from bleedflow.song.evidence.arrangement import Arrangement, by_file
+from bleedflow.song.evidence.excerpts import RATE
+from bleedflow.song.evidence.pairs import CLEAR, MAX_LAG
 from bleedflow.song.model import Track
 from bleedflow.song.names import listed
 
-STAGE_S = 0.04  # 14 m
-NEAR_PAIRS, FAR_PAIRS = 150, 8  # that are searched in all, so that a session of 64 overdubs is not slow
+STAGE_S = 0.04  # 14 m of air
+NEAR_PAIRS, FAR_PAIRS = 150, 8  # how many are searched in all, so that a song of 64 overdubs is not slow
 EXPORTED_TOGETHER = 4  # so many unconnected tracks with one start and end are overdubs, and no recorders
 
-_AHEAD_S = 0.003  # how long before its bleed a source is put, when nothing says how long
+_TRACKS_TRIED, _ANCHORS_TRIED = 3, 4  # at most so many tracks of a cluster, each against at least so many anchors
+_AHEAD_S = 0.003  # a metre of air, which is how long before its bleed a source is put when nothing says how long
+_PEAK_WIDTH_S = 0.001  # a GCC-PHAT peak with its side lobes
+_DIFFUSE = 3.0  # standard deviations. Higher values are the peaks of other sources, and are cut down to this
+_MAIN_PATH = 0.4  # of the clearest peak. Lower ones are reflections
+_ONE_WAY = 1.3  # how much more diffuse energy on one side of the peak shows which way the sound went
 
-Island = list[int]
+Cluster = list[int]
 """Tracks that are in their places among themselves."""
 
 
@@ -42,89 +53,87 @@ class Move:
     is_guess: bool = False
 
 
-def align(session: Session, left_alone: Collection[int] = ()) -> Session:
-    """Return the session with the tracks that the audio shows to be out of place moved, except those `left_alone`."""
-    return make_moves(session, _search(session, left_alone))
+def align(arrangement: Arrangement, left_alone: Collection[int] = ()) -> Arrangement:
+    """Return the arrangement with each track that is out of place moved, except those `left_alone`."""
+    return make_moves(arrangement, _search(arrangement, left_alone))
 
 
-def make_moves(session: Session, moves: Sequence[Move]) -> Session:
-    """Return the session after `moves`, each made as exact as the paths between the microphones allow."""
+def make_moves(arrangement: Arrangement, moves: Sequence[Move]) -> Arrangement:
+    """Return the arrangement after `moves`, each made as exact as the paths between the microphones allow."""
     if not moves:
-        return session
-    rough = session.changed({n: session.tracks[n].moved(move.by_s) for move in moves for n in move.tracks})
-    stamped = [track.offset_reason == BY_STAMP for track in session.tracks]
+        return arrangement
+    rough = arrangement.changed({n: arrangement.tracks[n].moved(move.by_s) for move in moves for n in move.tracks})
+    stamped = [track.offset_reason == BY_STAMP for track in arrangement.tracks]
     changes: dict[int, Track] = {}
-    settled_s = dict.fromkeys(range(len(session.tracks)), 0.0)
+    settled_s = dict.fromkeys(range(len(arrangement.tracks)), 0.0)
     for move in moves:
         by_s = _settle(rough, move, settled_s)
         settled_s |= dict.fromkeys(move.tracks, by_s - move.by_s)
-        reason = f"Placed by the sound that it shares with {listed([session.tracks[n].name for n in move.anchors])}"
+        reason = f"Placed by the sound that it shares with {listed([arrangement.tracks[n].name for n in move.anchors])}"
         reason += ", against the time references." if any(stamped[n] for n in move.tracks + move.anchors) else "."
         # Files that were exported from one point start together to the sample, whatever their stamps say.
-        together_s = session.tracks[move.anchors[0]].offset_s - session.tracks[move.tracks[0]].offset_s
+        together_s = arrangement.tracks[move.anchors[0]].offset_s - arrangement.tracks[move.tracks[0]].offset_s
         if abs(together_s) > STAGE_S > abs(by_s - together_s):
             by_s = together_s
-        changes |= {n: session.tracks[n].moved(by_s, "" if move.is_guess else reason) for n in move.tracks if by_s}
-    return session.changed(changes)
+        changes |= {n: arrangement.tracks[n].moved(by_s, "" if move.is_guess else reason) for n in move.tracks if by_s}
+    return arrangement.changed(changes)
 
 
-def _search(session: Session, left_alone: Collection[int]) -> list[Move]:
-    islands = [group for group in _islands(session) if not all(number in left_alone for number in group)]
-    if len(islands) < 2:
+def _search(arrangement: Arrangement, left_alone: Collection[int]) -> list[Move]:
+    clusters = [group for group in _clusters(arrangement) if not all(number in left_alone for number in group)]
+    if len(clusters) < 2:
         return []
-    search, moves = _Search(session, islands), []
-    placed = dict.fromkeys(islands[0], 0.0)  # how far each has been moved
-    waiting = islands[1:]
+    search, moves = _Search(arrangement, clusters), []
+    placed = dict.fromkeys(clusters[0], 0.0)  # how far each has been moved
+    waiting = clusters[1:]
     while waiting:
         # One recorder may overlap only with another that has yet to be placed.
-        tried = ((island, search.matches(island, list(placed))) for island in waiting)
-        island, found = next((each for each in tried if each[1]), (waiting[0], {}))
+        tried = ((cluster, search.matches(cluster, list(placed))) for cluster in waiting)
+        cluster, found = next((each for each in tried if each[1]), (waiting[0], {}))
         by_s = 0.0
         if found:
             best = max(found, key=found.__getitem__)
             by_s = found[best].by_s + placed[best]
             anchors = [n for n, match in found.items() if abs(match.by_s + placed[n] - by_s) < 2 * STAGE_S]
-            moves.append(Move(island, sorted(anchors), by_s))
-        placed |= dict.fromkeys(island, by_s)
-        waiting.remove(island)
+            moves.append(Move(cluster, sorted(anchors), by_s))
+        placed |= dict.fromkeys(cluster, by_s)
+        waiting.remove(cluster)
     return moves
 
 
-def _islands(session: Session) -> list[Island]:
-    pairs, groups = session.pairs, by_file(session.tracks)
+def _clusters(arrangement: Arrangement) -> list[Cluster]:
+    pairs, groups = arrangement.pairs, by_file(arrangement.tracks)
     for m, n in np.argwhere(pairs.linked & (np.abs(pairs.lag) <= STAGE_S * RATE)):
-        if not groups.together(session.owner[m], session.owner[n]):
-            groups.join(session.owner[m], session.owner[n])
+        if not groups.together(arrangement.track_of[m], arrangement.track_of[n]):
+            groups.join(arrangement.track_of[m], arrangement.track_of[n])
     return groups.all()
 
 
 class _Search:
-    """Tries each pair of tracks once, and gives each island its share of the pairs."""
+    """Tries each pair of tracks once, and gives each cluster its share of the pairs."""
 
-    def __init__(self, session: Session, islands: Sequence[Island]) -> None:
-        self._searcher = Searcher(session)
+    def __init__(self, arrangement: Arrangement, clusters: Sequence[Cluster]) -> None:
+        self._searcher = Searcher(arrangement)
         self._near_share, self._far_share = (
-            max(least, pairs // (len(islands) - 1)) for least, pairs in ((2, NEAR_PAIRS), (1, FAR_PAIRS))
+            max(least, pairs // (len(clusters) - 1)) for least, pairs in ((2, NEAR_PAIRS), (1, FAR_PAIRS))
         )
-        self._thorough = len(islands) - 1 <= FAR_PAIRS
-        self._tried: dict[int, list[tuple[int, int]]] = {island[0]: [] for island in islands}
+        self._thorough = len(clusters) - 1 <= FAR_PAIRS
+        self._tried: dict[int, list[tuple[int, int]]] = {cluster[0]: [] for cluster in clusters}
         self._far_tries: Counter[int] = Counter()
-        spans = {
-            n[0]: (round(session.tracks[n[0]].offset_s, 3), round(session.tracks[n[0]].stop_s, 3)) for n in islands
-        }
+        spans = {cluster[0]: span_s(arrangement.tracks[cluster[0]]) for cluster in clusters}
         counts = Counter(spans.values())
         self._exported = {first for first, span in spans.items() if counts[span] >= EXPORTED_TOGETHER}
 
-    def matches(self, island: Island, anchors: Sequence[int]) -> dict[int, Match]:
-        """Return the best match with each of the `anchors` that has one, near the island's place or else anywhere."""
-        first, ours = island[0], island[: max(1, min(3, self._near_share // 4))]
+    def matches(self, cluster: Cluster, anchors: Sequence[int]) -> dict[int, Match]:
+        """Return the best match with each of the `anchors` that has one, near the cluster's place or else anywhere."""
+        first, ours = cluster[0], cluster[: max(1, min(_TRACKS_TRIED, self._near_share // _ANCHORS_TRIED))]
         tries = [pair[::-1] for pair in product(anchors, ours) if pair[::-1] not in self._tried[first]]
         tries = tries[: self._near_share - len(self._tried[first])]
         self._tried[first] += tries
         found = sorted((match, anchor) for number, anchor in tries if (match := self._searcher.near(number, anchor)))
         if found or first in self._exported:
             return {anchor: match for match, anchor in found}
-        likeliest = sorted(tries, key=lambda pair: -self._searcher.envelope_likeness(*pair))
+        likeliest = sorted(tries, key=lambda pair: -self._searcher.envelope_similarity(*pair))
         for number, anchor in likeliest[: min(2, max(0, self._far_share - self._far_tries[first]))]:
             self._far_tries[first] += 1
             if match := self._searcher.far(number, anchor, self._thorough):
@@ -132,32 +141,39 @@ class _Search:
         return {}
 
 
-def _settle(rough: Session, move: Move, settled_s: dict[int, float]) -> float:
+def _settle(rough: Arrangement, move: Move, settled_s: dict[int, float]) -> float:
     """Return the move that puts every source before its bleed, or 0 if the air alone can account for the delay."""
-    ours, theirs = rough.rows_of(move.tracks), rough.rows_of(move.anchors)
-    pairs, paths, sides = rough.pairs, [], np.zeros(2)
-    for m, n in product(ours, theirs):
-        if pairs.linked[m, n]:
-            clarity = np.abs(pairs.correlation[m, n]) / pairs.noise[m, n]
-            after_s = (np.arange(len(clarity)) - REACH - pairs.lag[m, n]) / RATE
-            rest = np.where((np.abs(after_s) > 0.001) & (np.abs(after_s) < STAGE_S), clarity, 0)
-            # A room's reflections follow the direct sound, so they show which way it went.
-            diffuse = np.minimum(rest, 3) ** 2  # without the peaks of other sources
-            sides += [diffuse[after_s < 0].sum(), diffuse[after_s > 0].sum()]
-            for peak in (clarity.argmax(), rest.argmax()):
-                paths.append((clarity[peak], (peak - REACH) / RATE - settled_s[rough.owner[n]]))
-    if not paths:
-        return move.by_s if abs(move.by_s) > REACH / RATE else 0.0
-    least = max(CLEAR, 0.4 * max(paths)[0])
-    lags_s = [float(lag_s) for clarity, lag_s in paths if clarity >= least]
-    listens, sounds = sides[1] > 1.3 * sides[0], sides[0] > 1.3 * sides[1]
+    lags_s, before, after = _paths(rough, move, settled_s)
+    if not lags_s:
+        return move.by_s if abs(move.by_s) > MAX_LAG / RATE else 0.0
+    # A room's reflections follow the direct sound, so they show which way it went.
+    hears, is_heard = after > _ONE_WAY * before, before > _ONE_WAY * after
     low, high = min(lags_s), max(lags_s)
-    middle = (low + high) / 2  # right if the sound goes both ways
-    aim = low - _AHEAD_S if listens else high + _AHEAD_S if sounds else middle
+    middle = (low + high) / 2
+    aim = low - _AHEAD_S if hears else high + _AHEAD_S if is_heard else middle
     by_s = move.by_s - float(np.clip(aim, middle - 2 * _AHEAD_S, middle + 2 * _AHEAD_S))
     if move.is_guess:
         return by_s
     # A microphone may stand far from the band, and either of two may be the far one.
-    one_way = listens if by_s < 0 else sounds and len(move.anchors) == 1
-    one_path = not listens and not sounds and high - low < _AHEAD_S
-    return 0.0 if abs(by_s) <= (REACH / RATE if one_way or one_path else STAGE_S / 2) else by_s
+    one_way = hears if by_s < 0 else is_heard and len(move.anchors) == 1
+    one_path = not hears and not is_heard and high - low < _AHEAD_S
+    return 0.0 if abs(by_s) <= (MAX_LAG / RATE if one_way or one_path else STAGE_S / 2) else by_s
+
+
+def _paths(rough: Arrangement, move: Move, settled_s: dict[int, float]) -> tuple[list[float], float, float]:
+    """Return the lags of the main paths to the anchors, and the diffuse energy before and after the highest peaks.
+
+    `settled_s` is how much further each track has been moved than it is in `rough`.
+    """
+    pairs, peaks, before, after = rough.pairs, [], 0.0, 0.0
+    for m, n in product(rough.rows_of(move.tracks), rough.rows_of(move.anchors)):
+        if pairs.linked[m, n]:
+            height = np.abs(pairs.gcc[m, n]) / pairs.noise[m, n]
+            after_s = (np.arange(len(height)) - MAX_LAG - pairs.lag[m, n]) / RATE
+            rest = np.where((np.abs(after_s) > _PEAK_WIDTH_S) & (np.abs(after_s) < STAGE_S), height, 0)
+            diffuse = np.minimum(rest, _DIFFUSE) ** 2
+            before, after = before + float(diffuse[after_s < 0].sum()), after + float(diffuse[after_s > 0].sum())
+            for at in (height.argmax(), rest.argmax()):
+                peaks.append((height[at], float((at - MAX_LAG) / RATE - settled_s[rough.track_of[n]])))
+    least = max([CLEAR, *(_MAIN_PATH * height for height, _ in peaks)])
+    return [lag_s for height, lag_s in peaks if height >= least], before, after

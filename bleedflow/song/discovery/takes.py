@@ -9,11 +9,12 @@ from pathlib import Path
 
 from bleedflow.audio import AudioFile, probe
 from bleedflow.errors import BleedflowError
-from bleedflow.song.discovery.runs import Run, join_runs
+from bleedflow.song.discovery.spanning import Spanned, join_spanned
 
-Takes = dict[str, list[Run]]
+Takes = dict[str, list[Spanned]]
 
-SAME_LENGTH_S = 0.1
+SAME_LENGTH_S = 0.1  # the files of one take may end a buffer or two apart
+_MOSTLY = 2 / 3  # of the files must fit a rule, which allows for a bounce or a click beside each take
 
 # These number a take and nothing else: "Take 2", S01T01, Scene001-T001, ZOOM0001, TASCAM_0001, REAPER's date and time.
 _TAKE_MARK = re.compile(
@@ -30,11 +31,11 @@ def split_takes(paths: Sequence[Path]) -> dict[str, list[Path]]:
     for path in paths:
         with suppress(BleedflowError):  # it is reported when its song is loaded
             files.append(probe(path))
-    runs = join_runs(files)
-    takes = next((takes for takes in _proposals(runs) if len(takes) > 1), None)
+    recordings = join_spanned(files)
+    takes = next((takes for takes in _proposals(recordings) if len(takes) > 1), None)
     if takes is None:
         return {"": list(paths)}
-    take_of = {file.path: name for name, members in takes.items() for run in members for file in run}
+    take_of = {file.path: name for name, members in takes.items() for recording in members for file in recording}
     grouped: dict[str, list[Path]] = {}
     for path in paths:
         kin = path if path in take_of else max(take_of, key=lambda known: _kinship(path, known, take_of[known]))
@@ -42,71 +43,79 @@ def split_takes(paths: Sequence[Path]) -> dict[str, list[Path]]:
     return grouped
 
 
-def _proposals(runs: list[Run]) -> Iterator[Takes]:
-    """Yield the ways to split `runs` that the evidence bears out, the surest first."""
-    logged = _group(runs, lambda file: file.take and f"{file.scene} {file.take}".strip())
+def _proposals(recordings: list[Spanned]) -> Iterator[Takes]:
+    """Yield the ways to split `recordings` that the evidence bears out, the surest first."""
+    logged = _group(recordings, lambda file: file.take and f"{file.scene} {file.take}".strip())
     # A DAW's exports keep the scene and take of whatever was edited into them, but then all have one length.
-    if _mostly_covered(logged, runs) and (_are_apart(logged) or all(map(_is_whole, logged.values()))):
-        yield _with_strays(logged, runs)
+    if _mostly_covered(logged, recordings) and (_are_apart(logged) or all(map(_is_whole, logged.values()))):
+        yield _with_strays(logged, recordings)
     for mark in (_TAKE_MARK, *_WEAK_MARKS):
-        named = _group(runs, lambda file, mark=mark: (found := mark.search(file.path.stem)) and found[0])  # type: ignore[misc]
+        named = _group(recordings, lambda file, mark=mark: (found := mark.search(file.path.stem)) and found[0])  # type: ignore[misc]
         whole = all(map(_is_whole, named.values()))
         repeats = _tracks_repeat(named, mark)
         if mark is _TAKE_MARK:
             sure = (whole and repeats) or (_are_apart(named) and (whole or repeats))
         else:
             sure = repeats and all(len(take) > 1 and _is_even(take) for take in named.values()) and _are_apart(named)
-        if sure and _mostly_covered(named, runs):
-            yield _with_strays(named, runs)
-    timed = _by_time(runs)
+        if sure and _mostly_covered(named, recordings):
+            yield _with_strays(named, recordings)
+    timed = _by_time(recordings)
     if all(_is_whole(take) and _is_even(take) for take in timed.values()) and _differ_in_length(timed):
-        yield _with_strays(timed, runs)
-    polyphonic = {run[0].path.name: [run] for run in runs if run[0].channels > 2}
-    if len(polyphonic) == len(runs) and len({run[0].channels for run in runs}) == 1 and _are_apart(polyphonic):
+        yield _with_strays(timed, recordings)
+    polyphonic = {recording[0].path.name: [recording] for recording in recordings if recording[0].channels > 2}
+    if (
+        len(polyphonic) == len(recordings)
+        and len({recording[0].channels for recording in recordings}) == 1
+        and _are_apart(polyphonic)
+    ):
         yield {Path(name).stem: take for name, take in polyphonic.items()}
 
 
-def _group(runs: list[Run], key: Callable[[AudioFile], str | None]) -> Takes:
+def _group(recordings: list[Spanned], key: Callable[[AudioFile], str | None]) -> Takes:
     takes: Takes = {}
-    for run in runs:
-        if name := key(run[0]):
-            takes.setdefault(name, []).append(run)
+    for recording in recordings:
+        if name := key(recording[0]):
+            takes.setdefault(name, []).append(recording)
     return takes
 
 
-def _by_time(runs: list[Run]) -> Takes:
-    """Group the runs whose stamped times overlap."""
-    groups: list[list[Run]] = []
-    recorded = [run for run in runs if not run[0].has_picture] or runs  # a camera's clock is seldom the recorder's
-    for run in sorted(filter(_start_s, recorded), key=_start_s):
-        if not groups or not any(_overlap(run, other) for other in groups[-1]):
+def _by_time(recordings: list[Spanned]) -> Takes:
+    """Group the recordings whose stamped times overlap."""
+    groups: list[list[Spanned]] = []
+    recorded = [
+        recording for recording in recordings if not recording[0].has_picture
+    ] or recordings  # a camera's clock is seldom the recorder's
+    for recording in sorted(filter(_start_s, recorded), key=_start_s):
+        if not groups or not any(_overlap(recording, other) for other in groups[-1]):
             groups.append([])
-        groups[-1].append(run)
+        groups[-1].append(recording)
     return {f"take {number}": group for number, group in enumerate(groups, 1)}
 
 
-def _with_strays(takes: Takes, runs: list[Run]) -> Takes:
-    """Put each run that is in no take with the one that it overlaps or is as long as, and the rest in "other"."""
-    placed = {run[0].path for take in takes.values() for run in take}
+def _with_strays(takes: Takes, recordings: list[Spanned]) -> Takes:
+    """Put each recording that is in no take with the one that it overlaps or is as long as, and the rest in "other"."""
+    placed = {recording[0].path for take in takes.values() for recording in take}
     result = {name: list(take) for name, take in takes.items()}
-    for run in runs if len(takes) > 1 else ():
-        if run[0].path not in placed:
-            fits = [name for name, take in takes.items() if _overlap(run, take[0]) or _is_even([run, take[0]])]
-            result.setdefault(fits[0] if len(fits) == 1 else "other", []).append(run)
+    for recording in recordings if len(takes) > 1 else ():
+        if recording[0].path not in placed:
+            fits = [
+                name for name, take in takes.items() if _overlap(recording, take[0]) or _is_even([recording, take[0]])
+            ]
+            result.setdefault(fits[0] if len(fits) == 1 else "other", []).append(recording)
     return result
 
 
-def _mostly_covered(takes: Takes, runs: list[Run]) -> bool:
-    return 3 * sum(map(len, takes.values())) >= 2 * len(runs)
+def _mostly_covered(takes: Takes, recordings: list[Spanned]) -> bool:
+    return sum(map(len, takes.values())) / _MOSTLY >= len(recordings)
 
 
-def _is_whole(take: list[Run]) -> bool:
+def _is_whole(take: list[Spanned]) -> bool:
     """Whether it could be a multitrack recording by itself."""
-    return sum(run[0].channels for run in take) > 1
+    return sum(recording[0].channels for recording in take) > 1
 
 
-def _is_even(take: list[Run]) -> bool:
-    lengths_s = [_length_s(run) for run in take]
+def _is_even(take: list[Spanned]) -> bool:
+    lengths_s = [_length_s(recording) for recording in take]
     return max(lengths_s) - min(lengths_s) <= SAME_LENGTH_S
 
 
@@ -124,19 +133,19 @@ def _are_apart(takes: Takes) -> bool:
 
 def _tracks_repeat(takes: Takes, mark: re.Pattern[str]) -> bool:
     """Whether each take has mostly tracks that another take has too."""
-    names = [{mark.sub("", run[0].path.stem, count=1) for run in take} for take in takes.values()]
+    names = [{mark.sub("", recording[0].path.stem, count=1) for recording in take} for take in takes.values()]
     return all(any(2 * len(ours & theirs) > len(ours) for theirs in names if theirs is not ours) for ours in names)
 
 
-def _start_s(run: Run) -> float:
-    return (run[0].time_reference or 0) / run[0].sample_rate
+def _start_s(recording: Spanned) -> float:
+    return (recording[0].time_reference or 0) / recording[0].sample_rate
 
 
-def _length_s(run: Run) -> float:
-    return sum(file.n_samples for file in run) / run[0].sample_rate
+def _length_s(recording: Spanned) -> float:
+    return sum(file.n_samples for file in recording) / recording[0].sample_rate
 
 
-def _overlap(one: Run, other: Run) -> bool:
+def _overlap(one: Spanned, other: Spanned) -> bool:
     """Whether both are stamped, with times that overlap."""
     early, late = sorted((one, other), key=_start_s)
     return 0 < _start_s(early) <= _start_s(late) < _start_s(early) + _length_s(early)

@@ -1,4 +1,15 @@
-"""What each pair of channels has in common, and which of the two hears it first."""
+"""What each pair of channels has in common, and which of the two hears it first.
+
+With X[m] the STFT of channel m, and sums over frames, the cross-spectrum is S[m, n] = sum of X[m] conj(X[n]).
+
+    gcc[m, n]        = inverse FFT of the sum of X[m] conj(X[n]) / |X[m] X[n]|
+    coherence[m, n]  = sum over f of |S[m, n]|^2 / S[n, n], divided by the energy of m
+    similarity[m, n] = (sum over f of |S[m, n]|)^2, divided by the energies of m and n
+
+The first is GCC-PHAT, weighted frame by frame: Knapp and Carter, "The generalized correlation method for estimation of
+time delay", IEEE Trans. ASSP 24(4), 1976. The second is the magnitude-squared coherence, averaged over frequency with
+the spectrum of m as weights. In the last two, |S[m, n]|^2 is first lowered by what unrelated sounds would give.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,15 +20,22 @@ from scipy import fft
 
 from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel
+from bleedflow.dsp.levels import power_to_db
 from bleedflow.dsp.stft import Stft, power
-from bleedflow.song.evidence.listening import RATE, Excerpts, phases
+from bleedflow.song.evidence.excerpts import RATE, Excerpts
+from bleedflow.song.evidence.spectra import FLOOR, HUM_BINS, for_blocks, phase_transform
 
-STFT = Stft(4096, 2048)
-REACH = round(0.11 * RATE)  # the longest delay through the air, in samples
-CLEAR = 7.0  # a peak this many times the correlation's noise is a path for sound, and no accident
-LATER_DB = 2.5  # players who hear each other stay within 2 dB, and a room microphone is 3.5 dB or more behind
-_ROOM = round(0.05 * RATE)  # the lags that hold the direct sound and the first reflections
-_PARTS = 8  # the bins are worked on in parts, on all cores
+STFT = Stft(4096, 2048)  # 256 ms, which is over twice the longest lag
+MAX_LAG = round(0.11 * RATE)  # 38 m of air, in samples
+CLEAR = 7.0  # standard deviations. Chance gives the highest of a few thousand lags about 4
+WIRED_LAG = 2  # in samples: 4 cm of air, which is less than lies between any two microphones
+
+_EARLY_LAGS = round(0.05 * RATE)  # the direct sound and the early reflections, as in the clarity index C50
+_MEDIAN_TO_SIGMA = 1.5  # for the magnitude of Gaussian noise, rounded
+_LEAST_NOISE = 1e-4  # a copy's GCC-PHAT has none
+_NOISE_LAGS = slice(MAX_LAG // 2, -MAX_LAG // 2, 3)  # a third of the inner lags is enough for a median
+_SKIRT = 0.1  # a peak's side lobes can reach this share of it
+_LEAST_SPREAD = 0.1  # limits the correction for chance to ten times, in bins whose energy lies in one frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,86 +46,80 @@ class Pairs:
     ----------
     cross : ndarray, shape (bins, channels, channels)
         The cross-spectra.
-    correlation : ndarray, shape (channels, channels, 2 * REACH + 1)
-        The correlation of phases alone, in which each path is a sharp peak. It is 1 for a copy.
+    gcc : ndarray, shape (channels, channels, 2 * MAX_LAG + 1)
+        GCC-PHAT, in which each path of sound is a sharp peak. The peak is 1 for a copy.
     noise : ndarray, shape (channels, channels)
-        Its spread by chance.
-    lag, height : ndarray, shape (channels, channels)
-        The place, in samples at `RATE`, and the size of its highest peak.
-    shared : ndarray, shape (channels, channels)
-        The share of m's energy that a filter predicts from n, less what it would by chance.
-    likeness : ndarray, shape (channels, channels)
-        The same for a filter that only shifts phase. Faint bleed can make `shared` high, but not this.
+        Its standard deviation by chance.
+    lag, peak : ndarray, shape (channels, channels)
+        The place, in samples at `RATE`, and the height of its highest peak.
+    coherence : ndarray, shape (channels, channels)
+        The share of m's energy that a filter predicts from n.
+    similarity : ndarray, shape (channels, channels)
+        The same for a filter that only shifts phase. Faint bleed can make the coherence high, but not this.
     """
 
     cross: Complexes
-    correlation: Floats
+    gcc: Floats
     noise: Floats
     lag: Indices
-    height: Floats
-    shared: Floats
-    likeness: Floats
+    peak: Floats
+    coherence: Floats
+    similarity: Floats
 
     @classmethod
     def of(cls, excerpts: Excerpts) -> Self:
         shape = (STFT.bins, excerpts.channels, excerpts.channels)
-        cross, votes, chance = np.zeros(shape, np.complex64), np.zeros(shape, np.complex64), np.zeros(shape, np.float32)
-        parts = [slice(part[0], part[-1] + 1) for part in np.array_split(np.arange(8, STFT.bins), _PARTS)]  # from 30 Hz
-        together = max(1, 64 // excerpts.channels)
-        for first in range(0, len(excerpts.samples), together):
-            spectra = np.concatenate(in_parallel(STFT.analyse, excerpts.samples[first : first + together]), axis=1)
+        cross, phat, chance = np.zeros(shape, np.complex64), np.zeros(shape, np.complex64), np.zeros(shape, np.float32)
 
-            def add(part: slice, spectra: Complexes = spectra) -> None:
-                cells = np.ascontiguousarray(spectra[..., part].transpose(2, 0, 1))  # (bins, channels, frames)
-                units, powers = phases(cells), power(cells)
-                cross[part] += cells @ cells.conj().mT
-                votes[part] += units @ units.conj().mT
-                chance[part] += powers @ powers.mT
+        def add(cells: Complexes, bins: slice, _: slice) -> None:
+            phases, powers = phase_transform(cells), power(cells)
+            cross[bins] += cells @ cells.conj().mT
+            phat[bins] += phases @ phases.conj().mT
+            chance[bins] += powers @ powers.mT
 
-            in_parallel(add, parts)
-        counts = np.sqrt(np.einsum("fmm->m", votes).real / STFT.bins + 1e-9)
-        correlation = np.empty((*shape[1:], 2 * REACH + 1), np.float32)
-        for row, count in enumerate(counts):
-            circular = fft.irfft(votes[:, row].T / (count * counts[:, None]))
-            correlation[row] = np.roll(circular, REACH, axis=1)[:, : 2 * REACH + 1]
-        size = np.abs(correlation)
-        noise = 1.5 * np.median(size[..., REACH // 2 : -REACH // 2 : 3], axis=2) + 1e-4
-        spectrum = np.einsum("fmm->fm", cross).real
-        energy = spectrum.sum(axis=0) + 1e-9
-        most = spectrum[:, None] * spectrum[..., None] + 1e-12
-        beyond_chance = np.maximum(power(cross) - chance, 0) / np.maximum(1 - chance / most, 0.1)
-        shared = (beyond_chance / (spectrum[:, None] + 1e-9)).sum(axis=0) / energy[:, None]
-        likeness = np.sqrt(beyond_chance).sum(axis=0) ** 2 / energy / energy[:, None]
-        return cls(cross, correlation, noise, size.argmax(axis=2) - REACH, size.max(axis=2), shared, likeness)
+        for_blocks(excerpts, STFT, range(HUM_BINS, STFT.bins), add)
+        spectrum = np.einsum("fmm->fm", cross).real.copy()
+        scale = np.sqrt(np.einsum("fmm->m", phat).real / STFT.bins + FLOOR)
+        gcc = np.empty((*shape[1:], 2 * MAX_LAG + 1), np.float32)
+
+        def measure(m: int) -> tuple[Floats, Indices, Floats, Floats, Floats]:
+            circular = fft.irfft(phat[:, m].T * (1 / (scale[m] * scale[:, None])))
+            gcc[m, :, :MAX_LAG], gcc[m, :, MAX_LAG:] = circular[:, -MAX_LAG:], circular[:, : MAX_LAG + 1]
+            size = np.abs(gcc[m])
+            noise = _MEDIAN_TO_SIGMA * np.median(size[:, _NOISE_LAGS], axis=1) + _LEAST_NOISE
+            return noise, size.argmax(axis=1) - MAX_LAG, size.max(axis=1), *_coherences(cross, chance, spectrum, m)
+
+        return cls(cross, gcc, *map(np.array, zip(*in_parallel(measure, range(excerpts.channels)), strict=True)))
 
     @cached_property
     def linked(self) -> Flags:
         """Whether the two have a sound in common."""
-        return (self.height > CLEAR * self.noise) & ~np.eye(len(self.lag), dtype=bool)
+        return (self.peak > CLEAR * self.noise) & ~np.eye(len(self.lag), dtype=bool)
 
     @cached_property
-    def hearing(self) -> Floats:
+    def audibility(self) -> Floats:
         """How clearly m hears a sound that n has heard no later, in units of `noise`."""
-        later = np.abs(self.correlation[..., REACH:]).max(axis=2)
-        # The skirt of a high peak on the early side is no sound of its own.
-        return np.where((later > 0.1 * self.height) & ~np.eye(len(later), dtype=bool), later / self.noise, 0)
-
-    @cached_property
-    def _after(self) -> Floats:
-        return np.asarray(np.square(self.correlation[..., REACH + 1 : REACH + _ROOM]).sum(axis=2) + 1e-12)
+        later = np.abs(self.gcc[..., MAX_LAG:]).max(axis=2)
+        return np.where(later > _SKIRT * self.peak, later / self.noise, 0)
 
     @cached_property
     def later_db(self) -> Floats:
         """How much more of what the two have in common reaches m after n, than before it."""
-        return np.asarray(10 * np.log10(self._after / self._after.T))
-
-    def later_than_all_db(self, rows: list[int], others: Flags) -> float:
-        """Return the same for `rows` against all the `others` together."""
-        after, before = (energy[rows][:, others].sum() + 1e-12 for energy in (self._after, self._after.T))
-        return float(10 * np.log10(after / before))
+        early = self.gcc[..., MAX_LAG + 1 : MAX_LAG + _EARLY_LAGS]
+        after_db = power_to_db(np.asarray(np.vecdot(early, early)))
+        return after_db - after_db.T
 
     def peak_at(self, row: int, lag: int) -> Flags:
         """Return the channels with which `row` has a main peak at `lag`, give or take a sample."""
-        size = np.abs(self.correlation[row, :, max(0, REACH + lag - 1) : REACH + lag + 2]).max(axis=1)
-        found: Flags = self.linked[row] & (size >= 0.5 * self.height[row])
+        size = np.abs(self.gcc[row, :, max(0, MAX_LAG + lag - 1) : MAX_LAG + lag + 2]).max(axis=1)
+        found: Flags = self.linked[row] & (size >= self.peak[row] / 2)
         return found
+
+
+def _coherences(cross: Complexes, chance: Floats, spectrum: Floats, m: int) -> tuple[Floats, Floats]:
+    """Return the coherence and the similarity of channel `m` with each. `chance` is the sum of |X[m] X[n]|^2."""
+    energy = spectrum.sum(axis=0) + FLOOR
+    spread = 1 - chance[:, m] / (spectrum[:, [m]] * spectrum + FLOOR**2)
+    beyond_chance = np.maximum(power(cross[:, m]) - chance[:, m], 0) / np.maximum(spread, _LEAST_SPREAD)
+    coherence = (beyond_chance / (spectrum + FLOOR)).sum(axis=0) / energy[m]
+    return coherence, np.sqrt(beyond_chance).sum(axis=0) ** 2 / energy / energy[m]

@@ -8,7 +8,7 @@ from bleedflow.song.evidence.copies import Copy
 
 @dataclass(frozen=True)
 class Candidate:
-    """A track to be judged: its rows of the excerpts, what its name suggests, and the verdict if that is settled.
+    """A track to be given a role: its rows of the excerpts, its name's hint, and the decision if that is known.
 
     Attributes
     ----------
@@ -21,13 +21,13 @@ class Candidate:
     name: str
     rows: tuple[int, ...]
     hint: Role | None = None
-    given: "Verdict | None" = None
+    given: "Decision | None" = None
     filmed: bool = False
     side_of: str = ""
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Decision:
     """A track's role, and why.
 
     Attributes
@@ -49,3 +49,10 @@ class Verdict:
     source: int = 0
     copies: tuple[tuple[int, Copy], ...] = ()
     leaks_into: tuple[int, ...] = ()
+
+
+def given_decision(role: Role | None, why_empty: str) -> Decision | None:
+    """Return the decision for a track whose role the user has set, or that is empty."""
+    if role is not None:
+        return Decision(role, "Its role is set.")
+    return Decision(Role.EMPTY, why_empty) if why_empty else None

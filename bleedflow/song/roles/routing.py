@@ -9,12 +9,12 @@ from bleedflow.roles import Role
 from bleedflow.separators.base import Routing
 from bleedflow.separators.excerpts import survey
 from bleedflow.settings import Settings, matches
-from bleedflow.song.evidence.listening import Excerpts, why_empty
+from bleedflow.song.evidence.excerpts import Excerpts
 from bleedflow.song.evidence.pairs import Pairs
 from bleedflow.song.names import role_hints
-from bleedflow.song.roles.assign import cast
-from bleedflow.song.roles.decision import Candidate, Verdict
-from bleedflow.song.roles.playback import with_playback
+from bleedflow.song.roles.assign import assign_roles
+from bleedflow.song.roles.decision import Candidate, Decision, given_decision
+from bleedflow.song.roles.silence import why_empty
 
 
 def route(
@@ -30,39 +30,31 @@ def route(
     labels = list(names or (f"Channel {row + 1}" for row in range(recording.channels)))
     powers = survey(recording)
     candidates = [
-        Candidate(name, (row,), hint, settled(role, why_empty(powers[[row]])))
+        Candidate(name, (row,), hint, given_decision(role, why_empty(powers[[row]])))
         for row, (name, hint, role) in enumerate(
             zip(labels, role_hints(labels), roles or [None] * len(labels), strict=True)
         )
     ]
     excerpts = Excerpts.of(recording, powers)
-    pairs = Pairs.of(excerpts)
-    verdicts = with_playback(
-        pairs, [track.rows for track in candidates], cast(excerpts, pairs, candidates, same_source)
-    )
-    return routing_of(labels, verdicts, range(len(labels)), Settings())
+    decisions = assign_roles(excerpts, Pairs.of(excerpts), candidates, same_source)
+    return routing_of(labels, decisions, range(len(labels)), Settings())
 
 
-def settled(role: Role | None, why_empty: str) -> Verdict | None:
-    """Return the verdict on a track whose role the user has set, or that is empty."""
-    if role is not None:
-        return Verdict(role, "Its role is set.")
-    return Verdict(Role.EMPTY, why_empty) if why_empty else None
-
-
-def routing_of(names: Sequence[str], verdicts: Sequence[Verdict], owners: Sequence[int], settings: Settings) -> Routing:
-    """Return the routing of channels, given each track's name and verdict, and each channel's track."""
-    names, verdicts = [names[owner] for owner in owners], [verdicts[owner] for owner in owners]
-    source = np.array([verdict.source for verdict in verdicts], np.intp)
-    helps = np.array([verdict.role.is_reference and not verdict.idle for verdict in verdicts], bool)
+def routing_of(
+    names: Sequence[str], decisions: Sequence[Decision], owners: Sequence[int], settings: Settings
+) -> Routing:
+    """Return the routing of channels, given each track's name and decision, and each channel's track."""
+    names, decisions = [names[owner] for owner in owners], [decisions[owner] for owner in owners]
+    source = np.array([decision.source for decision in decisions], np.intp)
+    helps = np.array([decision.role.is_reference and not decision.idle for decision in decisions], bool)
     may_leak = helps & (source[:, None] != source)
-    for row, verdict in enumerate(verdicts):
-        may_leak[:, row] |= np.isin(owners, verdict.leaks_into)
-    for row, (name, verdict) in enumerate(zip(names, verdicts, strict=True)):
-        may_leak[row] &= is_cleaned(name, verdict.role, settings)
+    for row, decision in enumerate(decisions):
+        may_leak[:, row] |= np.isin(owners, decision.leaks_into)
+    for row, (name, decision) in enumerate(zip(names, decisions, strict=True)):
+        may_leak[row] &= is_cleaned(name, decision.role, settings)
         if (patterns := settings.for_track(name).clean_from) is not None:
             may_leak[row] &= [any(matches(pattern, other) for pattern in patterns) for other in names]
-    ambient = np.array([verdict.role.is_ambient for verdict in verdicts], bool)
+    ambient = np.array([decision.role.is_ambient for decision in decisions], bool)
     return Routing(source, ambient, may_leak, tuple(names))
 
 

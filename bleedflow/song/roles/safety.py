@@ -1,32 +1,38 @@
-"""A recorder's safety copy stands in for its original where that clips, so it must lose the same bleed."""
+"""A recorder's safety copy stands in for its original where that clips, so it must lose the same bleed.
+
+The copy must be in proportion to the original all through the song, and not only in the excerpts. At an edit, the bleed
+would otherwise be subtracted from a sound that never had it.
+"""
 
 import numpy as np
 
-from bleedflow.song.evidence.session import Session
-from bleedflow.song.roles.decision import Verdict
+from bleedflow.dsp.levels import db_to_amplitude, power_to_db
+from bleedflow.song.evidence.arrangement import Arrangement
+from bleedflow.song.roles.decision import Decision
 
 SAFETY_DB = -3.0  # recorders offer 6 to 20 dB
-_SAME_MOMENT_S = 3e-6
-_MAY_CLIP, _ROUNDED = 1e-2, 1e-8  # powers above and below which the two need not be in proportion
+
+_SAME_MOMENT_S = 3e-6  # a little over one step of a copy's measured lag
+_MAY_CLIP, _ROUNDED = 1e-2, 1e-8  # above -20 dBFS and below -80 dBFS, the two need not be in proportion
+_EDITED_SHARE = 0.01  # of the survey's steps, which may be more than 1 dB out of proportion
 
 
-def safety_gains(session: Session, number: int, verdict: Verdict) -> tuple[tuple[int, int, float], ...]:
+def safety_gains(arrangement: Arrangement, number: int, decision: Decision) -> tuple[tuple[int, int, float], ...]:
     """Return the original's track and channel, and the gain, for each channel of a safety copy. Else nothing."""
-    track, found = session.tracks[number], []
-    for power, (row, copy) in zip(session.powers[number], verdict.copies, strict=False):
-        owner = int(session.owner[row])
-        lane = session.rows[owner].index(row)
-        original, theirs = session.tracks[owner], session.powers[owner][lane]
+    track, found = arrangement.tracks[number], []
+    for power, (row, copy) in zip(arrangement.powers[number], decision.copies, strict=False):
+        owner = int(arrangement.track_of[row])
+        lane = arrangement.rows[owner].index(row)
+        original, theirs = arrangement.tracks[owner], arrangement.powers[owner][lane]
         apart_s = abs(track.offset_s - original.offset_s) + abs(copy.lag_s)
         if apart_s > _SAME_MOMENT_S or len(power) != len(theirs) or power.max() <= _ROUNDED:
             return ()
-        telling = (theirs < _MAY_CLIP) & (power > _ROUNDED)
-        if not telling.any():  # it is loud throughout
-            telling = power > _ROUNDED
-        gains_db = 10 * np.log10((power[telling] + 1e-30) / (theirs[telling] + 1e-30))
+        comparable = (theirs < _MAY_CLIP) & (power > _ROUNDED)
+        if not comparable.any():  # it is loud throughout
+            comparable = power > _ROUNDED
+        gains_db = power_to_db(power[comparable]) - power_to_db(theirs[comparable])
         gain_db = float(np.median(gains_db))
-        # The excerpts may have missed an edit, where the bleed would be added to a sound that never had it.
-        if gain_db > SAFETY_DB or np.mean(np.abs(gains_db - gain_db) > 1) > 0.01:
+        if gain_db > SAFETY_DB or np.mean(np.abs(gains_db - gain_db) > 1) > _EDITED_SHARE:
             return ()
-        found.append((owner, lane, (-1 if copy.inverted else 1) * 10 ** (gain_db / 20)))
+        found.append((owner, lane, (-1 if copy.inverted else 1) * db_to_amplitude(gain_db)))
     return tuple(found) if len(found) == track.width else ()

@@ -5,58 +5,65 @@ from collections.abc import Sequence
 import numpy as np
 
 from bleedflow.roles import Role
-from bleedflow.song.evidence.copies import Copy, as_copy, as_sum
-from bleedflow.song.evidence.generated import is_click, is_timecode
-from bleedflow.song.evidence.listening import Excerpts
+from bleedflow.song.evidence.click import is_click
+from bleedflow.song.evidence.copies import Copy, as_copy
+from bleedflow.song.evidence.excerpts import Excerpts
+from bleedflow.song.evidence.mixes import LEAST_SCORE, Mixes
 from bleedflow.song.evidence.pairs import Pairs
+from bleedflow.song.evidence.timecode import is_timecode
 from bleedflow.song.names import listed
-from bleedflow.song.roles.decision import Candidate, Verdict
+from bleedflow.song.roles.decision import Candidate, Decision
 
-SURE_MIX, LIKELY_MIX, NAMED_MIX = 0.65, 0.5, 0.25  # scores of a `Sum`
 ECHO_S = 0.02  # no converter or plug-in leaves a copy as late as this
-BLEED_DB = -12.0
+BLEED_DB = -12.0  # a late copy that is so quiet, beside a single other track, is more likely bleed than an effect
+SURE_MIX, LIKELY_MIX = 0.65, 0.5  # scores of a `Sum`. A track between the two is marked for a look
+
+_COPY, _NAMED_COPY = 0.97, 0.8  # the least correlation. A safety track is made for when its original clips
+_SAME_PATH = 0.4  # a GCC-PHAT peak that only a copy, or nearly one, reaches
+_NAMED_FIRST = 0.1  # is added to the score of a track that is named as a mix, to settle which of two is the mix
+_SHOWN_LAG_S = 1e-4  # the last digit of a delay in a reason
 
 
-def wired_roles(excerpts: Excerpts, pairs: Pairs, tracks: Sequence[Candidate]) -> dict[int, Verdict]:
-    """Return the verdicts that were given, and those for tracks that a machine made, by each track's number."""
-    verdicts = {number: track.given for number, track in enumerate(tracks) if track.given}
+def wired_roles(excerpts: Excerpts, pairs: Pairs, tracks: Sequence[Candidate]) -> dict[int, Decision]:
+    """Return the decisions that were given, and those for tracks that a machine made, by each track's number."""
+    decisions = {number: track.given for number, track in enumerate(tracks) if track.given}
     for number, track in enumerate(tracks):
-        if number not in verdicts and track.rows:
+        if number not in decisions and track.rows:
             if all(is_timecode(excerpts.samples[:, row]) for row in track.rows):
-                verdicts[number] = Verdict(Role.TIMECODE, "It carries linear timecode.")
+                decisions[number] = Decision(Role.TIMECODE, "It carries linear timecode.")
             elif all(is_click(excerpts.samples[:, row]) for row in track.rows):
-                verdicts[number] = Verdict(Role.CLICK, "It repeats one short tick on a beat, with silence between.")
-    _find_copies(excerpts, pairs, tracks, verdicts)
-    _find_mixes(pairs, tracks, verdicts)
-    return verdicts
+                decisions[number] = Decision(Role.CLICK, "It repeats one short tick on a beat, with silence between.")
+    _find_copies(excerpts, pairs, tracks, decisions)
+    _find_mixes(pairs, tracks, decisions)
+    return decisions
 
 
-def in_play(tracks: Sequence[Candidate], verdicts: dict[int, Verdict]) -> list[int]:
+def possible_references(tracks: Sequence[Candidate], decisions: dict[int, Decision]) -> list[int]:
     """Return the numbers of the tracks that have sound, and may yet be references."""
     return [
         number
         for number, track in enumerate(tracks)
-        if track.rows and (number not in verdicts or verdicts[number].role.is_reference)
+        if track.rows and (number not in decisions or decisions[number].role.is_reference)
     ]
 
 
-def _find_copies(excerpts: Excerpts, pairs: Pairs, tracks: Sequence[Candidate], verdicts: dict[int, Verdict]) -> None:
-    def claim(number: int) -> tuple[bool, bool, int, int, int]:
-        """The original is the one that was given a role, is not named as a copy, is mono, is louder, comes first."""
+def _find_copies(excerpts: Excerpts, pairs: Pairs, tracks: Sequence[Candidate], decisions: dict[int, Decision]) -> None:
+    def rank(number: int) -> tuple[bool, bool, int, int, int]:
+        """Sort originals first: a track that was given a role, is not named as a copy, is mono, louder, or earlier."""
         track, row = tracks[number], tracks[number].rows[0]
-        alike = (pairs.likeness[row] > 0.1) & (pairs.height[row] > 0.4)
+        alike = pairs.peak[row] > _SAME_PATH
         quieter_than = np.count_nonzero(alike & (excerpts.level_db > excerpts.level_db[row] + 1))
         later_than = np.count_nonzero(alike & (pairs.lag[row] > 1))
         named = track.filmed or track.hint in (Role.DUPLICATE, Role.MIX, Role.RETURN)
-        return number not in verdicts, named, len(track.rows), int(quieter_than), int(later_than)
+        return number not in decisions, named, len(track.rows), int(quieter_than), int(later_than)
 
-    playing = in_play(tracks, verdicts)
+    playing = possible_references(tracks, decisions)
     kept: list[int] = []
-    for number in sorted(playing, key=claim):
+    for number in sorted(playing, key=rank):
         track = tracks[number]
-        least = 0.8 if track.hint is Role.DUPLICATE else 0.97  # a safety track is made for when its twin clips
+        least = _NAMED_COPY if track.hint is Role.DUPLICATE else _COPY
         found: list[tuple[str, int, Copy]] = []
-        for row in () if number in verdicts else track.rows:
+        for row in () if number in decisions else track.rows:
             tries = ((n, at, as_copy(excerpts, pairs, row, at, least)) for n in kept for at in tracks[n].rows)
             named = ((tracks[n].side_of or tracks[n].name, at, copy) for n, at, copy in tries if copy)
             if not (match := next(named, None)):
@@ -65,44 +72,43 @@ def _find_copies(excerpts: Excerpts, pairs: Pairs, tracks: Sequence[Candidate], 
         if len(found) < len(track.rows):
             kept.append(number)
         else:
-            verdicts[number] = _copy_verdict(track, found, alone=len(playing) == 2)
+            decisions[number] = _copy_decision(track, found, alone=len(playing) == 2)
 
 
-def _copy_verdict(track: Candidate, found: list[tuple[str, int, Copy]], alone: bool) -> Verdict:
+def _copy_decision(track: Candidate, found: list[tuple[str, int, Copy]], alone: bool) -> Decision:
     names, (name, _, copy) = list(dict.fromkeys(name for name, _, _ in found)), found[0]
     if len(names) > 1 or track.hint is Role.MIX:
-        return Verdict(Role.MIX, f"Its channels are copies of {listed(names)}.")
+        return Decision(Role.MIX, f"Its channels are copies of {listed(names)}.")
     changes = [
-        f"{abs(copy.gain_db):.0f} dB {'quieter' if copy.gain_db < 0 else 'louder'}" * (abs(copy.gain_db) >= 0.5),
-        f"{1000 * abs(copy.lag_s):.1f} ms {'later' if copy.lag_s > 0 else 'earlier'}" * (abs(copy.lag_s) >= 1e-4),
+        f"{abs(copy.gain_db):.0f} dB {'quieter' if copy.gain_db < 0 else 'louder'}" * bool(round(copy.gain_db)),
+        f"{1000 * abs(copy.lag_s):.1f} ms {'later' if copy.lag_s > 0 else 'earlier'}"
+        * (abs(copy.lag_s) >= _SHOWN_LAG_S),
         "with its polarity flipped" * copy.inverted,
     ]
     what = ", ".join([name, *filter(None, changes)])
     if copy.lag_s < ECHO_S:
-        return Verdict(Role.DUPLICATE, f"It is a copy of {what}.", copies=tuple((row, how) for _, row, how in found))
+        return Decision(Role.DUPLICATE, f"It is a copy of {what}.", copies=tuple((row, how) for _, row, how in found))
     if alone and copy.gain_db <= BLEED_DB and track.hint is not Role.RETURN:
-        return Verdict(Role.CLOSE, f"It holds nothing but {what}, which is taken for bleed.", doubtful=True, idle=True)
-    return Verdict(Role.RETURN, f"It is an echo of {what}.")
+        return Decision(Role.CLOSE, f"It holds nothing but {what}, which is taken for bleed.", doubtful=True, idle=True)
+    return Decision(Role.RETURN, f"It is an echo of {what}.")
 
 
-def _find_mixes(pairs: Pairs, tracks: Sequence[Candidate], verdicts: dict[int, Verdict]) -> None:
+def _find_mixes(pairs: Pairs, tracks: Sequence[Candidate], decisions: dict[int, Decision]) -> None:
     """Take out the clearest mix first: its parts can look like mixes of it."""
-    owner = np.zeros(len(pairs.lag), np.intp)
+    track_of = np.zeros(len(pairs.lag), np.intp)
     for number, track in enumerate(tracks):
-        owner[list(track.rows)] = number
-    suspects = [number for number in in_play(tracks, verdicts) if number not in verdicts]
+        track_of[list(track.rows)] = number
+    mixes = Mixes(pairs, track_of)
+    named = {number for number, track in enumerate(tracks) if track.hint is Role.MIX or track.filmed}
+    suspects = [number for number in possible_references(tracks, decisions) if number not in decisions]
     while suspects:
-        rows = np.array([row for number in in_play(tracks, verdicts) for row in tracks[number].rows])
-        sums = {
-            number: [as_sum(pairs, row, owner, rows[owner[rows] != number]) for row in tracks[number].rows]
-            for number in suspects
-        }
+        rows = np.array([row for number in possible_references(tracks, decisions) for row in tracks[number].rows])
+        sums = {n: [mixes.as_sum(row, rows[track_of[rows] != n]) for row in tracks[n].rows] for n in suspects}
         scores = {number: max(found.score for found in sums[number]) for number in suspects}
-        named = {number for number in suspects if tracks[number].hint is Role.MIX or tracks[number].filmed}
-        suspects = [number for number in suspects if scores[number] >= (NAMED_MIX if number in named else LIKELY_MIX)]
+        suspects = [number for number in suspects if scores[number] >= (LEAST_SCORE if number in named else LIKELY_MIX)]
         if suspects:
-            mix = max(suspects, key=lambda number: scores[number] + 0.1 * (number in named))
-            parts = sorted({int(owner[part]) for found in sums[mix] for part in found.parts})
+            mix = max(suspects, key=lambda number: scores[number] + _NAMED_FIRST * (number in named))
+            parts = sorted({int(track_of[part]) for found in sums[mix] for part in found.parts})
             reason = f"It is a sum of {listed([tracks[part].name for part in parts])}, with no air between."
-            verdicts[mix] = Verdict(Role.MIX, reason, doubtful=scores[mix] < SURE_MIX and mix not in named)
+            decisions[mix] = Decision(Role.MIX, reason, doubtful=scores[mix] < SURE_MIX and mix not in named)
             suspects.remove(mix)

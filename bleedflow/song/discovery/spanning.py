@@ -1,4 +1,7 @@
-"""Join the pieces into which a recorder cut one recording: by their stamps, their names, and their waveforms."""
+"""Join the files that one recording spans, as it does when a recorder starts a new file at a size limit.
+
+The time stamps and the names say which file continues which. Where they leave doubt, the waveforms at the seam decide.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -8,19 +11,22 @@ from pathlib import Path
 from bleedflow.audio import AudioFile
 from bleedflow.song.discovery.seams import SEAMLESS, seam_evidence
 
-Run = list[AudioFile]
-"""Files that follow one another without a gap. Most are one file long."""
+Spanned = list[AudioFile]
+"""The files of one recording, in order and with no gap. Most recordings have only one."""
 Seam = tuple[AudioFile, AudioFile]
 
-SCRAP_S = 10.0  # too little to learn from
-_SIZE_LIMITS_BYTES = (2 << 30, 4 << 30)
-_MOST_UNORDERED = 24  # polyphonic files that are tried in every order
+SCRAP_S = 10.0  # a file so short is too little to learn from, and is unlikely to be a take
+_SIZE_LIMITS_BYTES = (2 << 30, 4 << 30)  # those of WAV and of FAT32
+_NEARLY_FULL = 0.9  # recorders start the next file somewhat before the limit
+_COUNTER_DIGITS = 18  # keeps a very long number in a name cheap to convert
+_DECIMAL, _HEXADECIMAL = 10, 16  # X-Live counts in either
+_MOST_UNORDERED = 24  # polyphonic files that are tried in every order. The time grows with the square
 _X_LIVE = re.compile(r"[0-9a-f]{8}", re.IGNORECASE)
 _COUNTER = re.compile(r"\d+|(?<![^\W\d_])[a-z](?![^\W\d_])")  # a number, or a letter by itself
 _COUNTS_TAKES = re.compile(r"(?:take[ _-]?|(?<![a-z])t|zoom|tascam_)$")
 
 
-def join_runs(files: Sequence[AudioFile]) -> list[Run]:
+def join_spanned(files: Sequence[AudioFile]) -> list[Spanned]:
     """Group the files that are consecutive pieces of one recording, each group in order."""
     ordered = sorted(files, key=lambda file: (file.time_reference or 0, file.path.name.casefold()))
     stated = ((earlier, later) for earlier, later in permutations(ordered, 2) if _continues(earlier, later))
@@ -28,9 +34,9 @@ def join_runs(files: Sequence[AudioFile]) -> list[Run]:
     ending = dict(starting)
     for earlier, later in (*stated, *_seams_in_series(files), *_seams_in_any_order(ordered)):
         if earlier.path in ending and later.path in starting and ending[earlier.path] is not starting[later.path]:
-            run = ending.pop(earlier.path)
-            run += starting.pop(later.path)
-            ending[run[-1].path] = run
+            recording = ending.pop(earlier.path)
+            recording += starting.pop(later.path)
+            ending[recording[-1].path] = recording
     return list(starting.values())
 
 
@@ -39,7 +45,7 @@ def _continues(earlier: AudioFile, later: AudioFile) -> bool:
         return False
     if earlier.channels > 1 and all(_X_LIVE.fullmatch(file.path.stem) for file in (earlier, later)):
         first, second = earlier.path.stem, later.path.stem
-        bases = (10, 16) if (first + second).isdecimal() else (16,)
+        bases = (_DECIMAL, _HEXADECIMAL) if (first + second).isdecimal() else (_HEXADECIMAL,)
         return any(int(second, base) == int(first, base) + 1 for base in bases)
     if earlier.time_reference is None or later.time_reference != earlier.time_reference + earlier.n_samples:
         return False
@@ -62,8 +68,8 @@ def _may_continue(earlier: AudioFile, later: AudioFile) -> bool:
 
 
 def _seams_in_series(files: Sequence[AudioFile]) -> Iterator[Seam]:
-    """Yield the seams between files whose names count up. Tracks that were cut alike are judged together."""
-    cut_alike: dict[tuple[bool, tuple[int, ...]], list[Run]] = {}
+    """Yield the seams between files whose names count up. Tracks that were cut alike are weighed together."""
+    cut_alike: dict[tuple[bool, tuple[int, ...]], list[Spanned]] = {}
     for counts_takes, series in _series(files):
         cut_alike.setdefault((counts_takes, tuple(file.n_samples for file in series)), []).append(series)
     for (counts_takes, _), tracks in cut_alike.items():
@@ -84,26 +90,26 @@ def _seams_in_any_order(files: Sequence[AudioFile]) -> Iterator[Seam]:
             yield seam
 
 
-def _series(files: Sequence[AudioFile]) -> Iterator[tuple[bool, Run]]:
+def _series(files: Sequence[AudioFile]) -> Iterator[tuple[bool, Spanned]]:
     """Yield the sets of like files whose names differ in one counter, and whether that is a take's number."""
     by_stem = {file.path.stem.casefold(): file for file in files}
     families: dict[tuple[Path, str, str], dict[int, AudioFile]] = {}
     for stem, file in by_stem.items():
         for found in _COUNTER.finditer(stem):
-            count = int(found[0][-18:]) if found[0].isdecimal() else ord(found[0])
+            count = int(found[0][-_COUNTER_DIGITS:]) if found[0].isdecimal() else ord(found[0])
             families.setdefault((file.path.parent, stem[: found.start()], stem[found.end() :]), {})[count] = file
     for (_, before, after), members in families.items():
         if first := by_stem.get(before.rstrip(" _-.(") + after.lstrip(")")):  # Gig, Gig_0001, Gig_0002
             members[min(members) - 1] = first
-        series: list[Run] = []
+        series: list[Spanned] = []
         for count, file in sorted(members.items()):
             if count - 1 not in members or not _may_continue(members[count - 1], file):
                 series.append([])
             series[-1].append(file)
-        yield from ((bool(_COUNTS_TAKES.search(before)), run) for run in series if len(run) > 1)
+        yield from ((bool(_COUNTS_TAKES.search(before)), recording) for recording in series if len(recording) > 1)
 
 
-def _is_cut_by_size(series: Run) -> bool:
+def _is_cut_by_size(series: Spanned) -> bool:
     """Whether all the files have one length but for a shorter last one, which after a single file is only a scrap."""
     *full, last = series
     is_shorter = last.n_samples < full[0].n_samples if len(full) > 1 else last.seconds < SCRAP_S <= full[0].seconds
@@ -111,4 +117,4 @@ def _is_cut_by_size(series: Run) -> bool:
 
 
 def _is_full(file: AudioFile) -> bool:
-    return any(0.9 * limit < file.stamp[0] <= limit for limit in _SIZE_LIMITS_BYTES)
+    return any(_NEARLY_FULL * limit < file.stamp[0] <= limit for limit in _SIZE_LIMITS_BYTES)

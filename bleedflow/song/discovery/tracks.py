@@ -9,7 +9,7 @@ from pathlib import Path
 
 from bleedflow.audio import AudioFile
 from bleedflow.errors import InputError
-from bleedflow.song.discovery.runs import Run, join_runs
+from bleedflow.song.discovery.spanning import Spanned, join_spanned
 from bleedflow.song.model import Clip, Piece, Track
 from bleedflow.song.names import is_surround
 
@@ -18,15 +18,15 @@ _SIDE = re.compile(r"(.+)[.%]([LR])", re.IGNORECASE)
 
 def tracks_from_files(files: Sequence[AudioFile]) -> list[Track]:
     """Return the tracks of a plain folder, each starting at 0."""
-    runs = join_runs([file for file in files if file.n_samples])
-    by_side = {(side[1], side[2].upper()): run for run in runs if (side := _side(run))}
+    recordings = join_spanned([file for file in files if file.n_samples])
+    by_side = {(side[1], side[2].upper()): recording for recording in recordings if (side := _side(recording))}
     tracks = []
-    for run in runs:
-        side = _side(run)
+    for recording in recordings:
+        side = _side(recording)
         pair = [by_side.get((side[1], letter)) for letter in "LR"] if side else []
-        if not (side and pair[0] and pair[1] and any(run is half for half in pair)):
-            tracks.append(Track(_name(run[0]), _pieces(run, 0)))
-        elif run is pair[0]:
+        if not (side and pair[0] and pair[1] and any(recording is half for half in pair)):
+            tracks.append(Track(_name(recording[0]), _pieces(recording, 0)))
+        elif recording is pair[0]:
             tracks.append(Track(side[1], _pieces(pair[0], 0) + _pieces(pair[1], 1)))
     return tracks
 
@@ -59,8 +59,8 @@ def tracks_from_clips(clips: Sequence[Clip], files: Mapping[Path, AudioFile]) ->
     return [Track(name, tuple(sorted(pieces[name], key=lambda piece: piece.start_s))) for name in names]
 
 
-def _side(run: Run) -> re.Match[str] | None:
-    return _SIDE.fullmatch(run[0].path.stem) if run[0].channels == 1 else None
+def _side(recording: Spanned) -> re.Match[str] | None:
+    return _SIDE.fullmatch(recording[0].path.stem) if recording[0].channels == 1 else None
 
 
 def _name(file: AudioFile) -> str:
@@ -72,10 +72,10 @@ def _channel_name(file: AudioFile, channel: int) -> str:
     return file.channel_names[channel].strip() if channel < len(file.channel_names) else ""
 
 
-def _pieces(run: Run, first_lane: int) -> tuple[Piece, ...]:
-    channels = tuple(range(run[0].channels))
+def _pieces(recording: Spanned, first_lane: int) -> tuple[Piece, ...]:
+    channels = tuple(range(recording[0].channels))
     pieces, n_samples = [], 0
-    for file in run:
+    for file in recording:
         lanes = tuple(first_lane + channel for channel in channels)
         pieces.append(Piece(file, channels, lanes, 0, file.n_samples, n_samples / file.sample_rate))
         n_samples += file.n_samples

@@ -1,4 +1,4 @@
-"""A song's tracks while they are being placed and judged."""
+"""A song's tracks in their present places on the timeline, with what is measured there."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,19 +10,21 @@ from typing import Self
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
-from bleedflow.dsp.compiled import in_parallel
+from bleedflow.dsp.compiled import in_parallel, thread_count
 from bleedflow.progress import Progress
 from bleedflow.separators.excerpts import STEP_S, survey
-from bleedflow.song.evidence.listening import Excerpts
+from bleedflow.song.evidence.excerpts import Excerpts
 from bleedflow.song.evidence.pairs import Pairs
 from bleedflow.song.groups import Groups
 from bleedflow.song.model import Track
 from bleedflow.song.timeline import OpenFiles, Timeline
 
+_FILES_PER_THREAD = 4  # between two reports of progress. With fewer, the threads wait for each other more
+
 
 @dataclass(frozen=True, eq=False)
-class Session:
-    """Tracks in their present places, with what is heard there. A change of place makes a new session.
+class Arrangement:
+    """The excerpts and the pairs are measured when they are first needed. Moving a track makes a new arrangement.
 
     Attributes
     ----------
@@ -42,7 +44,7 @@ class Session:
         return [tuple(range(stop - track.width, stop)) for track, stop in zip(self.tracks, stops, strict=True)]
 
     @cached_property
-    def owner(self) -> Indices:
+    def track_of(self) -> Indices:
         """Each row's track."""
         return np.repeat(np.arange(len(self.tracks)), [track.width for track in self.tracks])
 
@@ -63,22 +65,22 @@ class Session:
         return [row for number in numbers for row in self.rows[number]]
 
     def only(self, numbers: Sequence[int]) -> Self:
-        """Return a session of some of the tracks."""
+        """Return an arrangement of some of the tracks."""
         return replace(
             self, tracks=tuple(self.tracks[n] for n in numbers), powers=tuple(self.powers[n] for n in numbers)
         )
 
     def regrouped(self, tracks: Sequence[Track]) -> Self:
-        """Return the session with its rows, in the same order and places, shared out among other tracks."""
+        """Return the arrangement with its rows, in the same order and places, shared out among other tracks."""
         rows = [row for own in self.powers for row in own]
         stops = list(accumulate(track.width for track in tracks))
         powers = tuple(np.array(rows[stop - track.width : stop]) for track, stop in zip(tracks, stops, strict=True))
-        session = replace(self, tracks=tuple(tracks), powers=powers)
-        vars(session).update(excerpts=self.excerpts, pairs=self.pairs)  # nothing has to be heard again
-        return session
+        arrangement = replace(self, tracks=tuple(tracks), powers=powers)
+        vars(arrangement).update(excerpts=self.excerpts, pairs=self.pairs)  # the measurements still hold
+        return arrangement
 
     def changed(self, tracks: dict[int, Track]) -> Self:
-        """Return the session with some tracks replaced, and the earliest at 0."""
+        """Return the arrangement with some tracks replaced, and the earliest at 0."""
         if not tracks:
             return self
         placed = [tracks.get(number, track) for number, track in enumerate(self.tracks)]
@@ -104,8 +106,8 @@ def survey_tracks(tracks: Sequence[Track], files: OpenFiles, progress: Progress)
         found = survey(Timeline(group, group[0].files[0].sample_rate, files))
         powers.update(zip(numbers, np.split(found, np.cumsum([track.width for track in group])[:-1]), strict=True))
 
-    groups = by_file(tracks).all()
-    for first in range(0, len(groups), 8):
+    groups, batch = by_file(tracks).all(), _FILES_PER_THREAD * thread_count()
+    for first in range(0, len(groups), batch):
         progress("Reading the tracks", first / len(groups))
-        in_parallel(measure, groups[first : first + 8])
+        in_parallel(measure, groups[first : first + batch])
     return [powers[number] for number in range(len(tracks))]

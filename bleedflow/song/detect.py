@@ -1,0 +1,120 @@
+"""Find the places, the clocks and the roles of a song's tracks. `detect` has the steps in their order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median_high
+
+from bleedflow.dsp.arrays import Floats
+from bleedflow.progress import Progress, part_of
+from bleedflow.roles import Role
+from bleedflow.settings import Settings, matches
+from bleedflow.song.alignment.drift import follow_drift
+from bleedflow.song.alignment.offsets import align
+from bleedflow.song.alignment.parts import join_parts
+from bleedflow.song.evidence.arrangement import Arrangement, survey_tracks
+from bleedflow.song.model import Track
+from bleedflow.song.names import role_hints
+from bleedflow.song.roles.assign import assign_roles
+from bleedflow.song.roles.decision import Candidate, Decision, given_decision
+from bleedflow.song.roles.safety import safety_gains
+from bleedflow.song.roles.sides import Split, split_sides
+from bleedflow.song.roles.silence import why_empty
+from bleedflow.song.timeline import open_files
+
+_SURVEYED, _ALIGNED, _DECIDED = 0.5, 0.75, 0.9  # about how much of the time has passed, for a long song
+
+_MIX_SIDE = Decision(
+    Role.MIX, "Both of the file's channels carry the same signal, or much of it, as those of a mix do."
+)
+_SET_APART = Decision(Role.CLOSE, "Its file's sides are set to be apart.")
+_SURROUND = Decision(Role.MIX, "By its name or its channels' names, it is one surround signal.")
+
+
+@dataclass(frozen=True)
+class Detected:
+    """The tracks in their true places, the decision for each, and the timeline's rate.
+
+    Attributes
+    ----------
+    originals : list of tuple
+        For each channel of a safety copy: its original's track, that track's channel, and the gain.
+    """
+
+    tracks: tuple[Track, ...]
+    decisions: list[Decision]
+    originals: list[tuple[tuple[int, int, float], ...]]
+    sample_rate: int
+    notes: tuple[str, ...]
+
+
+def detect(tracks: list[Track], settings: Settings, progress: Progress, trust_places: bool) -> Detected:
+    """Read all of `tracks` once, and excerpts of them again. With `trust_places`, none is moved."""
+    with open_files(tracks) as files:
+        powers = survey_tracks(tracks, files, part_of(progress, 0, _SURVEYED))
+        arrangement = Arrangement(tuple(tracks), tuple(powers), _common_rate(tracks, powers, settings), files)
+
+        progress("Lining the tracks up", _SURVEYED)
+        arrangement = arrangement if trust_places else join_parts(arrangement, settings)
+        arrangement = align(arrangement, _kept_in_place(arrangement, settings, trust_places))
+
+        progress("Finding each track's role", _ALIGNED)
+        split = split_sides(arrangement, _candidates(arrangement, settings), settings)
+        arrangement, decisions = split.arrangement, _decisions(split.arrangement, split, settings)
+
+        timed = [n for n, each in enumerate(decisions) if each.role.is_reference or each.role is Role.DUPLICATE]
+        kept_in_place = _kept_in_place(arrangement, settings, trust_places)
+        if (followed := follow_drift(arrangement, timed, kept_in_place)) is not arrangement:
+            progress("Following a drifting clock", _DECIDED)
+            arrangement = align(followed, kept_in_place)
+            decisions = _decisions(arrangement, split, settings)
+    originals = [safety_gains(arrangement, number, decision) for number, decision in enumerate(decisions)]
+    return Detected(arrangement.tracks, decisions, originals, arrangement.sample_rate, split.notes)
+
+
+def _common_rate(tracks: Sequence[Track], powers: Sequence[Floats], settings: Settings) -> int:
+    """Return the median sample rate of the tracks that may be microphones."""
+    given = [_given(track, settings, why_empty(own)) for track, own in zip(tracks, powers, strict=True)]
+    sounding = [track for track, known in zip(tracks, given, strict=True) if not known or known.role.is_reference]
+    return median_high(track.files[0].sample_rate for track in sounding or tracks)
+
+
+def _given(track: Track, settings: Settings, why_empty: str) -> Decision | None:
+    return given_decision(settings.for_track(track.name).role, why_empty) or (_SURROUND if track.width > 2 else None)
+
+
+def _candidates(
+    arrangement: Arrangement, settings: Settings, by_sides: dict[int, Decision] | None = None
+) -> list[Candidate]:
+    hints = role_hints([track.name for track in arrangement.tracks])
+    return [
+        Candidate(
+            track.name,
+            arrangement.rows[number],
+            hints[number],
+            _given(track, settings, why_empty(arrangement.powers[number])) or (by_sides or {}).get(number),
+            track.files[0].has_picture,
+            track.whole if track.files[0].channels <= 2 else "",
+        )
+        for number, track in enumerate(arrangement.tracks)
+    ]
+
+
+def _kept_in_place(arrangement: Arrangement, settings: Settings, trust_places: bool) -> list[int]:
+    """Return the tracks that are not to be moved. An echo is late on purpose, and a click fits at every beat."""
+    return [
+        number
+        for number, track in enumerate(_candidates(arrangement, settings))
+        if trust_places
+        or (not track.given.role.is_reference if track.given else track.hint in (Role.RETURN, Role.CLICK))
+    ]
+
+
+def _decisions(arrangement: Arrangement, split: Split, settings: Settings) -> list[Decision]:
+    candidates = _candidates(
+        arrangement, settings, dict.fromkeys(split.mix, _MIX_SIDE) | dict.fromkeys(split.apart, _SET_APART)
+    )
+    same_source = [
+        [number for number, track in enumerate(candidates) if any(matches(pattern, track.name) for pattern in group)]
+        for group in settings.same_source
+    ]
+    return assign_roles(arrangement.excerpts, arrangement.pairs, candidates, [*same_source, split.pair], split.apart)

@@ -1,0 +1,44 @@
+"""Know a click by its waveform: one or two short ticks that repeat exactly, on a beat, with silence between.
+
+Two ticks are the same if the cosine between their magnitude spectra is nearly 1. The rule is bleedflow's own.
+"""
+
+import numpy as np
+from scipy import fft
+
+from bleedflow.dsp.arrays import Floats
+from bleedflow.song.evidence.excerpts import RATE
+
+TICK_S = 0.06  # how much of each tick is compared. A click has died away by then
+SAME_TICK = 0.995  # a drummer's hits are never so alike, and a sample that starts between two samples still is
+
+_STEP = RATE // 200  # 5 ms, in which the level is measured
+_LOUD, _SILENT = 1e-2, 1e-5  # 20 dB and 50 dB below the loudest step
+_SILENT_SHARE = 0.4  # of the time, which a fast click with long ticks still leaves
+_PAUSE_STEPS = 8  # 40 ms. A shorter dip lies within one tick
+_LEAST_REPEATS = 3  # fewer make no beat
+_ON_THE_BEAT = 0.7  # the share of the gaps that have one length, which allows for a count-in or a stop
+# A sampled kick drum repeats as exactly, but a click is made to cut through, and has little bass.
+_BASS_HZ, _BASS_SHARE = 250, 0.3
+
+
+def is_click(samples: Floats) -> bool:
+    """Whether one channel's (excerpts, samples) is a click."""
+    levels = samples[..., : samples.shape[1] // _STEP * _STEP].reshape(len(samples), -1, _STEP).var(axis=2)
+    if not levels.size or np.mean(levels <= _SILENT * levels.max()) < _SILENT_SHARE:
+        return False
+    length, ticks, gaps = round(TICK_S * RATE), [], []
+    for excerpt, is_loud in zip(samples, levels > _LOUD * levels.max(), strict=True):
+        loud = np.flatnonzero(is_loud)
+        starts = (loud[np.diff(loud, prepend=0) > _PAUSE_STEPS] - 1) * _STEP
+        ticks += [excerpt[start : start + length] for start in starts if start + 2 * length < len(excerpt)]
+        gaps += np.diff(starts).tolist()
+    if min(len(ticks), len(gaps)) < _LEAST_REPEATS:
+        return False
+    spectra = np.abs(fft.rfft(np.array(ticks)))
+    spectra /= np.linalg.norm(spectra, axis=1, keepdims=True)
+    repeats = np.median((spectra @ spectra.T > SAME_TICK).sum(axis=1))
+    is_repeated = repeats >= max(_LEAST_REPEATS, len(ticks) / _LEAST_REPEATS)  # the accents may be another tick
+    is_regular = np.mean(np.abs(gaps - np.median(gaps)) <= 2 * _STEP) >= _ON_THE_BEAT
+    has_bass = np.square(spectra[:, : round(_BASS_HZ * TICK_S)]).sum(axis=1).mean() >= _BASS_SHARE
+    return bool(is_repeated and is_regular and not has_bass)
