@@ -16,7 +16,8 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.levels import TINY_POWER
-from bleedflow.separators.published.spectra import POWER_FLOOR, over_bands, sum_over_bands
+from bleedflow.separators.published.nmf_products import add_over_bins, sum_over_bases, sum_over_frames
+from bleedflow.separators.published.spectra import grouped, over_bands, sum_over_bands
 
 Gradient = Callable[[slice, Floats], tuple[Floats, Floats]]
 """Takes a band and the sources' powers in it, and returns numerator and denominator: (bins, sources, frames)."""
@@ -77,10 +78,9 @@ class Nmf:
 
     def powers(self, band: slice) -> Floats:
         """Return (bins, sources, frames)."""
-        spectra = self.bases[:, band] * self.shares
+        spectra = self._spectra(band)
         powers = np.empty((spectra.shape[1], *self.shape[1:]), np.float32)
-        np.matmul(spectra, self.activations, out=powers.swapaxes(0, 1))
-        powers += POWER_FLOOR
+        sum_over_bases(spectra, grouped(self.activations), grouped(powers))
         return powers
 
     def energies(self) -> Floats:
@@ -96,8 +96,10 @@ class Nmf:
 
     def update_activations(self, gradient: Gradient) -> None:
         def sum_band(band: slice) -> Floats:
-            spectra = (self.bases[:, band] * self.shares).mT
-            return np.array([spectra @ part.swapaxes(0, 1) for part in gradient(band, self.powers(band))])
+            sums = np.zeros((2, len(self.shares), *self.activations.shape[1:]), np.float32)
+            for part, out in zip(gradient(band, self.powers(band)), sums, strict=True):
+                add_over_bins(self._spectra(band), grouped(part), grouped(out))
+            return sums
 
         _step(self.activations, sum_over_bands(sum_band, self.shape, self.breadth))
 
@@ -112,7 +114,14 @@ class Nmf:
         self.bases *= total
 
     def _over_frames(self, gradient: Gradient, band: slice) -> Floats:
-        return np.array([part.swapaxes(0, 1) @ self.activations.mT for part in gradient(band, self.powers(band))])
+        numerator, denominator = gradient(band, self.powers(band))
+        sums = np.empty((2, len(self.shares), len(numerator), self.bases.shape[2]), np.float32)
+        sum_over_frames(grouped(numerator), grouped(denominator), grouped(self.activations), sums)
+        return sums
+
+    def _spectra(self, band: slice) -> Floats:
+        spectra: Floats = np.multiply(self.bases[:, band], self.shares, order="C")
+        return spectra
 
 
 def _step(factor: Floats, sums: Floats) -> None:

@@ -1,5 +1,7 @@
 """MNMF's compiled steps against plain NumPy, at sizes that leave blocks of rows, chunks and lanes partly filled."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,8 @@ from bleedflow.separators.published.full_rank.covariance import CHUNK_GROUPS, LO
 from bleedflow.separators.published.full_rank.mnmf import Likelihood
 from bleedflow.separators.published.full_rank.riccati import next_spatial
 from bleedflow.separators.published.spectra import as_complex_lanes, whole_groups
-from tests.support.methods import mixed_spectra
+from tests.support.band import band
+from tests.support.methods import QUICK, fit, mixed_spectra
 
 ALL, BINS, NU = slice(None), 3, 7.0
 FRAMES = whole_groups(1) * (CHUNK_GROUPS + 2)
@@ -69,3 +72,10 @@ def test_the_spatial_update_of_a_nearly_singular_covariance_at_any_scale(channel
     found = next_spatial(before, packed(a * scale), packed(b * scale))
     np.testing.assert_allclose(found, geometric_mean(loaded(a), before @ loaded(b) @ before), atol=3e-5)
     assert (found == found.conj().mT).all()
+
+
+def test_a_model_of_another_size_never_reaches_the_kernels():
+    recorded = band(seconds=1)[0]
+    model = fit("mnmf", recorded, **QUICK["mnmf"])[0].model
+    with pytest.raises(ValueError, match="does not fit"):
+        replace(model, spatial=model.spatial[:, :2]).bleed(recorded)

@@ -180,6 +180,7 @@ class MnmfModel(SpectralModel):
     foreign: Flags
 
     def keep_bleed(self, spectra: Complexes) -> None:
+        self._check_shapes(*spectra.shape[:2])
         likelihood = Likelihood(as_complex_lanes(spectra), self.spatial, self.nu or math.inf)
         nmf = Nmf.explaining(self.bases, self.shares, power(spectra).mean(axis=(0, 1)), likelihood.gradient, BREADTH)
 
@@ -187,6 +188,13 @@ class MnmfModel(SpectralModel):
             spectra[band] = likelihood.images(band, nmf.powers(band), self.foreign)
 
         over_bands(filter_band, nmf.shape)
+
+    def _check_shapes(self, bins: int, channels: int) -> None:
+        """A model may come from a file, and the kernels check no bounds."""
+        sources, _, count = self.shares.shape
+        bases_fit = self.bases.shape in ((1, bins, count), (sources, bins, count))
+        if not bases_fit or self.spatial.shape != (bins, sources, channels, channels):
+            raise ValueError(f"the model does not fit spectra of {bins} bins and {channels} channels")
 
 
 def fit_mnmf(recording: Recording, routing: Routing, parameters: MnmfParameters, progress: Progress, nu: float) -> Fit:
