@@ -3,7 +3,7 @@
 import json
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -18,6 +18,9 @@ JSON_FORMAT_VERSION = 1
 
 class Display(Protocol):
     """Where a command says what it is doing. Any thread may call it."""
+
+    def batch(self, songs: Sequence[str]) -> None:
+        """Learn which songs are to come, so as to show how far they all are."""
 
     def progress(self, song: str) -> Progress:
         """Return the callback that shows how far `song` is."""
@@ -41,6 +44,9 @@ class JsonDisplay:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
+
+    def batch(self, songs: Sequence[str]) -> None:
+        pass
 
     def progress(self, song: str) -> Progress:
         shown = ("", -1.0)

@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 from contextlib import suppress
+from importlib import import_module
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
 _REUSED_BLOCK_BYTES, _KEPT_FREE_BYTES = 32 << 20, 96 << 20
@@ -16,14 +17,24 @@ def load_pipeline() -> None:
         return
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # or its idle threads spin on the cores that ours need
     _reuse_freed_memory()
-    # What imports build stays to the end, so the collector need not search it: now, later, or at exit.
+    _import_for_good("bleedflow.pipeline")
+    atexit.register(gc.freeze)
+
+
+def load_flows() -> None:
+    """Import Prefect and the flows, a fifth faster than a plain import would."""
+    if "prefect" not in sys.modules:
+        _import_for_good("bleedflow.flows.batch")
+
+
+def _import_for_good(module: str) -> None:
+    """What imports build stays to the end, so the collector need not search it: now, later, or at exit."""
     gc.disable()
     try:
-        import bleedflow.pipeline  # noqa: F401
+        import_module(module)
     finally:
         gc.freeze()
         gc.enable()
-    atexit.register(gc.freeze)
 
 
 def _reuse_freed_memory() -> None:

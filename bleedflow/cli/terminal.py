@@ -1,8 +1,9 @@
 """Progress bars, tables and messages for a person. Results go to stdout, and all else to stderr."""
 
 import threading
+import time
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 from rich import box
@@ -11,6 +12,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from bleedflow.cli.time_left import Batch, Clock, TimeLeft, in_words
 from bleedflow.errors import BleedflowError
 from bleedflow.progress import Progress
 
@@ -49,26 +51,45 @@ def print_error(error: BleedflowError, stream: Console | None = None) -> None:
     )
 
 
-class TerminalDisplay:
-    """A bar for each song in hand, or a line for each piece of work when the output is a log."""
+class _TimeColumn(bars.TimeElapsedColumn):
+    """The time left, or the time taken for as long as that is not known."""
 
-    def __init__(self) -> None:
+    def render(self, task: bars.Task) -> Text:
+        words = task.fields["time_left"]()
+        return Text(words, "progress.remaining") if words else super().render(task)
+
+
+class _WorkColumn(bars.ProgressColumn):
+    """The work in hand. On a narrow terminal it is cut short, so that the other columns stay whole."""
+
+    def render(self, task: bars.Task) -> Text:
+        return Text(task.fields["work"], no_wrap=True, overflow="ellipsis")
+
+
+class TerminalDisplay:
+    """A bar for each song in hand and one for the batch, or a line for each piece of work when the output is a log."""
+
+    def __init__(self, clock: Clock = time.monotonic) -> None:
         self._out, self._err = console(), console(stderr=True)
-        self._lock = threading.RLock()
+        self._clock, self._lock = clock, threading.RLock()
         self._tasks: dict[str, bars.TaskID] = {}
+        self._in_hand: set[str] = set()
+        self._compiling: set[str] = set()  # songs whose pace so far says nothing about the rest
+        self._batch = Batch((), clock)
         self._said: set[str] = set()
         self._bars = bars.Progress(
             bars.TextColumn("{task.description}", style="bold", markup=False),
-            bars.BarColumn(bar_width=24),
+            bars.BarColumn(bar_width=14),
             bars.TaskProgressColumn(),
-            bars.TimeElapsedColumn(),
-            bars.TextColumn("{task.fields[work]}", markup=False),
+            _TimeColumn(Column(min_width=len("about 5 min left"), no_wrap=True)),
+            _WorkColumn(),
             console=self._err,
             transient=True,
             redirect_stdout=False,
             refresh_per_second=4,
             disable=not self._err.is_interactive,
         )
+        self._batch_task = self._bars.add_task("All songs", total=1, visible=False)
 
     def __enter__(self) -> Self:
         return self
@@ -76,34 +97,61 @@ class TerminalDisplay:
     def __exit__(self, *_: object) -> None:
         self._bars.live.stop()
 
+    def batch(self, songs: Sequence[str]) -> None:
+        with self._lock:
+            self._batch = batch = Batch(songs, self._clock)
+            self._bars.reset(self._batch_task, visible=False, work="", time_left=lambda: in_words(batch.seconds()))
+
     def progress(self, song: str) -> Progress:
         logged: set[str] = set()
+        time_left = TimeLeft(self._clock)
+
+        def words() -> str:
+            return "" if song in self._compiling else in_words(time_left.seconds())
 
         def show(work: str, share: float) -> None:
             with self._lock:
+                self._in_hand.add(song)
+                time_left.update(share)
+                self._batch.update(song, share)
                 if self._bars.disable:
                     if work not in logged:
                         logged.add(work)
-                        self._err.print(plain(f"{song}: {share:4.0%} {work}"), soft_wrap=True)
+                        left = f" ({said})" if share < 1 and (said := words()) else ""
+                        self._err.print(plain(f"{song}: {share:4.0%} {work}{left}"), soft_wrap=True)
                     return
                 if song not in self._tasks:
-                    self._tasks[song] = self._bars.add_task(plain(song).plain, total=1, work="")
+                    self._tasks[song] = self._bars.add_task(plain(song).plain, total=1, work="", time_left=words)
                     self._bars.start()
                 self._bars.update(self._tasks[song], completed=share, work=plain(work).plain)
+                self._update_batch_bar()
 
         return show
 
     def result(self, result: "SongResult") -> None:
+        from bleedflow.pipeline import Status
+
         with self._lock:
             if result.name in self._tasks:
                 self._bars.remove_task(self._tasks.pop(result.name))
+            cleaned = result.status not in (Status.SKIPPED, Status.FAILED)
+            self._batch.end(result.name, cleaned=cleaned, typical=result.name not in self._compiling)
+            self._in_hand.discard(result.name)
+            self._compiling.discard(result.name)
+            self._update_batch_bar()
             self._bars.live.stop()  # the bars are on another stream, and would draw over the table
             self._show(result)
             if self._tasks:
                 self._bars.start()
+            elif self._bars.disable and self._batch.open and (left := in_words(self._batch.seconds())):
+                self._err.print(f"All songs: {self._songs_done()} ({left})")
 
     def notice(self, text: str) -> None:
+        from bleedflow.pipeline.steps import COMPILING
+
         with self._lock:
+            if text == COMPILING:
+                self._compiling.update(self._in_hand)
             self._said.add(text)
             self._err.print(plain(text, "yellow"), soft_wrap=True)
 
@@ -113,6 +161,13 @@ class TerminalDisplay:
 
     def event(self, name: str, /, **fields: Any) -> None:
         pass
+
+    def _update_batch_bar(self) -> None:
+        visible = self._batch.count > 1 and bool(self._batch.open)
+        self._bars.update(self._batch_task, completed=self._batch.share, work=self._songs_done(), visible=visible)
+
+    def _songs_done(self) -> str:
+        return f"{self._batch.count - len(self._batch.open)} of {self._batch.count} done"
 
     def _show(self, result: "SongResult") -> None:
         from bleedflow.pipeline import Status

@@ -12,7 +12,7 @@ from bleedflow.cli.stopping import stop_on_signals
 if TYPE_CHECKING:
     from bleedflow.pipeline import Options
 
-STOP_WITHIN_S = 3.0
+STOP_WITHIN_S = 3.0  # time to tidy up, against how long a person will wait after Ctrl-C
 
 
 @with_options
@@ -25,8 +25,9 @@ def clean(
     with stop_on_signals(within_s=STOP_WITHIN_S), open_display(json) as display:
         from bleedflow.pipeline import clean_songs, find_jobs
 
-        results = []
-        for result in clean_songs(find_jobs([song], options), display.progress, notify=display.notice):
+        jobs, results = find_jobs([song], options), []
+        display.batch([job.name for job in jobs])
+        for result in clean_songs(jobs, display.progress, notify=display.notice):
             display.result(result)
             results.append(result)
     raise typer.Exit(exit_code(results))

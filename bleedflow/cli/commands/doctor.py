@@ -18,7 +18,7 @@ from bleedflow.errors import BleedflowError
 
 Findings = Iterator[str | BleedflowError]
 
-LEAST_FREE_BYTES = 1_000_000_000
+LEAST_FREE_BYTES = 1_000_000_000  # about one song: 24 tracks of 5 minutes, at 48 kHz and 24 bits
 _LIBRARIES = ("numpy", "scipy", "numba", "soundfile", "soxr", "plibflac", "pedalboard", "av", "prefect")
 _DAW_NAMES = {"reaper": "REAPER", "ardour": "Ardour"}
 

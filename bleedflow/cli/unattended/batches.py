@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bleedflow.cli.display import Display, open_display
+from bleedflow.cli.process import load_flows
 from bleedflow.cli.stopping import stop_on_signals
 from bleedflow.flows.events import Notice, Working, listening
 from bleedflow.progress import Progress
@@ -17,8 +18,8 @@ if TYPE_CHECKING:
     from bleedflow.flows.summary import Summary
     from bleedflow.pipeline import SongResult
 
-STOP_WITHIN_S = 6.0
-UI_PORT = 4277
+STOP_WITHIN_S = 6.0  # leaves the songs' processes and the server their time to tidy up
+UI_PORT = 4277  # any will do but 4200, where a studio's own Prefect server would be
 
 Folder = Annotated[Path, typer.Argument(metavar="FOLDER", help="The folder that songs are exported to.")]
 JobsFlag = Annotated[
@@ -43,6 +44,7 @@ def showing_batches(as_json: bool) -> Iterator[None]:
         open_display(as_json) as display,
         listening(_BatchDisplay(display, as_json)),
     ):
+        load_flows()
         yield
 
 
@@ -64,6 +66,8 @@ class _BatchDisplay:
         elif self._as_json and isinstance(event, Notice):
             self._display.event(event.kind, message=event.text, **event.fields)
         elif isinstance(event, Notice):
+            if event.kind == "batch":
+                self._display.batch(event.fields["songs"])
             self._display.notice(event.text)
         elif self._as_json:
             self._display.event("summary", **event.as_json())
