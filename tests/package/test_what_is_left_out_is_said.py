@@ -8,7 +8,17 @@ from pathlib import Path
 
 import pytest
 
+from tests.conftest import OUTSIDE, QUICK_ALL_THE_SAME, SLOW
+from tests.needs import NEEDS
+
 TESTS = Path(__file__).parents[1]
+
+
+def test_every_path_that_chooses_tests_still_leads_to_some():
+    files = [path.relative_to(TESTS).as_posix() for path in TESTS.rglob("test_*.py")]
+    starts = [*OUTSIDE, *SLOW, *(start for need in NEEDS.values() for start in need.tests)]
+    assert [start for start in starts if not any(file.startswith(start) for file in files)] == []
+    assert any(file.endswith(QUICK_ALL_THE_SAME) for file in files)
 
 
 @pytest.mark.parametrize(("flags", "status"), [([], 0), (["--no-skips"], 1), (["--no-skips", "-n", "1"], 1)])
