@@ -60,6 +60,9 @@ def pytest_collection_modifyitems(items):
         needs = [need for marker in item.iter_markers("needs") for need in marker.args]
         for lack in filter(None, map(lack_of, needs + ["shared" for _ in item.iter_markers("shared")])):
             item.add_marker(pytest.mark.skip(reason=lack))
+    # The long files go first, so that no worker is left alone with one at the end.
+    long = {item.path for item in items if any(map(item.get_closest_marker, ("outside", "slow", "shared")))}
+    items.sort(key=lambda item: item.path not in long)
 
 
 def pytest_configure(config):
@@ -92,3 +95,4 @@ def pytest_configure(config):
         (home / name.lower()).mkdir()
         environment.setenv(name, str(home / name.lower()))
     environment.setenv("DO_NOT_TRACK", "1")
+    environment.setenv("OPENBLAS_THREAD_TIMEOUT", "4")  # as the command line does: idle threads must not spin
