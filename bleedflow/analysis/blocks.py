@@ -1,6 +1,6 @@
 """Measure a song block by block on all cores. All that measure a block share one reading of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -32,15 +32,14 @@ class Block:
 
 def measure_blocks(
     measure: Callable[[Block], Result], span: range, block_samples: int, show_share: Callable[[float], None]
-) -> list[Result]:
-    """Return `measure(block)` for each block of `span`, in order. Progress is told from the caller's thread."""
-    spans, results = [span[at : at + block_samples] for at in range(0, len(span), block_samples)], []
+) -> Generator[Result, None, None]:
+    """Yield `measure(block)` for each block of `span`, in order. Progress is told from the caller's thread."""
+    spans = [span[at : at + block_samples] for at in range(0, len(span), block_samples)]
     show_share(0)
     pool = ThreadPoolExecutor(thread_count())
     try:
-        for result in pool.map(lambda part: measure(Block(part)), spans):
-            results.append(result)
-            show_share(len(results) / len(spans))
+        for done, result in enumerate(pool.map(lambda part: measure(Block(part)), spans), 1):
+            show_share(done / len(spans))
+            yield result
     finally:
         pool.shutdown(cancel_futures=True)  # so that Ctrl-C need not wait for the queue
-    return results

@@ -21,8 +21,7 @@ from bleedflow.progress import Progress, no_progress, part_of
 Result = TypeVar("Result")
 Notify = Callable[[str], None]
 
-# The share of the time that has passed after each step, roughly as in the benchmark's concert. The time left is
-# estimated from these.
+# The share of a long song's time that is expected to have passed after each step. The time left is estimated from it.
 INGESTED, SEPARATED, WRITTEN = 0.05, 0.93, 0.98
 
 

@@ -33,7 +33,7 @@ from bleedflow.song import Song, load_song, open_timeline
 
 PREVIEW_MARGIN_S = 0.1  # for the resampler, which looks to both sides
 COMPILING = "Compiling the inner loops for this computer. That is done once, and takes some seconds."
-# How the time of `separate` is shared out, roughly as in the benchmark's concert. A part that does not run gets none.
+# How the time of `separate` is expected to be shared out in a long song. A part that does not run gets none.
 CHAINS_TIME, FIT_TIME, APPLY_TIME, MEASURE_TIME = 5, 48, 34, 6
 
 
@@ -132,7 +132,8 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
     wishes = [wish for track, wish in zip(song.tracks, by_track, strict=True) for _ in track.channels]
     pre_chains = [wish.pre for wish in by_track]
     fitted = _earlier_fit(work, ingested, progress)
-    times = CHAINS_TIME * any(pre_chains), FIT_TIME * (fitted is None), APPLY_TIME, MEASURE_TIME
+    heard = 1.0 if ingested.span is None else len(span) / song.n_samples
+    times = CHAINS_TIME * any(pre_chains), FIT_TIME * (fitted is None), APPLY_TIME * heard, MEASURE_TIME * heard
     processing, fitting, applying, measuring = shared_out(progress, times)
     pre = chains.process(song, pre_chains, _open_original, work.folder.scratch("pre"), processing)
 

@@ -8,6 +8,7 @@ energy. They are the base-ten third octaves of IEC 61260, with centres at 1000 *
 """
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
@@ -98,9 +99,10 @@ def take_readings(
         return energies.sum(axis=2), [_count_clipped(original) for original in originals]
 
     heard, show_share = span if channels else range(0), partial(progress, "Measuring")
-    for spectra, counts in measure_blocks(read_block, heard, block_cells * cell_samples, show_share):
-        by_frequency += spectra
-        clipped += counts
+    with closing(measure_blocks(read_block, heard, block_cells * cell_samples, show_share)) as measured:
+        for spectra, counts in measured:
+            by_frequency += spectra
+            clipped += counts
     return Readings(span, cell_samples, bands.centres_hz, over_time, by_frequency, overlap, doubt, clipped)
 
 

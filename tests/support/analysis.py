@@ -20,7 +20,7 @@ def analysis_of(folder, recorded, bleed, rate=16000, **settings):
         found[list(track.channels)] = bleed.get(track.name, 0)
     with open_timeline(song) as timeline:
         envelopes = Envelopes.blank(timeline, ArrayRecording(found, rate), range(song.n_samples))
-        measure_blocks(envelopes.follow, envelopes.span, 100_001, lambda share: None)
+        list(measure_blocks(envelopes.follow, envelopes.span, 100_001, lambda share: None))
         return analyse(song, envelopes, settings)
 
 

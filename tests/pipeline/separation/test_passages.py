@@ -101,9 +101,9 @@ def test_any_passages_fade_smoothly_and_hold_the_original_where_asked(seed):
     passages = [{"from": start, "to": stop} | kinds[rng.integers(4)] for start, stop in edges.tolist()]
     gain, strength = np.zeros((2, n_samples))
     for amount in amounts_of(settings_from({"passages": passages}).for_track("x"), RATE, n_samples):
-        gains = amount.gains(amount.n_samples.start, amount.n_samples.stop)
-        gain[amount.n_samples.start : amount.n_samples.stop] += gains
-        strength[amount.n_samples.start : amount.n_samples.stop] += gains * amount.strength
+        gains = amount.gains(amount.span.start, amount.span.stop)
+        gain[amount.span.start : amount.span.stop] += gains
+        strength[amount.span.start : amount.span.stop] += gains * amount.strength
     assert 0 <= gain.min() <= gain.max() <= 1 + 1e-6
     assert np.abs(np.diff([gain, strength / 2])).max() <= 1 / (CROSSFADE_S * RATE)
     for passage in passages:
