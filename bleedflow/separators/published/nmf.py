@@ -15,9 +15,10 @@ from typing import Self
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.lanes import aligned_zeros
 from bleedflow.dsp.levels import TINY_POWER
 from bleedflow.separators.published.nmf_products import add_over_bins, sum_over_bases, sum_over_frames
-from bleedflow.separators.published.spectra import grouped, over_bands, sum_over_bands
+from bleedflow.separators.published.spectra import aligned_empty, grouped, over_bands, sum_over_bands
 
 Gradient = Callable[[slice, Floats], tuple[Floats, Floats]]
 """Takes a band and the sources' powers in it, and returns numerator and denominator: (bins, sources, frames)."""
@@ -44,6 +45,10 @@ class Nmf:
     activations: Floats
     shares: Floats
     breadth: int = 1
+
+    def __post_init__(self) -> None:
+        given, self.activations = self.activations, aligned_empty(*self.activations.shape)
+        self.activations[:] = given
 
     @classmethod
     def random(
@@ -79,7 +84,7 @@ class Nmf:
     def powers(self, band: slice) -> Floats:
         """Return (bins, sources, frames)."""
         spectra = self._spectra(band)
-        powers = np.empty((spectra.shape[1], *self.shape[1:]), np.float32)
+        powers = aligned_empty(spectra.shape[1], *self.shape[1:])
         sum_over_bases(spectra, grouped(self.activations), grouped(powers))
         return powers
 
@@ -96,7 +101,7 @@ class Nmf:
 
     def update_activations(self, gradient: Gradient) -> None:
         def sum_band(band: slice) -> Floats:
-            sums = np.zeros((2, len(self.shares), *self.activations.shape[1:]), np.float32)
+            sums = aligned_zeros(2, len(self.shares), *self.activations.shape[1:])
             for part, out in zip(gradient(band, self.powers(band)), sums, strict=True):
                 add_over_bins(self._spectra(band), grouped(part), grouped(out))
             return sums

@@ -61,6 +61,14 @@ def _bands(shape: tuple[int, ...], breadth: int) -> list[slice]:
     return [slice(first, first + width) for first in range(0, shape[0], width)]
 
 
+def aligned_empty(*shape: int) -> Floats:
+    """As `aligned_zeros`, for an array that a kernel is about to fill."""
+    count = math.prod(shape)
+    spare = np.empty(count + LANES, np.float32)
+    skip = -spare.ctypes.data % (LANES * spare.itemsize) // spare.itemsize
+    return spare[skip : skip + count].reshape(shape)
+
+
 def grouped(values: Floats) -> Floats:
     """View (..., frames) as real lanes: (..., groups, LANES)."""
     return values.reshape(*values.shape[:-1], -1, LANES)

@@ -18,7 +18,7 @@ import numpy as np
 from pydantic import Field
 
 from bleedflow.dsp.arrays import Complexes, Flags, Floats
-from bleedflow.dsp.lanes import LANES, aligned_zeros
+from bleedflow.dsp.lanes import LANES
 from bleedflow.dsp.recording import Recording
 from bleedflow.dsp.stft import power
 from bleedflow.progress import Progress, part_of
@@ -37,7 +37,14 @@ from bleedflow.separators.published.parameters import (
     PublishedParameters,
     WindowMs,
 )
-from bleedflow.separators.published.spectra import Matrices, as_complex_lanes, from_complex_lanes, grouped, over_bands
+from bleedflow.separators.published.spectra import (
+    Matrices,
+    aligned_empty,
+    as_complex_lanes,
+    from_complex_lanes,
+    grouped,
+    over_bands,
+)
 
 MOST_CHANNELS = 12  # a matrix of this size is inverted at every point of the spectrogram, many times over
 START_LEAK_POWER = START_LEAK**2  # with which a source starts in the other microphones
@@ -77,15 +84,15 @@ class Likelihood:
 
     def gradient(self, band: slice, powers: Floats) -> tuple[Floats, Floats]:
         """Return the weighted alpha, and beta, of eqs. 15 to 17."""
-        parts = np.empty((2, *powers.shape), np.float32)
+        parts = aligned_empty(2, *powers.shape)
         traces(self.x[band], self.spatial[band], grouped(powers), self.nu, self._workspace(), grouped(parts))
         return parts[0], parts[1]
 
     def diagonal_gradient(self, band: slice, powers: Floats) -> tuple[Floats, Floats]:
         """As `gradient`, and faster, if every G is diagonal."""
-        x, parts = self.x[band], np.empty((2, *powers.shape), np.float32)
+        x, parts = self.x[band], aligned_empty(2, *powers.shape)
         diagonals = (self.spatial[band].diagonal(axis1=2, axis2=3).real * (1 + LOADING)).astype(np.float32, order="C")
-        diagonal_traces(x, diagonals, grouped(powers), self.nu, aligned_zeros(2, *x.shape[1:3], LANES), grouped(parts))
+        diagonal_traces(x, diagonals, grouped(powers), self.nu, aligned_empty(2, *x.shape[1:3], LANES), grouped(parts))
         return parts[0], parts[1]
 
     def update_spatial(self, band: slice, powers: Floats) -> None:
@@ -114,8 +121,8 @@ class Likelihood:
         """Return R^-1 x, x^H R^-1 x and the pivots whose product is det R, all as lanes."""
         x = self.x[band]
         bins, channels, groups = x.shape[:3]
-        z, distance = np.empty_like(x), np.empty((bins, groups, LANES), np.float32)
-        pivots = np.empty((bins, channels, groups, LANES), np.float32)
+        z, distance = aligned_empty(*x.shape), aligned_empty(bins, groups, LANES)
+        pivots = aligned_empty(bins, channels, groups, LANES)
         solve(x, self.spatial[band], grouped(powers), self._workspace(), z, distance, pivots)
         return z, distance, pivots
 
