@@ -14,6 +14,7 @@ from bleedflow.separators.auto.adapt.rides import Rides, find_rides
 from bleedflow.separators.auto.cancel.canceller import OVERLAP, WINDOWS_SAMPLES, Canceller
 from bleedflow.separators.auto.cancel.cleaning import add_bleed
 from bleedflow.separators.auto.cancel.fit import Fitter, blank_canceller
+from bleedflow.separators.auto.cancel.followers import Followers
 from bleedflow.separators.auto.cancel.precedence import heard_tiles, lateness_db
 from bleedflow.separators.auto.cancel.schedule import (
     EARLY_SWEEPS,
@@ -67,6 +68,7 @@ class Learner:
         blank = blank_canceller(tiled, tiles, pairs, routing, excerpts.sample_rate, window)
         self.usable = usable.astype(np.float32)
         self.fitter = Fitter(blank, tiled, self.usable.copy(), routing.ambient, self.lateness_db if gated else None)
+        self.fitter.start_tiles()
         self.rides = Rides(tiled)
         self.findings = Findings(None, [], [])
         self.step_labels = np.zeros(0, np.intp)
@@ -129,10 +131,10 @@ class Learner:
         fitter.prune()
         for channel, trajectory in movements:
             fitter.add_copies(channel, trajectory)
-        self._sweep(range(EARLY_SWEEPS, SWEEPS), part_of(progress, 0, 0.3))
+        self._sweep(range(EARLY_SWEEPS, SWEEPS), part_of(progress, 0, 0.25))
         tiled, gains, resting, proven = fitter.recorded, fitter.gains, fitter.resting, fitter.proven()
         bleed = np.zeros_like(self.levelled)
-        self._fit_followers(proven, bleed, part_of(progress, 0.3, 0.7 if long else 1))
+        self._fit_followers(proven, bleed, part_of(progress, 0.25, 0.7 if long else 1))
         if long and proven.any():
             self._refine(part_of(progress, 0.7, 1))
         canceller = replace(
@@ -154,7 +156,7 @@ class Learner:
             tiled = to_tiles(self.levelled, self.stft, batch)
             for channel in canceller.riding:
                 tiled.spectra[:, channel] *= self.rides.gains[channel, :, None, None]
-            followers = fitter.followers(tiled, proven)
+            followers = Followers(fitter, tiled, proven)
             for number in range(SWEEPS - FOLLOWER_SWEEPS[1], SWEEPS):
                 progress(WORK, (done + 1 - (SWEEPS - number) / FOLLOWER_SWEEPS[1]) / count)
                 followers.sweep(number)
@@ -165,7 +167,7 @@ class Learner:
     def _sweep(self, numbers: range, progress: Progress) -> None:
         fitter = self.fitter
         for done, number in enumerate(numbers if fitter.canceller.paths_into else ()):
-            progress(WORK, (done / len(numbers)) ** 2)
+            progress(WORK, done / len(numbers))
             fitter.sweep(number)
             if number in TRACKED_AFTER:
                 self._track()
@@ -184,7 +186,7 @@ class Learner:
         fitter.widen_priors()
         for number in range(EARLY_SWEEPS, SWEEPS):
             fitter.sweep(number)
-            progress(WORK, ((number + 1) / SWEEPS) ** 4)
+            progress(WORK, ((number + 1 - EARLY_SWEEPS) / (SWEEPS - EARLY_SWEEPS)) ** 2)
 
     def _track(self) -> None:
         fitter, canceller, resting = self.fitter, self.fitter.canceller, self.fitter.resting
@@ -269,9 +271,7 @@ def _leak_db(canceller: Canceller, tiled: Tiled, gains: Floats) -> Floats:
     carried = sum(
         width * tracking.control_sums(canceller, tiled, gains, numbers[widths == width])[2] for width in set(widths)
     )
-    whole = np.einsum("fctpl,fctpl->fc", tiled.spectra, tiled.spectra).T @ np.diff(
-        tiled.numbers, append=len(canceller.tiles)
-    )
+    whole = tiled.energies().T @ np.diff(tiled.numbers, append=len(canceller.tiles))
     control, fixed = canceller.control_of_path, ~canceller.moves
     carried = (carried * gains**2).sum(axis=1)[control] / np.bincount(control)[control]
     used = np.any([tile.taps > 0 for tile in canceller.tiles], axis=0)

@@ -18,6 +18,7 @@ from bleedflow.separators.auto.suppress.basis import BASIS_VERSION
 from bleedflow.separators.auto.suppress.fit import fit_masks
 from bleedflow.separators.base import Fit, Method, Parameters, Routing, Stretch
 
+MASK_WORK = "Learning what no filter reaches"
 FAINTEST_LEAK_DB = -60.0  # a track with no more than this is left bit for bit: paths found by chance are fainter
 APART_S = 90.0  # a stretch this long has enough to learn from by itself. Shorter ones share what did not change
 
@@ -45,7 +46,7 @@ def _fit_span(
     learner = Learner(
         excerpts, LongExcerpts(recording, excerpts.long_spans, excerpts.scale), routing, gated=parameters.guards
     )
-    change = learner.begin(part_of(progress, 0, 0.25))
+    change = learner.begin(part_of(progress, 0, 0.2))
     if change is None or not parameters.find_changes:
         unseen = partial(take_unseen, recording, span, excerpts)
         (model,) = _finish(learner, excerpts, routing, parameters, progress, unseen)
@@ -54,13 +55,13 @@ def _fit_span(
     within = excerpts.samples_around(change)
     if (edge := recorder_edge(recording, span, within)) is not None:  # what is learnt without a reference is no help
         del learner, excerpts
-        early = _fit_span(recording, range(span.start, edge), routing, parameters, part_of(progress, 0.25, 0.6))
+        early = _fit_span(recording, range(span.start, edge), routing, parameters, part_of(progress, 0.2, 0.6))
         return (*early, *_fit_span(recording, range(edge, span.stop), routing, parameters, part_of(progress, 0.6, 1)))
 
     sides = range(span.start, within.start), range(within.stop, span.stop)
     if min(map(len, sides)) > APART_S * rate:
         del learner, excerpts
-        early = _fit_span(recording, sides[0], routing, parameters, part_of(progress, 0.25, 0.6))
+        early = _fit_span(recording, sides[0], routing, parameters, part_of(progress, 0.2, 0.6))
         late = _fit_span(recording, sides[1], routing, parameters, part_of(progress, 0.6, 1))
     else:
         learner.split(change)
@@ -81,8 +82,8 @@ def _finish(
     unseen: Callable[[], Excerpts | None] = lambda: None,
 ) -> list[AutoModel]:
     """Return a model for each of the learner's set-ups. It is checked on what is `unseen`, or else on the excerpts."""
-    learnt = learner.finish(parameters.follow_movement, part_of(progress, 0.25, 0.9))
-    progress("Learning what no filter reaches", 0.9)
+    learnt = learner.finish(parameters.follow_movement, part_of(progress, 0.2, 0.7))
+    progress(MASK_WORK, 0.7)
     cleans = np.asarray((routing.may_leak & (learnt.leak_db > FAINTEST_LEAK_DB)).any(axis=1))
     leak_db = np.where(routing.may_leak & cleans[:, None], learnt.leak_db, np.float32(-np.inf))
     models = [
@@ -95,12 +96,14 @@ def _finish(
     usable = [excerpts.usable(models[0].bands.stft, span) for span in learner.set_ups]
     masked, lateness_db = cleans & ~excerpts.clipped(), learnt.lateness_db
     del learnt
+    progress(MASK_WORK, 0.75)
     models = [
         replace(model, learned=fit_masks(heard, masked, routing, lateness_db, frames))
         for model, frames in zip(models, usable, strict=True)
     ]
     if not parameters.guards:
         return models
+    progress("Checking the result", 0.9)
     if other := unseen():
         del heard
         heard, usable = models[0].listen_to(other.levelled / other.scale[:, None]), [other.usable(models[0].bands.stft)]

@@ -7,16 +7,12 @@ prior, set a tap. The regression is that of semi-blind ILRMA (Taninomiya et al.)
 determination (MacKay, Bayesian Interpolation, 1992), and each path is checked by two-fold cross-validation.
 """
 
-from copy import copy
-from dataclasses import replace
-from typing import Self
 
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.lanes import LANES
-from bleedflow.dsp.levels import power_to_db
 from bleedflow.separators.auto.bands import ERB_CORNER_HZ
 from bleedflow.separators.auto.cancel.canceller import Canceller, Tile
 from bleedflow.separators.auto.cancel.cleaning import Cleaning
@@ -32,7 +28,7 @@ FIRST_TAPS = 8  # a third of a second, over which a treated room falls by 60 dB
 FIRST_PRIOR = 3e-3  # a tap's expected energy between levelled tracks: -25 dB, as close microphones usually leak
 LEAST_WIDE_PRIOR = 1e-6  # -60 dB, under which no leak is removed
 COPY_PRIOR = 0.1  # of its path's: a movement changes a path by less than all of it
-LEAST_DECIDED = 0.06  # of a tap, summed over 64 bins. It only keeps MacKay's update from dividing by zero
+LEAST_DECIDED = 1e-3  # it only keeps MacKay's update from dividing by zero
 UNUSED_PRIOR = 0.3  # of the last tap's, for the taps past it: a room's tail falls by about so much in a frame
 FIRST_REWEIGHINGS = 3  # in a first sweep, the likeliest sources take so much out that the weights are soon stale
 GROWTH_TAPS = 4  # a window's length
@@ -48,6 +44,7 @@ CEILING = (10.0, 100.0)  # times its path's usual energy, and between them 1: a 
 FOLD_FRAMES = 64  # the two folds take turns every 3 s, so that even a short solo is in both
 HOLDS_UP = (0.2, 0.5)  # trust rises as this share of a filter's prediction comes true on the other fold
 BAND_WIDTH = 0.18  # in log frequency: a quarter of an octave
+NEARBY = 1.5 * BAND_WIDTH  # tiles so close are judged together
 FEWEST_BANDS = 3  # shared hum lies in one or two, and is not bleed
 MATTERS = 1e-3  # of the weighted power in a band, that a path must predict on the other fold
 
@@ -67,40 +64,18 @@ class Fitter:
     def __init__(
         self, blank: Canceller, recorded: Tiled, usable: Floats, ambient: Flags, lateness_db: Floats | None
     ) -> None:
-        """Without `lateness_db` the paths get no gates."""
-        self.canceller, self.usable, self.ambient, self.lateness_db = blank, usable, ambient, lateness_db
+        """Without `lateness_db` no gates are fitted. Call `start_tiles` before the first sweep."""
+        self.canceller, self.usable, self.ambient = blank, usable, ambient
         self.gains = self.resting = blank.resting_gains(recorded.frames)
-        self.fixed_ceiling: Floats | None = None
-        self._start(recorded)
-        self._new_tiles(np.full(self.trust.shape, FIRST_TAPS))
-
-    def followers(self, recorded: Tiled, paths: Flags) -> Self:
-        """Return a fit of other tiles. Each of `paths` starts as long as it was worth being in the tiles around."""
-        others = copy(self)
-        others.fixed_ceiling = self._ceiling()
-        others._start(recorded)
-        nearness = np.maximum(1 - abs(others.pitch[:, None] - self.pitch) / (1.5 * BAND_WIDTH), 1e-9)
-        shares = (nearness / nearness.sum(axis=1, keepdims=True)).astype(np.float32)
-        evidence = np.tensordot(shares, self.evidence * (self.trust * paths)[..., None, None], 1)
-        removed = evidence[:, :, BENEFIT].sum(axis=2) @ (
-            self.canceller.target[:, None] == np.arange(self.canceller.channels)
-        )
-        depths_db = power_to_db(1 + 2 * removed.max(axis=1).clip(0) / recorded.frames)
-        others.plans = [
-            plan.for_followers(depth, int(paths.sum())) for plan, depth in zip(others.plans, depths_db, strict=True)
-        ]
-        others.prior = _prior(4 * evidence) + np.float32(LEAST_WIDE_PRIOR)
-        others._new_tiles(
-            [plan.worthwhile_taps(each[:, BENEFIT]) for plan, each in zip(others.plans, evidence, strict=True)]
-        )
-        if others.leftovers:
-            # Three sweeps leave so much in the references that gates fitted on them would close on real bleed.
-            others.leftovers, leading = None, [self._tile(place) for place in range(len(self.numbers))]
-            gates = np.tensordot(shares, np.array([(tile.leftover, tile.mean_gates) for tile in leading]), 1)
-            others._put(
-                {p: replace(others._tile(p), leftover=each[0], mean_gates=each[1]) for p, each in enumerate(gates)}
-            )
-        return others
+        self.recorded, self.numbers = recorded, recorded.numbers
+        hertz, shape = self.canceller.tile_hz[self.numbers], (len(self.numbers), len(self.canceller.target))
+        self.plans, self.pitch = [plan_at(each) for each in hertz], np.log(hertz + ERB_CORNER_HZ)
+        self.prior: Floats = np.full((*shape, MOST_TAPS), FIRST_PRIOR, np.float32)
+        self.evidence: Floats = np.zeros((*shape, 3, MOST_TAPS), np.float32)
+        self.validation: Floats = np.zeros((*shape, 2), np.float32)
+        self.trust: Floats = np.ones(shape, np.float32)
+        self.age: Indices = np.zeros(shape, np.intp)
+        self.leftovers = None if lateness_db is None else LeftoverFit(at_frequencies(lateness_db, hertz))
 
     def sweep(self, number: int) -> None:
         """Refit the tiles that take part in sweep `number` of `SWEEPS`. Higher ones join late."""
@@ -112,7 +87,7 @@ class Fitter:
         fresh = [place for place in active if not self.age[place].any()]
         if fresh and fresh[0] > 0:  # a path is much the same an octave higher, which saves a sweep
             self.prior[fresh] = self.prior[fresh[0] // 2 : fresh[0]].mean(axis=0) + FIRST_PRIOR / 100
-        ceiling, in_use = self._ceiling(), self._time_in_use()
+        ceiling, in_use = self.ceiling(), self._time_in_use()
         in_parallel(lambda place: self._refit(place, number, ceiling, in_use), active)
         self.age[active] += 1
         self._learn(active, number)
@@ -120,7 +95,7 @@ class Fitter:
     def prune(self) -> None:
         """Shorten the filters that have been fitted to the taps that are worth their work."""
         places = np.flatnonzero(self.age.any(axis=1)).tolist()
-        self._put({place: self._tile(place).resized(self._worthwhile_taps(place)) for place in places})
+        self.put({place: self.tile(place).resized(self._worthwhile_taps(place)) for place in places})
 
     def widen_priors(self) -> None:
         """Make room for the taps that more data can decide."""
@@ -158,29 +133,20 @@ class Fitter:
         shown = (held_out > MATTERS * points) & (held_out**2 > 9 * in_sample)  # three times what chance gives
         return np.asarray((shown.sum(axis=0) >= FEWEST_BANDS) & self.trust.any(axis=0))
 
-    def _start(self, recorded: Tiled) -> None:
-        self.recorded, self.numbers = recorded, recorded.numbers
-        hertz, shape = self.canceller.tile_hz[self.numbers], (len(self.numbers), len(self.canceller.target))
-        self.plans, self.pitch = [plan_at(each) for each in hertz], np.log(hertz + ERB_CORNER_HZ)
-        self.prior: Floats = np.full((*shape, MOST_TAPS), FIRST_PRIOR, np.float32)
-        self.evidence: Floats = np.zeros((*shape, 3, MOST_TAPS), np.float32)
-        self.validation: Floats = np.zeros((*shape, 2), np.float32)
-        self.trust: Floats = np.ones(shape, np.float32)
-        self.age: Indices = np.zeros(shape, np.intp)
-        self.leftovers = None if self.lateness_db is None else LeftoverFit(at_frequencies(self.lateness_db, hertz))
-
-    def _new_tiles(self, taps: Indices | list[Indices]) -> None:
+    def start_tiles(self, taps: Indices | int = FIRST_TAPS) -> None:
+        """Give the tiles empty filters of these lengths: (tiles, paths)."""
+        taps = np.broadcast_to(taps, self.trust.shape).astype(np.intp, order="C")
         gated = self.leftovers is not None
         blanks = (
             Tile.blank(each, plan.rounds, plan.rough_rounds, gated=gated)
             for each, plan in zip(taps, self.plans, strict=True)
         )
-        self._put(dict(enumerate(blanks)))
+        self.put(dict(enumerate(blanks)))
 
-    def _tile(self, place: int) -> Tile:
+    def tile(self, place: int) -> Tile:
         return self.canceller.tiles[int(self.numbers[place])]
 
-    def _put(self, tiles: dict[int, Tile]) -> None:
+    def put(self, tiles: dict[int, Tile]) -> None:
         self.canceller = self.canceller.with_tiles({int(self.numbers[place]): tile for place, tile in tiles.items()})
 
     def _reorder(self, paths: Indices) -> None:
@@ -194,10 +160,8 @@ class Fitter:
         shares = (self.resting != 0).mean(axis=1, dtype=np.float32)[self.canceller.control_of_path]
         return np.where(shares > 0, shares, np.float32(1))
 
-    def _ceiling(self) -> Floats:
+    def ceiling(self) -> Floats:
         """Return the most energy that each path may have in a bin, from its median over the octaves that decide it."""
-        if self.fixed_ceiling is not None:
-            return self.fixed_ceiling
         energy = self.evidence[:, :, ENERGY].sum(axis=2)
         weights = self.evidence[:, :, DECIDED].max(axis=2) * np.diff(self.pitch, prepend=np.log(ERB_CORNER_HZ))[:, None]
         order = np.argsort(energy, axis=0)
@@ -208,7 +172,7 @@ class Fitter:
         return np.where(known, np.clip(1, CEILING[0] * usual, CEILING[1] * usual), 1).astype(np.float32)
 
     def _refit(self, place: int, number: int, ceiling: Floats, in_use: Floats) -> None:
-        canceller, tile, plan, frames = self.canceller, self._tile(place), self.plans[place], self.gains.shape[1]
+        canceller, tile, plan, frames = self.canceller, self.tile(place), self.plans[place], self.gains.shape[1]
         if not tile.taps.any():
             return
         strength = np.zeros((canceller.channels, canceller.channels), np.float32)
@@ -262,22 +226,22 @@ class Fitter:
             cleaning.measure(channel)
 
     def _around(self, place: int) -> Floats:
-        """Return the evidence of a tile, twice, and of those beside it."""
-        return np.asarray(self.evidence[max(place - 1, 0) : place + 2].sum(axis=0) + self.evidence[place])
+        """Return the mean evidence of a tile, counted twice, and of those beside it."""
+        return np.asarray((self.evidence[max(place - 1, 0) : place + 2].sum(axis=0) + self.evidence[place]) / 4)
 
     def _worthwhile_taps(self, place: int) -> Indices:
-        benefit = np.maximum(self._around(place)[:, BENEFIT] / 4, self.evidence[place, :, BENEFIT])
-        worthwhile = np.minimum(self.plans[place].worthwhile_taps(benefit), self._tile(place).taps)
-        return np.where(self.age[place] >= SETTLED_SWEEPS, worthwhile, self._tile(place).taps)
+        benefit = np.maximum(self._around(place)[:, BENEFIT], self.evidence[place, :, BENEFIT])
+        worthwhile = np.minimum(self.plans[place].worthwhile_taps(benefit), self.tile(place).taps)
+        return np.where(self.age[place] >= SETTLED_SWEEPS, worthwhile, self.tile(place).taps)
 
     def _learn(self, active: list[int], number: int) -> None:
         """From what a sweep saw, set each tap's prior, each filter's length and how far it is trusted."""
         last, tiles = number == SWEEPS - 1, {}
-        nearby = (abs(self.pitch[active, None] - self.pitch) < 1.5 * BAND_WIDTH).astype(np.float32)
+        nearby = (abs(self.pitch[active, None] - self.pitch) < NEARBY).astype(np.float32)
         held_out, in_sample = np.tensordot(nearby, self.validation, 1).transpose(2, 0, 1)
         trusts = np.interp(held_out / (in_sample + 1e-9), HOLDS_UP, (0, 1)).astype(np.float32)
         for place, trust in zip(active, trusts, strict=True):
-            tile, rows, prior = self._tile(place), np.arange(len(trust)), _prior(self._around(place))
+            tile, rows, prior = self.tile(place), np.arange(len(trust)), updated_prior(self._around(place))
             end = np.maximum(tile.taps - 1, 0)
             self.prior[place] = np.where(
                 np.arange(MOST_TAPS) > end[:, None], UNUSED_PRIOR * prior[rows, end, None], prior
@@ -294,12 +258,12 @@ class Fitter:
             )
             taps = np.minimum(taps + GROWTH_TAPS * grows * (not last), self.plans[place].most_taps)
             tiles[place] = tile.resized(np.where((trust == 0) & ((self.age[place] > SETTLED_SWEEPS) | last), 0, taps))
-        self._put(tiles)
+        self.put(tiles)
 
 
-def _prior(evidence: Floats) -> Floats:
-    """Return MacKay's update from the `evidence` of four tiles."""
-    decided = np.maximum(evidence[..., DECIDED, :], LEAST_DECIDED / LANES)
+def updated_prior(evidence: Floats) -> Floats:
+    """Return MacKay's update of each tap's prior."""
+    decided = np.maximum(evidence[..., DECIDED, :], LEAST_DECIDED)
     return np.asarray(np.clip(evidence[..., ENERGY, :] / decided, 1e-12, 10))
 
 

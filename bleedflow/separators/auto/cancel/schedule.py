@@ -73,7 +73,7 @@ class Plan:
         """Return the plan for a follower in which the scouts cancelled so deep. Each sweep gets a few dB deeper."""
         if paths > MANY_PATHS:
             return replace(self, late_sweeps=FOLLOWER_SWEEPS[0] + 1, tap_cost=self.tap_cost * paths / MANY_PATHS)
-        return replace(self, late_sweeps=int(np.clip(FOLLOWER_SWEEPS[0] + depth_db // DB_PER_SWEEP, *FOLLOWER_SWEEPS)))
+        return replace(self, late_sweeps=int(min(FOLLOWER_SWEEPS[0] + depth_db / DB_PER_SWEEP, FOLLOWER_SWEEPS[1])))
 
 
 PLANS = (

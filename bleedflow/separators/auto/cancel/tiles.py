@@ -36,6 +36,10 @@ class Tiled:
     def __getitem__(self, number: int) -> Floats:
         return np.asarray(self.spectra[np.searchsorted(self.numbers, number)])
 
+    def energies(self) -> Floats:
+        """Return the energy of each tile and channel."""
+        return np.asarray(np.einsum("fctpl,fctpl->fc", self.spectra, self.spectra))
+
     def during(self, frames: slice) -> "Tiled":
         return Tiled(self.numbers, self.spectra[:, :, frames])
 

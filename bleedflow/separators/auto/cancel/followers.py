@@ -1,0 +1,65 @@
+"""Fit the treble's tiles between the scouts, with only the paths and taps that the scouts found worthwhile.
+
+A path's strength and length change slowly with frequency, so a follower expects the mean of the scouts around it:
+
+    evidence[follower] = sum over scouts s of share[s] * trust[s] * evidence[s]
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Flags, Floats
+from bleedflow.dsp.levels import power_to_db
+from bleedflow.separators.auto.cancel.fit import (
+    FIRST_PRIOR,
+    FIRST_TAPS,
+    LEAST_WIDE_PRIOR,
+    NEARBY,
+    Fitter,
+    updated_prior,
+)
+from bleedflow.separators.auto.cancel.regression import BENEFIT
+from bleedflow.separators.auto.cancel.tiles import Tiled
+
+UNHEARD = 10.0  # times the scouts' energy: a partial that falls between them, as a bell's may
+
+
+class Followers(Fitter):
+    """A fit of the tiles in `recorded`, for those `paths` of the finished `scouts` that are real."""
+
+    def __init__(self, scouts: Fitter, recorded: Tiled, paths: Flags) -> None:
+        # A few sweeps leave so much in the references that gates fitted on them would close on real bleed.
+        super().__init__(scouts.canceller, recorded, scouts.usable, scouts.ambient, lateness_db=None)
+        self.gains, self.resting, self.scouts_ceiling = scouts.gains, scouts.resting, scouts.ceiling()
+        nearness = np.maximum(1 - abs(self.pitch[:, None] - scouts.pitch) / NEARBY, 1e-9)
+        shares = (nearness / nearness.sum(axis=1, keepdims=True)).astype(np.float32)
+        evidence = np.einsum("fs,sp...->fp...", shares, scouts.evidence * (scouts.trust * paths)[..., None, None])
+        unheard = (recorded.energies() > UNHEARD * shares @ scouts.recorded.energies())[
+            :, self.canceller.source
+        ] & paths
+
+        into = self.canceller.target[:, None] == np.arange(self.canceller.channels)
+        deepest = (evidence[:, :, BENEFIT].sum(axis=2) @ into).max(axis=1).clip(0)
+        depths_db = np.where(unheard.any(axis=1), np.inf, power_to_db(1 + 2 * deepest / recorded.frames))
+        self.plans = [plan.for_followers(db, int(paths.sum())) for plan, db in zip(self.plans, depths_db, strict=True)]
+
+        self.prior = updated_prior(evidence) + np.float32(LEAST_WIDE_PRIOR)
+        self.prior[unheard] = FIRST_PRIOR
+        taps = [plan.worthwhile_taps(each[:, BENEFIT]) for plan, each in zip(self.plans, evidence, strict=True)]
+        self.start_tiles(np.maximum(taps, FIRST_TAPS * unheard))
+        if scouts.leftovers:
+            self._take_gates(scouts, shares)
+
+    def ceiling(self) -> Floats:
+        return self.scouts_ceiling
+
+    def _take_gates(self, scouts: Fitter, shares: Floats) -> None:
+        tiles = map(scouts.tile, range(len(scouts.numbers)))
+        gates = np.einsum("fs,sgp->fgp", shares, np.array([(tile.leftover, tile.mean_gates) for tile in tiles]))
+        self.put(
+            {
+                at: replace(self.tile(at), leftover=both[0], mean_gates=both[1])
+                for at, both in enumerate(np.ascontiguousarray(gates))
+            }
+        )
