@@ -7,7 +7,6 @@ prior, set a tap. The regression is that of semi-blind ILRMA (Taninomiya et al.)
 determination (MacKay, Bayesian Interpolation, 1992), and each path is checked by two-fold cross-validation.
 """
 
-
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats, Indices
@@ -35,11 +34,9 @@ GROWTH_TAPS = 4  # a window's length
 SETTLED_SWEEPS = 2  # until the other paths are out of the way, what a path shows says little
 GROW_ABOVE = 0.3  # a filter grows while the data, not the prior, decide its last tap this far
 
-# A track can be predicted from its own leak into another track, and so cancel itself. These four guard against that.
+# A track can be predicted from its own leak into another track, and so cancel itself. These two guard against that.
 RIDGE = 0.04  # per frame: as much evidence as such a leak gives at -11 dB
 RETURN_RIDGE = 2.0  # and more, for each unit of energy in the filter of the opposite path
-LEAST_EVIDENCE = 0.2  # of those ridges: a bin with less gets no filter
-CEILING = (10.0, 100.0)  # times its path's usual energy, and between them 1: a bin with more is the target's own note
 
 FOLD_FRAMES = 64  # the two folds take turns every 3 s, so that even a short solo is in both
 HOLDS_UP = (0.2, 0.5)  # trust rises as this share of a filter's prediction comes true on the other fold
@@ -87,8 +84,8 @@ class Fitter:
         fresh = [place for place in active if not self.age[place].any()]
         if fresh and fresh[0] > 0:  # a path is much the same an octave higher, which saves a sweep
             self.prior[fresh] = self.prior[fresh[0] // 2 : fresh[0]].mean(axis=0) + FIRST_PRIOR / 100
-        ceiling, in_use = self.ceiling(), self._time_in_use()
-        in_parallel(lambda place: self._refit(place, number, ceiling, in_use), active)
+        in_use = self._time_in_use()
+        in_parallel(lambda place: self._refit(place, number, in_use), active)
         self.age[active] += 1
         self._learn(active, number)
 
@@ -160,18 +157,7 @@ class Fitter:
         shares = (self.resting != 0).mean(axis=1, dtype=np.float32)[self.canceller.control_of_path]
         return np.where(shares > 0, shares, np.float32(1))
 
-    def ceiling(self) -> Floats:
-        """Return the most energy that each path may have in a bin, from its median over the octaves that decide it."""
-        energy = self.evidence[:, :, ENERGY].sum(axis=2)
-        weights = self.evidence[:, :, DECIDED].max(axis=2) * np.diff(self.pitch, prepend=np.log(ERB_CORNER_HZ))[:, None]
-        order = np.argsort(energy, axis=0)
-        weights = np.take_along_axis(weights, order, 0).cumsum(axis=0)
-        middle = np.argmax(weights >= weights[-1] / 2, axis=0)
-        usual = np.take_along_axis(energy, order, 0)[middle, np.arange(len(middle))]
-        known = (self.age.max(axis=0) >= SETTLED_SWEEPS) & (usual > 0)
-        return np.where(known, np.clip(1, CEILING[0] * usual, CEILING[1] * usual), 1).astype(np.float32)
-
-    def _refit(self, place: int, number: int, ceiling: Floats, in_use: Floats) -> None:
+    def _refit(self, place: int, number: int, in_use: Floats) -> None:
         canceller, tile, plan, frames = self.canceller, self.tile(place), self.plans[place], self.gains.shape[1]
         if not tile.taps.any():
             return
@@ -212,8 +198,6 @@ class Fitter:
                 tile.taps[paths],
                 ridge[paths],
                 trust[paths],
-                ceiling[paths],
-                LEAST_EVIDENCE * own_leak[paths, 0],
                 self.evidence[place, paths],
                 self.validation[place, paths],
                 cleaning.path_gains,
