@@ -17,7 +17,7 @@ from bleedflow.song.notes import notes_on, passed_over_notes
 from bleedflow.song.roles.routing import routing_of
 from bleedflow.song.timeline import timeline_samples
 
-MAX_CHANNELS = 256  # more than a desk records. Memory grows with the square of the channels
+MAX_CHANNELS = 256  # the memory that the pairs take grows with the square of the channels
 
 
 def load_song(

@@ -27,7 +27,6 @@ from bleedflow.song.evidence.spectra import FLOOR, HUM_BINS, phase_transform
 PPM = 1e-6
 MAX_PPM = 300.0  # three times the usual tolerance of a cheap crystal
 LEAST_TIMES = 3  # any two slips lie on a straight line
-LEAST_SLIP_S = 1e-4  # over the song. Less cannot be told from a player who leans 3 cm
 SWAY_S = 3e-4  # 10 cm of air
 
 # Shares of the agreement that is reached when each two excerpts have their own best slip.
@@ -87,9 +86,8 @@ class Agreement:
         rates = np.arange(-MAX_PPM, MAX_PPM, 1 / (PPM * _STEPS_PER_S * self._apart_s.max()))
         exact, loose = self._at(rates, 0), self._at(rates, SWAY_S)
         best = int((exact + loose).argmax())
-        is_steady = exact[best] >= _STEADY and abs(rates[best]) * PPM * self._apart_s.max() >= LEAST_SLIP_S
         is_beyond_sway = loose[best] >= _SWAYING and not self._is_locked(SWAY_S)
-        return float(rates[best]) if is_steady or is_beyond_sway else 0.0
+        return float(rates[best]) if exact[best] >= _STEADY or is_beyond_sway else 0.0
 
     def _is_locked(self, sway_s: float) -> bool:
         return bool(self._at(np.zeros(1), sway_s)[0] >= _LOCKED)

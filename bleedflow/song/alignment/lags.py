@@ -36,7 +36,7 @@ WINDOW_S = 40  # a longer window would find fainter bleed, and take longer
 SEGMENT_S = 5  # in which a clock that is 300 ppm off slips by less than `_POOL`
 OVERLAP_S = 20  # the least that two tracks must have in common for a far offset to be found
 SEARCH_RATE = 4000  # bleed is most coherent below 2 kHz
-STANDS_OUT = 2.5  # the best lag's fit against the next best. Unrelated tracks give little over 1
+STANDS_OUT = 2.5  # the best lag's fit against the next best. Less finds fainter bleed, and risks a false move
 STANDS_OUT_OF_EXPORT = 4.0  # for tracks that start and end together, which were likely exported together
 
 _SPAN_DIGITS = 3  # times that agree to a millisecond are the same

@@ -2,12 +2,12 @@
 
 Tracks whose GCC-PHAT has a clear peak within the time that sound takes across a stage are in their places, and form a
 cluster. The other clusters are placed against the largest, by the searches in `lags`: first near their places, and then
-at every offset. A lag found so is the offset plus the delay through the air. With a the lag at which a track hears an
-anchor's sound, and b the lag at which the anchor hears the track's,
+at every offset. A lag that is found so is the offset plus the delay through the air. That delay adds to the lag `a` of
+the anchor's sound in the track, and takes as much from the lag `b` of the track's own sound, so
 
     offset = (a + b) / 2
 
-since the air delays both alike. If the sound goes only one way, the source is put a little ahead of its bleed.
+If the sound goes only one way, the source is put a little ahead of its bleed.
 """
 
 from collections import Counter

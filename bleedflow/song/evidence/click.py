@@ -10,7 +10,7 @@ from bleedflow.dsp.arrays import Floats
 from bleedflow.song.evidence.excerpts import RATE
 
 TICK_S = 0.06  # how much of each tick is compared. A click has died away by then
-SAME_TICK = 0.995  # a drummer's hits are never so alike, and a sample that starts between two samples still is
+SAME_TICK = 0.995  # lower would take a steady drummer for a click, and higher would miss a resampled click
 
 _STEP = RATE // 200  # 5 ms, in which the level is measured
 _LOUD, _SILENT = 1e-2, 1e-5  # 20 dB and 50 dB below the loudest step

@@ -164,7 +164,8 @@ def _lateness_db(excerpts: Excerpts, weights: Floats, predictors: Flags) -> Doub
 
     def compare(row: int) -> float:
         energy = np.square(fft.irfft(phat[:, row, predictors[row]].T)).sum(axis=0)
-        return power_to_db(energy[_STAGE_LAGS].sum(), FLOOR) - power_to_db(energy[-_STAGE_LAGS].sum(), FLOOR)
+        after, before = (float(energy[lags].sum()) + FLOOR for lags in (_STAGE_LAGS, -_STAGE_LAGS))
+        return power_to_db(after / before)
 
     for_blocks(excerpts, STFT, range(BAND_EDGES[0], BAND_EDGES[-1]), add)
     return np.array(in_parallel(compare, range(excerpts.channels)))

@@ -28,7 +28,7 @@ from bleedflow.song.evidence.spectra import FLOOR, HUM_BINS, for_blocks, phase_t
 STFT = Stft(4096, 2048)  # 256 ms, which is over twice the longest lag
 MAX_LAG = round(0.11 * RATE)  # 38 m of air, in samples
 CLEAR = 7.0  # standard deviations. Chance gives the highest of a few thousand lags about 4
-WIRED_LAG = 2  # in samples: 4 cm of air, which is less than lies between any two microphones
+WIRED_LAG = 2  # in samples: 4 cm of air. A shorter lag is taken for a wire
 
 _EARLY_LAGS = round(0.05 * RATE)  # the direct sound and the early reflections, as in the clarity index C50
 _MEDIAN_TO_SIGMA = 1.5  # for the magnitude of Gaussian noise, rounded

@@ -22,7 +22,7 @@ _RINGING_BRIGHT, _RINGING_SUSTAIN = 0.5, 0.3  # less is enough if they ring thre
 
 _IN_THE_KIT_DB, _AMONG_PLAYERS_DB = 2.0, 1.0  # an idle microphone is less late than this, and a distant one later
 _DISTANT_DB = 0.5  # a room microphone is later. A quiet player among 64 passes every other test for one
-_UNUSED_DB = 15.0  # nobody sets a microphone that is in use so far below the others
+_UNUSED_DB = 15.0  # a microphone that is in use is seldom set so far below the others
 
 _KINDS: dict[Role | None, str] = {
     Role.OVERHEAD: "an overhead",

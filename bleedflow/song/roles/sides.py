@@ -39,7 +39,8 @@ def split_sides(arrangement: Arrangement, candidates: Sequence[Candidate], setti
     """
     if not any(track.width == 2 for track in arrangement.tracks):
         return Split(arrangement)
-    playing = possible_references(candidates, wired_roles(arrangement.excerpts, arrangement.pairs, candidates))
+    excerpts, pairs = arrangement.excerpts, arrangement.pairs
+    playing = possible_references(candidates, wired_roles(excerpts, pairs, candidates))
     tracks, notes = list[Track](), list[str]()
     pair, mix, apart = list[int](), list[int](), list[int]()
     for number, track in enumerate(arrangement.tracks):
@@ -49,9 +50,7 @@ def split_sides(arrangement: Arrangement, candidates: Sequence[Candidate], setti
             continue
         lanes, both = lanes_of(track), [len(tracks), len(tracks) + 1]
         is_named = _is_named_whole(track, lanes, settings)
-        found = classify_sides(
-            arrangement.excerpts, arrangement.pairs, arrangement.rows[number], names_a_pair(track.name)
-        )
+        found = classify_sides(excerpts, pairs, arrangement.rows[number], names_a_pair(track.name))
         if found is Sides.APART and is_named and not alone:  # the user's settings are for one track
             found = Sides.UNSURE
         if wish == "apart":

@@ -1,6 +1,7 @@
-"""The roles of tracks that are no microphones: click, timecode, duplicate and mix."""
+"""The roles of the tracks that are not microphones: click, timecode, duplicate and mix."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,14 @@ _COPY, _NAMED_COPY = 0.97, 0.8  # the least correlation. A safety track is made 
 _SAME_PATH = 0.4  # a GCC-PHAT peak that only a copy, or nearly one, reaches
 _NAMED_FIRST = 0.1  # is added to the score of a track that is named as a mix, to settle which of two is the mix
 _SHOWN_LAG_S = 1e-4  # the last digit of a delay in a reason
+
+
+class _Original(NamedTuple):
+    """The track and the row of which a channel is a copy."""
+
+    name: str
+    row: int
+    copy: Copy
 
 
 def wired_roles(excerpts: Excerpts, pairs: Pairs, tracks: Sequence[Candidate]) -> dict[int, Decision]:
@@ -48,6 +57,8 @@ def possible_references(tracks: Sequence[Candidate], decisions: dict[int, Decisi
 
 
 def _find_copies(excerpts: Excerpts, pairs: Pairs, tracks: Sequence[Candidate], decisions: dict[int, Decision]) -> None:
+    """Add a decision for each track whose channels are all copies of other tracks'."""
+
     def rank(number: int) -> tuple[bool, bool, int, int, int]:
         """Sort originals first: a track that was given a role, is not named as a copy, is mono, louder, or earlier."""
         track, row = tracks[number], tracks[number].rows[0]
@@ -57,26 +68,26 @@ def _find_copies(excerpts: Excerpts, pairs: Pairs, tracks: Sequence[Candidate], 
         named = track.filmed or track.hint in (Role.DUPLICATE, Role.MIX, Role.RETURN)
         return number not in decisions, named, len(track.rows), int(quieter_than), int(later_than)
 
-    playing = possible_references(tracks, decisions)
-    kept: list[int] = []
+    def original_of(row: int, least: float) -> _Original | None:
+        for track in originals:
+            for other in track.rows:
+                if copy := as_copy(excerpts, pairs, row, other, least):
+                    return _Original(track.side_of or track.name, other, copy)
+        return None
+
+    playing, originals = possible_references(tracks, decisions), list[Candidate]()
     for number in sorted(playing, key=rank):
         track = tracks[number]
         least = _NAMED_COPY if track.hint is Role.DUPLICATE else _COPY
-        found: list[tuple[str, int, Copy]] = []
-        for row in () if number in decisions else track.rows:
-            tries = ((n, at, as_copy(excerpts, pairs, row, at, least)) for n in kept for at in tracks[n].rows)
-            named = ((tracks[n].side_of or tracks[n].name, at, copy) for n, at, copy in tries if copy)
-            if not (match := next(named, None)):
-                break
-            found.append(match)
-        if len(found) < len(track.rows):
-            kept.append(number)
-        else:
+        found = [original for row in track.rows if number not in decisions and (original := original_of(row, least))]
+        if len(found) == len(track.rows):
             decisions[number] = _copy_decision(track, found, alone=len(playing) == 2)
+        else:
+            originals.append(track)
 
 
-def _copy_decision(track: Candidate, found: list[tuple[str, int, Copy]], alone: bool) -> Decision:
-    names, (name, _, copy) = list(dict.fromkeys(name for name, _, _ in found)), found[0]
+def _copy_decision(track: Candidate, found: list[_Original], alone: bool) -> Decision:
+    names, copy = list(dict.fromkeys(original.name for original in found)), found[0].copy
     if len(names) > 1 or track.hint is Role.MIX:
         return Decision(Role.MIX, f"Its channels are copies of {listed(names)}.")
     changes = [
@@ -85,7 +96,7 @@ def _copy_decision(track: Candidate, found: list[tuple[str, int, Copy]], alone: 
         * (abs(copy.lag_s) >= _SHOWN_LAG_S),
         "with its polarity flipped" * copy.inverted,
     ]
-    what = ", ".join([name, *filter(None, changes)])
+    what = ", ".join([*names, *filter(None, changes)])
     if copy.lag_s < ECHO_S:
         return Decision(Role.DUPLICATE, f"It is a copy of {what}.", copies=tuple((row, how) for _, row, how in found))
     if alone and copy.gain_db <= BLEED_DB and track.hint is not Role.RETURN:
@@ -94,7 +105,7 @@ def _copy_decision(track: Candidate, found: list[tuple[str, int, Copy]], alone: 
 
 
 def _find_mixes(pairs: Pairs, tracks: Sequence[Candidate], decisions: dict[int, Decision]) -> None:
-    """Take out the clearest mix first: its parts can look like mixes of it."""
+    """Add a decision for each mix. The clearest is set aside first, since its parts can look like mixes of it."""
     track_of = np.zeros(len(pairs.lag), np.intp)
     for number, track in enumerate(tracks):
         track_of[list(track.rows)] = number

@@ -70,6 +70,10 @@ def test_a_missing_folder_is_wrong_usage(tmp_path):
         pytest.param(
             [{"a": (1, 1, HOUR), "b": (1, 1, HOUR)}, {"c": (2, 1, 2 * HOUR), "d": (2, 1, 2 * HOUR)}], id="stamps"
         ),
+        pytest.param([{"Take 1": (1,)}, {"Take 2": (2,)}], id="mono takes"),
+        pytest.param([{"Desk": (1, 8), "Field": (2, 4)}], id="one: two recorders"),
+        pytest.param([{"Desk": (1, 8), "Spare": (2, 8), "Vox": (3,)}], id="one: two recorders and a track"),
+        pytest.param([{"a": (1, 1, HOUR), "b": (2, 1, 2 * HOUR)}], id="one: two clocks"),
         pytest.param([{"first": (1, 8)}, {"second": (2, 8)}], id="long files"),
         pytest.param([{"Gtr 1": (1,), "Gtr 2": (1,), "Vox 1": (1,), "Vox 2": (1,)}], id="one: numbered tracks"),
         pytest.param([{"Gtr 1": (1,), "Gtr 2": (2,), "Vox 1": (1.5,), "Vox 2": (3,)}], id="one: trimmed tracks"),

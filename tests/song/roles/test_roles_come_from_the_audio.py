@@ -271,3 +271,23 @@ def test_given_roles_and_groups_win_on_arrays():
     )
     assert routing.may_leak.astype(int).tolist() == [[0, 0, 1, 0], [0, 0, 1, 0], [0, 0, 0, 0], [0, 0, 0, 0]]
     assert routing.ambient.tolist() == [False, False, True, False]
+
+
+@pytest.mark.parametrize(("late_s", "more_s"), [(0.002, 0), (0, 1)], ids=["late", "longer"])
+def test_a_quieter_copy_that_is_out_of_step_loses_no_bleed(tmp_path, late_s, more_s):
+    a, b = Stage(players=2, seconds=4).tracks.values()
+    copy = np.pad(0.25 * np.roll(a, round(late_s * RATE)), (0, more_s * RATE))
+    found = named(load(tmp_path, {"A": a, "B": b, "C": copy}))["C"]
+    assert (found.role, found.bleed_rows) == ("duplicate", ())
+
+
+@pytest.mark.parametrize(("gain", "name"), [(0.7, "B"), (0.1, "Delay")], ids=["loud", "named"])
+def test_the_echo_of_a_lone_track_is_not_erased_as_bleed(tmp_path, gain, name):
+    sound = player(np.random.default_rng(0), 4 * RATE, RATE)
+    assert roles(load(tmp_path, {"A": sound, name: gain * delayed(sound, 0.06)})) == {"A": "close", name: "return"}
+
+
+def test_the_louder_or_else_the_earlier_of_two_copies_is_the_original(tmp_path):
+    a, b = Stage(players=2, seconds=4).tracks.values()
+    song = load(tmp_path, {"1": 0.5 * a, "2": a, "3": delayed(b, 0.003), "4": b})
+    assert list(roles(song).values()) == ["duplicate", "close", "duplicate", "close"]

@@ -111,3 +111,14 @@ def test_settings_that_name_a_stereo_track_still_reach_it(tmp_path):
     assert song.notes == (
         "Duo is split into Duo 1 and Duo 2. Its other settings hold only if they are given for those names.",
     )
+
+
+def test_a_track_that_is_cleaned_from_a_stereo_track_by_name_keeps_it_whole(tmp_path):
+    a, b, c = Stage(seconds=4).tracks.values()
+    assert may_leak(load(tmp_path, {"Duo": [a, b], "Solo": c}, tracks={"Solo": {"clean_from": ["Duo"]}}), "Solo", "Duo")
+    assert list(named(load(tmp_path, tracks={"Solo": {"clean_from": ["Duo*"]}}))) == ["Duo 1", "Duo 2", "Solo"]
+
+
+def test_sides_with_no_bleed_between_them_stay_one_track(tmp_path):
+    a, b, c = Stage(seed=1, seconds=SECONDS).dry
+    assert list(named(load(tmp_path, {"Doubles": [a, b], "Solo": c}))) == ["Doubles", "Solo"]

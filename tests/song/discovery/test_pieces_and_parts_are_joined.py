@@ -66,3 +66,10 @@ def test_interviews_in_other_rooms_are_not_joined(tmp_path):
     song = load(tmp_path, talks)
     assert list(named(song)) == ["Talk 1 1", "Talk 1 2", "Talk 2 1", "Talk 2 2"]
     assert not any(track.offset_s for track in song.tracks)
+
+
+def test_parts_with_settings_of_their_own_are_not_joined(tmp_path):
+    first, second = np.split(np.array(list(Stage(players=2, seconds=12).tracks.values())), [7 * RATE], axis=1)
+    song = load(tmp_path, {"Antes": first, "Después": second[:, RATE:]}, tracks={"Después": {"clean": False}})
+    assert {len(track.files) for track in song.tracks} == {1}
+    assert {len(track.files) for track in load(tmp_path).tracks} == {2}
