@@ -2,6 +2,7 @@
 
 import io
 import json
+import lzma
 import re
 import zipfile
 from pathlib import Path
@@ -170,6 +171,17 @@ def test_a_profile_of_each_version_of_auto_still_cleans(tmp_path, version):
     frozen = FROZEN.with_name(f"profile-auto-version-{version}.json")
     cleans(tmp_path / "Song", "--profile", thawed(frozen, tmp_path / "old"))
     assert gain_db(truth[0], recorded[0], tracks(tmp_path / "Song/cleaned", ("Vocal",))[0]) > 20
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_profile_with_a_learned_mask_sounds_as_it_did_when_it_was_saved(tmp_path, version):
+    """Each was saved from this song by that version of `auto`, with every sixteenth sample of what it made."""
+    write_song(tmp_path / "Song", band(seed=3, tracks=2, seconds=4, rate=8000)[0], 8000)
+    saved = FROZEN.with_name(f"auto-version-{version}.profile.xz")
+    (tmp_path / "old").write_bytes(lzma.decompress(saved.read_bytes()))
+    cleans(tmp_path / "Song", "--profile", tmp_path / "old")
+    expected = np.load(FROZEN.with_name(f"auto-version-{version}.npy"))
+    np.testing.assert_allclose(tracks(tmp_path / "Song/cleaned", ("Vocal", "Guitar"))[:, ::16], expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("array", ["source", "taps"])
