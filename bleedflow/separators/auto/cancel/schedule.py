@@ -70,10 +70,14 @@ class Plan:
         return replace(self, late_sweeps=self.long_sweeps)
 
     def for_followers(self, depth_db: float, paths: int) -> Self:
-        """Return the plan for a follower in which the scouts cancelled so deep. Each sweep gets a few dB deeper."""
+        """Return the plan for a follower in which the scouts cancelled so deep. Each sweep gets a few dB deeper.
+
+        With many `paths` there is a sweep less. The top octave, which is half of all tiles, then gets the least.
+        """
+        most, cost = FOLLOWER_SWEEPS[1], self.tap_cost
         if paths > MANY_PATHS:
-            return replace(self, late_sweeps=FOLLOWER_SWEEPS[0] + 1, tap_cost=self.tap_cost * paths / MANY_PATHS)
-        return replace(self, late_sweeps=int(min(FOLLOWER_SWEEPS[0] + depth_db / DB_PER_SWEEP, FOLLOWER_SWEEPS[1])))
+            most, cost = (most - 2, cost * paths / MANY_PATHS) if math.isinf(self.below_hz) else (most - 1, cost)
+        return replace(self, late_sweeps=int(min(FOLLOWER_SWEEPS[0] + depth_db / DB_PER_SWEEP, most)), tap_cost=cost)
 
 
 PLANS = (

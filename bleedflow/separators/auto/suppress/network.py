@@ -19,7 +19,7 @@ WEIGHTS_VERSIONS = (1,)  # a profile names the weights that it was fitted with, 
 PATCH_FRAMES, PATCH_BANDS = 2, 4  # the weights depend on these and the stages
 STAGES = (((1, 2), (1, 2, 4)), ((4, 1), (8, 1)))  # each one's dilations in time: over the bands, then pooled
 REACH_FRAMES = PATCH_FRAMES * (1 + sum(sum(local + pooled) for local, pooled in STAGES)) + 1
-PIECE_FRAMES = 32  # whose cells fit in the second-level cache
+PIECE_FRAMES = 64  # whose cells fit in the second-level cache
 
 
 class Network:
@@ -43,7 +43,7 @@ class Network:
             part = (
                 cells[:, piece] if piece.stop <= frames else np.pad(cells[:, piece], ((0, 0), (0, 1), (0, 0)), "edge")
             )
-            embedded = self._layer("embed", np.moveaxis(part, 0, -1), extra=of_song)
+            embedded = self._layer("embed", part.transpose(1, 2, 0), extra=of_song)
             skipped[1:-1, 1:-1][piece] = self._layer("skip", embedded, rectified=False)
             patches = embedded.reshape(-1, PATCH_FRAMES, x.shape[1], PATCH_BANDS * embedded.shape[2]).swapaxes(1, 2)
             x[_patches(piece)] = self._layer("down", patches.reshape(*patches.shape[:2], -1))
@@ -57,7 +57,7 @@ class Network:
         for piece in pieces:
             around = skipped[piece.start : piece.stop + 2]
             fine = around[1:-1, 1:-1] + self._layer("fine", around, (3, 3), padded=True)
-            logits[:, piece] = np.moveaxis(self._layer("out", fine, rectified=False)[..., :2], -1, 0)
+            logits[:, piece] = self._layer("out", fine, rectified=False)[..., :2].transpose(2, 0, 1)
         return logits[:, :frames]
 
     def _in_context(self, x: Floats) -> None:
