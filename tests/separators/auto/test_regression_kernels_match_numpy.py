@@ -5,7 +5,7 @@ import pytest
 
 from bleedflow.dsp.lanes import LANES
 from bleedflow.separators.auto.cancel import regression
-from bleedflow.separators.auto.cancel.filtering import PAST
+from bleedflow.separators.auto.cancel.filtering import LEAD, PAST
 from bleedflow.separators.auto.cancel.refit import refit_paths, workspace
 from tests.support.tiles import (
     assert_close,
@@ -54,10 +54,11 @@ def held_out(gram, cross, filter_, ridge):
     return np.vdot(fitted, whole[::-1]).real, np.vdot(fitted, times(gram[::-1], fitted)).real
 
 
-def improved(gram, cross, filter_, ridge, trust):
+def improved(gram, cross, filter_, ridge, ceiling, trust=1):
     """Return the new filter, and its evidence."""
     inverse = inverse_of(gram.sum(axis=0), ridge)
     best = filter_ + times(inverse, cross.sum(axis=0) - ridge[:, None] * filter_)
+    best *= np.clip(2 - (abs(best) ** 2).sum(axis=0) / ceiling, 0, 1)
     decided = 1 - ridge * np.einsum("lkk->k", inverse).real / LANES
     # What cutting the filter at each length adds to the error, if the taps that stay are refitted.
     lost = [
@@ -124,9 +125,11 @@ def test_cross_validate(problem):
 
 def test_improve(rng, problem):
     p, trust = problem, floats(rng.random((1, LANES)))
+    energy = (abs(improved(p.gram, p.cross, p.filter, p.ridge, np.inf)[0]) ** 2).sum(axis=0)
+    ceiling = np.float32(0.7 * np.median(energy))  # so that some bins are faded, and some are not
     filter_, step, evidence = packed(p.filter), stale(p.taps, 2, LANES), stale(3, p.taps)
-    regression.improve(p.invert(0, 1), packed(p.cross), p.ridge, trust, p.taps, filter_, step, evidence)
-    best, expected = improved(p.gram, p.cross, p.filter, p.ridge, trust)
+    regression.improve(p.invert(0, 1), packed(p.cross), p.ridge, trust, ceiling, p.taps, filter_, step, evidence)
+    best, expected = improved(p.gram, p.cross, p.filter, p.ridge, ceiling, trust)
     assert_close(unpacked(filter_), best)
     assert_close(unpacked(step), best - p.filter)
     assert_close(evidence[regression.ENERGY], expected[0])
@@ -134,28 +137,28 @@ def test_improve(rng, problem):
     assert_close(evidence[regression.BENEFIT], expected[2], 1e-3)
 
 
-@pytest.mark.parametrize("reweighings", [3, 1])
-def test_refit_paths(rng, frames, reweighings):
+def test_refit_paths(rng, frames):
     target, source, taps = 1, np.array([2, 0, 3, 0]), np.array([8, 0, 12, 4])
     spectra, filters = random_spectra(rng, 4, frames), 0.05 * random_spectra(rng, 4, 12)
     spectra[target] += filtered(spectra[2], 0.3 * random_spectra(rng, 4))
     ridge, trust = floats(rng.uniform(1, 5, (4, 12))), floats(rng.uniform(0.5, 1, (4, 1, LANES)))
+    ceiling, least = floats([0.6, 1, np.inf, 1]), floats(frames * rng.uniform(0.1, 0.3, 4))
     gains, usable = floats(rng.uniform(0.5, 1.5, (4, frames))), floats(rng.random(frames) < 0.9)
     cuts, floor_share = np.arange(7) * frames // 6, 0.01
 
     cleaned, fitted = working(spectra), packed(filters.reshape(-1, LANES))
     evidence, validation = floats(np.zeros((4, 3, 12))), floats([[0, 0]] * 4)
-    by_path = source, fitted, 12 * np.arange(4), taps, ridge, floats(trust), evidence, validation
-    refit_paths(cleaned, target, *by_path, gains, usable, cuts, floor_share, reweighings, *workspace(frames, 12))
+    by_path = source, fitted, 12 * np.arange(4), taps, ridge, floats(trust), ceiling, least, evidence, validation
+    refit_paths(cleaned, target, *by_path, gains, usable, cuts, floor_share, *workspace(frames, 12))
 
     residual, expected, expected_validation = spectra[target], np.zeros(evidence.shape), np.zeros(validation.shape)
-    for turn, p in enumerate(np.flatnonzero(taps)):
-        if turn < reweighings:
-            weights = weights_of(residual, usable, floor_share)
+    weights = weights_of(residual, usable, floor_share)
+    for p in np.flatnonzero(taps):
         heard, gain, count, filter_ = spectra[source[p]], gains[p], taps[p], filters[p, : taps[p]]
         gram, cross = normal_equations(heard, residual, weights, gain, cuts, count)
         expected_validation[p] = held_out(gram, cross, filter_, ridge[p, :count])
-        best, expected[p, :, :count] = improved(gram, cross, filter_, ridge[p, :count], trust[p])
+        trusted = trust[p] * np.clip(gram[..., LEAD, LEAD].real.sum(axis=0) / least[p] - 1, 0, 1)
+        best, expected[p, :, :count] = improved(gram, cross, filter_, ridge[p, :count], ceiling[p], trusted)
         residual -= gain[:, None] * filtered(heard, best - filter_)
         filter_[:] = best
     assert_close(cleaned, working(spectra), 1e-3)

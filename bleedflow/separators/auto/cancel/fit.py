@@ -29,14 +29,17 @@ LEAST_WIDE_PRIOR = 1e-6  # -60 dB, under which no leak is removed
 COPY_PRIOR = 0.1  # of its path's: a movement changes a path by less than all of it
 LEAST_DECIDED = 1e-3  # it only keeps MacKay's update from dividing by zero
 UNUSED_PRIOR = 0.3  # of the last tap's, for the taps past it: a room's tail falls by about so much in a frame
-FIRST_REWEIGHINGS = 3  # in a first sweep, the likeliest sources take so much out that the weights are soon stale
 GROWTH_TAPS = 4  # a window's length
 SETTLED_SWEEPS = 2  # until the other paths are out of the way, what a path shows says little
 GROW_ABOVE = 0.3  # a filter grows while the data, not the prior, decide its last tap this far
 
-# A track can be predicted from its own leak into another track, and so cancel itself. These two guard against that.
+# A track can be predicted from its own leak into another track, and so cancel itself. These four guard against that.
 RIDGE = 0.04  # per frame: as much evidence as such a leak gives at -11 dB
 RETURN_RIDGE = 2.0  # and more, for each unit of energy in the filter of the opposite path
+LEAST_EVIDENCE = 0.2  # of those ridges: a bin with less gets no filter
+# Times its path's usual energy, and between them 1. A bin with more is the target's own note: without this, the kick of
+# `rock` loses 10 dB.
+CEILING = (10.0, 30.0)
 
 FOLD_FRAMES = 64  # the two folds take turns every 3 s, so that even a short solo is in both
 HOLDS_UP = (0.2, 0.5)  # trust rises as this share of a filter's prediction comes true on the other fold
@@ -81,11 +84,8 @@ class Fitter:
             return
         if self.leftovers:
             self.leftovers.next_sweep()
-        fresh = [place for place in active if not self.age[place].any()]
-        if fresh and fresh[0] > 0:  # a path is much the same an octave higher, which saves a sweep
-            self.prior[fresh] = self.prior[fresh[0] // 2 : fresh[0]].mean(axis=0) + FIRST_PRIOR / 100
-        in_use = self._time_in_use()
-        in_parallel(lambda place: self._refit(place, number, in_use), active)
+        ceilings, in_use = self.ceilings(), self._time_in_use()
+        in_parallel(lambda place: self._refit(place, number, ceilings[not self.plans[place].early], in_use), active)
         self.age[active] += 1
         self._learn(active, number)
 
@@ -157,7 +157,27 @@ class Fitter:
         shares = (self.resting != 0).mean(axis=1, dtype=np.float32)[self.canceller.control_of_path]
         return np.where(shares > 0, shares, np.float32(1))
 
-    def _refit(self, place: int, number: int, in_use: Floats) -> None:
+    def ceilings(self) -> tuple[Floats, Floats]:
+        """Return the most energy that each path may have in a bin: in the low tiles, and in the treble.
+
+        A shaker's path shows only in the treble, so there the low tiles do not hold it down.
+        """
+        treble = np.array([not plan.early for plan in self.plans])
+        overall = self._ceiling(np.ones_like(treble))
+        return overall, np.maximum(overall, self._ceiling(treble)) if treble.any() else overall
+
+    def _ceiling(self, places: Flags) -> Floats:
+        """Return a multiple of each path's median energy, over those octaves of these tiles in which it is decided."""
+        evidence, octaves = self.evidence[places], np.diff(self.pitch, prepend=np.log(ERB_CORNER_HZ))[places, None]
+        energy, weights = evidence[:, :, ENERGY].sum(axis=2), evidence[:, :, DECIDED].max(axis=2) * octaves
+        order = np.argsort(energy, axis=0)
+        weights = np.take_along_axis(weights, order, 0).cumsum(axis=0)
+        middle = np.argmax(weights >= weights[-1] / 2, axis=0)
+        usual = np.take_along_axis(energy, order, 0)[middle, np.arange(len(middle))]
+        known = (self.age[places].max(axis=0) >= SETTLED_SWEEPS) & (usual > 0)
+        return np.where(known, np.clip(1, CEILING[0] * usual, CEILING[1] * usual), 1).astype(np.float32)
+
+    def _refit(self, place: int, number: int, ceiling: Floats, in_use: Floats) -> None:
         canceller, tile, plan, frames = self.canceller, self.tile(place), self.plans[place], self.gains.shape[1]
         if not tile.taps.any():
             return
@@ -198,13 +218,14 @@ class Fitter:
                 tile.taps[paths],
                 ridge[paths],
                 trust[paths],
+                ceiling[paths],
+                LEAST_EVIDENCE * own_leak[paths, 0],
                 self.evidence[place, paths],
                 self.validation[place, paths],
                 cleaning.path_gains,
                 self.usable[channel],
                 cuts,
                 plan.weight_floor(number),
-                FIRST_REWEIGHINGS if fresh else 1,
                 *spare,
             )
             cleaning.measure(channel)

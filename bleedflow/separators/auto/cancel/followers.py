@@ -31,7 +31,7 @@ class Followers(Fitter):
     def __init__(self, scouts: Fitter, recorded: Tiled, paths: Flags) -> None:
         # A few sweeps leave so much in the references that gates fitted on them would close on real bleed.
         super().__init__(scouts.canceller, recorded, scouts.usable, scouts.ambient, lateness_db=None)
-        self.gains, self.resting = scouts.gains, scouts.resting
+        self.gains, self.resting, self.scouts_ceilings = scouts.gains, scouts.resting, scouts.ceilings()
         nearness = np.maximum(1 - abs(self.pitch[:, None] - scouts.pitch) / NEARBY, 1e-9)
         shares = (nearness / nearness.sum(axis=1, keepdims=True)).astype(np.float32)
         evidence = np.einsum("fs,sp...->fp...", shares, scouts.evidence * (scouts.trust * paths)[..., None, None])
@@ -50,6 +50,9 @@ class Followers(Fitter):
         self.start_tiles(np.maximum(taps, FIRST_TAPS * unheard))
         if scouts.leftovers:
             self._take_gates(scouts, shares)
+
+    def ceilings(self) -> tuple[Floats, Floats]:
+        return self.scouts_ceilings
 
     def _take_gates(self, scouts: Fitter, shares: Floats) -> None:
         tiles = map(scouts.tile, range(len(scouts.numbers)))

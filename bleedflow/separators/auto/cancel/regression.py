@@ -19,6 +19,7 @@ from bleedflow.dsp.lanes import (
     plus_product,
     real_lanes,
     root,
+    smaller,
     store,
     total,
 )
@@ -179,6 +180,7 @@ def improve(
     cross: Floats,
     ridge: Floats,
     trust: Floats,
+    ceiling: float,
     taps: int,
     filter_: Floats,
     step: Floats,
@@ -186,13 +188,18 @@ def improve(
 ) -> None:
     """Move `filter_` to `trust` times the best fit, and set `step` to the move.
 
-    `evidence`, (3, taps), gets means over the bins.
+    A bin whose filter has more energy than `ceiling` is faded out. `evidence`, (3, taps), gets means over the bins.
     """
     for k in range(taps):
         store(step, k, load(cross, (0, k)) + load(cross, (1, k)) - load(filter_, k) * ridge[k])
     solve(inverse, taps, step)
+    energy = real_lanes(0)
     for k in range(taps):
-        best = load(filter_, k) + load(step, k)
+        store(step, k, load(filter_, k) + load(step, k))
+        energy += inner(load(step, k), load(step, k))
+    plausible = larger(smaller(2 - energy / ceiling, 1), 0)
+    for k in range(taps):
+        best = load(step, k) * plausible
         store(step, k, best * load(trust, 0) - load(filter_, k))
         store(filter_, k, best * load(trust, 0))
         variance = real_lanes(0)
