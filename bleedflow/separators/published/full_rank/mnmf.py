@@ -29,14 +29,7 @@ from bleedflow.separators.published.full_rank.covariance import LOADING, Workspa
 from bleedflow.separators.published.full_rank.riccati import next_spatial
 from bleedflow.separators.published.model import DAMAGE, SpectralModel, owners_of, power_shares
 from bleedflow.separators.published.nmf import Nmf
-from bleedflow.separators.published.parameters import (
-    START_LEAK,
-    Bases,
-    Iterations,
-    Presets,
-    PublishedParameters,
-    WindowMs,
-)
+from bleedflow.separators.published.parameters import Bases, Iterations, Presets, PublishedParameters, WindowMs
 from bleedflow.separators.published.spectra import (
     Matrices,
     aligned_empty,
@@ -47,7 +40,7 @@ from bleedflow.separators.published.spectra import (
 )
 
 MOST_CHANNELS = 12  # a matrix of this size is inverted at every point of the spectrogram, many times over
-START_LEAK_POWER = START_LEAK**2  # with which a source starts in the other microphones
+START_LEAK_POWER = 0.01  # of a source in the other microphones at the start: -20 dB, a judgement of close miking
 BREADTH = 3  # the kernels keep their own work in the cache, so wide bands save calls and cost nothing
 WARM_UPS_PER_ITERATION = 3  # in time, for the progress
 ARRAY_EXPERIMENT = {  # section 5.1

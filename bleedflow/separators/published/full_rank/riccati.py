@@ -52,7 +52,8 @@ def next_spatial(spatial: Matrices, a: Floats, b: Floats) -> Matrices:
     lanes = as_complex_lanes(np.moveaxis(spatial[filled], 0, -1))
     a, b = (grouped(np.ascontiguousarray(each[filled].T)) for each in (a, b))
     _update(lanes, a, b, aligned_zeros(3, size, size, 2, LANES))
-    found: Matrices = np.moveaxis(from_complex_lanes(lanes)[..., :count], -1, 0) + POWER_FLOOR * np.eye(size)
+    found = np.moveaxis(from_complex_lanes(lanes)[..., :count], -1, 0).astype(np.complex128)
+    found += POWER_FLOOR * np.eye(size)
     return found
 
 
