@@ -1,7 +1,7 @@
 """The published methods against other implementations: at equal settings, from samples to samples, in one run.
 
-Reading files and compiling are left out. The others get the transform that ours uses. pyroomacoustics keeps
-the single precision that it is given; ssspy's floors need double.
+Reading files and compiling are left out. The others get the transform that ours uses. pyroomacoustics keeps the single
+precision that it is given, and ssspy's floors need double.
 """
 
 import time
