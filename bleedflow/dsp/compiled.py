@@ -7,11 +7,14 @@ parallel loops, and is safe in a process that forks or calls from many threads.
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
+from threading import Lock
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from threadpoolctl import ThreadpoolController
 
 from bleedflow.dsp.kernel_cache import KernelCache
 
@@ -70,10 +73,40 @@ def thread_count() -> int:
 def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Return `work(item)` for each item, in order, computed on all cores."""
     pool = ThreadPoolExecutor(thread_count())
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(cancel_futures=True)  # so that Ctrl-C need not wait for the queue
+    with _ONE_BLAS_THREAD:
+        try:
+            return list(pool.map(work, items))
+        finally:
+            pool.shutdown(cancel_futures=True)  # so that Ctrl-C need not wait for the queue
+
+
+class _OneBlasThread:
+    """Keeps BLAS from starting threads of its own within each of ours, which can take ten times as long.
+
+    The limit holds for the whole process, so it is lifted only when the last of those who asked for it is done.
+    """
+
+    def __init__(self) -> None:
+        self.lock, self.users, self.limit = Lock(), 0, ExitStack()
+
+    @cached_property
+    def controller(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if not self.users:
+                self.limit.enter_context(self.controller.limit(limits=1, user_api="blas"))
+            self.users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self.users -= 1
+            if not self.users:
+                self.limit.close()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from importlib import import_module
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from bleedflow.dsp.compiled import in_parallel, on_first_compile, thread_count
 
@@ -88,3 +89,17 @@ def test_a_failure_is_raised_without_working_through_the_queue(monkeypatch):
     with pytest.raises(ZeroDivisionError):
         in_parallel(work, range(1000))
     assert len(begun) < 1000
+
+
+def test_blas_has_one_thread_within_ours_and_its_own_number_again_afterwards():
+    def blas_threads(_=None):
+        return {each["num_threads"] for each in threadpool_info() if "numpy" in each["filepath"]}
+
+    def nested(_):
+        in_parallel(blas_threads, range(2))
+        return blas_threads()
+
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()  # empty with Apple's Accelerate, which has no such setting
+        assert in_parallel(nested, range(4)) == [{1} if before else set()] * 4
+        assert blas_threads() == before

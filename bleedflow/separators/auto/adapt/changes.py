@@ -67,12 +67,14 @@ def examine(canceller: Canceller, recorded: Tiled, gains: Floats, usable: Floats
     patterns, by_bin = _all_patterns(canceller, recorded, gains, usable, length)
     evidence = by_bin.sum(axis=2)
 
-    steps, movements = [], []
-    for channel in canceller.paths_into:
+    def decompose(channel: int) -> tuple[Floats, ...]:
         size = np.linalg.norm(patterns[channel], axis=1) + 1e-9
         similar = (patterns[channel] @ patterns[channel].T) / np.outer(size, size)
         similar = np.triu(similar, NEAR_MOMENTS) + np.tril(similar, -NEAR_MOMENTS)
-        strength, shapes = np.linalg.eigh(similar)
+        return size, similar, *np.linalg.eigh(similar)
+
+    steps, movements, channels = [], [], list(canceller.paths_into)
+    for channel, (size, similar, strength, shapes) in zip(channels, in_parallel(decompose, channels), strict=True):
         telling = strength > max(-STANDS_OUT * strength[0], LEAST_SIMILARITY * len(size))
         moment, step_strength = _best_step(similar, shortest)
         if telling[-1] and step_strength > STEP_SHARE * strength[-1]:

@@ -62,19 +62,14 @@ class LeftoverFit:
         level must follow m's in the tiles around too, which it does not for two players who share a note.
         """
         own, left = powers
-        ratio = _products(own * usable, usable) / (_products(own**2 * usable, usable / left) + 1e-30)
+        ratio = ((own * usable) @ usable.T) / ((own**2 * usable) @ (usable / left).T + 1e-30)
         level = np.sqrt(left) * usable
         level -= usable * level.sum(axis=1, keepdims=True) / (usable.sum(axis=1, keepdims=True) + 1e-9)
         level /= np.linalg.norm(level, axis=1, keepdims=True) + 1e-30
-        self.follows[tile] = _products(level, level)
+        self.follows[tile] = level @ level.T
         around = np.median(self.followed[max(tile - AROUND_TILES, 0) : tile + AROUND_TILES + 1], axis=0)
         follows = np.interp(np.minimum(self.follows[tile], around), FOLLOWS, (0, 1))
         leftover, passing = np.asarray(MARGIN * ratio * follows * self.later[tile], np.float32), np.ones_like(follows)
         m, n = np.nonzero(leftover)
         passing[m, n] = np.maximum(left[n] - leftover[m, n, None] * own[m], 0).sum(axis=1) / left.sum(axis=1)[n]
         return leftover, passing.astype(np.float32)
-
-
-def _products(a: Floats, b: Floats) -> Floats:
-    """Return `a @ b.T`. BLAS would start threads of its own from each of ours, which takes ten times as long."""
-    return np.asarray(np.einsum("mt,nt->mn", a, b))

@@ -30,7 +30,7 @@ def heard_tiles(tiles: int, bin_hz: float) -> Indices:
 def lateness_db(tiled: Tiled, bin_hz: float) -> Floats:
     """Return how much later channel m hears than n, near each of `CENTRES_HZ`: (bands, channels, channels)."""
     tiles = tiled.spectra[: len(heard_tiles(len(tiled.numbers), bin_hz))]
-    coherence = np.concatenate([_coherence(tile) for tile in tiles])  # (bins, channels, channels). BLAS has threads
+    coherence = np.concatenate(in_parallel(_coherence, tiles))  # (bins, channels, channels)
     hertz, size = (np.arange(len(coherence)) + 0.5) * bin_hz, fft.next_fast_len(2 * len(coherence))
     lags = np.arange(*np.ceil(np.multiply(LAGS_S, size * bin_hz)).astype(int))
     bands = np.exp(-0.5 * (np.log(hertz / np.array(CENTRES_HZ)[:, None]) / WIDTH) ** 2).astype(np.float32)
