@@ -82,7 +82,7 @@ class Plan:
 
 PLANS = (
     # Drums ring here. With the usual floor, filters learnt in their faintest moments harm real ones.
-    Plan(700, MOST_TAPS, late_sweeps=7, rounds=3, early=True, long_sweeps=7, last_weight_floor=3e-4),
+    Plan(700, MOST_TAPS, late_sweeps=7, rounds=4, early=True, long_sweeps=7, last_weight_floor=3e-4),
     Plan(LOW_HZ, most_taps=20, late_sweeps=5, rounds=3, rough_rounds=1, early=True, long_sweeps=2),
     Plan(11000, most_taps=16, late_sweeps=5, rounds=3, rough_rounds=1),
     Plan(math.inf, most_taps=12, late_sweeps=5, rounds=2),
