@@ -31,7 +31,7 @@ ConfigFlag = Annotated[Path | None, _flag("--config", "A settings file that wins
 
 def read_options(
     *,
-    preset: Annotated[str | None, _flag("--preset", "music, drums, dialogue or gentle.", "NAME")] = None,
+    preset: Annotated[str | None, _flag("--preset", "music (the default) or gentle.", "NAME")] = None,
     max_reduction: Annotated[
         str | None, _flag("--max-reduction", "Lower the bleed by this much at most, or none for no limit.", "DB")
     ] = None,

@@ -56,7 +56,7 @@ def test_the_check_leaves_well_cleaned_tracks_alone(trio, kit, talk):
 
 
 def test_the_check_finds_a_mask_that_cuts_a_tracks_own_sound(trio, monkeypatch):
-    def gains(mask, heard, strength):
+    def gains(mask, heard, expected, strength):
         nothing = np.zeros_like(heard.rows[0, Row.LEFT])
         return nothing + np.float32(0.3 * (mask.leaks.channel == 1)), nothing
 

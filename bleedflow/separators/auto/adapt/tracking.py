@@ -94,7 +94,7 @@ def control_sums(canceller: Canceller, recorded: Tiled, gains: Floats, tiles: In
             work = Cleaning(canceller, canceller.tiles[index], recorded[index], gains)
             work.run(2)
             paths = canceller.target, canceller.source, work.tile.filters, work.tile.starts, work.tile.taps
-            gates = work.powers, work.leftover, ones, work.path_gains[0]
+            gates = work.powers, work.leftover, ones, np.empty_like(ones)
             compare_paths(work.cleaned, *paths, canceller.control_of_path, *gates, weights, scratch, sums)
         return sums
 
