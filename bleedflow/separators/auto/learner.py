@@ -176,7 +176,9 @@ class Learner:
         """Fit the low tiles on the long excerpts."""
         fitter, canceller = self.fitter, self.fitter.canceller
         progress(WORK, 0)
-        fitter.plans = [plan_at(hertz).on_long_excerpts() for hertz in canceller.tile_hz[fitter.numbers]]
+        fitter.plans = [
+            plan_at(hertz, len(canceller.target)).on_long_excerpts() for hertz in canceller.tile_hz[fitter.numbers]
+        ]
         fitter.recorded, usable = self.long_excerpts.read(self.stft, sum(each.late_sweeps > 0 for each in fitter.plans))
         Rides(fitter.recorded).follow(canceller, canceller.resting_gains(usable.shape[1]))
         fitter.gains = tracking.follow(canceller, fitter.recorded, tracking.STEPS if canceller.moves.any() else 1)

@@ -59,13 +59,12 @@ def improved(gram, cross, filter_, ridge, ceiling, trust=1):
     inverse = inverse_of(gram.sum(axis=0), ridge)
     best = filter_ + times(inverse, cross.sum(axis=0) - ridge[:, None] * filter_)
     best *= np.clip(2 - (abs(best) ** 2).sum(axis=0) / ceiling, 0, 1)
-    decided = 1 - ridge * np.einsum("lkk->k", inverse).real / LANES
-    # What cutting the filter at each length adds to the error, if the taps that stay are refitted.
+    decided, new = 1 - ridge[:, None] * np.einsum("lkk->kl", inverse).real, best * trust
+    # What cutting the filter at each length adds to the error in each bin, if the taps that stay are refitted.
     lost = [
-        np.vdot(tail := (best * trust)[k:], times(np.linalg.inv(inverse[:, k:, k:]), tail)).real
-        for k in range(len(ridge))
+        (new[k:].conj() * times(np.linalg.inv(inverse[:, k:, k:]), new[k:])).real.sum(axis=0) for k in range(len(ridge))
     ]
-    return best * trust, np.array([(abs(best) ** 2).mean(axis=1), decided, -np.diff([*lost, 0]) / LANES - decided])
+    return new, np.mean([abs(best) ** 2, decided, -np.diff(lost, axis=0, append=0) * decided], axis=2)
 
 
 class Problem:

@@ -28,7 +28,7 @@ def test_the_leading_tiles_hold_the_bass_and_the_probes_and_leave_no_wide_gap(ti
 
 
 def test_a_filter_ends_where_its_taps_stop_paying():
-    plan = plan_at(1000)
+    plan = plan_at(1000, paths=12)
     benefit = plan.tap_cost * np.array([[9, 9, 2, 2, 0.5, 0.5], [0.5] * 6, [0, 0, 0, 0, 0, 7]])
     assert plan.worthwhile_taps(benefit).tolist() == [4, 0, 6]
 

@@ -69,7 +69,7 @@ class Fitter:
         self.gains = self.resting = blank.resting_gains(recorded.frames)
         self.recorded, self.numbers = recorded, recorded.numbers
         hertz, shape = self.canceller.tile_hz[self.numbers], (len(self.numbers), len(self.canceller.target))
-        self.plans, self.pitch = [plan_at(each) for each in hertz], np.log(hertz + ERB_CORNER_HZ)
+        self.plans, self.pitch = [plan_at(each, shape[1]) for each in hertz], np.log(hertz + ERB_CORNER_HZ)
         self.prior: Floats = np.full((*shape, MOST_TAPS), FIRST_PRIOR, np.float32)
         self.evidence: Floats = np.zeros((*shape, 3, MOST_TAPS), np.float32)
         self.validation: Floats = np.zeros((*shape, 2), np.float32)

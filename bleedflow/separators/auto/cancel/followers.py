@@ -40,7 +40,7 @@ class Followers(Fitter):
         ] & paths
 
         into = self.canceller.target[:, None] == np.arange(self.canceller.channels)
-        deepest = (evidence[:, :, BENEFIT].sum(axis=2) @ into).max(axis=1).clip(0)
+        deepest = (evidence[:, :, BENEFIT].sum(axis=2) @ into).max(axis=1)
         depths_db = np.where(unheard.any(axis=1), np.inf, power_to_db(1 + 2 * deepest / recorded.frames))
         self.plans = [plan.for_followers(db, int(paths.sum())) for plan, db in zip(self.plans, depths_db, strict=True)]
 

@@ -28,8 +28,8 @@ from bleedflow.separators.auto.cancel.filtering import LEAD, PAST
 CHUNK_FRAMES = 96  # the lag products of so many frames stay in the first-level cache
 LOADING = 3e-5  # on the diagonal, against rounding in float32
 
-# The rows of a filter's evidence: each tap's energy, how far the data and not the prior decide it, and how much more it
-# lowers the weighted error than a tap that fits noise would. Such a tap lowers it by up to 1.
+# The rows of a filter's evidence: each tap's energy, how far the data and not the prior decide it, and by how much it
+# will lower the weighted error on other audio. The unit of that is the noise in fitting one tap.
 ENERGY, DECIDED, BENEFIT = range(3)
 
 
@@ -202,14 +202,14 @@ def improve(
         best = load(step, k) * plausible
         store(step, k, best * load(trust, 0) - load(filter_, k))
         store(filter_, k, best * load(trust, 0))
-        variance = real_lanes(0)
-        for i in range(k, taps):
-            variance += inner(load(inverse, (i, k)), load(inverse, (i, k)))
         evidence[ENERGY, k] = total(inner(best, best)) / LANES
-        evidence[DECIDED, k] = total(1 - variance * ridge[k]) / LANES
     for k in range(taps):
         # With the Cholesky factor L, cutting the last taps off and refitting adds their |L^H h|^2 to the error.
-        whitened = load(filter_, k) / real_lanes(load(inverse, (k, k)))
+        whitened, variance = load(filter_, k) / real_lanes(load(inverse, (k, k))), real_lanes(0)
         for j in range(k + 1, taps):
             whitened = plus_product(whitened, conjugate(load(inverse, (k, j))), load(filter_, j))
-        evidence[BENEFIT, k] = total(inner(whitened, whitened)) / LANES - evidence[DECIDED, k]
+        for j in range(k, taps):
+            variance += inner(load(inverse, (j, k)), load(inverse, (j, k)))
+        decided = 1 - variance * ridge[k]
+        evidence[DECIDED, k] = total(decided) / LANES
+        evidence[BENEFIT, k] = total(inner(whitened, whitened) * decided) / LANES

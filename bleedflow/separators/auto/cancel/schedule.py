@@ -16,14 +16,14 @@ from bleedflow.separators.auto.cancel.filtering import TAP_GROUP
 
 SWEEPS = 12  # the early ones, and seven in which the lowest tiles converge
 EARLY_SWEEPS = 5  # on the low tiles alone, after which the fit is examined for change and movement
-# Fewest and most. `stage-pa` needs five, and drums two or three.
-FOLLOWER_SWEEPS, DB_PER_SWEEP = (2, 5), 7.0
+# Fewest and most. `stage-pa` needs five, and drums about three.
+FOLLOWER_SWEEPS, DB_PER_SWEEP = (2, 5), 5.0
 MANY_PATHS = 240  # past 16 tracks the followers would be most of the work, so they get less of it
 AMBIENT_FROM_SWEEP = 3  # an overhead is no reference until the close microphones' sources are out of it
 MOST_TAPS = 24  # a second of the room's tail
 LOW_HZ = 2800.0  # below it lies most of the energy of any bleed
 PROBES, PROBED_BELOW_HZ = 24, 8000  # the tiles on which gains are measured. Saved fits depend on these
-TAP_COST_AT_1_KHZ = 0.04  # at 0.1, `stage` loses half a decibel more of treble
+TAP_COST_AT_1_KHZ = 0.04  # with `MANY_PATHS`. Each doubling costs a few tenths of a decibel in the treble
 
 # High at first, or a stretch from which the bleed was edited out would hold all the filters at zero.
 _FIRST_WEIGHT_FLOORS = (0.2, 0.01)
@@ -72,27 +72,29 @@ class Plan:
     def for_followers(self, depth_db: float, paths: int) -> Self:
         """Return the plan for a follower in which the scouts cancelled so deep. Each sweep gets a few dB deeper.
 
-        With many `paths` there is a sweep less. The top octave, which is half of all tiles, then gets the least.
+        With many `paths` there is a sweep less, and two in the top octave, which is half of all the tiles.
         """
-        most, cost = FOLLOWER_SWEEPS[1], self.tap_cost
-        if paths > MANY_PATHS:
-            most, cost = (most - 2, cost * paths / MANY_PATHS) if math.isinf(self.below_hz) else (most - 1, cost)
-        return replace(self, late_sweeps=int(min(FOLLOWER_SWEEPS[0] + depth_db / DB_PER_SWEEP, most)), tap_cost=cost)
+        most = FOLLOWER_SWEEPS[1] - (paths > MANY_PATHS) * (2 if math.isinf(self.below_hz) else 1)
+        return replace(self, late_sweeps=int(min(FOLLOWER_SWEEPS[0] + depth_db / DB_PER_SWEEP, most)))
 
 
 PLANS = (
     # Drums ring here. With the usual floor, filters learnt in their faintest moments harm real ones.
     Plan(700, MOST_TAPS, late_sweeps=7, rounds=4, early=True, long_sweeps=7, last_weight_floor=3e-4),
-    Plan(LOW_HZ, most_taps=20, late_sweeps=5, rounds=3, rough_rounds=1, early=True, long_sweeps=2),
+    Plan(LOW_HZ, most_taps=20, late_sweeps=4, rounds=3, rough_rounds=1, early=True, long_sweeps=3),
     Plan(11000, most_taps=16, late_sweeps=5, rounds=3, rough_rounds=1),
     Plan(math.inf, most_taps=12, late_sweeps=5, rounds=2),
 )
 
 
-def plan_at(hertz: float) -> Plan:
-    """Return the plan for a tile. A tap is as much work in each, but a high tile is less of an ear's band."""
+def plan_at(hertz: float, paths: int) -> Plan:
+    """Return the plan for a tile. A tap is as much work in each, but a high tile is less of an ear's band.
+
+    With few `paths`, taps are a small part of the work, and cost less. With many, they cost more in the top octave.
+    """
     plan = next(plan for plan in PLANS if hertz < plan.below_hz)
-    return replace(plan, tap_cost=TAP_COST_AT_1_KHZ * (hertz + ERB_CORNER_HZ) / (1000 + ERB_CORNER_HZ))
+    crowding = paths / MANY_PATHS if math.isinf(plan.below_hz) else min(paths / MANY_PATHS, 1)
+    return replace(plan, tap_cost=TAP_COST_AT_1_KHZ * crowding * (hertz + ERB_CORNER_HZ) / (1000 + ERB_CORNER_HZ))
 
 
 def probe_tiles(tile_hz: Floats) -> Indices:
