@@ -160,11 +160,11 @@ class Fitter:
     def ceilings(self) -> tuple[Floats, Floats]:
         """Return the most energy that each path may have in a bin: in the low tiles, and in the treble.
 
-        A shaker's path shows only in the treble, so there the low tiles do not hold it down.
+        Each is judged by itself: a bass's path is strong only in the one, and a shaker's only in the other.
         """
-        treble = np.array([not plan.early for plan in self.plans])
-        overall = self._ceiling(np.ones_like(treble))
-        return overall, np.maximum(overall, self._ceiling(treble)) if treble.any() else overall
+        low = np.array([plan.early for plan in self.plans])
+        in_low = self._ceiling(low)
+        return in_low, in_low if low.all() else np.maximum(in_low, self._ceiling(~low))
 
     def _ceiling(self, places: Flags) -> Floats:
         """Return a multiple of each path's median energy, over those octaves of these tiles in which it is decided."""
