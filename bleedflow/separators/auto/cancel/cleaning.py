@@ -54,10 +54,21 @@ class Cleaning:
     def clean(self, paths: slice, most_taps: int = PAST) -> None:
         """Clean the targets of `paths` once."""
         canceller, tile = self.canceller, self.tile
-        ends = canceller.target[paths], canceller.source[paths]
-        filters = tile.filters, tile.starts[:-1][paths], np.minimum(tile.taps[paths], most_taps)
-        gains = self.gains, canceller.control_of_path[paths], self.leftover[paths], self.path_gains
-        clean_targets(self.recorded, self.cleaned, self.powers, self.gated, *ends, *filters, *gains)
+        clean_targets(
+            self.recorded,
+            self.cleaned,
+            self.powers,
+            self.gated,
+            canceller.target[paths],
+            canceller.source[paths],
+            tile.filters,
+            tile.starts[:-1][paths],
+            np.minimum(tile.taps[paths], most_taps),
+            self.gains,
+            canceller.control_of_path[paths],
+            self.leftover[paths],
+            self.path_gains,
+        )
 
     def measure(self, channel: int) -> None:
         """Bring `powers` up to date for a channel that was changed."""

@@ -106,7 +106,9 @@ def correlations(
 
 
 @lean_kernel
-def invert(gram: Floats, first_half: int, last_half: int, ridge: Floats, taps: int, inverse: Floats) -> None:
+def invert(
+    gram: Floats, first_half: int | np.intp, last_half: int | np.intp, ridge: Floats, taps: int, inverse: Floats
+) -> None:
     """Set the lower triangle of `inverse` to M, where M^H M is the inverse of these halves' gram plus their ridge."""
     share = np.float32((last_half - first_half + 1) / 2)
     for j in range(taps):
