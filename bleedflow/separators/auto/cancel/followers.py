@@ -35,9 +35,10 @@ class Followers(Fitter):
         nearness = np.maximum(1 - abs(self.pitch[:, None] - scouts.pitch) / NEARBY, 1e-9)
         shares = (nearness / nearness.sum(axis=1, keepdims=True)).astype(np.float32)
         evidence = np.einsum("fs,sp...->fp...", shares, scouts.evidence * (scouts.trust * paths)[..., None, None])
-        unheard = (recorded.energies() > UNHEARD * shares @ scouts.recorded.energies())[
-            :, self.canceller.source
-        ] & paths
+        louder = recorded.energies() > UNHEARD * shares @ scouts.recorded.energies()
+        # A microphone that moves has several filters for each source, and a few scouts often drop the wrong one.
+        moving = np.isin(self.canceller.target, self.canceller.target[self.canceller.moves])
+        unheard = (louder[:, self.canceller.source] | moving) & paths
 
         into = self.canceller.target[:, None] == np.arange(self.canceller.channels)
         deepest = (evidence[:, :, BENEFIT].sum(axis=2) @ into).max(axis=1)
