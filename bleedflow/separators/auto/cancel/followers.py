@@ -3,6 +3,8 @@
 A path's strength and length change slowly with frequency, so a follower expects the mean of the scouts around it:
 
     evidence[follower] = sum over scouts s of share[s] * trust[s] * evidence[s]
+
+A path starts afresh where its source has a partial that the scouts did not hear, or where its target moves.
 """
 
 from dataclasses import replace

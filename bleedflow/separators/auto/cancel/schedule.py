@@ -1,7 +1,7 @@
 """Which tiles take part in which sweeps of a fit, and how much work each gets.
 
 All the tiles up to 2.8 kHz are fitted in full. Above that only scouts are, a seventh of an octave apart. The others,
-the followers, fit just the paths and taps that the scouts around them found worthwhile.
+the followers, start from what the scouts around them found, as `followers` describes.
 """
 
 import math
@@ -34,8 +34,7 @@ class Plan:
     """The work on the tiles below a frequency. Low ones are few, ring long, converge slowly and hold most energy.
 
     They take part in the early sweeps if `early`, and in the last `late_sweeps`. If there are long excerpts, they get
-    `long_sweeps` more on those. The rounds are as in `Tile`. A tap must have a
-    `BENEFIT` of `tap_cost` to be kept.
+    `long_sweeps` more on those. The rounds are as in `Tile`. A tap is kept if its `BENEFIT` reaches `tap_cost`.
     """
 
     below_hz: float
