@@ -4,12 +4,14 @@ numba looks only at a kernel's own file, though it builds in the constants, kern
 This reaches into numba's internals, which is why pyproject.toml bounds its version.
 """
 
+import glob
 import hashlib
 import inspect
 import os
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
@@ -37,6 +39,28 @@ class _Places(caching.CompileResultCacheImpl):  # type: ignore[misc]
     )
 
 
+class _Files(caching.IndexDataCacheFile):  # type: ignore[misc]
+    """A kernel's index, and its code in files that are named after their keys.
+
+    numba numbers those files, and writes the index first. A kill, a full disk or a second process can then leave a key
+    that points to other code. Here the worst is a key without code, which is compiled again.
+    """
+
+    def __init__(self, folder: str, stem: str, source_stamp: Any) -> None:
+        super().__init__(folder, stem, (source_stamp, "named by key"))  # an index of numbered files is out of date
+        self._stem = stem
+
+    def save(self, key: Any, code: Any) -> None:
+        digest = hashlib.sha256(repr((self._version, key)).encode()).hexdigest()
+        name = f"{self._stem}.{digest[:16]}.nbc"  # short, as Windows limits a path's length
+        self._save_data(name, code)
+        index = self._load_index() | {key: name}
+        self._save_index(index)
+        for file in Path(self._cache_path).glob(f"{glob.escape(self._stem)}.*.nbc"):
+            if file.name not in index.values():
+                file.unlink(missing_ok=True)
+
+
 class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     """The compiled forms of one kernel. Raises `RuntimeError` if there is no folder for them."""
 
@@ -45,6 +69,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     def __init__(self, kernel: Any) -> None:
         super().__init__(kernel.py_func)
         self._kernel = kernel
+        self._cache_file = _Files(self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp())
 
     def is_filled(self) -> bool:
         """Whether it holds the kernel as it now is, compiled for this processor."""

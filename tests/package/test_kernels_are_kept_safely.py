@@ -1,10 +1,12 @@
 """A kernel on disk is used only while all that went into it is unchanged, and no fault of that disk costs a run."""
 
+import errno
 import sys
 from importlib import import_module
 from pathlib import Path
 
 import pytest
+from numba.core import caching
 
 from bleedflow.dsp import compiled, kernel_cache
 
@@ -79,3 +81,42 @@ def test_with_nowhere_to_keep_it_it_still_runs(load, monkeypatch):
     monkeypatch.setattr(kernel_cache, "is_writable", lambda folder: False)
     assert load()() == 2
     assert compiled.kernel_caches() == []
+
+
+def test_a_save_that_stops_half_way_leaves_no_old_code_under_the_new_key(load, monkeypatch):
+    def disk_is_full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    assert load()() == 2
+    updated = load(call="shifted")
+    with monkeypatch.context() as patch:
+        patch.setattr(caching.IndexDataCacheFile, "_save_data", disk_is_full)
+        assert updated() == 4
+    assert load(call="shifted")() == 4
+
+
+def test_two_that_save_at_once_do_not_get_each_other_s_code(load, monkeypatch):
+    save_data = caching.IndexDataCacheFile._save_data
+
+    def scaled():
+        load()
+        return sys.modules["kept_parts"].scaled
+
+    def overtaken(files, name, code):
+        """Another process, which read the index while it was empty, saves all of its own form first."""
+        patch.undo()
+        files.flush()
+        assert other(1.5) == 3.0
+        save_data(files, name, code)
+
+    one, other = scaled(), scaled()
+    with monkeypatch.context() as patch:
+        patch.setattr(caching.IndexDataCacheFile, "_save_data", overtaken)
+        assert one(1) == 2
+    later = scaled()
+    assert (later(1.5), later(1)) == (3.0, 2)
+
+
+def test_the_code_of_earlier_versions_does_not_pile_up(load):
+    assert (load()(), load(call="shifted")()) == (2, 4)
+    assert len(list(Path(compiled.kernel_caches()[-1].cache_path).glob("kept_whole.*.nbc"))) == 1
