@@ -11,7 +11,7 @@ from bleedflow.errors import BleedflowError, InputError, OutputError, PassingErr
 if TYPE_CHECKING:
     from bleedflow.api import SongResult, clean, separate
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "BleedflowError",
     "InputError",
