@@ -65,22 +65,23 @@ def back_offs(heard: Heard, masks: tuple[LearnedMask, ...], usable: Flags) -> tu
         )
         if len(used) < FEWEST_STRETCHES:
             return []
-        basis, returns = _basis(own[leaks.channel].kept, np.array([own[n].kept for n in leaks.sources]), leaks.later)
+        basis, returns = _basis(kept[leaks.channel], kept[leaks.sources], leaks.later)
         used = used[:: -(-len(used) // MOST_STRETCHES)]
         basis, cancelled, masked = basis[:, used], own[leaks.channel].cancelled[used], own[leaks.channel].masked[used]
         low = heard.bands.band_hz[::GROUP_BANDS] < COHERENT_BELOW_HZ
-        by_mask, all_cancelled = _damage(masked, basis), cancelled.sum() + 1e-12
+        by_mask, all_cancelled = _damage(masked, basis), float(cancelled.sum()) + 1e-12
         unsupported_db = power_to_db(masked[:, low].sum() / all_cancelled)
         canceller = _kept(_damage(cancelled, basis) / all_cancelled) if returns else 1.0
-        mask = _kept(by_mask / masked.sum()) if by_mask > NEGLIGIBLE * all_cancelled else 1.0
+        mask = _kept(by_mask / float(masked.sum())) if by_mask > NEGLIGIBLE * all_cancelled else 1.0
         mask = min(mask, float(np.interp(unsupported_db, UNSUPPORTED_DB, (1, 0))))
-        unexplained = own[leaks.channel].unexplained[used].sum()
-        if unexplained > max(UNEXPLAINED_SHARE * masked.sum(), NEGLIGIBLE * all_cancelled):
+        unexplained = float(own[leaks.channel].unexplained[used].sum())
+        if unexplained > max(UNEXPLAINED_SHARE * float(masked.sum()), NEGLIGIBLE * all_cancelled):
             mask = 0.0
         found = BackOff(leaks.channel, "canceller", canceller), BackOff(leaks.channel, "mask", mask)
         return [each for each in found if each.kept < 1]
 
     own = in_parallel(energies_of, range(len(heard.rows)))
+    kept = np.array([each.kept for each in own])
     return tuple(each for found in in_parallel(judge, [mask.leaks for mask in masks]) for each in found)
 
 
@@ -96,12 +97,15 @@ def _coarse(energy: Floats) -> Floats:
 
 
 def _basis(own: Floats, sources: Floats, later: Floats) -> tuple[Floats, bool]:
-    """Return the basis, (shapes, stretches, groups), and whether the own sound has a way back through a source."""
+    """Return the basis, (shapes, stretches, groups), and whether the own sound has a way back through a source.
+
+    A mask may have no `sources`.
+    """
 
     def tails(powers: Floats) -> Floats:
         return ringing(powers.swapaxes(0, 1), 3, 16).swapaxes(0, 1)
 
-    is_later = later.reshape(len(later), -1, GROUP_BANDS).mean(axis=2) > LATER
+    is_later = later.reshape(len(sources), own.shape[1], GROUP_BANDS).mean(axis=2) > LATER
     levels = np.sqrt([own, *sources])
     levels -= levels.mean(axis=1, keepdims=True)
     levels /= np.linalg.norm(levels, axis=1, keepdims=True) + 1e-20

@@ -1,0 +1,51 @@
+"""Whatever the roles, the groups and the length, a song comes back whole and finite."""
+
+import numpy as np
+import pytest
+
+import bleedflow
+from bleedflow.separators.auto.suppress import fit
+from tests.support.band import band, gain_db, write_song
+from tests.support.commands import tracks
+from tests.support.steering import write_settings
+
+RATE = 8000
+NAMES = ("A", "B", "C", "D", "E")
+ROLES = ("close", "close", "close", "overhead", "overhead", "room", "di", "mix", "return", "click", None)
+
+
+def clean(folder, recorded, settings):
+    write_song(folder, recorded, RATE, NAMES, "FLOAT")
+    bleedflow.clean(folder, config=write_settings(folder.parent, str(settings)))
+    return tracks(folder / "cleaned", NAMES[: len(recorded)])
+
+
+def test_a_mask_that_is_left_with_no_source_still_cleans(monkeypatch):
+    monkeypatch.setattr(fit, "_overheads_explain_it", lambda *_: True)
+    recorded, truth = band(seconds=5, rate=RATE)
+    cleaned = bleedflow.separate(recorded, RATE, roles=["close", "overhead", "close"], same_source=[[0, 2]])
+    assert gain_db(truth, recorded, cleaned)[[0, 2]].min() > 1
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_random_roles_groups_sources_and_lengths(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    names = NAMES[: rng.integers(2, 6)]
+    recorded, truth = band(seed, len(names), rng.choice([0.02, 0.4, 1.5, 3, 5]), RATE, rng.uniform(-25, -3))
+    recorded -= truth * (rng.random((len(names), 1)) < 0.3)  # some microphones have no player
+    recorded *= 1 + 0.5 * (rng.random((len(names), 1)) < 0.3) * rng.standard_normal(recorded.shape, np.float32)
+
+    def some():
+        return rng.choice(names, rng.integers(1, len(names)), replace=False).tolist()
+
+    wishes = {name: {} for name in names}
+    for wish in wishes.values():
+        wish |= {"role": role} if (role := ROLES[rng.integers(len(ROLES))]) else {}
+        wish |= {"clean_from": some()} if rng.random() < 0.4 else {}
+        wish |= {"clean": bool(rng.integers(2))} if rng.random() < 0.3 else {}
+    groups = [group for _ in range(rng.integers(3)) if len(group := some()) > 1]
+    cleaned = clean(tmp_path / "song", recorded, {"tracks": wishes, "same_source": groups})
+    assert cleaned.shape == recorded.shape
+    assert np.isfinite(cleaned).all()
+    for wish, before, after in zip(wishes.values(), recorded, cleaned, strict=True):
+        assert wish.get("clean", True) or np.array_equal(before, after)
