@@ -84,7 +84,7 @@ class Pool:
                     sums,
                     usual,
                     (least, np.float32(np.mean(stretches > least))),
-                    odds / odds.sum(),
+                    np.asarray(odds / odds.sum()),
                     scene,
                 )
             )

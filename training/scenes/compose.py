@@ -39,7 +39,7 @@ class Scene:
 def make_scene(seed: list[int], sources: Sources, longest_s: float, kind: str | None = None) -> Scene:
     """Return a scene of one of the `KINDS`, by default at random."""
     rng = np.random.default_rng(seed)
-    kind = kind or rng.choice(list(KINDS), p=list(KINDS.values()))
+    kind = kind or str(rng.choice(list(KINDS), p=list(KINDS.values())))
     count = int(rng.choice([12, 16, 24]) if rng.random() < 0.04 else rng.choice([2, 3, 3, 4, 4, 5, 6]))
     slow = count > 8 or (kind == "talk" and rng.random() < 0.6)
     rate = 16000 if slow else int(rng.choice([16000, 22050, 32000, 44100, 48000], p=[0.2, 0.15, 0.05, 0.5, 0.1]))

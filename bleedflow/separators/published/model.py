@@ -99,7 +99,7 @@ def bleed_mask(mixing: Floats, powers: Floats, may_leak: Flags) -> Floats:
     return mask
 
 
-def power_shares(mixing: Floats, energies: Floats) -> NDArray[np.float64]:
+def power_shares(mixing: NDArray[np.floating], energies: Floats) -> NDArray[np.float64]:
     """Return each source's share of each channel, for power mixing and the sources' energies, (bins, sources)."""
     images: NDArray[np.float64] = np.einsum("fmn,fn->mn", mixing, energies, dtype=np.float64)
     images /= images.sum(axis=1, keepdims=True) + TINY_POWER

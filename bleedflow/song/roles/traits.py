@@ -97,7 +97,7 @@ class Traits:
             late_db=late_db,
             bright=sound.bright[rows].mean(),
             sustain=sustain[rows].mean(),
-            has_own_sound=bool(_has_own_sound(own, late_db)),
+            has_own_sound=bool(_has_own_sound(np.asarray(own), np.asarray(late_db))),
             linked=bool(linked.any()),
             hears=tuple(dict.fromkeys(names[source[row]] for row in heard)),
             hears_most=names[source[np.argmax(np.where(others, pairs.coherence[rows].max(axis=0) + players, -1))]],
@@ -107,7 +107,7 @@ class Traits:
             under_overhead=bool((others & above & (sound.treble >= 2 * sound.treble[rows].max())).any()),
             fed=bool((linked & (np.abs(lag) <= 1) & (pairs.similarity[rows] > _SENT)).any()),
             sealed=audibility.max() < _SEALED and pairs.audibility[same][:, others].max(initial=0) > 2 * CLEAR,
-            shadows=measures.envelope_correlation[rows][:, others].max(initial=0) >= _SHADOWS,
+            shadows=bool(measures.envelope_correlation[rows][:, others].max(initial=0) >= _SHADOWS),
             quieter_db=float(np.median(level_db[heard or rows]) - level_db[rows].max()),
         )
 

@@ -70,7 +70,7 @@ class Tile:
     @classmethod
     def blank(cls, taps: Indices, rounds: int, rough_rounds: int, *, gated: bool) -> Self:
         gates = (np.zeros(len(taps), np.float32), np.ones(len(taps), np.float32)) if gated else (None, None)
-        return cls(aligned_zeros(taps.sum(), 2, LANES), taps, rounds, rough_rounds, *gates)
+        return cls(aligned_zeros(int(taps.sum()), 2, LANES), taps, rounds, rough_rounds, *gates)
 
     @cached_property
     def starts(self) -> Indices:
@@ -89,7 +89,8 @@ class Tile:
 
     def resized(self, taps: Indices) -> Self:
         """Return a copy whose filters are cut short or filled with zeros, to these lengths."""
-        most, filters = int(max(taps.max(initial=0), self.taps.max(initial=0))), aligned_zeros(taps.sum(), 2, LANES)
+        most = int(max(taps.max(initial=0), self.taps.max(initial=0)))
+        filters = aligned_zeros(int(taps.sum()), 2, LANES)
         kept = _in_use(np.minimum(taps, self.taps), most)
         filters[kept[_in_use(taps, most)]] = self.filters[kept[_in_use(self.taps, most)]]
         return replace(self, filters=filters, taps=taps)

@@ -118,7 +118,7 @@ class Fitter:
         rows = np.unique(self.canceller.control_of_path[self.canceller.paths_into[channel]])
         self.add_copies(channel, late.astype(np.float32))
         paths = self.canceller.paths_into[channel]
-        self.gains[np.ix_(rows, late)] = self.resting[np.ix_(rows, late)] = 0
+        self.gains[rows[:, None], late] = self.resting[rows[:, None], late] = 0
         self.prior[:, paths], self.trust[:, paths], self.age[:, paths] = FIRST_PRIOR, 1, 0
 
     def proven(self) -> Flags:

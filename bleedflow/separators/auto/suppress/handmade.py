@@ -99,7 +99,7 @@ class Mask:
         # What was clearly the track's own sound is let ring, even once it has sunk into the bleed.
         steady = smoothed(power, 2)
         clear = steady * playing * np.clip(steady / (clear_above * smoothed(expected, 2)) - 0.5, 0, 1)
-        ring = lingering(clear, steady, self.decay, RING_FRAMES)
+        ring = lingering(np.asarray(clear, np.float32), steady, self.decay, RING_FRAMES)
         if self.loudest is not None:
             # A source far louder than it ever was in a pause is only extrapolated, which must not cost the ring.
             limit = SURE_SHARE * self.loudest
