@@ -73,9 +73,13 @@ def test_podcast(tmp_path):
     assert level_db(np.mean(cleaned["Host"] * rumble)) < level_db(np.mean(rumble**2)) - 12
 
 
-@pytest.mark.parametrize("page", ["settings.md", "effects.md"])
-def test_the_manuals_examples_are_valid(tmp_path, page):
+@pytest.mark.parametrize(
+    ("page", "with_plugin"),
+    [("settings.md", False), ("effects.md", False), pytest.param("effects.md", True, marks=pytest.mark.needs("zam"))],
+)
+def test_the_manuals_examples_are_valid(tmp_path, page, with_plugin):
     blocks = re.findall(r"```yaml\n(.*?)```", (REPOSITORY / "docs" / page).read_text("utf-8"), re.DOTALL)
+    blocks = [block for block in blocks if ("plugin:" in block) == with_plugin]
     assert blocks
     for block in blocks:
         assert check_chains(load_settings(None, write_settings(tmp_path, block)), {"Vocal": 1}, 48000) == []
