@@ -1,51 +1,52 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 
 .PHONY: demo quick test test-shared test-windows test-windows-all lint wheels bench system-packages
 
-demo: .venv/product
+demo: $(VENV)/product
 	$(BIN)/bleedflow demo
 
-quick: .venv/tools
-	$(BIN)/pytest -n 2 --ignore tests/training -m "not (shared or outside or slow)"
+quick: $(VENV)/tools
+	$(BIN)/pytest -n 2 --quick
 
-test: .venv/tools
+test: $(VENV)/tools
 	$(BIN)/pytest -n 2 -m "not shared"
 
-test-shared: .venv/tools
+test-shared: $(VENV)/tools
 	$(BIN)/pytest -n 2 --dist load -m shared
 
-test-windows: .venv/tools
+test-windows: $(VENV)/tools
 	.ci/windows --deselect tests/windows/test_unattended.py
 
-test-windows-all: .venv/tools
+test-windows-all: $(VENV)/tools
 	.ci/windows
 
-lint: .venv/tools
+lint: $(VENV)/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-wheels: .venv/tools
+wheels: $(VENV)/tools
 	$(BIN)/python .ci/wheels.py
 
-bench: .venv/tools
+bench: $(VENV)/tools
 	$(BIN)/python -m benchmarks $(ONLY)
 
 system-packages:
 	.ci/system-packages
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
 # A .venv that uv made has no pip.
 $(BIN)/pip3: | $(BIN)/python
 	test -e $@ || $(BIN)/python -m ensurepip
 
-.venv/product: pyproject.toml | $(BIN)/pip3
+$(VENV)/product: pyproject.toml | $(BIN)/pip3
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/tools: pyproject.toml | $(BIN)/pip3
+$(VENV)/tools: pyproject.toml | $(BIN)/pip3
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	touch $@ .venv/product
+	touch $@ $(VENV)/product

@@ -32,6 +32,19 @@ collect_ignore = [] if sys.platform == "win32" else ["windows"]  # `make test-wi
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail if any test is left out, as for want of a program")
+    parser.addoption("--quick", action="store_true", help="only the tests that need nothing outside, less the slowest")
+
+
+def is_long(path):
+    name = path.relative_to(TESTS).as_posix()
+    return name.startswith(OUTSIDE + SLOW) and not name.endswith(QUICK_ALL_THE_SAME)
+
+
+def pytest_ignore_collect(collection_path, config):
+    if config.getoption("quick") and TESTS in collection_path.parents:
+        is_outside = f"{collection_path.relative_to(TESTS).as_posix()}/".startswith(OUTSIDE)
+        return is_outside or (collection_path.is_file() and is_long(collection_path)) or None
+    return None
 
 
 @pytest.hookimpl(tryfirst=True)  # before a file, or a folder's conftest.py, is imported
@@ -50,27 +63,24 @@ def pytest_sessionfinish(session):
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 
-@pytest.hookimpl(tryfirst=True)  # before -m chooses
-def pytest_collection_modifyitems(items):
+def needs_of(item):
+    named = [need for marker in item.iter_markers("needs") for need in marker.args]
+    return named + ["shared" for _ in item.iter_markers("shared")]
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("quick"):
+        items[:] = [item for item in items if set(needs_of(item)) <= {"linux", "posix"}]
     for item in items:
-        name = item.path.relative_to(TESTS).as_posix()
-        for marker, starts in (("outside", OUTSIDE), ("slow", SLOW)):
-            if name.startswith(starts) and not name.endswith(QUICK_ALL_THE_SAME):
-                item.add_marker(marker)
-        needs = [need for marker in item.iter_markers("needs") for need in marker.args]
-        for lack in filter(None, map(lack_of, needs + ["shared" for _ in item.iter_markers("shared")])):
+        for lack in filter(None, map(lack_of, needs_of(item))):
             item.add_marker(pytest.mark.skip(reason=lack))
     # The long files go first, so that no worker is left alone with one at the end.
-    long = {item.path for item in items if any(map(item.get_closest_marker, ("outside", "slow", "shared")))}
+    long = {item.path for item in items if is_long(item.path) or item.get_closest_marker("shared")}
     items.sort(key=lambda item: item.path not in long)
 
 
 def pytest_configure(config):
-    config.addinivalue_line(
-        "markers", "outside: needs a server, a browser, a DAW or PyTorch, so `make quick` leaves it out"
-    )
     config.addinivalue_line("markers", "needs(name): left out, with a message, without that entry of tests/needs.py")
-    config.addinivalue_line("markers", "slow: takes too long for `make quick`")
 
     # Before collection, not in a fixture: Prefect reads its settings when a test module imports it.
     home = Path(tempfile.mkdtemp(prefix="bleedflow-tests-"))

@@ -9,6 +9,19 @@ permissions:
   contents: read
 
 jobs:
+  lint: # apart, so that a fault here cannot hide the tests
+    runs-on: ubuntu-latest
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v5
+      - uses: astral-sh/setup-uv@v7
+        with:
+          python-version: "3.13"
+      - run: uv run --extra dev ruff check .
+      - run: uv run --extra dev ruff format --check .
+      - run: uv run --extra dev mypy
+      - run: uv run --extra dev python .ci/wheels.py
+
   tests:
     strategy:
       fail-fast: false
@@ -21,10 +34,5 @@ jobs:
       - uses: astral-sh/setup-uv@v7
         with:
           python-version: "3.13"
-      - run: uv run --extra dev ruff check .
-      - run: uv run --extra dev ruff format --check .
-      - run: uv run --extra dev mypy
       # Those that need a program that the runner lacks, such as Ardour, are left out and listed.
       - run: uv run --extra dev pytest -n 2
-      - if: runner.os == 'Linux'
-        run: uv run --extra dev python .ci/wheels.py

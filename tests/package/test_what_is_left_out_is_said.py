@@ -21,7 +21,9 @@ def test_every_path_that_chooses_tests_still_leads_to_some():
     assert any(file.endswith(QUICK_ALL_THE_SAME) for file in files)
 
 
-@pytest.mark.parametrize(("flags", "status"), [([], 0), (["--no-skips"], 1), (["--no-skips", "-n", "1"], 1)])
+@pytest.mark.parametrize(
+    ("flags", "status"), [([], 0), (["--no-skips"], 1), (["--no-skips", "-n", "1"], 1), (["--no-skips", "--quick"], 0)]
+)
 def test_with_no_programs_on_the_path(tmp_path, flags, status):
     for name in ("__init__.py", "conftest.py", "needs.py", "support/shared.py"):
         (tmp_path / "tests" / name).parent.mkdir(exist_ok=True)
@@ -35,5 +37,6 @@ def test_with_no_programs_on_the_path(tmp_path, flags, status):
     variables = os.environ | {"PATH": "", "PYTEST_ADDOPTS": "", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
     ran = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True, timeout=600)
     assert ran.returncode == status, ran.stdout + ran.stderr
-    for said in ("1 passed, 2 skipped", "Chromium is not on the PATH", "Ardour", "make system-packages"):
+    left_out = "1 passed, 2 skipped", "Chromium is not on the PATH", "Ardour", "make system-packages"
+    for said in ["1 passed in"] if "--quick" in flags else left_out:
         assert said in ran.stdout
