@@ -17,7 +17,7 @@ from bleedflow.pipeline.jobs.job import error_as_json
 from bleedflow.settings import Notify
 
 from .events import Notice, tell
-from .process.children import last_words
+from .process.children import last_words, no_window
 from .summary import FORMAT_VERSION, Summary, storable
 
 _WEBHOOK_LIMIT_S = 10.0
@@ -84,6 +84,7 @@ class Notifier:
                     stderr=log,
                     env=os.environ | variables,
                     timeout=_COMMAND_LIMIT_S,
+                    creationflags=no_window(),
                 ).returncode
             except (OSError, subprocess.TimeoutExpired) as error:
                 return f"The command {command[0]} was not told: {error}"

@@ -52,6 +52,11 @@ def explain_os_error(error: OSError, path: Path | str, *, reading: bool = False)
         return PassingError("another program holds it open", path, "Close it in your DAW or player, and run again.")
     if error.errno in _codes("ENOENT", "EINVAL", "ENAMETOOLONG") and is_too_long(Path(path)):
         return too_long(path, reading=reading)
+    if error.errno == errno.EPERM and sys.platform == "darwin":  # a file's own permissions give EACCES
+        if reading:
+            return InputError("cannot be read: macOS keeps this program out", path, privacy_advice())
+        fix = f"Unlock it, {_ELSEWHERE} {privacy_advice()}"
+        return OutputError("cannot be written: it is locked, or macOS keeps this program out", path, fix)
     if reading:
         return InputError(f"cannot be read: {said.lower()}", path, "Check that it is there and that you may read it.")
     if windows_code == 5:  # Windows says "access denied" also when the file to be replaced is open
@@ -61,6 +66,14 @@ def explain_os_error(error: OSError, path: Path | str, *, reading: bool = False)
         if error.errno in codes:
             return OutputError(f"cannot be written: {cause}", path, fix)
     return OutputError(f"cannot be written: {said.lower()}", path, f"Check the disk, {_ELSEWHERE}")
+
+
+def privacy_advice() -> str:
+    """Say how macOS is told to let us in. It asks about the real program, not about an environment's link to it."""
+    return (
+        "To let it in, give Full Disk Access in System Settings > Privacy & Security to the terminal or DAW that "
+        f"starts bleedflow, or for a service to {Path(sys.executable).resolve()}"
+    )
 
 
 def too_long(path: Path | str, *, reading: bool = False) -> BleedflowError:

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -10,10 +11,11 @@ from bleedflow.audio import explaining, replacing
 from bleedflow.errors import BleedflowError
 from bleedflow.service.managers import Call, Launchd, Manager, Systemd, TaskScheduler
 from bleedflow.service.model import Service
-from bleedflow.service.running import is_running
+from bleedflow.service.running import is_running, log_bytes, wait_until_watching
 
 _ANSWER_S = 120.0
 _STOP_S = 30.0
+_REPEAT_PAUSE_S = 0.5
 
 
 def manager_here() -> Manager:
@@ -23,12 +25,17 @@ def manager_here() -> Manager:
 
 
 def install(service: Service, manager: Manager) -> None:
-    """Start `service` now and at each login, in place of any on its folder. If that fails, all stays as it was."""
+    """Start `service` now and at each login, in place of any on its folder, and wait until it watches.
+
+    If the manager refuses it, all stays as it was. One that does not come up stays installed: the system goes on
+    trying, so that it starts once the user has mended the cause.
+    """
     files = {service.file: service.as_bytes(), manager.path(service): manager.text(service).encode(manager.encoding)}
     with explaining(service.file, reading=True):
         before = {path: path.read_bytes() if path.exists() else None for path in files}
     if was_installed := any(before.values()):
         _stop(service, manager)
+    logged_bytes = log_bytes(service)
     try:
         for path, content in files.items():
             _put(path, content)
@@ -41,6 +48,7 @@ def install(service: Service, manager: Manager) -> None:
             if was_installed:
                 _call(manager.starting(service), manager)
         raise
+    wait_until_watching(service, logged_bytes)
 
 
 def uninstall(service: Service, manager: Manager) -> None:
@@ -69,13 +77,20 @@ def _put(path: Path, content: bytes | None) -> None:
 
 def _call(calls: Iterable[Call], manager: Manager) -> None:
     for call in calls:
-        try:
-            done = subprocess.run(call.words, stdin=subprocess.DEVNULL, capture_output=True, timeout=_ANSWER_S)
-            said = (done.stderr or done.stdout).decode("oem" if sys.platform == "win32" else "utf-8", "replace")
-            fault = (" ".join(said.split()) or f"status {done.returncode}") if done.returncode else ""
-        except FileNotFoundError:
-            fault = f"there is no {call.words[0]}"
-        except (OSError, subprocess.TimeoutExpired) as error:
-            fault = str(error)
+        deadline = time.monotonic() + call.repeat_s
+        while bool(fault := _fault_of(call.words)) != call.until_it_fails and time.monotonic() < deadline:
+            time.sleep(_REPEAT_PAUSE_S)
         if fault and not call.may_fail:
             raise BleedflowError(f"{manager.name} did not take the service ({fault})", fix=manager.advice)
+
+
+def _fault_of(words: tuple[str, ...]) -> str:
+    """Run a command, and return why it failed, or nothing."""
+    try:
+        done = subprocess.run(words, stdin=subprocess.DEVNULL, capture_output=True, timeout=_ANSWER_S)
+    except FileNotFoundError:
+        return f"there is no {words[0]}"
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return str(error)
+    said = (done.stderr or done.stdout).decode("oem" if sys.platform == "win32" else "utf-8", "replace")
+    return (" ".join(said.split()) or f"status {done.returncode}") if done.returncode else ""

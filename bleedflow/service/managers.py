@@ -1,5 +1,6 @@
 """For each system's manager of services: the file that it wants, and the commands that start and stop it."""
 
+import filecmp
 import getpass
 import os
 import plistlib
@@ -10,18 +11,39 @@ from pathlib import Path, PureWindowsPath
 from typing import Any, Protocol
 from xml.etree import ElementTree
 
-from bleedflow.errors import UsageError
+from bleedflow.audio.os_errors import privacy_advice
+from bleedflow.errors import BleedflowError, UsageError
 from bleedflow.service.model import Service
 
 _RESTART_S = 60  # soon enough to miss little, and seldom enough that a lasting fault does not fill the log
+_UNLOAD_S = 30.0  # launchd kills a job 20 s after it has asked it to end
+_LOAD_S = 5.0
+_PRIVATE_ON_MACOS = (
+    "Desktop",
+    "Documents",
+    "Downloads",
+    "Library/CloudStorage",
+    "Library/Mobile Documents",
+    "/Volumes",
+)
 
 
 @dataclass(frozen=True)
 class Call:
-    """A command for the manager. One that `may_fail` stops or removes what may not be there."""
+    """A command for the manager.
+
+    Attributes
+    ----------
+    may_fail : bool
+        Whether we go on if it fails, as when it stops or removes what may not be there.
+    repeat_s : float
+        For how long it is repeated until it succeeds, or with `until_it_fails`, until it no longer does.
+    """
 
     words: tuple[str, ...]
     may_fail: bool = False
+    repeat_s: float = 0.0
+    until_it_fails: bool = False
 
 
 class Manager(Protocol):
@@ -29,6 +51,9 @@ class Manager(Protocol):
     encoding: str
     advice: str
     """What to do if it refuses."""
+
+    def check(self, service: Service) -> list[str]:
+        """Raise if this Python cannot run `service` as it should, and return warnings of what may keep it from it."""
 
     def path(self, service: Service) -> Path:
         """Return where its file for `service` belongs."""
@@ -47,20 +72,25 @@ class Systemd:
     name, encoding = "systemd", "utf-8"
     advice = "Run this in a login of your own, not under su or sudo. Without systemd, start `bleedflow watch` yourself."
 
+    def check(self, service: Service) -> list[str]:
+        return []
+
     def path(self, service: Service) -> Path:
         settings = Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config")
         return settings / "systemd" / "user" / f"{service.name}.service"
 
     def text(self, service: Service) -> str:
-        # With ":" before the program, systemd leaves "$" alone.
-        command = " ".join(map(_systemd_word, (f":{service.python}", *service.arguments)))
+        # systemd takes no program with a quote or a backslash in its path, but any argument. So sh hands over to
+        # Python, and reads none of the words. With ":" before the program, systemd leaves "$" alone.
+        words = " ".join(map(_systemd_word, (service.python, *service.arguments)))
         return f"""\
 [Unit]
 Description={service.description.replace("%", "%%")}
 StartLimitIntervalSec=0
 
 [Service]
-ExecStart={command}
+ExecStart=:/bin/sh -c 'exec "$@"' sh {words}
+SyslogIdentifier=bleedflow
 Restart=on-failure
 RestartSec={_RESTART_S}
 # bleedflow ends its songs and its server itself, and exits with 143.
@@ -91,6 +121,15 @@ class Launchd:
     name, encoding = "launchd", "utf-8"
     advice = "Run this while you are logged in at the Mac's screen, and allow it in System Settings > Login Items."
 
+    def check(self, service: Service) -> list[str]:
+        private = [(Path.home() / name).resolve() for name in _PRIVATE_ON_MACOS]
+        needed = (Path(path).resolve() for path in (sys.prefix, sys.base_prefix, Path(__file__).parents[1]))
+        return [
+            f"macOS may keep a service out of {path}, and then it cannot start. {privacy_advice()}"
+            for path in needed
+            if any(map(path.is_relative_to, private))
+        ][:1]
+
     def path(self, service: Service) -> Path:
         return Path.home() / "Library" / "LaunchAgents" / f"local.{service.name}.plist"
 
@@ -101,16 +140,29 @@ class Launchd:
             "RunAtLoad": True,
             "KeepAlive": True,
             "ThrottleInterval": _RESTART_S,
+            # It yields to a DAW. "Background" would slow it even on an idle Mac, and "Interactive" would not yield.
+            "ProcessType": "Standard",
             "Nice": 10,
             "StandardErrorPath": str(service.log),  # for a Python that fails before it has opened the log
         }
         return plistlib.dumps(agent, sort_keys=False).decode()
 
     def starting(self, service: Service) -> list[Call]:
-        return [Call(("launchctl", "bootstrap", _login(), str(self.path(service))))]
+        # bootstrap fails for a label that is disabled, and for a moment after one was removed.
+        return [
+            Call(("launchctl", "enable", self._target(service)), may_fail=True),
+            Call(("launchctl", "bootstrap", _login(), str(self.path(service))), repeat_s=_LOAD_S),
+        ]
 
     def stopping(self, service: Service) -> list[Call]:
-        return [Call(("launchctl", "bootout", f"{_login()}/{self.path(service).stem}"), may_fail=True)]
+        # bootout returns while the job is still ending, and its label is taken until it has.
+        return [
+            Call(("launchctl", "bootout", self._target(service)), may_fail=True),
+            Call(("launchctl", "print", self._target(service)), may_fail=True, repeat_s=_UNLOAD_S, until_it_fails=True),
+        ]
+
+    def _target(self, service: Service) -> str:
+        return f"{_login()}/{self.path(service).stem}"
 
 
 def _login() -> str:
@@ -120,6 +172,15 @@ def _login() -> str:
 class TaskScheduler:
     name, encoding = "Task Scheduler", "utf-16"
     advice = "If your account may not make tasks, ask its administrator."
+
+    def check(self, service: Service) -> list[str]:
+        python, windowless = (Path(service.python).with_name(name) for name in ("python.exe", "pythonw.exe"))
+        fix = "If uv made this environment, run `uv self update`. Then install bleedflow into a new one."
+        if not windowless.is_file():
+            raise BleedflowError("a service needs this program, and it is missing", windowless, fix)
+        if python.is_file() and filecmp.cmp(python, windowless, shallow=False):
+            raise BleedflowError("this is a copy of python.exe, so a service would keep a window open", windowless, fix)
+        return []
 
     def path(self, service: Service) -> Path:
         return service.file.with_suffix(".xml")
@@ -144,6 +205,7 @@ class TaskScheduler:
                 "DisallowStartIfOnBatteries": "false",
                 "StopIfGoingOnBatteries": "false",
                 "ExecutionTimeLimit": "PT0S",  # or it is ended after three days
+                "Priority": "7",  # below normal, so that it yields to a DAW
             },
             "Actions": {"Exec": {"Command": f'"{python}"', "Arguments": subprocess.list2cmdline(service.arguments)}},
         }

@@ -3,7 +3,9 @@
 import io
 import logging
 import os
+import shlex
 import threading
+import time
 import traceback
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, redirect_stderr, redirect_stdout, suppress
@@ -13,10 +15,15 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from bleedflow.errors import BleedflowError
+from bleedflow.flows.watch import WATCHING
 from bleedflow.service.model import Service
 
 LOG_BYTES = 2_000_000
 _LOOK_S = 2.0  # `is_running` holds the lock for a moment
+START_S = 180.0  # Prefect's first start builds its database, and macOS may be waiting for a click
+ENDED_S = 3.0  # Python may warn of something before the service has taken its lock
+LAST_LINES = 5
+_POLL_S = 0.2
 
 
 def is_running(service: Service, *, after_s: float = 0.0) -> bool:
@@ -44,10 +51,40 @@ def check_service(service: Service) -> None:
     raise BleedflowError("its service is not running", service.folder, fix)
 
 
-def last_lines(service: Service, count: int) -> list[str]:
-    """Return the end of the log, if there is one."""
+def wait_until_watching(service: Service, logged_bytes: int) -> None:
+    """Wait for a service that was started when its log had this size. Raise, with what it said, if it never watches."""
+    began = hopeful = time.monotonic()
+    while True:
+        now, lines = time.monotonic(), _lines_after(service, logged_bytes)
+        if any(f"  {WATCHING}" in line for line in lines):
+            return
+        if not lines or is_running(service):
+            hopeful = now
+        if now - hopeful > ENDED_S or now - began > START_S:
+            command = shlex.join([service.python, *service.arguments])
+            said = "".join(f"\n  {line}" for line in lines[-LAST_LINES:])
+            fix = "The system goes on trying, until you run `bleedflow service uninstall` for it. "
+            fix += f"{service.log} ends with:{said}" if lines else f"It has logged nothing. To see why, run: {command}"
+            raise BleedflowError("its service is installed, but has not come up", service.folder, fix)
+        time.sleep(_POLL_S)
+
+
+def log_bytes(service: Service) -> int:
+    """Return the size of the log, or 0 if there is none."""
     with suppress(OSError):
-        return service.log.read_text("utf-8", "replace").splitlines()[-count:]
+        return service.log.stat().st_size
+    return 0
+
+
+def last_lines(service: Service, count: int = LAST_LINES) -> list[str]:
+    """Return the end of the log, if there is one."""
+    return _lines_after(service, 0)[-count:]
+
+
+def _lines_after(service: Service, start_bytes: int) -> list[str]:
+    with suppress(OSError), service.log.open("rb") as log:
+        log.seek(start_bytes if start_bytes <= log_bytes(service) else 0)  # a shorter one has begun anew
+        return log.read().decode("utf-8", "replace").splitlines()
     return []
 
 

@@ -22,8 +22,13 @@ def start_child(
     """Run a module of `bleedflow.flows`, with pipes to and from it, and its error output in `log`."""
     # -P keeps the current folder, which may be a client's export, off the path of imports.
     command = [sys.executable, "-P", "-m", f"bleedflow.flows.{module}", *arguments]
-    pipe = subprocess.PIPE
-    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log, env={**os.environ, **(environment or {})})
+    pipe, variables = subprocess.PIPE, {**os.environ, **(environment or {})}
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log, env=variables, creationflags=no_window())
+
+
+def no_window() -> int:
+    """Return the `creationflags` without which Windows opens a console for each child of a service."""
+    return getattr(subprocess, "CREATE_NO_WINDOW", 0)
 
 
 def end_child(child: subprocess.Popen[bytes]) -> int:

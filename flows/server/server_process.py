@@ -98,10 +98,10 @@ async def _serve(folder: Path, ui_port: int | None, announce: Callable[[str], No
 
 async def _prune_history() -> None:
     """Delete the flow runs that are too old. Prefect does so by itself only where it has a scheduler."""
-    from prefect.server.database import provide_database_interface
-    from prefect.server.services.db_vacuum import vacuum_old_flow_runs
+    with suppress(Exception):  # another server may be writing, or Prefect may have moved this: it must cost no song
+        from prefect.server.database import provide_database_interface
+        from prefect.server.services.db_vacuum import vacuum_old_flow_runs
 
-    with suppress(Exception):  # as when another server is writing: it must cost no song, and the next start will do it
         await vacuum_old_flow_runs(db=provide_database_interface())
 
 

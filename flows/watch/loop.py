@@ -19,6 +19,7 @@ from ..events import Notice, tell
 from ..limits import Limits, check_settle
 from ..server.connection import own_folder, prefect_server, service_name
 from ..summary import Summary
+from . import WATCHING
 from .attempts import Attempts, signature
 from .exports import Exports
 
@@ -43,7 +44,7 @@ def watch(folder: Path, options: Options, limits: Limits, *, settle_s: float, ui
             return as_flow_run(lambda: clean_batch(jobs, folder, options, limits, settled), [folder], server)
 
         watcher = Watcher(folder, options, settle_s, attempts, clean)
-        text = f"Watching {folder}. A song is cleaned once it has been left alone for {settle_s:g} s. Ctrl-C stops."
+        text = f"{WATCHING}{folder}. A song is cleaned once it has been left alone for {settle_s:g} s. Ctrl-C stops."
         tell(Notice(text, "watching", {"folder": str(folder)}))
         while True:
             server.check_alive()

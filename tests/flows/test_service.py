@@ -16,6 +16,7 @@ def test_an_installed_service_cleans_what_is_exported_until_it_is_uninstalled(st
     def log():
         return "".join(path.read_text(encoding="utf-8") for path in studio.folder.glob("user/services/*.log"))
 
+    assert f"Watching {studio.exports}." in log()
     until(lambda: "The summary is in" in log() or not installed.processes(), explain=log)
     assert len(cleaned_tracks(studio.exports / "Köln [1]")) == 2, log()
     assert (studio.exports / "Köln [1]" / "cleaned" / "bleed").is_dir()

@@ -26,7 +26,7 @@ def service(tmp_path):
 
 @pytest.mark.needs("systemd")
 def test_systemd_reads_its_unit_as_it_was_meant(service, tmp_path):
-    (python := tmp_path / "my python %h $HOME é").symlink_to(sys.executable)
+    (python := tmp_path / "O'Brien's \"python\" \\ a=b %h $HOME é").symlink_to(sys.executable)
     service = replace(service, python=str(python), file=tmp_path / f'{AWKWARD} "e" \\n' / service.file.name)
     (unit := tmp_path / "unit.service").write_text(Systemd().text(service), encoding="utf-8")
 
@@ -37,13 +37,17 @@ def test_systemd_reads_its_unit_as_it_was_meant(service, tmp_path):
     assert ((checked := verify()).returncode, checked.stderr) == (0, "")
     (understood,) = re.findall(r"Command Line: (.*)", verify(SYSTEMD_LOG_LEVEL="debug").stdout)
     words = subprocess.check_output(["sh", "-c", f"printf '%s\\n' {understood}"], text=True).splitlines()
-    assert words == [service.python, *service.arguments]
+    assert words[-7:] == [service.python, *service.arguments]
+    python.unlink()
+    python.write_text('#!/bin/sh\nprintf "%s\\n" "$@"\n')
+    python.chmod(0o755)
+    assert subprocess.check_output(words, text=True).splitlines() == service.arguments
 
 
 def test_launchd_s_agent(service):
     agent = plistlib.loads(Launchd().text(service).encode(Launchd.encoding))
     assert agent["ProgramArguments"] == [sys.executable, "-P", "-m", "bleedflow", "service", "run", str(service.file)]
-    assert (agent["RunAtLoad"], agent["KeepAlive"]) == (True, True)
+    assert (agent["RunAtLoad"], agent["KeepAlive"], agent["ProcessType"]) == (True, True, "Standard")
     assert Launchd().path(service).name == f"{agent['Label']}.plist"
     assert Launchd().stopping(service)[0].words[-1].endswith(f"/{agent['Label']}")
 
@@ -54,6 +58,7 @@ def test_task_scheduler_s_task(service):
     assert task.findtext(".//{*}Command") == r'"C:\R & D\Scripts\pythonw.exe"'
     assert task.findtext(".//{*}Arguments") == f'-P -m bleedflow service run "{service.file}"'
     assert task.findtext(".//{*}LogonTrigger/{*}UserId") == task.findtext(".//{*}Principal/{*}UserId") != ""
+    assert task.findtext(".//{*}Settings/{*}Priority") == "7"
     assert AWKWARD in task.findtext(".//{*}Description")
     with pytest.raises(UsageError, match="for a variable"):
         TaskScheduler().text(replace(service, python=r"C:\%TEMP%\python.exe"))

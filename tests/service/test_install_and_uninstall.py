@@ -1,8 +1,11 @@
 """The commands, against a stand-in for systemd that starts nothing. tests/flows has one that does."""
 
+import shutil
+from pathlib import Path
+
 import pytest
 
-from bleedflow.service import Service, installed_services, read_service, running_as
+from bleedflow.service import Service, installed_services, read_service, running, running_as
 from tests.service.stand_in import path_with_systemctl
 from tests.support.commands import bleedflow, contents
 
@@ -64,7 +67,8 @@ def test_if_the_system_refuses_all_stays_as_it_was(exports, units, tmp_path, had
     (units / "refuse-once").touch()
     ran = bleedflow("service", "install", exports, "--settle", 9)
     assert (ran.code, "Failed to connect to bus" in ran.err) == (1, True)
-    assert {name: data for name, data in contents(tmp_path / "user").items() if not name.endswith(".lock")} == before
+    after = {name: data for name, data in contents(tmp_path / "user").items() if not name.endswith(".lock")}
+    assert after == {name: data * (2 if name.endswith(".log") else 1) for name, data in before.items()}  # it ran again
 
 
 def test_status_says_why_one_does_not_run_and_uninstall_leaves_the_others(exports, units, tmp_path):
@@ -88,3 +92,26 @@ def test_status_says_why_one_does_not_run_and_uninstall_leaves_the_others(export
     assert ran.code == 0
     assert f"{exports}: running" in ran.out
     assert "At work." in ran.out
+
+
+@pytest.mark.parametrize(
+    ("logs", "limit", "said"),
+    [("Error: no entry\n", "ENDED_S", "ends with:\n  Error: no entry"), ("", "START_S", "-m bleedflow service run")],
+)
+def test_one_that_does_not_come_up_is_not_said_to_watch(exports, monkeypatch, logs, limit, said):
+    assert "now watches" in bleedflow("service", "install", exports).out  # what this one logged must not count
+    monkeypatch.setenv("TEST_LOGS", logs)
+    monkeypatch.setattr(running, limit, 0, raising=False)
+    ran = bleedflow("service", "install", exports)
+    assert (ran.code, "now watches" in ran.out, len(installed_services())) == (1, False, 1)
+    assert said in ran.err
+
+
+def test_one_that_release_0_2_installed_is_listed_and_uninstalled(units, tmp_path):
+    released = Path(__file__).parents[1] / "released" / "0.2.0" / "service"
+    for pattern, folder in (("*.json", tmp_path / "user" / "services"), ("*.service", units)):
+        folder.mkdir(parents=True)
+        shutil.copy(next(released.glob(pattern)), folder)
+    assert "/studio/Köln exports: not running" in bleedflow("service", "status").out
+    assert bleedflow("service", "uninstall", "/studio/Köln exports").code == 0
+    assert (installed_services(), list(units.iterdir())) == ([], [])

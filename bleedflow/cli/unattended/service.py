@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 service = typer.Typer(no_args_is_help=True, help="Watch a folder from each login on, with no terminal.")
 
-_LAST_LINES = 5
 AnyFolder = Annotated[Path | None, typer.Argument(metavar="[FOLDER]", help="Leave out for every watched folder.")]
 
 
@@ -45,10 +44,13 @@ def install(
     if not folder.is_dir():
         raise UsageError("there is no such folder", folder, "Name the folder that songs are exported to.")
     wanted, manager = services.Service.watching(folder, _given_flags(context)), services.manager_here()
+    for warning in manager.check(wanted):
+        _say(warning, "yellow", stderr=True)
     if dry_run:
         typer.echo(manager.text(wanted), nl=False)
         _say(f"That would go to {manager.path(wanted)}, and run: {_command_line(wanted)}", stderr=True)
         return
+    _say("Starting the service, and waiting until it watches.")
     services.install(wanted, manager)
     _say(f"{manager.name} now watches {wanted.folder}, and will after each login.")
     _say(f"Its log is {wanted.log}. `bleedflow service status` shows how it is doing.")
@@ -126,7 +128,7 @@ def _show(found: "Service") -> None:
     _say(f"{found.folder}: {'running' if is_running(found) else 'not running'}", "bold")
     _say(f"  Command: {_command_line(found)}")
     _say(f"  Log: {found.log}")
-    for line in last_lines(found, _LAST_LINES):
+    for line in last_lines(found):
         _say(f"    {line}", "dim")
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from bleedflow.audio import explain_os_error, is_audio, is_other_audio, is_unfinished_audio, was_written_by_bleedflow
@@ -25,10 +26,12 @@ def find_songs(root: Path) -> list[SongSource]:
         if root.is_file():
             return [SongSource(root.stem, root.parent, files=(root,))] if is_audio(root) or is_other_audio(root) else []
         if not root.is_dir():
+            with suppress(FileNotFoundError, NotADirectoryError, ValueError):
+                root.stat()  # from Python 3.14 on, `is_dir` is false also for a folder that we may not look at
             raise UsageError("there is no such folder", root, "Give the folder that holds the exported tracks.")
         return [song for folder, files in walk_folders(root) for song in _songs_in(folder, files)]
     except OSError as error:
-        raise explain_os_error(error, root) from error
+        raise explain_os_error(error, root, reading=True) from error
 
 
 def walk_folders(root: Path) -> Iterator[tuple[Path, list[Path] | None]]:
