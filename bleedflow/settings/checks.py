@@ -1,5 +1,6 @@
 """Explain what is wrong with settings, with the file and line that it came from."""
 
+import re
 from collections.abc import Callable, Sequence
 
 from pydantic import BaseModel, ValidationError
@@ -8,6 +9,10 @@ from bleedflow.errors import UsageError
 from bleedflow.settings.model import Effect, Location, Notify, Passage, Rule, Settings
 from bleedflow.settings.names import is_pattern, matches, suggestion
 
+_RUN_TOGETHER = re.compile(r"([^\W\d][\w -]*?) ?[:=] ?(\S+)")
+_SIGNS_OF_A_LIST = re.compile(r"[,;:]|^-")
+_AS_A_LIST = "Write several names as [Kick, Snare]."
+
 
 def explain(error: ValidationError) -> tuple[Location, str]:
     """Return where the first fault in some settings lies, and its cause and fix in plain words."""
@@ -15,10 +20,13 @@ def explain(error: ValidationError) -> tuple[Location, str]:
     location = tuple(fault["loc"])
     if fault["type"] == "extra_forbidden":
         return location, _unknown_key(location)
-    if fault["type"] == "value_error":
+    if isinstance(fault["input"], str) and not fault["input"]:
+        cause = f"this has no value. {_spaced(location[-1] if location else '') or 'Write it as key: value'}"
+    elif fault["type"] == "value_error":
         cause = str(fault["ctx"]["error"])
     elif fault["type"] in ("model_type", "dict_type"):
-        cause = f"{fault['input']!r:.60} stands where keys with values belong. Indent them on the lines below"
+        fix = _spaced(fault["input"]) or "Indent them on the lines below"
+        cause = f"{fault['input']!r:.60} stands where keys with values belong. {fix}"
     elif fault["type"] == "tuple_type" and location[-1] == "passages":
         cause = f"{fault['input']!r:.60} is no list of passages. Write each as - {{from: 30, to: 45, clean: no}}"
     else:
@@ -26,16 +34,26 @@ def explain(error: ValidationError) -> tuple[Location, str]:
     return location, f"{' > '.join(key for key in location if isinstance(key, str))}: {cause}"
 
 
+def _spaced(typed: object) -> str:
+    """Return the cure for a key and its value that YAML took for one word, or nothing for anything else."""
+    found = _RUN_TOGETHER.match(typed) if isinstance(typed, str) else None
+    return f"Write {found[1]}: {found[2]}, with a space after the colon" if found else ""
+
+
 def _unknown_key(location: Location) -> str:
     *outer, key = location
-    section: type[BaseModel] = Settings
+    if fix := _spaced(key):
+        return f"there is no setting {key!r} here. {fix}"
+    if str(key)[:1].isdecimal():
+        return f"there is no setting {key!r} here. If it is part of a number, write that as 12.5, with no space"
+    section: type[Rule | Passage | Effect | Notify] = Settings
     if outer[-2:-1] == ["passages"] and isinstance(outer[-1], int):
         section = Passage
     elif outer:
         section = Effect if isinstance(outer[-1], int) else Notify if outer == ["notify"] else Rule
     if section not in (Settings, Passage) and key in Settings.model_fields:
         return f"{key} holds for the whole song. Write it at the start of a line"
-    known = [field.alias or name for name, field in section.model_fields.items()]
+    known = section.known_keys()
     return f"there is no setting {key!r} here. {suggestion(str(key), known)}Choose from {', '.join(known)}"
 
 
@@ -50,14 +68,18 @@ def check_methods(settings: Settings, parameters_of: Callable[[str], type[BaseMo
         for key in rule.parameters:
             if key not in model.model_fields:
                 known = list(model.model_fields)
-                fix = f"{suggestion(key, known)}It has {', '.join(known) or 'none'}."
+                fix = _spaced(key) or f"{suggestion(key, known)}It has {', '.join(known) or 'none'}"
                 place = settings.origin(*location, "parameters", key)
-                raise UsageError(f"the method {method} has no parameter {key!r}", place, fix)
+                raise UsageError(f"the method {method} has no parameter {key!r}", place, f"{fix}.")
         try:
-            model.model_validate(rule.parameters)
+            read = model.model_validate(rule.parameters)
         except ValidationError as error:
             keys, cause = explain(error)
             raise UsageError(f"{method}'s parameter {cause}", settings.origin(*location, "parameters", *keys)) from None
+        for key, value in rule.parameters.items():
+            if isinstance(value, bool) and not isinstance(getattr(read, key), bool):  # pydantic takes true for 1
+                place = settings.origin(*location, "parameters", key)
+                raise UsageError(f"{method}'s parameter {key} is no switch", place, "Give a number.")
 
 
 def check_passages(settings: Settings, track_names: Sequence[str], length_s: float) -> None:
@@ -72,13 +94,20 @@ def check_passages(settings: Settings, track_names: Sequence[str], length_s: flo
 
 
 def unmatched_names(settings: Settings, track_names: Sequence[str]) -> list[str]:
-    """Return a note for each name in the settings that is no track's. A pattern is free to match nothing."""
+    """Return a note for each name in the settings that is no track's.
+
+    A pattern is free to match nothing, unless it looks like several that were run together.
+    """
     named: list[tuple[Location, str]] = [(("tracks", name), name) for name in settings.tracks]
     named += [(("same_source", at), name) for at, group in enumerate(settings.same_source) for name in group]
     named += [((*at, "clean_from"), name) for at, rule in settings.rules() for name in rule.clean_from or ()]
     notes = []
     for location, name in named:
-        if not is_pattern(name) and not any(matches(name, track) for track in track_names):
+        several = _SIGNS_OF_A_LIST.search(name)
+        if (several or not is_pattern(name)) and not any(matches(name, track) for track in track_names):
             place = settings.origin(*location) or "The settings"
-            notes.append(f"{place}: there is no track {name!r}. {suggestion(name, track_names)}".rstrip())
+            fix = suggestion(name, track_names)
+            if several:
+                fix = "Give each its own entry." if len(location) == 2 and location[0] == "tracks" else _AS_A_LIST
+            notes.append(f"{place}: there is no track {name!r}. {fix}".rstrip())
     return notes

@@ -13,6 +13,7 @@ import yaml
 
 from bleedflow.errors import UsageError
 from bleedflow.settings.names import fold_key
+from bleedflow.settings.parsing import BackslashError, parse
 
 MAX_BYTES = 256_000
 MAX_VALUES = 20_000  # counted with aliases spelt out
@@ -44,10 +45,14 @@ def read_document(path: Path) -> Document:
     except yaml.MarkedYAMLError as error:
         mark = error.context_mark if "simple key" in (error.context or "") else error.problem_mark
         line = min(mark.line if mark else 0, text.rstrip().count("\n"))
+        place = f"{path}, line {line + 1}"
+        if isinstance(error, BackslashError) or "double-quoted" in (error.context or ""):
+            fix = "In double quotes, \\ begins the code of a character. Put text that holds one in single quotes."
+            raise UsageError(str(error.problem), place, fix) from None
         if "\t" in text.split("\n")[line]:
-            raise UsageError("YAML does not allow tabs", f"{path}, line {line + 1}", "Indent with spaces.") from None
+            raise UsageError("YAML does not allow tabs", place, "Indent with spaces.") from None
         fix = f"Write key: value with a space after the colon, and indent the keys of one level alike. {_QUOTE_IT}"
-        raise UsageError(f"this is not valid YAML ({error.problem})", f"{path}, line {line + 1}", fix) from None
+        raise UsageError(f"this is not valid YAML ({error.problem})", place, fix) from None
     except yaml.reader.ReaderError as error:
         place = f"{path}, line {text.count(chr(10), 0, error.position) + 1}"
         raise UsageError("there is a control character here", place, "Save the file as plain text.") from None
@@ -78,7 +83,7 @@ def _read_text(path: Path) -> str:
     text = re.sub(r"\r\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
     # Text pasted from a web page brings code fences, and no-break spaces that YAML would take for part of a key.
     text = re.sub("[\u00a0\u202f]", " ", text)
-    return "\n".join("" if line.startswith("```") else line.rstrip() for line in text.split("\n"))
+    return "\n".join("" if re.fullmatch("```[^:]*", line) else line.rstrip() for line in text.split("\n"))
 
 
 def _line(event: Any) -> int:
@@ -90,7 +95,7 @@ class _Builder:
 
     def __init__(self, path: Path, text: str) -> None:
         self.path = path
-        self.events = yaml.parse(text, yaml.SafeLoader)
+        self.events = parse(text)
         self.lines: dict[tuple[str, ...], int] = {}
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.count = 0

@@ -75,7 +75,7 @@ _Time = Annotated[float, BeforeValidator(values.time_s)]
 
 
 class _Section(BaseModel):
-    """Keys with values. Keys may come in any case, and a key with no value is unset."""
+    """Keys with values. Keys may come in any case, and a known key with no value is unset."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, str_strip_whitespace=True)
 
@@ -85,7 +85,13 @@ class _Section(BaseModel):
         given = cls._spelt_out(given)
         if not isinstance(given, Mapping):
             return given
-        return {fold_key(key): value for key, value in given.items() if value is not None}
+        folded = {fold_key(key): value for key, value in given.items()}
+        return {key: value for key, value in folded.items() if value is not None or key not in cls.known_keys()}
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        """Return the keys that it takes, as they are written."""
+        return [field.alias or name for name, field in cls.model_fields.items()]
 
     @classmethod
     def _spelt_out(cls, given: object) -> object:
@@ -111,7 +117,7 @@ class Effect(_Section):
         rest = {key: value for key, value in given.items() if fold_key(key) not in own}
         if not own and rest:
             name = next(iter(rest))
-            own = {"effect": name, "parameters": rest.pop(name)}
+            own = {"effect": name, "parameters": None if (within := rest.pop(name)) == "" else within}
         if rest and own.get("parameters") is None:
             return own | {"parameters": rest}
         return own | rest
@@ -120,6 +126,8 @@ class Effect(_Section):
     def _is_one_thing(self) -> Self:
         if bool(self.effect) == bool(self.plugin):
             raise ValueError("a step needs either an effect or a plugin. Write it as - Gain: {gain_db: -3}")
+        if self.effect and self.plugin_name:
+            raise ValueError("plugin_name chooses among the plug-ins of a file. Give it beside plugin, or take it out")
         return self
 
     @property

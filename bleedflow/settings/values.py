@@ -71,7 +71,10 @@ def seconds(clock: str) -> float:
 
 def time_s(value: object) -> float:
     """Read a time in a song."""
-    clock = re.sub(r"\s*s$", "", _plain(value)).replace(",", ".")
+    typed = re.sub(r"\s*s$", "", _plain(value))
+    clock = typed.replace(",", ".")
+    if re.fullmatch(r"[1-9],\d{3}", typed):  # a recording lasts long enough for either meaning
+        raise ValueError(f"{value!r} can be read in two ways. Write {clock} or {typed.replace(',', '')}")
     if not re.fullmatch(r"\d{1,7}(?::[0-5]?\d){0,2}(?:\.\d*)?|\.\d+|\d(?:\.\d+)?e-\d+", clock):
         raise ValueError(f"{value!r} is not a time in the song. Write seconds, as in 95.5, or minutes, as in 1:35.5")
     return seconds(clock)
@@ -119,11 +122,10 @@ def track_names(value: object) -> tuple[str, ...]:
 
 def track_groups(value: object) -> tuple[tuple[str, ...], ...]:
     """Read groups of names. A flat list of plain names is one group, and a pattern is a group by itself."""
-    if isinstance(value, Mapping):
-        value = list(value.values())
-    groups = list(value) if isinstance(value, list | tuple) else [value]
+    labelled = isinstance(value, Mapping)  # its keys are dropped, so `Kick In: Kick Out` must not pass for a name
+    groups = [*value.values()] if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else [value]
     lone = [group for group in groups if isinstance(group, str) and not is_pattern(group)]
-    if len(lone) == len(groups) > 1 and not any("," in name for name in lone):
+    if len(lone) == len(groups) > 1 and not labelled and not any("," in name for name in lone):
         groups = [lone]
     elif lone:
         raise ValueError(f"{lone[0]!r} is not a group. Put each group in brackets, as in - [Snare Top, Snare Bottom]")
