@@ -10,8 +10,9 @@ from typing import Protocol, TypeVar
 
 from bleedflow import daw
 from bleedflow.audio import OutputFolder
-from bleedflow.errors import BleedflowError, InputError
+from bleedflow.errors import BleedflowError, InputError, PassingError
 from bleedflow.pipeline import steps
+from bleedflow.pipeline.jobs.inputs import Inputs
 from bleedflow.pipeline.jobs.job import Job, SongResult
 from bleedflow.pipeline.planning import Plan, plan_song
 from bleedflow.pipeline.results.earlier import skipped_result
@@ -45,7 +46,8 @@ def clean_song(
     """Clean one song unless it is up to date. Raises a BleedflowError if nothing could be written.
 
     `wrap` is given the steps "ingest", "separate", "write_back" and "report". They start again if a file turns out
-    to be unreadable. `notify` is told what the user should know before the end.
+    to be unreadable, but one that changes during the run fails the song. `notify` is told what the user should know
+    before the end.
     """
     began = time.perf_counter()
     try:
@@ -85,7 +87,7 @@ def clean_songs(
 
 
 def _carry_out(plan: Plan, progress: Progress, wrap: Wrap, notify: Notify) -> SongResult:
-    job = plan.job
+    job, inputs = plan.job, Inputs(plan.job)
     if job.project is not None:
         progress = daw.follow(job.project, job.source, progress)
     folder = OutputFolder(
@@ -97,9 +99,10 @@ def _carry_out(plan: Plan, progress: Progress, wrap: Wrap, notify: Notify) -> So
     )
     try:
         with folder:
+            inputs.check_unchanged()  # it may have waited for hours
             if job.may_be_skipped and folder.is_current(plan.fingerprint):  # the run that it waited for did the work
                 return skipped_result(job)
-            work = steps.Work(job, plan.settings, folder, plan.fingerprint, notify, plan.profile)
+            work = steps.Work(job, plan.settings, folder, plan.fingerprint, inputs, notify, plan.profile)
             return _run_steps(work, progress, wrap)
     except MemoryError:
         fix = "Close other programs, or clean fewer songs or tracks at once."
@@ -107,7 +110,7 @@ def _carry_out(plan: Plan, progress: Progress, wrap: Wrap, notify: Notify) -> So
 
 
 def _run_steps(work: steps.Work, progress: Progress, wrap: Wrap) -> SongResult:
-    """Run the steps, and again without each file that fails on the way."""
+    """Run the steps, and again without each file that turns out to have been unreadable all along."""
     readable, unreadable = set(work.job.source.files), list[BleedflowError]()
     while True:
         try:
@@ -117,8 +120,11 @@ def _run_steps(work: steps.Work, progress: Progress, wrap: Wrap) -> SongResult:
             so_far = work, ingested, separated
             written = wrap("write_back", partial(steps.write_back, *so_far, part_of(progress, SEPARATED, WRITTEN)))
             result = wrap("report", partial(steps.report, *so_far, written, part_of(progress, WRITTEN, 1)))
-        except InputError as error:
-            if error.path not in readable or len(readable) == 1:
+        except PassingError:  # a drive that has dropped out would pass for deleted files
+            raise
+        except Exception as error:
+            work.inputs.check_unchanged()  # which is the true cause of whatever follows from it
+            if not isinstance(error, InputError) or error.path not in readable or len(readable) == 1:
                 raise
             readable.discard(Path(error.path))
             unreadable.append(error)

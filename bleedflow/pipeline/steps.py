@@ -14,6 +14,7 @@ from bleedflow.dsp.compiled import on_first_compile, thread_count
 from bleedflow.effects import check_chains
 from bleedflow.errors import BleedflowError
 from bleedflow.pipeline.jobs.fingerprints import INCOMPLETE, fit_fingerprint
+from bleedflow.pipeline.jobs.inputs import Inputs
 from bleedflow.pipeline.jobs.job import Job, SongResult, Status
 from bleedflow.pipeline.results import naming
 from bleedflow.pipeline.results.aligning import Aligned, alignment_notes, moves_of
@@ -41,13 +42,14 @@ CHAINS_TIME, FIT_TIME, APPLY_TIME, MEASURE_TIME = 5, 48, 34, 6
 class Work:
     """What the steps of one song share, while its output folder is locked.
 
-    `fingerprint` was taken before any audio was read. `notify` is told what the user should know at once.
+    `fingerprint` and `inputs` were taken before any audio was read. `notify` is told what the user should know at once.
     """
 
     job: Job
     settings: Settings
     folder: OutputFolder
     fingerprint: str
+    inputs: Inputs
     notify: Callable[[str], None]
     profile: profiles.Profile | None = None
 
@@ -97,6 +99,7 @@ def ingest(work: Work, unreadable: Sequence[BleedflowError], progress: Progress)
     job, settings = work.job, work.settings
     progress("Reading the tracks", 0)
     song = load_song(job.source, settings, progress, unreadable)
+    work.inputs.check_may_leave_out(song.problems)
     check_passages(settings, [track.name for track in song.tracks], song.n_samples / song.sample_rate)
     span, names = naming.preview_span(job, song), naming.cleaned_names(job, song.files)
     if span is not None:
@@ -148,7 +151,7 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
         analysis = analyse(song, envelopes, settings, part_of(measuring, 1, 1))
     changes_s = passes.changes_s(fitted)
     if work.job.options.save_profile is not None:
-        profiles.save_profile(work.job.options.save_profile, song, fitted)
+        profiles.save_profile(work.folder.scratch("profile"), song, fitted)
         if changes_s:
             work.notify("The set-up changed during this song. The profile holds the one that lasted longest.")
     leak_db = passes.leaks_db(fitted, song.channels)
@@ -244,12 +247,15 @@ def _notes(work: Work, ingested: Ingested, separated: Separated, written: Mappin
 
 
 def _commit(work: Work, song: Song) -> list[str]:
-    """Move the results and the fit into place. Returns the names of the earlier results that were retired."""
+    """Move the results, the profile and the fit into place. Returns the names of the results that were retired."""
     job, fit_file = work.job, work.folder.scratch("fit")
     lost = [Path(error.path) for error in song.problems if error.path is not None]
     keep = [name for path in lost for name in naming.earlier_names(job, path)]
     if job.project is not None and job.options.preview is None:  # a copy of the project may still play them
         keep += [path.name for path in job.out.iterdir()]
+    work.inputs.check_unchanged()
+    if job.options.save_profile is not None:
+        profiles.copy_profile(work.folder.scratch("profile"), job.options.save_profile)
     retired = work.folder.commit(work.fingerprint + INCOMPLETE * bool(song.problems), keep, thread_count())
     kept_fit.keep_fit(job, fit_file)
     return retired

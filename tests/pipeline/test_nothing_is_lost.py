@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile as sf
 
-from bleedflow import PassingError
+from bleedflow import InputError, PassingError
 from bleedflow.pipeline import Options, Status, clean_song, find_jobs, steps
 from tests.support.band import gain_db, write_song
 from tests.support.commands import bleedflow, cleans, contents, tracks
@@ -42,13 +42,15 @@ def test_an_unreadable_track_does_not_cost_the_song(song, session, damage):
 
 
 @pytest.mark.parametrize("step", ["separate", "write_back", "report"])
-def test_a_track_that_fails_in_a_later_step_is_left_out(song, step):
-    def truncating(name, run):
-        if name == step:
-            os.truncate(song / "Keys.wav", 1000)
+def test_a_track_whose_damage_shows_in_a_later_step_is_left_out(song, step):
+    faults = [InputError("is damaged", song / "Keys.wav")]
+
+    def failing_once(name, run):
+        if name == step and faults:
+            raise faults.pop()
         return run()
 
-    result = clean_song(find_jobs([song])[0], wrap=truncating)
+    result = clean_song(find_jobs([song])[0], wrap=failing_once)
     assert result.status is Status.INCOMPLETE
     assert [error.path for error in result.errors] == [song / "Keys.wav"]
     assert sorted(path.name for path in (song / "cleaned").glob("*.wav")) == ["Guitar.wav", "Vocal.wav"]

@@ -35,28 +35,41 @@ class Transaction:
         # Working names are some 60 characters longer than final ones, which may be all that Windows allows.
         self._works = long_form(self._hidden)
         self.work = self._works / f"{key}.work-{self.lock.token}"
+        self._witness = self.work / "begun"  # made only once, whereas writing a work file makes its folders again
+
+    def work_folders(self) -> list[Path]:
+        """Return the song's work folders: that of a run at work, and those that earlier runs could not clear."""
+        return list(self._works.glob(f"{self._key}.work-*"))
 
     def begin(self) -> None:
         """Undo and clear what a killed run left."""
         journal = load_state(self.state_path).journal
-        for leftover in self._works.iterdir():
-            if leftover.name.startswith(f"{self._key}.work-") and not (journal and journal.work == leftover.name):
+        for leftover in self.work_folders():
+            if not (journal and journal.work == leftover.name):
                 shutil.rmtree(leftover, ignore_errors=True)  # first, as it may be what fills the disk
         self.work.mkdir()
+        self._witness.touch()
         if journal is not None:
             self._undo()
             shutil.rmtree(self._works / journal.work, ignore_errors=True)
 
     def end(self) -> None:
-        """Clear the work folder, unless a commit could not be undone and still needs it, and release the lock."""
+        """Clear the work folder and release the lock. A first request to stop waits for that, and a second does not."""
         try:
-            with suppress(BleedflowError, OSError):
-                if self.work.exists():
-                    journal = load_state(self.state_path).journal
-                    if journal is None or journal.work != self.work.name:
-                        shutil.rmtree(self.work)
+            self._clear_work()
+        except KeyboardInterrupt:
+            self._clear_work()
+            raise
         finally:
             self.lock.release()
+
+    def check_undisturbed(self) -> None:
+        """Raise if this run has lost its lock or its work, and so must not commit."""
+        if self.lock.was_taken_over():
+            raise PassingError("another run took over while this one was stalled", self._folder, "Run again.")
+        if not (self.lock.is_held() and self._witness.exists()):
+            cause = f"it, or {HIDDEN_FOLDER} in it, was deleted or moved during the run, so nothing was saved"
+            raise PassingError(cause, self._folder, "Run again, and leave the folder in place until the run has ended.")
 
     def seal_staged(self, threads: int) -> dict[str, Record]:
         """Return the staged files, safe on the disk. JSON goes last: programs take a report as the sign of the end."""
@@ -74,8 +87,7 @@ class Transaction:
         self, fingerprint: str | None, staged: dict[str, Record], kept: dict[str, Record], stale: list[str]
     ) -> None:
         """Move `staged` in and `stale` out, and record `staged` and `kept` as the song's outputs."""
-        if not self.lock.is_held():
-            raise PassingError("another run took over while this one was stalled", self._folder, "Run again.")
+        self.check_undisturbed()
         displaced = [name for name in staged if os.path.lexists(self._folder / name)]
         journal = Journal(self.work.name, staged, displaced, stale)
         try:
@@ -88,6 +100,14 @@ class Transaction:
                 if self.lock.is_held():
                     self._undo()
             raise
+
+    def _clear_work(self) -> None:
+        """Remove the work folder, unless a commit could not be undone and still needs it."""
+        with suppress(BleedflowError, OSError):
+            if self.work.exists():
+                journal = load_state(self.state_path).journal
+                if journal is None or journal.work != self.work.name:
+                    shutil.rmtree(self.work)
 
     def _apply(self, journal: Journal) -> None:
         for name in journal.stale:

@@ -73,7 +73,12 @@ class OutputFolder:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        self._leave()
+        try:
+            if isinstance(error, Exception) and not isinstance(error, PassingError):
+                with suppress(OSError):
+                    self._transaction.check_undisturbed()  # or a missing work file would be blamed on the disk
+        finally:
+            self._leave()
         if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
             path = Path(error.filename) if isinstance(error.filename, str) else self.path
             raise explain_os_error(error, self._shown(path), reading=path in self._sources) from error
@@ -87,8 +92,8 @@ class OutputFolder:
         if state.fingerprint != fingerprint or state.journal is not None:
             return False
         with explaining(self.path, reading=True):
-            if lock.path.exists() and not lock.is_held():
-                return False  # another run is at work, or was killed and left something to clear
+            if not lock.is_held() and (lock.path.exists() or self._transaction.work_folders()):
+                return False  # another run is at work, or was stopped and left something to clear
             return all(record.matches(self.path / name, trust_times=True) for name, record in state.files.items())
 
     def check(self, names: Iterable[str], needed_bytes: int = 0) -> None:
@@ -156,13 +161,13 @@ class OutputFolder:
 
     def _clear_dead_takes(self) -> None:
         """Clear up after killed runs of other takes, which may never be run again."""
-        for path in self._hidden.glob("[!.]*.lock"):
-            if path.stem != self._key:
-                other = Transaction(self.path, path.stem)
-                with suppress(BleedflowError, OSError), ExitStack() as stack:
-                    stack.callback(other.end)
-                    if other.lock.acquire(0):
-                        other.begin()
+        left = (path for pattern in ("[!.]*.lock", "[!.]*.work-*") for path in self._hidden.glob(pattern))
+        for key in {path.stem for path in left} - {self._key}:
+            other = Transaction(self.path, key)
+            with suppress(BleedflowError, OSError), ExitStack() as stack:
+                stack.callback(other.end)
+                if other.lock.acquire(0):
+                    other.begin()
 
     def _shown(self, path: Path) -> Path:
         """Return the path that the user knows for one in the work folder."""
@@ -174,6 +179,7 @@ class OutputFolder:
     def _work_path(self, part: str, name: str) -> Path:
         path = self._transaction.work / part / checked_name(name)
         with explaining(self.path):
+            self._transaction.check_undisturbed()  # or a folder that was deleted would come back
             path.parent.mkdir(parents=True, exist_ok=True)
         return path
 

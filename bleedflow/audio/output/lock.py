@@ -58,6 +58,11 @@ class RunLock:
         with self._guard:
             return self._descriptor >= 0 and self._is_at_path() and self._read()[:1] == [self.token]
 
+    def was_taken_over(self) -> bool:
+        """Say whether another run has written to the file that we hold, even if that has since been removed."""
+        with self._guard:
+            return self._descriptor >= 0 and self._read()[:1] != [self.token]
+
     def release(self) -> None:
         self._released.set()
         with suppress(OSError):

@@ -4,12 +4,13 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 
 from bleedflow import daw
 from bleedflow.audio import was_written_by_bleedflow
 from bleedflow.errors import BleedflowError, UsageError
-from bleedflow.pipeline.jobs.job import Job, Options
+from bleedflow.pipeline.jobs.job import Job, Options, stamp
 from bleedflow.song import SongSource, find_songs
 
 CLEANED = "cleaned"
@@ -35,7 +36,7 @@ def find_jobs(paths: Iterable[Path | str], options: Options | None = None) -> li
         raise _no_songs(roots)
     if options.save_profile is not None and len(jobs) > 1:
         raise UsageError(f"a profile is saved from one song, and there are {len(jobs)}", fix="Give only that song.")
-    base = _shared_parts([root if root.is_dir() else root.parent for root in roots])
+    base = shared_length([(root if root.is_dir() else root.parent).parts for root in roots])
     jobs = _named_apart([_placed(job, base, options) for job in jobs])
     if options.out is not None:
         if len(roots) == 1 and daw.is_project(roots[0]):  # no other project has to be kept apart
@@ -75,9 +76,9 @@ def _without_results(jobs: list[Job]) -> list[Job]:
     return [job for job in jobs if results.isdisjoint((job.home, *job.home.parents))]
 
 
-def _shared_parts(folders: Sequence[Path]) -> int:
-    """Return how many leading parts all `folders` have in common."""
-    return len(os.path.commonprefix([folder.parts for folder in folders]))  # noqa: RUF071 (whole parts)
+def shared_length(names: Sequence[Sequence[str]]) -> int:
+    """Return how many leading parts all `names` have in common."""
+    return len(list(takewhile(lambda parts: len(set(parts)) == 1, zip(*names, strict=False))))
 
 
 def _placed(job: Job, base: int, options: Options) -> Job:
@@ -89,7 +90,8 @@ def _placed(job: Job, base: int, options: Options) -> Job:
     else:
         out = job.home / (f"{CLEANED}-{PREVIEW}" if options.preview else CLEANED) / within
     above = below[:-1] if job.name.startswith(job.home.name) else below
-    return replace(job, name="/".join([*above, job.name]), out=out, options=options)
+    stamps = {path: stamp(path) for path in job.source.files}
+    return replace(job, name="/".join([*above, job.name]), out=out, options=options, stamps=stamps)
 
 
 def _named_apart(jobs: list[Job]) -> list[Job]:

@@ -29,7 +29,7 @@ def fingerprint(job: Job, settings: Settings | None = None) -> str:
     except BleedflowError as error:
         wanted = str(error)
     options = job.options
-    profile = options.profile and _signature(options.profile)
+    profile = options.profile and signature(options.profile)
     return _digest(PIPELINE_VERSION, *_audio(job), wanted, profile, options.preview, sorted(options.project))
 
 
@@ -63,7 +63,7 @@ def _digest(*parts: object) -> str:
 
 def _audio(job: Job) -> tuple[object, object]:
     names = {} if job.project is None else job.project.output_names
-    files = [(names.get(path, path.name), _signature(path)) for path in job.source.files]
+    files = [(names.get(path, path.name), signature(path)) for path in job.source.files]
     return files, [(names.get(clip.path), *astuple(clip)[1:]) for clip in job.source.clips]
 
 
@@ -75,12 +75,12 @@ def _loaded_files(steps: Iterable[Effect]) -> list[object]:
 def _plugin_signature(path: Path) -> object:
     """A VST3 or an Audio Unit may be a bundle folder. Only its programs count, as some keep presets and logs in it."""
     if not path.is_dir():
-        return _signature(path)
+        return signature(path)
     parts = (part for part in path.glob("Contents/*/[!.]*") if part.parent.name != "Resources" and part.is_file())
-    return sorted((part.relative_to(path).as_posix(), _signature(part)) for part in parts)
+    return sorted((part.relative_to(path).as_posix(), signature(part)) for part in parts)
 
 
-def _signature(path: Path) -> str:
+def signature(path: Path) -> str:
     """Return a file's size, time of change, and a digest of parts of it, which catches a copy that kept its time."""
     try:
         with path.open("rb", buffering=0) as file:

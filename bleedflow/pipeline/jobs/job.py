@@ -17,6 +17,17 @@ if TYPE_CHECKING:
 
 PROJECT_KINDS = ("reaper", "dawproject")
 
+Stamp = tuple[int, int] | None
+
+
+def stamp(path: Path) -> Stamp:
+    """Return a file's size in bytes and its time of change in ns, or None if it is not there."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):  # a project may name a file as no system can
+        return None
+    return status.st_size, status.st_mtime_ns
+
 
 @dataclass(frozen=True)
 class Options:
@@ -75,6 +86,8 @@ class Job:
         The REAPER project or job file that describes it.
     error : BleedflowError, optional
         Why it cannot be cleaned, if that showed when it was found. It is raised when the job runs.
+    stamps : mapping
+        The size and the time of change that each of its audio files had when it was found.
     """
 
     name: str
@@ -83,6 +96,7 @@ class Job:
     options: Options = field(default_factory=Options)
     project: "Project | None" = None
     error: BleedflowError | None = None
+    stamps: Mapping[Path, Stamp] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def home(self) -> Path:

@@ -1,8 +1,8 @@
 """Save a song's fit, and apply it to another with the same set-up."""
 
 import math
-import os
 import re
+import shutil
 import unicodedata
 import zipfile
 from collections.abc import Sequence
@@ -15,9 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bleedflow import __version__
-from bleedflow.audio import explaining, is_audio
+from bleedflow.audio import explaining, is_audio, replacing
 from bleedflow.disk import is_writable
 from bleedflow.errors import OutputError, UsageError
+from bleedflow.pipeline.jobs.finding import shared_length
 from bleedflow.pipeline.separation.passes import Pass
 from bleedflow.pipeline.stored.archive import DAMAGE, read_array, read_header, write_archive
 from bleedflow.pipeline.stored.packing import pack, unpack
@@ -74,6 +75,14 @@ def save_profile(path: Path, song: Song, passes: Sequence[Pass]) -> None:
     with explaining(path):
         path.parent.mkdir(parents=True, exist_ok=True)
     write_archive(path, HEADER, header, arrays)
+
+
+def copy_profile(written: Path, path: Path) -> None:
+    """Put a profile from the work folder at `path`, which may be on another disk, whole or not at all."""
+    with explaining(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    with written.open("rb") as source, replacing(path) as out:
+        shutil.copyfileobj(source, out)
 
 
 def load_profile(path: Path) -> Profile:
@@ -195,8 +204,7 @@ def _folded(names: Sequence[str]) -> list[str]:
 def _without_song_title(names: Sequence[str]) -> list[str]:
     """Drop the words that all names begin or end with, so that `Intro_Kick` matches `Encore_Kick`."""
     words = [re.split(r"[\s_.-]+", name) for name in _folded(names)]
-    shared = (os.path.commonprefix([each[::step] for each in words]) for step in (1, -1))  # noqa: RUF071 (words)
-    first, last = map(len, shared)
+    first, last = (shared_length([each[::step] for each in words]) for step in (1, -1))
     short = [" ".join(each[first : len(each) - last]) for each in words]
     telling = len(set(short)) == len(names) and all(re.search(r"[^\W\d]", name) for name in short)
     return short if telling else _folded(names)
