@@ -4,14 +4,12 @@ numba looks only at a kernel's own file, though it builds in the constants, kern
 This reaches into numba's internals, which is why pyproject.toml bounds its version.
 """
 
-import glob
 import hashlib
 import inspect
 import os
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
@@ -56,9 +54,9 @@ class _Files(caching.IndexDataCacheFile):  # type: ignore[misc]
         self._save_data(name, code)
         index = self._load_index() | {key: name}
         self._save_index(index)
-        for file in Path(self._cache_path).glob(f"{glob.escape(self._stem)}.*.nbc"):
-            if file.name not in index.values():
-                file.unlink(missing_ok=True)
+        for other in os.listdir(self._cache_path):  # noqa: PTH208
+            if other.startswith(f"{self._stem}.") and other.endswith(".nbc") and other not in index.values():
+                os.remove(self._data_path(other))  # noqa: PTH107
 
 
 class KernelCache(caching.FunctionCache):  # type: ignore[misc]
