@@ -14,6 +14,7 @@ from bleedflow.exports.text import one_line
 BEATS_PER_MINUTE, TICKS_PER_BEAT = 120, 9600  # a tick is 52 microseconds
 PERCUSSION_CHANNEL = 9  # General MIDI keeps the tenth channel for drums
 NOTE_S = 0.05  # long enough to see in an editor. Drum samplers ignore the length
+LONGEST_DELTA_TICKS = 0x0FFF_FFFF  # what the standard's four bytes hold: 3.9 hours
 _NOTES = {"kick": 36, "snare": 38}  # from the General MIDI percussion map
 _TOM_NOTES = (48, 43, 45, 47, 50, 41)  # in the order in which a growing kit takes them up
 
@@ -37,7 +38,9 @@ def write_midi(destination: Path, title: str, drums: Sequence[Drum], origin_s: f
         played: dict[str, Any] = {"channel": PERCUSSION_CHANNEL, "note": note}
         for hit, (start, following) in zip(drum.hits, pairwise([*starts, math.inf]), strict=True):
             length = min(_ticks(NOTE_S), following - start)
-            track.append(mido.Message("note_on", velocity=_velocity(hit.power / hardest), time=start - now, **played))
+            bridges, pause = divmod(int(start) - now, LONGEST_DELTA_TICKS)
+            track.extend(mido.MetaMessage("text", text="", time=LONGEST_DELTA_TICKS) for _ in range(bridges))
+            track.append(mido.Message("note_on", velocity=_velocity(hit.power / hardest), time=pause, **played))
             track.append(mido.Message("note_off", velocity=0, time=length, **played))
             now = int(start + length)
     file.save(destination)

@@ -1,5 +1,7 @@
 """The MIDI file holds each drum's own hits, at their times and strengths, and nothing else."""
 
+from types import SimpleNamespace
+
 import mido
 import mir_eval
 import numpy as np
@@ -79,3 +81,12 @@ def test_a_name_stays_text(tmp_path):
         "A song ?",
         "Kick 大鼓 é",
     ]
+
+
+def test_a_pause_of_hours_needs_no_delta_of_more_than_four_bytes(tmp_path):
+    times_s = [1, 5 * 3600, 14 * 3600]
+    hits = [SimpleNamespace(time_s=time_s, power=1) for time_s in times_s]
+    kick = SimpleNamespace(track=SimpleNamespace(name="Kick"), kind="kick", hits=hits)
+    write_midi(tmp_path / "x.mid", "Song", [kick], 0)
+    assert max(message.time for message in mido.MidiFile(tmp_path / "x.mid").tracks[1]) < 1 << 28
+    np.testing.assert_allclose(notes_in(tmp_path / "x.mid")[36][0], times_s, rtol=0, atol=1e-4)
