@@ -1,11 +1,12 @@
 """Job files, REAPER projects and DAWproject."""
 
 from bleedflow.daw.handover import check_project, follow, hand_back
-from bleedflow.daw.new_projects.comparison import project_name, write_project
+from bleedflow.daw.new_projects.comparison import check_new_project, project_name, write_project
 from bleedflow.daw.project import Project, find_projects, is_project, read_project
 
 __all__ = [
     "Project",
+    "check_new_project",
     "check_project",
     "find_projects",
     "follow",

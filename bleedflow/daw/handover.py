@@ -28,6 +28,8 @@ def check_project(project: Project, out: Path, overwrite: bool = False) -> None:
         destination = _cleaned_project(project, out)
         for name in project.output_names.values():
             rpp.quote_path(path_from(destination.parent, out / name))
+        for file in sorted(project.media) if destination.parent != project.path.parent else ():
+            rpp.quote_path(str(file))  # from another folder, the originals are named in full
         if not overwrite and _is_edited(destination):
             fix = "Rename it to keep it, or pass --overwrite to replace it."
             raise OutputError("it has been changed since bleedflow wrote it", destination, fix)

@@ -63,6 +63,10 @@ def parse_job(data: bytes, path: Path) -> JobFile:
     fix = "docs/job-files.md describes the format."
     try:
         fields = json.loads(decode(data).removeprefix("\ufeff"))
+        encode(json.dumps(fields, ensure_ascii=False))
+    except UnicodeEncodeError as error:
+        cause = f"it holds {error.object[error.start]!a}, which is only half of a character"
+        raise InputError(cause, path, "Write the job's text as UTF-8.") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"it is not a job file, since it is not JSON: {error}", path, fix) from error
     version = fields.get("format_version") if isinstance(fields, dict) else None

@@ -1,25 +1,15 @@
 """Find the files that a project names, also when it was saved on another machine."""
 
 import os
-import re
-import unicodedata
 from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
+
+from bleedflow.song.file_names import loose
 
 
 def absolute(path: Path) -> Path:
     """Return `path` from the root and without `..`. Links stay, since they give a file the name that the user sees."""
     return Path(os.path.abspath(path))  # noqa: PTH100
-
-
-def loose(name: str) -> str:
-    """Return `name` as the disks of Windows and macOS compare it."""
-    return unicodedata.normalize("NFC", name).casefold()
-
-
-def safe_name(name: str) -> str:
-    """Return `name` as it can stand for one folder on any disk."""
-    return re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", name)[:120].strip(". ") or "project"
 
 
 class MediaFinder:

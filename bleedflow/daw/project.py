@@ -13,10 +13,11 @@ from bleedflow.daw import rpp
 from bleedflow.daw.alignment import find_recordings
 from bleedflow.daw.items import Item, LeftAlone
 from bleedflow.daw.job_file import parse_job
-from bleedflow.daw.media import MediaFinder, absolute, loose, safe_name
+from bleedflow.daw.media import MediaFinder, absolute
 from bleedflow.daw.reaper_items import file_of, read_item, walk_items
 from bleedflow.errors import InputError, UsageError
 from bleedflow.song import SongSource, walk_folders
+from bleedflow.song.file_names import checksum, loose, safe_name, safe_part
 
 CLEANED_MARK = ".cleaned"
 _LARGEST_MB = 500  # a project is read into memory whole
@@ -124,9 +125,9 @@ def _read_job(path: Path) -> Project:
     job = parse_job(data, path)
     entries = job.read_items(MediaFinder(path.parent))
     stem = re.sub(r"(?i)\.bleedflow$", "", path.stem)
-    name = safe_name(job.name or stem)
+    name = safe_part(job.name or stem)
     # Another selection goes to another folder, so that it never replaces files that are on the timeline.
-    out = path.parent / "cleaned" / f"{safe_name(stem)} {digest[:8]}"
+    out = path.parent / "cleaned" / safe_name(stem, f" {digest[:8]}")
     project = _plan(path, digest, out, name, absolute(path.parent / job.folder), entries)
     media = frozenset(entry.path for entry in entries if isinstance(entry, Item))
     flags = job.model_dump(include={"export", "align"}, exclude_none=True)
@@ -147,7 +148,7 @@ def _read_reaper(path: Path) -> Project:
         if (entry := read_item(item, finder)) is not None
     ]
     out = _reaper_out(path, folders)
-    project = _plan(path, digest, out, safe_name(path.stem), path.parent, entries)
+    project = _plan(path, digest, out, safe_part(path.stem), path.parent, entries)
     idle = not project.songs and (bool(ours) or not any(file_of(item.active) for item in items))
     own_folders = {folder for folder in folders if folder.is_relative_to(path.parent)}.union(finder.recording_folders)
     return replace(project, media=media, media_folders=frozenset(own_folders if media else ()), is_idle=idle)
@@ -155,10 +156,12 @@ def _read_reaper(path: Path) -> Project:
 
 def _reaper_out(path: Path, media_folders: set[Path]) -> Path:
     """Return `cleaned/`, or a folder in it if that would be shared with others or holds what the project plays."""
-    others = (other for other in path.parent.iterdir() if other != path and not other.is_dir())
+    others = [other for other in path.parent.iterdir() if other != path and not other.is_dir()]
     has_own_audio = path.parent in media_folders
     shared = any(_is_searched_for(other) or (not has_own_audio and is_audio(other)) for other in others)
     cleaned, name = path.parent / "cleaned", safe_name(path.stem)
+    if any(_is_reaper(other) and loose(safe_name(other.stem)) == loose(name) for other in others):
+        name += f" {checksum(path.name)}"
     choices = chain(
         [] if shared else [cleaned], [cleaned / name], (cleaned / f"{name} {number}" for number in count(2))
     )
@@ -166,7 +169,7 @@ def _reaper_out(path: Path, media_folders: set[Path]) -> Path:
 
 
 def _plan(path: Path, digest: str, out: Path, name: str, folder: Path, entries: Sequence[Item | LeftAlone]) -> Project:
-    files, unreadable = _probe_all(entry.path for entry in entries if isinstance(entry, Item))
+    files, unusable = _probe_all(entry.path for entry in entries if isinstance(entry, Item))
     recordings = find_recordings([item for item in entries if isinstance(item, Item) and item.path in files], files)
     songs = []
     for number, clips in enumerate(recordings, 1):
@@ -176,9 +179,7 @@ def _plan(path: Path, digest: str, out: Path, name: str, folder: Path, entries: 
     names = _distinct_names(files[file] for song in songs for file in song.files)
     items = tuple(entry for entry in entries if isinstance(entry, Item) and entry.path in names)
     left_alone = tuple(
-        entry.left_alone(unreadable.get(entry.path, "no other track plays with it"))
-        if isinstance(entry, Item)
-        else entry
+        entry.left_alone(unusable.get(entry.path, "no other track plays with it")) if isinstance(entry, Item) else entry
         for entry in entries
         if isinstance(entry, LeftAlone) or entry.path not in names
     )
@@ -186,14 +187,19 @@ def _plan(path: Path, digest: str, out: Path, name: str, folder: Path, entries: 
 
 
 def _probe_all(paths: Iterable[Path]) -> tuple[dict[Path, AudioFile], dict[Path, str]]:
-    """Return the files that can be read, and what is wrong with each of the others."""
-    files, unreadable = {}, {}
+    """Return the files whose cleaned copy can take their place, and what is wrong with each of the others."""
+    files, unusable = {}, {}
     for path in dict.fromkeys(paths):
         try:
-            files[path] = probe(path)
+            file = probe(path)
         except InputError as error:
-            unreadable[path] = f"its file cannot be used: {error.cause}"
-    return files, unreadable
+            unusable[path] = f"its file cannot be used: {error.cause}"
+            continue
+        if file.has_picture:
+            unusable[path] = "it is a video, and its cleaned copy would have no picture"
+        else:
+            files[path] = file
+    return files, unusable
 
 
 def _distinct_names(files: Iterable[AudioFile]) -> dict[Path, str]:

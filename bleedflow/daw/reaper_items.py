@@ -8,8 +8,9 @@ from bleedflow.daw.items import LONGEST_S, Item, LeftAlone
 from bleedflow.daw.media import MediaFinder
 from bleedflow.daw.rpp import Document, Node
 
-_AUDIO_SOURCES = {"WAVE", "FLAC", "WAVPACK", "VORBIS", "OPUS", "MP3"}
+_AUDIO_SOURCES = {"WAVE", "FLAC", "WAVPACK", "VORBIS", "OPUS", "MP3", "VIDEO"}  # REAPER calls an M4A a video too
 _FIRST_MONO_MODE, _FIRST_PAIR_MODE = 3, 67  # REAPER's CHANMODE for channel 1, and for channels 1 and 2
+MODE_CHANNELS = 64  # how many modes there are of either kind
 
 
 class _CannotAlignError(Exception):
@@ -77,9 +78,14 @@ def read_item(item: ReaperItem, finder: MediaFinder) -> Item | LeftAlone | None:
         return LeftAlone(identity, track, name, position_s, str(error))
 
 
-def channel_mode(channels: tuple[int, ...]) -> int:
-    """Return the `CHANMODE` that plays one channel of a file, or a pair."""
-    return channels[0] + (_FIRST_MONO_MODE if len(channels) == 1 else _FIRST_PAIR_MODE)
+def channel_mode(channels: tuple[int, ...], file_channels: int) -> int | None:
+    """Return the `CHANMODE` that plays just these channels of a file. There is one for all, for one, and for a pair."""
+    if len(channels) == file_channels:
+        return 0
+    if (first := channels[0]) >= MODE_CHANNELS:
+        return None
+    modes: dict[tuple[int, ...], int] = {(first,): _FIRST_MONO_MODE, (first, first + 1): _FIRST_PAIR_MODE}
+    return modes[channels] + first if channels in modes else None
 
 
 def _plain_file(item: ReaperItem, finder: MediaFinder) -> Path:
@@ -118,6 +124,8 @@ def _stretch_of_file(take: Node, length_s: float) -> tuple[float, float]:
 
 
 def _channels(mode: int) -> tuple[int, ...]:
+    if mode >= _FIRST_PAIR_MODE + MODE_CHANNELS:
+        raise _CannotAlignError(f"it plays a channel past {MODE_CHANNELS}")
     if mode >= _FIRST_PAIR_MODE:
         return (mode - _FIRST_PAIR_MODE, mode - _FIRST_PAIR_MODE + 1)
     return (mode - _FIRST_MONO_MODE,) if mode >= _FIRST_MONO_MODE else ()

@@ -102,9 +102,9 @@ def quote_name(name: str) -> str:
     return f"{mark}{name}{mark}" if mark else "`{}`".format(name.replace("`", "'"))
 
 
-def quote_path(path: str) -> str:
-    """Return `path` as one word, or refuse it if the format cannot hold it exactly."""
+def quote_path(path: str, file: Path | None = None) -> str:
+    """Return `path` as one word, or refuse it if the format cannot hold it exactly. The error names `file` if given."""
     if (word := quote_name(path))[1:-1] != path:
         cause = "a REAPER project cannot hold a path with a control character, or with all three kinds of quote"
-        raise OutputError(cause, path, "Rename it.")
+        raise OutputError(cause, file or path, "Rename it.")
     return word

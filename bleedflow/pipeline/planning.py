@@ -37,6 +37,8 @@ def plan_song(job: Job) -> Plan | None:
     check_chains(settings, {}, USUAL_SAMPLE_RATE)
     if job.project is not None and options.preview is None:
         daw.check_project(job.project, job.out, options.overwrite)
+    for kind in options.project:
+        daw.check_new_project(kind, job.source, job.out)
     if options.save_profile is not None:
         profiles.check_destination(options.save_profile, options.overwrite)
     if options.profile is None:

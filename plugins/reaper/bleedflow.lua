@@ -1,6 +1,6 @@
 -- @description bleedflow: remove bleed from the selected items
 -- @author bleedflow
--- @version 1.0
+-- @version 1.1
 -- @about
 --   Select the items of a multitrack recording, and run this action. bleedflow removes the bleed between them in the
 --   background, and each item gets a new, active take. The original takes stay, and one undo removes the new ones.
@@ -157,6 +157,7 @@ local function file_of(item, take)
   local markers = reaper.GetTakeNumStretchMarkers and reaper.GetTakeNumStretchMarkers(take) or 0
   if math.abs(take_value(take, "D_PLAYRATE") - 1) > 1e-9 or markers > 0 then return nil, "it is stretched" end
   if item_value(item, "B_ALLTAKESPLAY") == 1 then return nil, "it plays all its takes at once" end
+  if take_value(take, "I_CHANMODE") > 130 then return nil, "it plays a channel past 64" end
   local source, offset = reaper.GetMediaItemTake_Source(take), take_value(take, "D_STARTOFFS")
   while reaper.GetMediaSourceParent(source) do
     local _, start, length, reversed = reaper.PCM_Source_GetSectionInfo(source)

@@ -1,6 +1,7 @@
 """`--project` writes a project in which the original and the cleaned tracks lie in place."""
 
 import io
+import json
 from zipfile import ZipFile
 
 import numpy as np
@@ -11,11 +12,14 @@ from lxml import etree
 
 from bleedflow import daw
 from bleedflow.audio import probe
+from bleedflow.errors import OutputError
 from bleedflow.pipeline import Options, clean_song, find_jobs
+from bleedflow.pipeline.planning import plan_song
 from bleedflow.report import read_json
 from bleedflow.roles import Role
 from bleedflow.song import Piece, Song, Track
 from tests.support.band import band, write_song
+from tests.support.media import film
 from tests.support.reaper import takes_in
 from tests.support.shared import SHARED
 
@@ -114,8 +118,41 @@ def test_dawproject_gets_channels_sides_offsets_and_drift(layouts):
     root, sounds = open_dawproject(layouts)
     np.testing.assert_array_equal(sounds[0][:, 0], sf.read(layouts / "poly.wav")[0][:, 2])
     assert root.xpath("//Pan/@value")[:3] == ["0.5", "0", "1"]
+    assert root.xpath("//Channel/Volume[@unit='linear']/@value") == ["1"] * len(root.xpath("//Channel"))
     assert root.xpath("//Clip/@time")[:5] == ["0.0", "0.0", "0.0", "1.5", "0.0"]
     assert float(root.xpath("//Warp/@time")[1]) == pytest.approx(1 / 1.0001)
+
+
+def test_reaper_gets_an_original_m4a_as_a_video_source(tmp_path):
+    file = probe(film(tmp_path / "Phone.m4a", np.zeros(RATE), RATE))
+    tracks = (Track("Phone", (Piece(file, (0,), (0,), 0, RATE),)),)
+    song = Song("Song", RATE, RATE, tracks, (file,), (), (), routing=None)
+    daw.write_project("reaper", song, tmp_path / "Song.rpp", tmp_path, {file.path: tmp_path / "Phone.wav"})
+    assert [takes[0]["SOURCE"] for takes in takes_in(tmp_path / "Song.rpp")] == [["WAVE"], ["VIDEO"]]
+
+
+def plan(path, kind, **options):
+    return plan_song(*find_jobs([path], Options(project=(kind,), **options)))
+
+
+@pytest.mark.parametrize(("folder", "name"), [("Song", "a'b\"c`"), ("Song", "a\tb"), ("a'b\"c`", "Vocal")])
+def test_a_path_that_reaper_cannot_hold_is_refused_before_any_work(tmp_path, folder, name):
+    (path,) = write_song(tmp_path / folder, np.zeros((1, RATE)), names=[name])
+    with pytest.raises(OutputError, match="cannot hold") as raised:
+        plan(path.parent, "reaper", out=tmp_path / "out")
+    assert raised.value.path == path
+    assert plan(path.parent, "dawproject", out=tmp_path / "out")
+
+
+@pytest.mark.parametrize(("channels", "fits"), [([], False), ([65], False), ([1, 3], False), ([64, 65], True)])
+def test_channels_that_reaper_cannot_pick_are_refused_before_any_work(tmp_path, channels, fits):
+    write_song(tmp_path, [np.zeros((800, 66)), np.zeros(800)], names=["Desk", "Vocal"])
+    items = [{"file": "Desk.wav", "channels": channels}, {"file": "Vocal.wav"}]
+    (job := tmp_path / "job.json").write_text(json.dumps({"format_version": 1, "items": items}))
+    assert plan(job, "reaper" if fits else "dawproject")
+    if not fits:
+        with pytest.raises(OutputError, match=r"Desk\.wav: .*cannot pick channel (65|1 and 3).*dawproject"):
+            plan(job if channels else tmp_path / "Desk.wav", "reaper")
 
 
 @pytest.mark.shared

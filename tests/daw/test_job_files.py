@@ -52,6 +52,7 @@ def test_a_version_1_job_is_answered_as_documented(folder, bleedflow):
         ({"items": [{"file": "a", "position_s": float("nan")}]}, "position_s"),
         ({"items": [{"file": "a", "channels": [0]}]}, "channels"),
         ({"items": [{"file": "a", "id": 2}, {"file": "b"}]}, "same id"),
+        ({"items": [{"file": "a", "id": "\ud83e"}]}, "half of a character"),
     ],
 )
 def test_a_wrong_job_is_refused_with_the_place(folder, fields, words):

@@ -133,6 +133,7 @@ def test_what_cannot_be_aligned_is_named_with_the_reason(project, tmp_path):
         "gone.wav is missing": item(0, 1, take("gone.wav")),
         "cannot be used": item(0, 1, take("junk.wv", kind="WAVPACK")),
         "all its takes": item(0, 1, ["ALLTAKES 1"], take("a.wav")),
+        "past 64": item(0, 1, take("a.wav", extra=["CHANMODE 131"])),
         "makes no sense": item("nan", 1, take("a.wav")),
         '"late.wav" on odd at 1:15.5 is left alone: no other track': item(75.5, 1, take("late.wav")),
     }

@@ -12,6 +12,7 @@ from lupa import lua53, lua54
 from bleedflow.daw.install import script_for
 from bleedflow.report import read_json
 from tests.support.band import band, gain_db
+from tests.support.media import film
 from tests.support.reaper import Item, Reaper, Source, Take, rolling_early
 
 RATE = 16000
@@ -44,7 +45,10 @@ def test_each_item_gets_a_cleaned_active_take_in_one_undo_step(lua, tmp_path, pr
     items, sounds = record(tmp_path / AWKWARD / "Media")
     wrapped = items[2].takes[0]
     wrapped.source, wrapped.changed["D_STARTOFFS"] = Source("", wrapped.source, (True, 0.75, 6.5, False)), 0.25
+    camera = film(tmp_path / "Camera.mov", sounds[0][0], RATE, fps=25)
     odd = [
+        Item("Picture", 2, 5, [Take(Source(str(camera)))]),
+        Item("Desk", 2, 5, [Take(Source("desk.wav"), "wide", {"I_CHANMODE": 131})]),
         Item("Synth", 0, 5, [Take(name="notes")]),
         Item("Pad", 0, 5, [Take(Source("pad.wav"), "slow", {"D_PLAYRATE": 0.5})]),
         Item("Swell", 0, 5, [Take(Source("", Source("swell.wav"), (True, 0, 5, True)), "backwards")]),
@@ -62,10 +66,12 @@ def test_each_item_gets_a_cleaned_active_take_in_one_undo_step(lua, tmp_path, pr
         assert (new.values, new.effects) == (old.values | {"D_STARTOFFS": 1.0}, ["ReaEQ"])
         assert Path(new.source.file).parent.parent == tmp_path / AWKWARD / "cleaned"
         assert gain_db(truth, recorded, sf.read(new.source.file)[0]) > 6
-    assert [len(item.takes) for item in odd] == [1, 1, 1, 1, 0]
+    assert [len(item.takes) for item in odd] == [1, 1, 1, 1, 1, 1, 0]
     console = "".join(reaper.console)
     for words in ("notes.*MIDI", "slow.*stretched", "backwards.*reversed", "lost.wav is missing", r"\d% \w"):
         assert re.search(words, console)
+    assert re.search("Camera.mov.*it is a video", console)
+    assert re.search("wide.*past 64", console)
     places = read_json(Path(new.source.file).with_name("report.json")).listen
     assert reaper.markers
     for position, name in reaper.markers:  # each item starts 1 s into its file

@@ -10,7 +10,9 @@ import soundfile as sf
 from bleedflow import daw
 from bleedflow.errors import OutputError, PassingError, UsageError
 from bleedflow.pipeline import Options, Status, clean_song, find_jobs
+from bleedflow.pipeline.planning import plan_song
 from tests.support.band import band, gain_db, write_song
+from tests.support.media import film
 from tests.support.reaper import item, rolling_early, take, takes_in, track, write_project
 
 RATE = 16000
@@ -88,6 +90,17 @@ def test_a_lossy_source_comes_back_as_wave(project):
     write_project(project, phone, track("b", item(0, 1, take("Media/Guitar.wav"))))
     _, new = takes_in(hand_back(project))[0]
     assert (new["SOURCE"], new["FILE"].name) == (["WAVE"], "Phone.wav")
+
+
+def test_a_video_source_is_cleaned_only_if_it_has_no_picture(project):
+    sound = band(tracks=1, seconds=1)[0][0]
+    paths = [film(project.parent / name, sound, RATE, fps=fps) for name, fps in (("Phone.m4a", 0), ("Camera.mov", 25))]
+    tracks = [track(path.stem, item(0, 1, take(path.name, kind="VIDEO"))) for path in paths]
+    write_project(project, *tracks, track("b", item(0, 1, take("Media/Guitar.wav"))))
+    assert ["no picture" in left.reason for left in daw.read_project(project).left_alone] == [True]
+    phone, camera, _ = takes_in(hand_back(project))
+    assert [(each["SOURCE"], each["FILE"].name) for each in phone[1:]] == [(["WAVE"], "Phone.wav")]
+    assert len(camera) == 1
 
 
 def test_an_edited_cleaned_project_is_kept_unless_overwrite_is_given(project):
@@ -177,3 +190,10 @@ def test_a_path_that_a_project_cannot_hold_is_refused_before_the_work(project, t
     with pytest.raises(OutputError, match="three kinds of quote"):
         clean_song(replace(job, out=tmp_path / "'\"`"))
     assert not (tmp_path / "'\"`").exists()
+
+
+def test_so_is_an_original_that_a_moved_project_would_have_to_name_in_full(project, tmp_path, monkeypatch):
+    folder = project.parent.rename(tmp_path / "'\"`")
+    monkeypatch.setattr(os, "access", lambda path, mode: Path(path) != folder)
+    with pytest.raises(OutputError, match="three kinds of quote"):
+        plan_song(*find_jobs([folder], Options(out=tmp_path / "out")))

@@ -5,18 +5,24 @@ from pathlib import Path
 
 from bleedflow.audio import explaining
 from bleedflow.daw.markers import song_markers
-from bleedflow.daw.media import safe_name
 from bleedflow.daw.new_projects.dawproject import write_dawproject
-from bleedflow.daw.new_projects.reaper import write_reaper
+from bleedflow.daw.new_projects.reaper import check_reaper, write_reaper
 from bleedflow.report import Place
 from bleedflow.song import Song, SongSource
+from bleedflow.song.file_names import safe_name
 
 _SUFFIXES = {"reaper": ".rpp", "dawproject": ".dawproject"}
 
 
 def project_name(kind: str, source: SongSource) -> str:
     """Return the name of a song's project in its output folder."""
-    return safe_name(f"{source.folder.name} {source.take}") + _SUFFIXES[kind]
+    return safe_name(f"{source.folder.name} {source.take}".strip(), _SUFFIXES[kind])
+
+
+def check_new_project(kind: str, source: SongSource, out: Path) -> None:
+    """Refuse, before any work, a song that this kind of project cannot hold. A DAWproject holds any."""
+    if kind == "reaper":
+        check_reaper(source, out)
 
 
 def write_project(

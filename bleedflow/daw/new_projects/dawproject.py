@@ -17,9 +17,11 @@ from bleedflow.audio import AudioFile, Reader, probe, write_wav
 from bleedflow.daw.markers import Marker
 from bleedflow.daw.new_projects.strips import Strip, strips_of
 from bleedflow.song import Piece, Song
+from bleedflow.song.file_names import safe_part
 
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _BLOCK_SAMPLES = 1 << 16
+_LONGEST_STEM_BYTES = 200  # a DAW may unpack the audio, and most disks end a name at 255
 _PACKED_AS_THEY_ARE = (".wav", ".aif", ".aiff", ".flac")
 
 
@@ -78,6 +80,8 @@ class _Writer:
     def finish(self) -> Element:
         master = SubElement(self._structure, "Track", id=next(self._ids), name="Master", contentType="audio")
         SubElement(master, "Channel", id="master", role="master", audioChannels="2")
+        for channel in self._root.iter("Channel"):  # last, as the schema has it. Some readers ignore a pan without it
+            SubElement(channel, "Volume", unit="linear", min="0", max="2", value="1")
         return self._root
 
     def _track(
@@ -115,7 +119,7 @@ class _Writer:
         if (file.path, channels) in self._members:
             return self._members[file.path, channels]
         as_it_is = len(channels) == file.channels and file.path.suffix.casefold() in _PACKED_AS_THEY_ARE
-        stem = re.sub(r'[<>:"\\|?*]', "_", _text(file.path.stem))
+        stem = safe_part(_text(file.path.stem), _LONGEST_STEM_BYTES)
         member = f"audio/{len(self._members) + 1:02} {stem} ({folder}){file.path.suffix if as_it_is else '.wav'}"
         if as_it_is:
             self._archive.write(file.path, member)

@@ -2,16 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import chain, count
 from pathlib import Path
 
 from bleedflow.analysis import Analysis
 from bleedflow.analysis.activity import has_own_source
-from bleedflow.daw.media import loose, safe_name
 from bleedflow.exports import write_labels, write_midi, write_rttm
 from bleedflow.pipeline.jobs.job import Job
 from bleedflow.settings import Settings
 from bleedflow.song import Song, Track
+from bleedflow.song.file_names import numbered_apart, safe_part
 
 LONGEST_NAME_BYTES = 150  # of a track's name within a file's, which most disks end at 255
 
@@ -30,13 +29,11 @@ class ExportNames:
 
 def export_names(job: Job, song: Song, settings: Settings) -> ExportNames:
     """Return the names within the output folder. `labels` has one for each track with a source of its own."""
-    take, labels = job.report_path("").name.removeprefix("report"), dict[str, str]()
-    for track in filter(has_own_source, song.tracks if "labels" in settings.export else ()):
-        stem = safe_name(track.name).encode(errors="replace")[:LONGEST_NAME_BYTES].decode(errors="ignore")
-        names = (f"labels{take}-{stem}{end}.txt" for end in chain([""], (f" ({number})" for number in count(2))))
-        labels[track.name] = next(name for name in names if loose(name) not in map(loose, labels.values()))
+    take = job.report_path("").name.removeprefix("report")
+    names = [track.name for track in song.tracks if "labels" in settings.export and has_own_source(track)]
+    parts = numbered_apart(safe_part(name, LONGEST_NAME_BYTES) for name in names)
     return ExportNames(
-        labels,
+        {name: f"labels{take}-{part}.txt" for name, part in zip(names, parts, strict=True)},
         f"activity{take}.rttm" if "rttm" in settings.export else None,
         f"drums{take}.mid" if "midi" in settings.export else None,
     )

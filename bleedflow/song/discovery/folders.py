@@ -8,6 +8,7 @@ from pathlib import Path
 from bleedflow.audio import explain_os_error, is_audio, is_other_audio, is_unfinished_audio, was_written_by_bleedflow
 from bleedflow.errors import UsageError
 from bleedflow.song.discovery.takes import split_takes
+from bleedflow.song.file_names import loose, numbered_apart, safe_part
 from bleedflow.song.model import SongSource
 from bleedflow.song.names import natural_order
 
@@ -62,9 +63,13 @@ def _songs_in(folder: Path, files: list[Path] | None) -> list[SongSource]:
         return (
             [SongSource(folder.name, folder, files=unread)] if (unread := tuple(filter(is_other_audio, others))) else []
         )
+    takes = split_takes(audio)
+    # A take's name becomes part of the names of its report, exports and projects.
+    names = (take.encode(errors="replace").decode() for take in takes)
+    apart = numbered_apart(names, key=lambda name: loose(safe_part(name)))
     return [
         SongSource(f"{folder.name} {take}".strip(), folder, take, tuple(paths), passed_over=tuple(others))
-        for take, paths in split_takes(audio).items()
+        for take, paths in zip(apart, takes.values(), strict=True)
     ]
 
 
