@@ -1,8 +1,8 @@
 """The file that holds a fit: a zip of one JSON header and one `.npy` file for each array. Nothing in it is pickled."""
 
+import io
 import json
 import zipfile
-import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,8 @@ from bleedflow.audio import replacing
 # Far beyond any true fit. They stop a damaged or foreign file from filling the memory.
 MAX_HEADER_BYTES = 16 << 20
 MAX_BYTES = 16 << 30
-DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError),
-    *(RuntimeError, MemoryError),
-)
-"""All that reading a damaged or foreign file can raise."""
+DAMAGE = Exception
+"""What reading a damaged or foreign file can raise. NumPy passes on whatever Python's parser makes of a header."""
 
 
 def write_archive(path: Path, header_name: str, header: dict[str, Any], arrays: Sequence[NDArray[Any]]) -> None:
@@ -40,5 +37,5 @@ def read_header(archive: zipfile.ZipFile, name: str) -> Any:
 
 def read_array(archive: zipfile.ZipFile, number: int) -> NDArray[Any]:
     """Return an array by its place in the list that was written."""
-    with archive.open(f"{number}.npy") as member:
-        return np.lib.format.read_array(member, allow_pickle=False)
+    checked = archive.read(f"{number}.npy")  # the checksum is only compared at the end, which NumPy may not reach
+    return np.lib.format.read_array(io.BytesIO(checked), allow_pickle=False)

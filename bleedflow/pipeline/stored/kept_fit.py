@@ -21,6 +21,7 @@ from bleedflow.pipeline.jobs.finding import CLEANED, PREVIEW
 from bleedflow.pipeline.jobs.job import Job
 from bleedflow.pipeline.separation.passes import Pass
 from bleedflow.pipeline.stored.archive import DAMAGE, read_array, read_header, write_archive
+from bleedflow.pipeline.stored.fit_checks import check_pass
 from bleedflow.pipeline.stored.packing import pack, unpack
 from bleedflow.separators import get_method
 from bleedflow.separators.base import Stretch
@@ -33,7 +34,7 @@ def load_fit(job: Job, digest: str) -> tuple[Pass, ...] | None:
     """Return the fit that an earlier run or a preview kept for this `digest`, if there is one."""
     for folder in _folders(job):
         path = _path(job, folder)
-        with suppress(OSError, BleedflowError, *DAMAGE):
+        with suppress(DAMAGE):
             if path.is_file():
                 with zipfile.ZipFile(path) as archive:
                     header = read_header(archive, HEADER)
@@ -83,9 +84,10 @@ def _folders(job: Job) -> Iterator[Path]:
 def _unpack_pass(saved: dict[str, Any], archive: zipfile.ZipFile) -> Pass:
     method, read = get_method(saved["method"]), partial(read_array, archive)
     fit = tuple(
-        Stretch(float(start_s), float(stop_s), unpack(method.model, model, read))
+        Stretch(unpack(float, start_s, read), unpack(float, stop_s, read), unpack(method.model, model, read))
         for start_s, stop_s, model in saved["stretches"]
     )
-    return Pass(
-        method.name, fit, tuple(range(len(fit[0].model.leak_db))), unpack(tuple[int, ...], saved["targets"], read)
-    )
+    targets = unpack(tuple[int, ...], saved["targets"], read)
+    kept = Pass(method.name, fit, tuple(range(len(fit[0].model.leak_db))), targets)
+    check_pass(kept)
+    return kept

@@ -5,6 +5,7 @@ The types come from the class's annotations and never from the file, so a file c
 
 import dataclasses
 import enum
+import math
 import types
 import typing
 from collections.abc import Callable
@@ -51,13 +52,20 @@ def unpack(kind: Any, packed: Any, read_array: Callable[[int], NDArray[Any]]) ->
     if isinstance(kind, enum.EnumType):
         return kind(packed)
     if kind is float:
-        return float(_expect(packed, int | float))
+        if math.isnan(number := float(_expect(packed, int, float))):
+            raise ValueError("a value is not a number")
+        return number
     if kind in (int, bool, str, types.NoneType):
         return _expect(packed, kind)
     array = read_array(_expect(_expect(packed, dict).get("array"), int))
-    if array.dtype.kind not in "biufc" or np.isnan(array).any():
-        raise ValueError("an array holds something other than numbers")
+    if array.dtype != _item_type(kind) or np.isnan(array).any():
+        raise ValueError("an array holds something other than it should")
     return array
+
+
+def _item_type(kind: Any) -> Any:
+    """Return the type of the numbers in an `NDArray[...]`, which each version of NumPy nests in its own way."""
+    return _item_type(arguments[-1]) if (arguments := typing.get_args(kind)) else kind
 
 
 def _unpack_fields(kind: type, stored: dict[str, Any], read_array: Callable[[int], NDArray[Any]]) -> Any:
@@ -75,7 +83,7 @@ def _unpack_fields(kind: type, stored: dict[str, Any], read_array: Callable[[int
     return kind(**fields)
 
 
-def _expect(packed: Any, kind: Any) -> Any:
-    if not isinstance(packed, kind):
+def _expect(packed: Any, *kinds: type) -> Any:
+    if type(packed) not in kinds:  # to isinstance, true is a whole number
         raise TypeError(f"a value is a {type(packed).__name__}, which it should not be")
     return packed

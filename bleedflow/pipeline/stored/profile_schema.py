@@ -13,28 +13,42 @@ REQUIRED = object()
 
 @dataclass(frozen=True)
 class Key:
-    """A stored key, the `field` that it fills if that has another name, and its value in files that lack it."""
+    """A stored key, the `field` that it fills if that has another name, and its value in files that lack it.
+
+    `axes` names the axes of a model's array. Within one model, those with the same name have the same length.
+    """
 
     stored: str
     field: str = ""
     absent: Any = REQUIRED
+    axes: str = ""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "field", self.field or self.stored)
 
 
-_SPECTRAL = (Key("leak_db"), Key("size"), Key("hop"), Key("window"), Key("gains"), Key("may_leak"), Key("costs"))
+_LEAKS = Key("leak_db", axes="channels channels")
+_MIXING = Key("mixing", axes="bins channels channels")
+_SPECTRAL = (
+    _LEAKS,
+    Key("size"),
+    Key("hop"),
+    Key("window"),
+    Key("gains", axes="channels"),
+    Key("may_leak", axes="channels channels"),
+    Key("costs"),
+)
 
 # By the class's path below `bleedflow.separators`, so that no method is imported before it is asked for.
 KEYS: dict[str, tuple[Key, ...]] = {
     "base.BackOff": (Key("channel"), Key("stage"), Key("kept")),
     "auto.model.AutoModel": (
-        Key("scale"),
+        Key("scale", axes="channels"),
         Key("cleans"),
         Key("canceller"),
         Key("masks"),
         Key("strength"),
-        Key("leak_db"),
+        _LEAKS,
         Key("terms_version", "basis_version", absent=1),
         Key("learned", absent=()),
         Key("held_back", absent=()),
@@ -83,17 +97,17 @@ KEYS: dict[str, tuple[Key, ...]] = {
         Key("sustain", absent=0.0),
         Key("loudest", absent=None),
     ),
-    "published.model.FilterModel": (*_SPECTRAL, Key("filters")),
-    "published.magnitudes.dmnmf.DmnmfModel": (*_SPECTRAL, Key("mixing"), Key("bases")),
+    "published.model.FilterModel": (*_SPECTRAL, Key("filters", axes="bins channels channels")),
+    "published.magnitudes.dmnmf.DmnmfModel": (*_SPECTRAL, _MIXING, Key("bases", axes="channels bins bases")),
     "published.full_rank.mnmf.MnmfModel": (
         *_SPECTRAL,
-        Key("spatial"),
-        Key("bases"),
-        Key("shares"),
+        Key("spatial", axes="bins sources channels channels"),
+        Key("bases", axes="sets bins bases"),
+        Key("shares", axes="sources one bases"),
         Key("nu"),
-        Key("foreign"),
+        Key("foreign", axes="channels sources"),
     ),
-    "published.magnitudes.time_channel.TimeChannelModel": (*_SPECTRAL, Key("mixing"), Key("mu"), Key("tuned")),
+    "published.magnitudes.time_channel.TimeChannelModel": (*_SPECTRAL, _MIXING, Key("mu"), Key("tuned")),
 }
 
 

@@ -17,10 +17,11 @@ from numpy.typing import NDArray
 from bleedflow import __version__
 from bleedflow.audio import explaining, is_audio, replacing
 from bleedflow.disk import is_writable
-from bleedflow.errors import OutputError, UsageError
+from bleedflow.errors import BleedflowError, OutputError, UsageError
 from bleedflow.pipeline.jobs.finding import shared_length
 from bleedflow.pipeline.separation.passes import Pass
 from bleedflow.pipeline.stored.archive import DAMAGE, read_array, read_header, write_archive
+from bleedflow.pipeline.stored.fit_checks import check_pass
 from bleedflow.pipeline.stored.packing import pack, unpack
 from bleedflow.report import Report
 from bleedflow.separators import get_method
@@ -94,6 +95,8 @@ def load_profile(path: Path) -> Profile:
             return _read(archive, path)
     except UsageError as error:
         raise UsageError(error.cause, path, error.fix) from None
+    except BleedflowError:  # the disk's fault
+        raise
     except DAMAGE as error:
         raise UsageError(f"this is not a profile, or it is damaged ({error})", path, _SAVE_AGAIN) from error
 
@@ -159,7 +162,9 @@ def _is_profile(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return HEADER in archive.namelist()
-    except zipfile.BadZipFile:
+    except OSError:
+        raise
+    except DAMAGE:
         return False
 
 
@@ -171,17 +176,18 @@ def _read(archive: zipfile.ZipFile, path: Path) -> Profile:
 
     tracks = {name: unpack(tuple[int, ...], channels, read) for name, channels in header["tracks"].items()}
     channels = tuple(sorted(channel for listed in tracks.values() for channel in listed))
-    passes = []
+    if channels != tuple(range(len(channels))):
+        raise ValueError("its tracks' channels are not numbered in a row")
+    sample_rate, passes = unpack(int, header["sample_rate"], read), []
     for saved in header["passes"]:
         method = get_method(saved["method"])
         if saved["method_version"] > method.version:
             raise UsageError(f"this profile needs a newer version of the method {method.name}", fix="Update bleedflow.")
         model = unpack(method.model, saved["model"], read)
         targets = unpack(tuple[int, ...], saved["targets"], read)
-        if channels != tuple(range(len(model.leak_db))) or not set(targets) <= set(channels):
-            raise ValueError("its tracks and its fit disagree")
         passes.append(Pass(method.name, (Stretch(0.0, 0.0, model),), channels, targets))
-    return Profile(path, unpack(int, header["sample_rate"], read), tracks, tuple(passes))
+        check_pass(passes[-1], sample_rate)
+    return Profile(path, sample_rate, tracks, tuple(passes))
 
 
 def _with_sides_as_saved(tracks: Sequence[Track], profile: Profile) -> list[Track]:

@@ -1,6 +1,7 @@
 """No work folder outlasts the next run, and a run whose own has gone commits nothing and says why."""
 
 import shutil
+from unittest.mock import patch
 
 import pytest
 
@@ -13,7 +14,7 @@ from tests.support.files import contents, leftovers, put
 OLD = {"Kick.wav": b"old kick", "report.json": b"old report"}
 
 
-def stop_while_tidying(monkeypatch, deliver, times, **options):
+def stop_while_tidying(deliver, times, **options):
     rmtree, stops = shutil.rmtree, [Stopped(15)] * times
 
     def stopped(path, **keywords):
@@ -21,18 +22,17 @@ def stop_while_tidying(monkeypatch, deliver, times, **options):
             raise stops.pop()
         rmtree(path, **keywords)
 
-    monkeypatch.setattr(shutil, "rmtree", stopped)
-    with pytest.raises(Stopped):
+    with patch.object(shutil, "rmtree", stopped), pytest.raises(Stopped):
         deliver(OLD, **options)
 
 
-def test_a_stop_during_the_last_tidying_lets_it_finish(out, deliver, monkeypatch):
-    stop_while_tidying(monkeypatch, deliver, times=1)
+def test_a_stop_during_the_last_tidying_lets_it_finish(out, deliver):
+    stop_while_tidying(deliver, times=1)
     assert (contents(out), leftovers(out), OutputFolder(out).is_current("first")) == (OLD, [], True)
 
 
-def test_what_a_second_stop_leaves_is_cleared_by_the_next_run_with_no_new_work(out, deliver, monkeypatch):
-    stop_while_tidying(monkeypatch, deliver, times=2)
+def test_what_a_second_stop_leaves_is_cleared_by_the_next_run_with_no_new_work(out, deliver):
+    stop_while_tidying(deliver, times=2)
     assert leftovers(out)
     assert not OutputFolder(out).is_current("first")
     with OutputFolder(out) as folder:
@@ -40,8 +40,8 @@ def test_what_a_second_stop_leaves_is_cleared_by_the_next_run_with_no_new_work(o
     assert (contents(out), leftovers(out)) == (OLD, [])
 
 
-def test_it_is_cleared_by_another_take_too(out, deliver, monkeypatch):
-    stop_while_tidying(monkeypatch, deliver, times=2, take="T1")
+def test_it_is_cleared_by_another_take_too(out, deliver):
+    stop_while_tidying(deliver, times=2, take="T1")
     deliver({"T2.wav": b"two"}, take="T2")
     assert leftovers(out) == []
 
