@@ -11,7 +11,7 @@ from bleedflow.errors import InputError, PassingError
 
 EXPORT_AGAIN = "Export or copy it again."
 MEDIA_DEMUXERS = {"MP4": "mov", "MXF": "mxf", "MKV": "matroska", "MTS": "mpegts", "AAC": "aac"}
-"""FFmpeg's name for each container that it reads for us."""
+"""FFmpeg's name for each container that it always reads for us."""
 
 
 class TruncatedError(InputError):
@@ -24,6 +24,10 @@ class NoAudioError(InputError):
 
 def truncated(path: Path, detail: str) -> TruncatedError:
     return TruncatedError(f"is truncated: {detail}", path, f"If it is still being written, wait. {EXPORT_AGAIN}")
+
+
+def holds_too_little(path: Path, file_bytes: int, stated_bytes: int) -> TruncatedError:
+    return truncated(path, f"it holds {file_bytes:,} of the {stated_bytes:,} bytes in its header")
 
 
 def damaged(path: Path, detail: str) -> InputError:
@@ -61,9 +65,11 @@ class AudioFile:
     scene: str = ""
     take: str = ""
     complete: bool = True
-    """False if the header was never finished, and the length was taken from the file's size."""
+    """False if the header was never finished or the file breaks off, and the length is that of what is there."""
     warnings: tuple[str, ...] = ()
     has_picture: bool = False
+    demuxer: str | None = field(default=None, repr=False)
+    """FFmpeg's name for the container, if FFmpeg decodes this file."""
 
     @property
     def sample_format(self) -> str:

@@ -4,21 +4,19 @@ import os
 import stat
 from contextlib import closing
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
-from bleedflow.audio.file import EXPORT_AGAIN, MEDIA_DEMUXERS, AudioFile, damaged, past_limit, truncated, unsupported
+from bleedflow.audio.file import EXPORT_AGAIN, AudioFile, damaged, past_limit, truncated, unsupported
 from bleedflow.audio.formats import flac
-from bleedflow.audio.formats.chunks import AIFF, RIFX, SIZE_32_MAX, walk
+from bleedflow.audio.formats.chunks import AIFF, RIFX, SIZE_32_MAX, read_at, walk
 from bleedflow.audio.formats.encodings import holds_alac, read_format
 from bleedflow.audio.formats.labels import BEXT_BYTES_READ, read_labels
 from bleedflow.audio.formats.lossy import measure_mp3, ogg_is_finished
-from bleedflow.audio.formats.mp4 import check_mp4
-from bleedflow.audio.limits import MAX_CHANNELS, MAX_IXML_BYTES, MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
+from bleedflow.audio.limits import MAX_IXML_BYTES, check_limits
 from bleedflow.audio.os_errors import explaining
 from bleedflow.audio.pcm import ENCODINGS, Encoding
-from bleedflow.audio.sniff import is_other_audio, sniff_container
+from bleedflow.audio.sniff import ffmpeg_demuxer, is_other_audio, sniff_container
 from bleedflow.errors import InputError
 
 
@@ -31,26 +29,37 @@ def probe(path: Path) -> AudioFile:
             status = os.fstat(handle.fileno())
             if status.st_size == 0:
                 raise truncated(path, "it is empty (0 bytes)")
-            container = sniff_container(handle)
-            if container is None and is_other_audio(path):
-                raise unsupported(path, f"sound in the format {path.suffix[1:].upper()}")
-            if container is None:
-                raise InputError("is not WAV, AIFF, CAF, FLAC, MP3, Ogg, MP4 or MXF inside", path, EXPORT_AGAIN)
-            read = {"FLAC": _probe_flac, "MP3": _probe_lossy, "OGG": _probe_lossy}.get(container, _probe_chunks)
-            if container in MEDIA_DEMUXERS:
-                read = _probe_media
-            elif container == "CAF" and holds_alac(handle):  # FFmpeg loses the last packet of these
-                read = _probe_lossy
-            file = read(handle, path, container, (status.st_size, status.st_mtime_ns))
+            file = _probe_content(handle, path, (status.st_size, status.st_mtime_ns))
     if file.complete:
         return file
-    return replace(file, warnings=(f"Its header was never finished; {file.seconds:.1f} s of audio were recovered.",))
+    cause = "It breaks off before its end" if file.lossy else "Its header was never finished"
+    return replace(file, warnings=(f"{cause}; {file.seconds:.1f} s of audio were recovered.", *file.warnings))
+
+
+def _probe_content(handle: BinaryIO, path: Path, stamp: tuple[int, int]) -> AudioFile:
+    container = sniff_container(handle)
+    if container is None:
+        if is_other_audio(path):
+            raise unsupported(path, f"sound in the format {path.suffix[1:].upper()}")
+        if read_at(handle, 0, 4) == b"OggS":
+            raise unsupported(path, "an Ogg stream that does not start as Vorbis, Opus or FLAC")
+        raise InputError("is not WAV, AIFF, CAF, FLAC, MP3, Ogg, MP4 or MXF inside", path, EXPORT_AGAIN)
+    is_alac = container == "CAF" and holds_alac(handle)
+    if is_alac and not walk(handle, path).find(b"pakt"):
+        raise truncated(path, "it ends before the table of its packets")
+    if demuxer := ffmpeg_demuxer(handle, container):
+        from bleedflow.audio.formats.media.probing import probe_media
+
+        return probe_media(handle, path, container, demuxer, stamp)
+    if is_alac or container in ("MP3", "OGG"):
+        return _probe_lossy(handle, path, container, stamp)
+    return (_probe_flac if container == "FLAC" else _probe_chunks)(handle, path, container, stamp)
 
 
 def _probe_chunks(handle: BinaryIO, path: Path, container: str, stamp: tuple[int, int]) -> AudioFile:
     layout = walk(handle, path)
     form = read_format(handle, layout, path)
-    _check_limits(path, form.sample_rate, form.channels)
+    check_limits(path, form.sample_rate, form.channels)
     if form.lead_bytes > layout.audio.size:
         raise damaged(path, "its audio starts past its own end")
     if layout.dialect in (AIFF, RIFX) and stamp[0] > SIZE_32_MAX:
@@ -105,45 +114,11 @@ def _probe_lossy(handle: BinaryIO, path: Path, container: str, stamp: tuple[int,
     return file if length.has_index else replace(file, n_samples=length.packets * length.frames_per_packet)
 
 
-def _probe_media(handle: BinaryIO, path: Path, container: str, stamp: tuple[int, int]) -> AudioFile:
-    from bleedflow.audio.formats.media import MediaDecoder
-
-    if container == "MP4":
-        check_mp4(handle, path)
-    with closing(MediaDecoder(path, container)) as decoder:
-        _check_limits(path, decoder.sample_rate, decoder.channels)
-        n_samples = decoder.stated_samples or _count_media_samples(path, container, stamp)
-        if not n_samples:
-            raise truncated(path, "it ends before any audio")
-        left_out = f"Audio streams of another kind than its first were passed over: {decoder.streams_left_out}."
-        return AudioFile(
-            path,
-            container,
-            decoder.sample_rate,
-            decoder.channels,
-            n_samples,
-            ENCODINGS["FLOAT"],
-            stamp,
-            time_reference=decoder.time_reference,
-            channel_names=("",) * decoder.channels,
-            warnings=(f"{left_out} To clean those too, export them as WAV.",) if decoder.streams_left_out else (),
-            has_picture=decoder.has_picture,
-        )
-
-
-@lru_cache(1024)  # a run probes each file several times, and `stamp` tells when it has changed
-def _count_media_samples(path: Path, container: str, stamp: tuple[int, int]) -> int:
-    from bleedflow.audio.formats.media import MediaDecoder
-
-    with closing(MediaDecoder(path, container)) as decoder:
-        return decoder.count_samples()
-
-
 def _probe_compressed(path: Path, container: str, stamp: tuple[int, int], encoding: Encoding) -> AudioFile:
     from bleedflow.audio.formats.codec import Decoder, decoder_for
 
     with closing(decoder_for(path, encoding)) as decoder:
-        _check_limits(path, decoder.sample_rate, decoder.channels)
+        check_limits(path, decoder.sample_rate, decoder.channels)
         n_samples = decoder.stated_samples or (decoder.count_samples() if isinstance(decoder, Decoder) else 0)
         complete = decoder.stated_samples is not None
         return AudioFile(
@@ -153,10 +128,3 @@ def _probe_compressed(path: Path, container: str, stamp: tuple[int, int], encodi
 
 def _labelled(file: AudioFile, bext: bytes, ixml: bytes) -> AudioFile:
     return replace(file, **vars(read_labels(bext, ixml, file.channels, file.path)))
-
-
-def _check_limits(path: Path, sample_rate: float, channels: int) -> None:
-    if not 1 <= channels <= MAX_CHANNELS:
-        raise past_limit(path, f"it has {channels} channels, and 1 to {MAX_CHANNELS} are taken")
-    if not MIN_SAMPLE_RATE <= sample_rate <= MAX_SAMPLE_RATE:
-        raise past_limit(path, f"its rate is {sample_rate:g} Hz, and {MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE} are taken")

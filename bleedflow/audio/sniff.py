@@ -27,6 +27,7 @@ _MP3_KBITS = {
     True: (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0),
     False: (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0),
 }
+_OGG_FLAC = b"\x7fFLAC"
 _HEAD_BYTES = 4096
 
 
@@ -49,7 +50,7 @@ def is_audio(path: Path) -> bool:
 def needs_ffmpeg(path: Path) -> bool:
     """Say whether a file that `is_audio` is one that only FFmpeg reads, such as an M4A or a video."""
     with suppress(OSError), path.open("rb") as handle:
-        return sniff_container(handle) in MEDIA_DEMUXERS
+        return ffmpeg_demuxer(handle, sniff_container(handle)) is not None
     return False
 
 
@@ -85,9 +86,20 @@ def sniff_container(handle: BinaryIO) -> str | None:
         return "AIFF"
     if head.startswith(b"caff\0\1"):
         return "CAF"
-    if magic == b"OggS" and head[28:].startswith((b"\1vorbis", b"OpusHead")):
+    if magic == b"OggS" and head[28:].startswith((b"\1vorbis", b"OpusHead", _OGG_FLAC)):
         return "OGG"
     return _media_container(head)
+
+
+def ffmpeg_demuxer(handle: BinaryIO, container: str | None) -> str | None:
+    """Return FFmpeg's name for the container, if only FFmpeg can decode this file."""
+    handle.seek(28)  # in CAF and in Ogg, the codec is named here
+    codec = handle.read(8)
+    if container == "CAF" and codec == b"alac\0\0\0\0":  # FFmpeg leaves out the depth, which libsndfile needs
+        return "caf"
+    if container == "OGG" and codec.startswith(_OGG_FLAC):
+        return "ogg"
+    return MEDIA_DEMUXERS.get(container or "")
 
 
 def _media_container(head: bytes) -> str | None:

@@ -1,4 +1,4 @@
-"""FLAC, MP3, Ogg and ALAC in CAF, through libsndfile. Import this only where such a file turns up."""
+"""FLAC, MP3, Vorbis, Opus and Apple's ALAC in CAF, through libsndfile. Import this only where such a file turns up."""
 
 import os
 import shutil
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import soundfile
 
-from bleedflow.audio.file import MEDIA_DEMUXERS, AudioFile, damaged
+from bleedflow.audio.file import AudioFile, damaged
 from bleedflow.audio.os_errors import explaining
 from bleedflow.audio.pcm import Doubles, Encoding
 from bleedflow.dsp.arrays import Floats
@@ -20,7 +20,7 @@ from bleedflow.errors import InputError
 
 if TYPE_CHECKING:
     from bleedflow.audio.formats.flac32 import Flac32Decoder
-    from bleedflow.audio.formats.media import MediaDecoder
+    from bleedflow.audio.formats.media.decoder import MediaDecoder
 
 _UNKNOWN_SAMPLES = 1 << 62  # libsndfile states the largest 64-bit number for a length that it does not know
 
@@ -94,10 +94,10 @@ def _is_flac32(encoding: Encoding) -> bool:
 @contextmanager
 def open_decoder(file: AudioFile) -> Iterator["Decoder | Flac32Decoder | MediaDecoder"]:
     """Open `file` so that all its samples can be decoded."""
-    if file.container in MEDIA_DEMUXERS:
-        from bleedflow.audio.formats.media import MediaDecoder
+    if file.demuxer:
+        from bleedflow.audio.formats.media.decoder import MediaDecoder
 
-        with closing(MediaDecoder(file.path, file.container)) as media:
+        with closing(MediaDecoder(file.path, file.demuxer, may_break_off=not file.complete)) as media:
             yield media
         return
     with closing(decoder_for(file.path, file.encoding)) as decoder:

@@ -67,6 +67,8 @@ def _read_aiff(handle: BinaryIO, layout: Layout, path: Path) -> Format:
         raise unsupported(path, "Ableton's own protected kind of AIFF")
     if codec.lower() in (b"fl32", b"fl64"):
         encoding = Encoding("f", int(codec[2:]) // 8, ">")
+    elif codec == b"raw " and bits == 8:
+        encoding = Encoding("u", 1)
     elif codec in _AIFF_INTEGERS:
         encoding = _encoding(path, False, -(-bits // 8), _AIFF_INTEGERS[codec], bits)
     else:

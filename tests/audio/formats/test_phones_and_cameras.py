@@ -6,23 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from scipy import signal
 from wavinfo import WavInfoReader
 
 from bleedflow.audio import NoAudioError, TruncatedError, copy_unchanged, is_audio, probe
 from bleedflow.errors import InputError
-from tests.support.files import encoded, inverted_copy, put, read_all, samples_of
-from tests.support.media import film
+from tests.support.files import inverted_copy, put, read_all, samples_of
+from tests.support.media import NTSC, RATE, SOUND, box, error_db, film
 
-RATE = 48000
-NTSC = Fraction(30000, 1001)
-SOUND = signal.sosfilt(
-    signal.butter(4, 3000, fs=RATE, output="sos"), 0.2 * np.random.default_rng(0).standard_normal((2, RATE))
-)
-
-
-def error_db(wanted, found):
-    return 10 * np.log10(np.sum((wanted - found[:, : wanted.shape[1]]) ** 2) / np.sum(wanted**2))
+pytestmark = pytest.mark.filterwarnings("error::DeprecationWarning")  # PyAV's next release removes those
 
 
 @pytest.mark.parametrize(
@@ -68,9 +59,6 @@ def test_an_edit_list_that_trims_the_start_is_followed(tmp_path):
 
 
 def test_apple_s_own_note_of_the_delay_is_followed(tmp_path):
-    def box(name, body):
-        return struct.pack(">I4s", 8 + len(body), name) + body
-
     content = film(tmp_path / "a.m4a", SOUND, RATE, use_editlist="0").read_bytes()
     gapless = box(b"data", struct.pack(">II", 1, 0) + f" 00000000 00000400 00000080 {RATE:016X}".encode())
     item = box(b"----", box(b"mean", b"\0\0\0\0com.apple.iTunes") + box(b"name", b"\0\0\0\0iTunSMPB") + gapless)
@@ -81,9 +69,56 @@ def test_apple_s_own_note_of_the_delay_is_followed(tmp_path):
     assert error_db(SOUND, read_all(path)) < -20
 
 
-def test_alac_in_caf_is_read_exactly(tmp_path):
-    path = put(tmp_path / "a.caf", encoded(SOUND, "CAF", "ALAC_24"))
-    np.testing.assert_array_equal(read_all(path), samples_of(path))
+def test_eight_channels_of_aac_are_read(tmp_path):
+    """PyAV before 18.1.1 crashes on frames of eight planes."""
+    sound = np.stack([np.roll(SOUND[0, :9600], 500 * channel) for channel in range(8)])
+    assert error_db(sound[:3], read_all(film(tmp_path / "a.m4a", sound, RATE))[:3]) < -10
+
+
+def test_a_tag_that_is_not_utf_8_does_no_harm(tmp_path):
+    content = film(tmp_path / "a.m4a", SOUND, RATE, "alac", tags={"title": "Cafe!"}).read_bytes()
+    assert b"Cafe!" in content
+    assert error_db(SOUND, read_all(put(tmp_path / "a.m4a", content.replace(b"Cafe!", b"Caf\xe9!")))) < -110
+
+
+@pytest.mark.parametrize("fps", [None, 25])
+@pytest.mark.parametrize(("name", "codec"), [("a.mkv", "flac"), ("a.mts", "ac3")])
+def test_a_stream_that_begins_later_than_another_stays_later(tmp_path, name, codec, fps):
+    path = film(tmp_path / name, SOUND[[0, 0]], RATE, codec, fps=fps, late=(0, RATE // 2), mono_streams=True)
+    first, second = read_all(path)
+    assert not second[: RATE // 2].any()
+    assert error_db(first[None, :RATE], second[None, RATE // 2 :]) < -60
+
+
+@pytest.mark.parametrize(("name", "codec"), [("a.mkv", "flac"), ("a.mkv", "aac"), ("a.mts", "ac3")])
+def test_sound_that_begins_after_the_picture_stays_later(tmp_path, name, codec):
+    path = film(tmp_path / name, SOUND, RATE, codec, fps=25, late=RATE // 2)
+    assert error_db(np.pad(SOUND, ((0, 0), (RATE // 2, 0))), read_all(path)) < -20
+
+
+@pytest.mark.parametrize("codec", ["libopus", "aac"])
+def test_sound_that_begins_with_the_picture_is_not_moved_by_a_rounded_time_stamp(tmp_path, codec):
+    assert error_db(SOUND, read_all(film(tmp_path / "a.mkv", SOUND, RATE, codec, fps=25, late=30))) < -15
+
+
+def test_sound_before_the_picture_is_kept_and_the_timecode_allows_for_it(tmp_path):
+    tags = {"timecode": "01:00:00:00"}
+    path = film(tmp_path / "a.mkv", SOUND, RATE, "flac", fps=25, late=-9600, tags=tags)
+    assert error_db(SOUND, read_all(path)) < -70
+    assert probe(path).time_reference == 3600 * RATE - 9600
+
+
+@pytest.mark.parametrize(("starts", "is_noted"), [([0], False), ([-1, 0], False), ([0, 36_000], True)])
+def test_an_edit_list_that_joins_several_pieces_gets_a_note(tmp_path, starts, is_noted):
+    content = bytearray(film(tmp_path / "a.m4a", SOUND, RATE, "alac", movie_timescale="1000").read_bytes())
+    entries = b"".join(struct.pack(">IiI", 250, start, 1 << 16) for start in starts)
+    edits, at = box(b"edts", box(b"elst", struct.pack(">II", 0, len(starts)) + entries)), content.rindex(b"edts") - 4
+    growth = len(edits) - int.from_bytes(content[at : at + 4])
+    content[at : at + len(edits) - growth] = edits
+    for at in (content.rindex(b"moov") - 4, content.rindex(b"trak") - 4):
+        content[at : at + 4] = (int.from_bytes(content[at : at + 4]) + growth).to_bytes(4)
+    warnings = probe(put(tmp_path / "a.m4a", content)).warnings
+    assert ["off after each cut" in warning for warning in warnings] == [True] * is_noted
 
 
 @pytest.mark.parametrize(
@@ -91,6 +126,7 @@ def test_alac_in_caf_is_read_exactly(tmp_path):
     [
         ("a.mov", 25, "10:00:01:05", 25 * 36001 + 5),
         ("a.mxf", 25, "23:59:00:00", 25 * 86340),
+        ("a.mkv", 25, "10:00:01:05", 25 * 36001 + 5),
         ("a.mov", NTSC, "01:00:00:00", 108_000),
         ("a.mov", NTSC, "01:01:00;02", 107_892 + 1800),
     ],
@@ -100,6 +136,40 @@ def test_the_camera_s_timecode_goes_into_bext(tmp_path, name, fps, timecode, pic
     copy_unchanged(file, tmp_path / "copy.wav")
     assert WavInfoReader(str(tmp_path / "copy.wav")).bext.time_reference == round(pictures * RATE / Fraction(fps))
     np.testing.assert_array_equal(read_all(inverted_copy(file.path)), -read_all(file.path))
+
+
+def with_timecode_rate(content, frames_per_s, frames):
+    """Return a MOV that was made with the timecode 12:34:56:07 at 25, with another rate and count in that track."""
+    content, rate = bytearray(content), Fraction(frames_per_s)
+    at = content.index(b"tmcd", content.rindex(b"stsd")) + 20
+    content[at : at + 9] = struct.pack(">IIB", rate.numerator, rate.denominator, round(rate))
+    return content.replace((25 * 45296 + 7).to_bytes(4), frames.to_bytes(4), 1)
+
+
+@pytest.mark.parametrize("has_picture", [True, False])
+@pytest.mark.parametrize("frames_per_s", [30, NTSC, 50])
+def test_a_mov_s_timecode_counts_at_its_own_rate(tmp_path, frames_per_s, has_picture):
+    content = film(tmp_path / "a.mov", SOUND[:1, :9600], RATE, fps=25, tags={"timecode": "12:34:56:07"}).read_bytes()
+    content = with_timecode_rate(content, frames_per_s, frames := 1_080_020)
+    if not has_picture:  # its track is the first
+        index = content.rindex(b"moov")
+        content[index:] = content[index:].replace(b"trak", b"free", 1)
+    file = probe(put(tmp_path / "a.mov", content))
+    assert (file.has_picture, file.time_reference) == (has_picture, round(frames * RATE / Fraction(frames_per_s)))
+
+
+@pytest.mark.parametrize(("frames_per_s", "frames"), [(25, 900_005), (NTSC, 1_080_005)])
+def test_an_mxf_of_sound_alone_has_its_timecode(tmp_path, frames_per_s, frames):
+    options = {"muxer": "mxf_opatom", "mxf_audio_edit_rate": str(frames_per_s), "tags": {"timecode": "10:00:00:05"}}
+    file = probe(film(tmp_path / "a.mxf", SOUND[:1], RATE, "pcm_s24le", **options))
+    assert (file.has_picture, file.time_reference) == (False, round(frames * RATE / Fraction(frames_per_s)))
+
+
+def test_an_mxf_s_timecode_counts_at_its_own_rate(tmp_path):
+    path = film(tmp_path / "a.mxf", SOUND[:1], RATE, "pcm_s24le", fps=50, tags={"timecode": "00:00:00:45"})
+    base = bytes.fromhex("15020002")  # its tag and its size
+    content = path.read_bytes().replace(base + (50).to_bytes(2), base + (25).to_bytes(2))
+    assert probe(put(path, content)).time_reference == 45 * RATE // 25
 
 
 def test_protection_silence_and_a_missing_index_are_named(tmp_path):
@@ -115,7 +185,9 @@ def test_protection_silence_and_a_missing_index_are_named(tmp_path):
         probe(put(tmp_path / "a.m4a", film(tmp_path / "b.m4a", SOUND, RATE, movflags="faststart").read_bytes()[:9000]))
 
 
-@pytest.mark.parametrize(("name", "codec"), [("a.m4a", "aac"), ("a.mxf", "pcm_s16le"), ("a.webm", "libopus")])
+@pytest.mark.parametrize(
+    ("name", "codec"), [("a.m4a", "aac"), ("a.mxf", "pcm_s16le"), ("a.webm", "libopus"), ("a.caf", "alac")]
+)
 def test_any_damage_is_explained_or_harmless(tmp_path, name, codec):
     rng = np.random.default_rng(0)
     whole = film(tmp_path / name, SOUND[:1, :9600], RATE, codec, fps=25 * (name == "a.mxf")).read_bytes()

@@ -1,0 +1,1 @@
+"""What FFmpeg decodes for us: the files of phones and cameras, and what FFmpeg itself writes."""
