@@ -1,5 +1,6 @@
 """`bleedflow doctor` says what is here, and for each fault gives the fix and goes on."""
 
+import re
 import shutil
 import socket
 import sys
@@ -58,3 +59,36 @@ def test_every_fault_is_named_with_its_fix(exports, tmp_path, disk, monkeypatch)
         ("Prefect server does not answer", "unset PREFECT_API_URL"),
     ):
         assert [line for line in ran.err.splitlines() if cause in line and fix in line], ran.err
+
+
+def fail(*arguments, **keywords):
+    raise TypeError("unexpected keyword")
+
+
+@pytest.mark.parametrize(
+    ("library", "function"),
+    [
+        ("numpy", "numpy.linalg.solve"),
+        ("scipy", "scipy.fft.rfft"),
+        ("numba", "numba.core.dispatcher.Dispatcher.compile"),
+        ("soundfile", "soundfile.SoundFile.read"),
+        ("soxr", "soxr.resample"),
+        ("plibflac", "plibflac.Decoder.read"),
+        ("pedalboard", "pedalboard.Gain.process"),
+        ("av", "av.open"),
+    ],
+)
+def test_a_library_that_loads_and_cannot_work_is_named(library, function, tmp_path, monkeypatch):
+    monkeypatch.setattr(function, fail)
+    with temporary_settings({PREFECT_HOME: tmp_path}):
+        ran = bleedflow("doctor")
+    assert (ran.code, "Nothing is wrong" in ran.out) == (1, False)
+    (fault,) = ran.err.strip().splitlines()
+    assert re.search(rf"{library} \S+ cannot .*unexpected keyword.*Install bleedflow again", fault)
+
+
+def test_a_library_that_gives_wrong_samples_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr("soxr.resample", lambda samples, *rates: samples[: len(samples) // 2])
+    with temporary_settings({PREFECT_HOME: tmp_path}):
+        ran = bleedflow("doctor")
+    assert re.search(r"soxr \S+ cannot change a sample rate .*other samples", ran.err)

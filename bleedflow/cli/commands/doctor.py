@@ -1,5 +1,6 @@
 """`bleedflow doctor`: what is installed here, and what would stand in the way of a run."""
 
+import errno
 import os
 import platform
 import shutil
@@ -13,13 +14,13 @@ from typing import Annotated
 import typer
 
 from bleedflow import __version__
+from bleedflow.cli.commands.doctor_trials import TRIALS
 from bleedflow.disk import is_writable
 from bleedflow.errors import BleedflowError
 
 Findings = Iterator[str | BleedflowError]
 
 LEAST_FREE_BYTES = 1_000_000_000  # about one song: 24 tracks of 5 minutes, at 48 kHz and 24 bits
-_LIBRARIES = ("numpy", "scipy", "numba", "soundfile", "soxr", "plibflac", "pedalboard", "av", "prefect")
 _DAW_NAMES = {"reaper": "REAPER", "ardour": "Ardour"}
 
 
@@ -63,7 +64,7 @@ def _findings(topic: str, check: Callable[[], Findings]) -> Findings:
     except BleedflowError as error:
         yield error
     except Exception as fault:
-        cause = f"the check of {topic} failed ({type(fault).__name__}: {' '.join(str(fault).split())})"
+        cause = f"the check of {topic} failed ({_told(fault)})"
         yield BleedflowError(cause, fix="Mend what it names, or install bleedflow again in a new environment.")
 
 
@@ -77,15 +78,24 @@ def _system() -> Findings:
 
 def _libraries() -> Findings:
     import_module("bleedflow.flows")  # before Prefect, to turn its usage reports off
-    versions, faults = [], []
-    for name in _LIBRARIES:
-        try:
-            import_module(name)
-            versions.append(f"{name} {metadata.version(name)}")
-        except Exception as fault:
-            faults.append(BleedflowError(f"{name} cannot be loaded ({' '.join(str(fault).split())})", fix=_fix(fault)))
-    yield ", ".join(versions)
-    yield from faults
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        for name, (job, trial) in TRIALS.items():
+            failure = f"{name} cannot be loaded"
+            try:
+                import_module(name)
+                library = f"{name} {metadata.version(name)}"
+                failure = f"{library} cannot {job}"
+                trial(Path(folder))
+            except Exception as fault:
+                yield BleedflowError(f"{failure} ({_told(fault)})", fix=_fix(fault))
+            else:
+                yield f"{library} can {job}."
+
+
+def _told(fault: Exception) -> str:
+    """Leave out the name of the trial's file, and advice about it."""
+    text = fault.cause if isinstance(fault, BleedflowError) else f"{type(fault).__name__}: {fault}"
+    return " ".join(text.split())
 
 
 def _fix(fault: Exception) -> str:
@@ -93,6 +103,8 @@ def _fix(fault: Exception) -> str:
         return "Install the system's package libatomic1."
     if "DLL load failed" in str(fault):
         return "Install Microsoft's Visual C++ Redistributable for x64."
+    if isinstance(fault, OSError) and fault.errno == errno.ENOSPC:
+        return "Free some space, or set TMPDIR."
     return "Install bleedflow again in a new environment."
 
 
