@@ -6,7 +6,7 @@ The time stamps and the names say which file continues which. Where they leave d
 import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, permutations
-from pathlib import Path
+from operator import ne
 
 from bleedflow.audio import AudioFile
 from bleedflow.song.discovery.seams import SEAMLESS, seam_evidence
@@ -23,16 +23,18 @@ _DECIMAL, _HEXADECIMAL = 10, 16  # X-Live counts in either
 _MOST_UNORDERED = 24  # polyphonic files that are tried in every order. The time grows with the square
 _X_LIVE = re.compile(r"[0-9a-f]{8}", re.IGNORECASE)
 _COUNTER = re.compile(r"\d+|(?<![^\W\d_])[a-z](?![^\W\d_])")  # a number, or a letter by itself
+_TIME_OF_DAY = re.compile(r"(?=([01]\d|2[0-3])[ _.:h-]?([0-5]\d)[ _.:m-]?([0-5]\d)(?!\d))")  # a date may fit too
+_DAY_S, _CLOCK_SLACK_S = 86400, 1.5  # a name's time is cut to whole seconds, and the file is opened a little late
 _COUNTS_TAKES = re.compile(r"(?:take[ _-]?|(?<![a-z])t|zoom|tascam_)$")
 
 
 def join_spanned(files: Sequence[AudioFile]) -> list[Spanned]:
-    """Group the files that are consecutive pieces of one recording, each group in order."""
+    """Group the files that are consecutive pieces of one recording, each group in order. All lie in one folder."""
     ordered = sorted(files, key=lambda file: (file.time_reference or 0, file.path.name.casefold()))
     stated = ((earlier, later) for earlier, later in permutations(ordered, 2) if _continues(earlier, later))
     starting = {file.path: [file] for file in files}
     ending = dict(starting)
-    for earlier, later in (*stated, *_seams_in_series(files), *_seams_in_any_order(ordered)):
+    for earlier, later in (*stated, *_seams_by_clock(files), *_seams_in_series(files), *_seams_in_any_order(ordered)):
         if earlier.path in ending and later.path in starting and ending[earlier.path] is not starting[later.path]:
             recording = ending.pop(earlier.path)
             recording += starting.pop(later.path)
@@ -50,12 +52,8 @@ def _continues(earlier: AudioFile, later: AudioFile) -> bool:
     if earlier.time_reference is None or later.time_reference != earlier.time_reference + earlier.n_samples:
         return False
     # The stamps meet to the sample, and the names differ by one number, or by a suffix.
-    first, second = earlier.path.stem, later.path.stem
-    before, after = re.split(r"(\d+)", first), re.split(r"(\d+)", second)
-    if len(before) != len(after):
-        return second.startswith(first) and not second[len(first)].isdecimal()
-    changed = [(old, new) for old, new in zip(before, after, strict=True) if old != new]
-    return len(changed) == 1 and all(part.isdecimal() for part in changed[0])
+    suffix = later.path.stem.removeprefix(earlier.path.stem)
+    return _changed_numbers(earlier, later) == 1 or (suffix != later.path.stem and bool(re.match(r"\D+\d", suffix)))
 
 
 def _may_continue(earlier: AudioFile, later: AudioFile) -> bool:
@@ -65,6 +63,32 @@ def _may_continue(earlier: AudioFile, later: AudioFile) -> bool:
         for file in (earlier, later)
     )
     return ours == theirs
+
+
+def _seams_by_clock(files: Sequence[AudioFile]) -> list[Seam]:
+    """Return the seams at which a name holds the time of day when another file ends, those of the likest names first.
+
+    Two transmitters that were started together each offer a file to both.
+    """
+    timed = [
+        (found.start(), 3600 * int(found[1]) + 60 * int(found[2]) + int(found[3]), file)
+        for file in files
+        for found in _TIME_OF_DAY.finditer(file.path.stem)
+    ]
+    ranks = {}
+    for (place, start_s, earlier), (same_place, next_s, later) in permutations(timed, 2):
+        seam, apart_s = (earlier, later), (next_s - start_s) % _DAY_S
+        is_due = abs(apart_s - earlier.seconds) < _CLOCK_SLACK_S < apart_s  # a counter's step is no time
+        if is_due and place == same_place and (changed := _changed_numbers(*seam)) and _may_continue(*seam):
+            evidence = seam_evidence([seam])
+            ranks |= {} if evidence is None else {seam: (changed, -evidence)}
+    return sorted(ranks, key=ranks.__getitem__)
+
+
+def _changed_numbers(one: AudioFile, other: AudioFile) -> int:
+    """Return how many numbers differ between two names, or 0 if anything else does."""
+    ours, theirs = (re.split(r"(\d+)", file.path.stem) for file in (one, other))
+    return sum(map(ne, ours, theirs)) if ours[::2] == theirs[::2] else 0
 
 
 def _seams_in_series(files: Sequence[AudioFile]) -> Iterator[Seam]:
@@ -93,12 +117,12 @@ def _seams_in_any_order(files: Sequence[AudioFile]) -> Iterator[Seam]:
 def _series(files: Sequence[AudioFile]) -> Iterator[tuple[bool, Spanned]]:
     """Yield the sets of like files whose names differ in one counter, and whether that is a take's number."""
     by_stem = {file.path.stem.casefold(): file for file in files}
-    families: dict[tuple[Path, str, str], dict[int, AudioFile]] = {}
+    families: dict[tuple[str, str], dict[int, AudioFile]] = {}
     for stem, file in by_stem.items():
         for found in _COUNTER.finditer(stem):
             count = int(found[0][-_COUNTER_DIGITS:]) if found[0].isdecimal() else ord(found[0])
-            families.setdefault((file.path.parent, stem[: found.start()], stem[found.end() :]), {})[count] = file
-    for (_, before, after), members in families.items():
+            families.setdefault((stem[: found.start()], stem[found.end() :]), {})[count] = file
+    for (before, after), members in families.items():
         if first := by_stem.get(before.rstrip(" _-.(") + after.lstrip(")")):  # Gig, Gig_0001, Gig_0002
             members[min(members) - 1] = first
         series: list[Spanned] = []

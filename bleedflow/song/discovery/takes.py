@@ -1,10 +1,10 @@
 """Tell the takes in one folder apart."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from difflib import SequenceMatcher
-from itertools import combinations
+from itertools import chain, combinations
 from pathlib import Path
 
 from bleedflow.audio import AudioFile, probe
@@ -22,7 +22,8 @@ _TAKE_MARK = re.compile(
     re.IGNORECASE,
 )
 # These may as well number a track: Kick_01, Kick#01, Kick(2), Kick-1; or name the song: "Blues - Kick".
-_WEAK_MARKS = (re.compile(r"\d+(?=\)?(?:[.%][LR])?$)"), re.compile(r"^.+(?=_| - )"), re.compile(r"^[^_ -]+"))
+_COUNTER = re.compile(r"\d+(?=\)?(?:[.%][LR])?$)")
+_WEAK_MARKS = (_COUNTER, re.compile(r"^.+(?=_| - )"), re.compile(r"^[^_ -]+"))
 
 
 def split_takes(paths: Sequence[Path]) -> dict[str, list[Path]]:
@@ -59,6 +60,7 @@ def _proposals(recordings: list[Spanned]) -> Iterator[Takes]:
             sure = repeats and all(len(take) > 1 and _is_even(take) for take in named.values()) and _are_apart(named)
         if sure and _mostly_covered(named, recordings):
             yield _with_strays(named, recordings)
+    yield _by_pass(recordings)
     timed = _by_time(recordings)
     if all(_is_whole(take) and _is_even(take) for take in timed.values()) and _differ_in_length(timed):
         yield _with_strays(timed, recordings)
@@ -79,6 +81,18 @@ def _group(recordings: list[Spanned], key: Callable[[AudioFile], str | None]) ->
     return takes
 
 
+def _by_pass(recordings: list[Spanned]) -> Takes:
+    """Group a DAW's files, whose tracks each count their own. Those of one pass start and end on the same sample."""
+    spans = _group(recordings, lambda file: _COUNTER.search(file.path.stem) and f"{file.time_reference} {file.seconds}")
+    passes = [each for each in spans.values() if len(_track_names(each, _COUNTER)) > 1]
+    takes = {f"take {number}": each for number, each in enumerate(passes, 1)}
+    tracks = _track_names(chain(*passes), _COUNTER)
+    of_tracks = {"": [recording for recording in recordings if _track_names([recording], _COUNTER) <= tracks]}
+    if not (_tracks_repeat(takes, _COUNTER) and _mostly_covered(of_tracks, recordings)):
+        return {}
+    return _with_strays(takes, recordings, of_tracks[""])  # a punch-in joins no take
+
+
 def _by_time(recordings: list[Spanned]) -> Takes:
     """Group the recordings whose stamped times overlap."""
     groups: list[list[Spanned]] = []
@@ -92,7 +106,7 @@ def _by_time(recordings: list[Spanned]) -> Takes:
     return {f"take {number}": group for number, group in enumerate(groups, 1)}
 
 
-def _with_strays(takes: Takes, recordings: list[Spanned]) -> Takes:
+def _with_strays(takes: Takes, recordings: list[Spanned], alone: Sequence[Spanned] = ()) -> Takes:
     """Put each recording that is in no take with the one that it overlaps or is as long as, and the rest in "other"."""
     placed = {recording[0].path for take in takes.values() for recording in take}
     result = {name: list(take) for name, take in takes.items()}
@@ -101,7 +115,7 @@ def _with_strays(takes: Takes, recordings: list[Spanned]) -> Takes:
             fits = [
                 name for name, take in takes.items() if _overlap(recording, take[0]) or _is_even([recording, take[0]])
             ]
-            result.setdefault(fits[0] if len(fits) == 1 else "other", []).append(recording)
+            result.setdefault(fits[0] if len(fits) == 1 and recording not in alone else "other", []).append(recording)
     return result
 
 
@@ -133,8 +147,12 @@ def _are_apart(takes: Takes) -> bool:
 
 def _tracks_repeat(takes: Takes, mark: re.Pattern[str]) -> bool:
     """Whether each take has mostly tracks that another take has too."""
-    names = [{mark.sub("", recording[0].path.stem, count=1) for recording in take} for take in takes.values()]
+    names = [_track_names(take, mark) for take in takes.values()]
     return all(any(2 * len(ours & theirs) > len(ours) for theirs in names if theirs is not ours) for ours in names)
+
+
+def _track_names(recordings: Iterable[Spanned], mark: re.Pattern[str]) -> set[str]:
+    return {mark.sub("", recording[0].path.stem, count=1) for recording in recordings}
 
 
 def _start_s(recording: Spanned) -> float:

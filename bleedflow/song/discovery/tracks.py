@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 
 from bleedflow.audio import AudioFile
@@ -18,7 +19,8 @@ _SIDE = re.compile(r"(.+)[.%]([LR])", re.IGNORECASE)
 
 def tracks_from_files(files: Sequence[AudioFile]) -> list[Track]:
     """Return the tracks of a plain folder, each starting at 0."""
-    recordings = join_spanned([file for file in files if file.n_samples])
+    folders = groupby((file for file in files if file.n_samples), lambda file: file.path.parent)
+    recordings = [recording for _, beside in folders for recording in join_spanned(list(beside))]
     by_side = {(side[1], side[2].upper()): recording for recording in recordings if (side := _side(recording))}
     tracks = []
     for recording in recordings:

@@ -70,6 +70,14 @@ def test_a_missing_folder_is_wrong_usage(tmp_path):
         pytest.param(
             [{"a": (1, 1, HOUR), "b": (1, 1, HOUR)}, {"c": (2, 1, 2 * HOUR), "d": (2, 1, 2 * HOUR)}], id="stamps"
         ),
+        pytest.param(
+            [
+                {"Vox_02": (2, 1, HOUR), "Gtr_01": (2, 1, HOUR), "Kit_01": (2, 1, HOUR)},
+                {"Vox_03": (1, 1, HOUR), "Gtr_02": (1, 1, HOUR), "Kit_02": (1, 1, HOUR)},
+                {"Vox_01": (0.5, 1, HOUR), "Vox_04": (0.4, 1, HOUR + 3 * RATE // 2)},
+            ],
+            id="each track counts its own files",
+        ),
         pytest.param([{"Take 1": (1,)}, {"Take 2": (2,)}], id="mono takes"),
         pytest.param([{"Desk": (1, 8), "Field": (2, 4)}], id="one: two recorders"),
         pytest.param([{"Desk": (1, 8), "Spare": (2, 8), "Vox": (3,)}], id="one: two recorders and a track"),
@@ -112,8 +120,8 @@ def test_consecutive_pieces_are_one_recording(tmp_path, names):
 
 def test_a_polyphonic_file_has_its_ixml_names(tmp_path):
     a, b, c = Stage(seconds=6).tracks.values()
-    write_stamped(tmp_path / "T1.wav", [(a + b + c) / 2, a, b, c], names=("MixL", "Boom", "Lav", "Lav"))
-    assert roles(load(tmp_path)) == {"MixL": "mix", "Boom": "close", "Lav": "close", "Lav (2)": "close"}
+    write_stamped(tmp_path / "T1.wav", [(a + b + c) / 2, a, b, c], names=("MixL", "Ada", "Lav", "Lav"))
+    assert roles(load(tmp_path)) == {"MixL": "mix", "Ada": "close", "Lav": "close", "Lav (2)": "close"}
 
 
 @pytest.mark.parametrize("sides", [None, ("Keys.L", "Keys.R"), ("Keys%L", "Keys%R")])
