@@ -7,9 +7,10 @@ mixes and bleed that was simulated without a delay need no filter either, but th
 So a feed must reach two tracks that are apart elsewhere. The rule is bleedflow's own.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import combinations
 from typing import Self
 
 import numpy as np
@@ -34,18 +35,29 @@ AIR_DB = -30.0  # what a filter may explain beyond a gain: 2 degrees of phase, b
 BAND_HZ, BAND_BINS = 50.0, 32  # the least width of that filter's bands
 OVER_CHANCE = 8.0  # times what it would explain of noise
 MAIN_BAND = 0.01  # of the feed's energy. Fainter bands may hold only hum
-SOLO_STEPS = 16  # of each track, in which the other tracks' delays are measured
+SAMPLED_STEPS = 16  # that are read again to measure a delay or a spectrum
 
 Span = tuple[float, float]
 """A start and a stop, in seconds."""
 
 
-@dataclass(frozen=True, eq=False)
-class Muted:
-    """A recording with digital silence in `spans_s`, which no method learns from or changes."""
+def within(spans_s: Iterable[Span], start_s: float, stop_s: float, origin_s: float) -> tuple[Span, ...]:
+    """Return the parts of `spans_s` between `start_s` and `stop_s`, counted from `origin_s`."""
+    parts_s = ((max(first_s, start_s), min(last_s, stop_s)) for first_s, last_s in spans_s)
+    return tuple((first_s - origin_s, last_s - origin_s) for first_s, last_s in parts_s if first_s < last_s)
 
+
+def muted(recording: Recording, spans_s: Sequence[Span]) -> Recording:
+    """Return `recording` with digital silence in `spans_s`, which no method learns from or changes."""
+    if isinstance(recording, _Muted):
+        return _Muted(recording.recording, recording.spans_s | set(spans_s))
+    return _Muted(recording, set(spans_s)) if spans_s else recording
+
+
+@dataclass(frozen=True, eq=False)
+class _Muted:
     recording: Recording
-    spans_s: Sequence[Span]
+    spans_s: set[Span]
 
     @property
     def sample_rate(self) -> int:
@@ -72,21 +84,24 @@ def find_feeds(recording: Recording, progress: Progress = no_progress) -> list[S
     step = max(1, round(STEP_S * recording.sample_rate))
     if recording.channels < 2 or recording.n_samples < step:
         return []
-    steps = _Steps.of(*_waveforms(recording, step, progress))
+    steps = _Steps.of(recording, step, progress)
 
     @cache
     def apart_from(channel: int) -> Flags:
-        return _apart(recording, channel, steps.solos(channel) * step, step)
+        return _apart(recording, channel, steps.solos(channel), step)
 
+    @cache
+    def any_apart(*channels: int) -> bool:
+        return any(apart_from(m)[n] and apart_from(n)[m] for m, n in combinations(channels, 2))
+
+    likely = [at for run in steps.runs(np.flatnonzero(steps.carries.any(axis=0))) for at in run]
+    fed = [at for at in likely if any_apart(*np.flatnonzero(steps.carries[:, at]))]
     feeds = np.zeros(len(steps.silent), bool)
-    for run in steps.runs():
+    for run in steps.runs(np.array(fed, np.intp)):
         loudest = run[steps.powers[:, run].sum(axis=0).argmax()]
-        carriers = np.flatnonzero(steps.carries[:, loudest]).tolist()
-        if not any(apart_from(m)[n] and apart_from(n)[m] for m in carriers for n in carriers):
-            continue
         first = max(run[0], min(loudest - HEARD_STEPS // 2, run[-1] + 1 - HEARD_STEPS))
         samples = recording.read(first * step, min(first + HEARD_STEPS, run[-1] + 1) * step)
-        if not _crossed_air(samples[carriers], recording.sample_rate):
+        if not _crossed_air(samples[steps.carries[:, loudest]], recording.sample_rate):
             feeds[steps.with_tails(run)] = True
     edges = np.flatnonzero(np.diff(feeds, prepend=False, append=False)).reshape(-1, 2)
     return list(map(tuple, (np.minimum(edges * step, recording.n_samples) / recording.sample_rate).tolist()))
@@ -112,21 +127,21 @@ class _Steps:
     several: Flags
 
     @classmethod
-    def of(cls, powers: Floats, waveform: Indices, shared: Flags) -> Self:
+    def of(cls, recording: Recording, step: int, progress: Progress) -> Self:
+        powers, waveform, shared = _waveforms(recording, step, progress)
         floor = np.array([[np.quantile(row[row > 0], 0.02) if row.any() else 0] for row in powers], np.float32)
         noise = floor * db_to_power(NOISE_DB)
         rest = (powers * ~shared).max(axis=1, keepdims=True) * db_to_power(RESTS_DB)
-        # Hum is shared too, but it is the floor. A tone can be a track's floor as well, if the player never rests.
-        stands_out = shared & (powers > np.minimum(noise, rest * db_to_power(NOISE_DB)))
+        at_floor = (shared & (powers <= noise)).any(axis=0)
+        stands_out = shared & ((powers > noise) | _floor_stops(recording, step, powers, at_floor)[:, None])
         sounds = stands_out | (powers > np.maximum(noise, rest))
         first = np.where(sounds, waveform, len(powers)).min(axis=0)
         several = (sounds & (waveform != first)).any(axis=0)
         carries = shared & (waveform == first) & stands_out.any(axis=0) & ~several
         return cls(powers, carries, (carries & (powers > rest)).any(axis=0), ~sounds.any(axis=0), several)
 
-    def runs(self) -> list[Indices]:
-        """Return the steps of each stretch that may be a feed."""
-        found = np.flatnonzero(self.carries.any(axis=0))
+    def runs(self, found: Indices) -> list[Indices]:
+        """Group the steps that were `found` into stretches, and return those that may be a feed."""
         ends = (np.diff(found) > PAUSE_STEPS) | (np.diff(self.several.cumsum()[found]) > 0)
         silent = np.pad(self.silent, 2, constant_values=True)  # the step next to a sound may hold its edge
 
@@ -146,7 +161,7 @@ class _Steps:
         powers = self.powers * ~self.carries.any(axis=0)
         levels = powers / (powers.mean(axis=1, keepdims=True) + TINY_POWER)
         prominence = levels[channel] / (levels.sum(axis=0) - levels[channel] + 1)
-        return np.sort(np.argsort(-prominence)[: min(SOLO_STEPS, np.count_nonzero(prominence))])
+        return np.sort(np.argsort(-prominence)[: min(SAMPLED_STEPS, np.count_nonzero(prominence))])
 
 
 def _waveforms(recording: Recording, step: int, progress: Progress) -> tuple[Floats, Indices, Flags]:
@@ -169,11 +184,32 @@ def _waveforms(recording: Recording, step: int, progress: Progress) -> tuple[Flo
     return powers, waveform, shared
 
 
-def _apart(recording: Recording, channel: int, starts: Indices, step: int) -> Flags:
-    """Return the channels that hear `channel` with a delay or not at all, by GCC-PHAT on the steps at `starts`."""
+def _floor_stops(recording: Recording, step: int, powers: Floats, at_floor: Flags) -> Flags:
+    """Return the channels in which the sound of the steps `at_floor` is missing from the quietest of the others.
+
+    Hum goes on under the song. A soft tone does not, though it is the floor of a track whose player never rests.
+    """
+    found, others = np.flatnonzero(at_floor), np.flatnonzero(~at_floor & powers.any(axis=0))
+    if min(len(found), len(others)) < LONG_STEPS:
+        return np.zeros(recording.channels, bool)
+    quietest = np.sort(others[np.argsort(powers[:, others].sum(axis=0))[:SAMPLED_STEPS]])
+    there, elsewhere = (
+        np.quantile([np.abs(_spectra(recording, at, step)) ** 2 for at in chosen.tolist()], 0.25, axis=0)
+        for chosen in (found[:: -(-len(found) // SAMPLED_STEPS)], quietest)
+    )
+    return np.asarray((there * (there > elsewhere * db_to_power(NOISE_DB))).sum(axis=1) > there.sum(axis=1) / 2)
+
+
+def _spectra(recording: Recording, at: int, step: int) -> np.ndarray:
+    samples = recording.read(at * step, (at + 1) * step)
+    return np.asarray(fft.rfft((samples - samples.mean(axis=1, keepdims=True)) * np.hanning(step)))
+
+
+def _apart(recording: Recording, channel: int, solos: Indices, step: int) -> Flags:
+    """Return the channels that hear `channel` with a delay or not at all, by GCC-PHAT on the steps `solos`."""
     cross = np.zeros((recording.channels, step // 2 + 1), np.complex64)
-    for start in starts.tolist():
-        phases = np.sign(fft.rfft(recording.read(start, start + step) * np.hanning(step)))
+    for at in solos.tolist():
+        phases = np.sign(_spectra(recording, at, step))
         cross += phases * phases[channel].conj()
     heights = np.abs(fft.irfft(cross, step))
     at_once = np.isin(heights.argmax(axis=1), (0, 1, step - 1))
