@@ -75,7 +75,7 @@ def _seams_by_clock(files: Sequence[AudioFile]) -> list[Seam]:
         for file in files
         for found in _TIME_OF_DAY.finditer(file.path.stem)
     ]
-    ranks = {}
+    ranks: dict[Seam, tuple[int, float]] = {}
     for (place, start_s, earlier), (same_place, next_s, later) in permutations(timed, 2):
         seam, apart_s = (earlier, later), (next_s - start_s) % _DAY_S
         is_due = abs(apart_s - earlier.seconds) < _CLOCK_SLACK_S < apart_s  # a counter's step is no time
