@@ -6,7 +6,7 @@ the two whitened tracks, it adds up short segments by their power, so that a dri
     fit[lag] = sum over segments of (sum over t of x[t] y[t + lag])^2 / what chance gives at that lag
 
 A lag counts only if it fits far better than any other. Music repeats itself, but its waveform does not, so another take
-of the same song has no such lag.
+of the same song has no such lag. It must also hold through the overlap, which a jingle in both tracks does not.
 
 For an offset of any size, the guesses come from the cross-correlation of the tracks' envelopes. Faint bleed hardly
 shows in those, so the start of each track is also looked for all through the other. The time that this takes grows with
@@ -38,6 +38,7 @@ OVERLAP_S = 20  # the least that two tracks must have in common for a far offset
 SEARCH_RATE = 4000  # bleed is most coherent below 2 kHz
 STANDS_OUT = 2.5  # the best lag's fit against the next best. Less finds fainter bleed, and risks a false move
 STANDS_OUT_OF_EXPORT = 4.0  # for tracks that start and end together, which were likely exported together
+DIFFUSE = 3.0  # standard deviations. Higher values of a cross-correlation are direct sounds, and not the room's
 
 _SPAN_DIGITS = 3  # times that agree to a millisecond are the same
 _POOL = 8  # lags that are taken together: 2 ms
@@ -45,6 +46,10 @@ _REFLECTIONS_S = 0.15  # lags so near to the best one are its own reflections, a
 _LEAST_OVERLAP = 0.2  # of the most, so that a lag at which the tracks hardly overlap cannot stand out
 _WHITENER = Stft(512, 256)  # 128 ms
 _SILENT_SEGMENT = 1e-3 / _WHITENER.size  # a power 30 dB below that of whitened sound
+_PROBES, _PROBE_REACH_S = 8, 2  # a lag is checked at so many places, within what drift makes of it in two hours
+_PROBE_CLEAR = 5.5  # standard deviations. Chance gives the highest of a probe's lags about 4
+_FAINT = 15.0  # a lag that stands out less is bleed that no single probe shows. A jingle stands out far more
+_RESTING = 1e-3  # a track that is 30 dB below its loudest has nothing to share
 
 # These trade the chance of finding a far offset or a long drift against time and memory.
 _ENVELOPE_GUESSES, _SCAN_BLOCK_S, _SLIP_WINDOWS = 3, 100, 6
@@ -87,12 +92,7 @@ class Searcher:
         if min(self._length_s(number), self._length_s(anchor)) < OVERLAP_S / 2:
             return None
         match = self._first_match(number, anchor, guesses(), STANDS_OUT)
-        if match is None:
-            return None
-        first_s, stop_s = self._overlap_s(number, anchor, round(self._apart_s(number, anchor) + match.by_s))
-        if stop_s - first_s < OVERLAP_S / 2:  # the click where one file ends fits the click where another starts
-            return None
-        return match if abs(match.by_s) > SEARCH_S or match.stands_out >= STANDS_OUT_OF_EXPORT else None
+        return match if match and (abs(match.by_s) > SEARCH_S or match.stands_out >= STANDS_OUT_OF_EXPORT) else None
 
     def envelope_similarity(self, number: int, anchor: int) -> float:
         """Return how well the two envelopes fit at best, to choose the pairs that are worth a far search."""
@@ -107,14 +107,45 @@ class Searcher:
         sure = {time_s: match.by_s for time_s, match in matches.items() if match.stands_out >= STANDS_OUT}
         return np.array(list(sure)), np.array(list(sure.values()))
 
+    def holds(self, number: int, anchor: int, by_s: float) -> bool:
+        """Whether the two share their sound for half the time that both play, if the track is `by_s` later."""
+        shift = round(self._apart_s(number, anchor) + by_s)
+        first_s, stop_s = self._overlap_s(number, anchor, shift)
+        ours, theirs = self._levels(number)[first_s:stop_s], self._levels(anchor)[first_s + shift : stop_s + shift]
+        both, heights = np.minimum(ours, theirs), []
+        for part in filter(len, np.array_split(np.flatnonzero(both > _RESTING), _PROBES)):
+            start_s, length_s = first_s + int(part[0]), min(len(part), SEGMENT_S)
+            probe = self._whitened(number, start_s, start_s + length_s)
+            from_s, reach = start_s + shift - _PROBE_REACH_S, _PROBE_REACH_S * SEARCH_RATE
+            around = self._whitened(anchor, from_s, from_s + length_s + 2 * _PROBE_REACH_S)
+            heights.append(np.abs(paths_between(probe, around, reach, reach)).max())
+        return 2 * sum(height > _PROBE_CLEAR for height in heights) >= len(heights)
+
+    def whole(self, number: int) -> Floats:
+        """Return all of a track, whitened, as it lies on the timeline."""
+        starts_s = range(0, self._length_s(number), WINDOW_S)
+        before = np.zeros(round(self.arrangement.tracks[number].offset_s * SEARCH_RATE), np.float32)
+        return np.concatenate([before, *(self._whitened(number, at_s, at_s + WINDOW_S) for at_s in starts_s)])
+
+    def _levels(self, number: int) -> Floats:
+        """Return the track's power in each second, against that of its loudest."""
+        level = self.arrangement.powers[number].sum(axis=0)
+        seconds = np.add.reduceat(level, (np.arange(self._length_s(number)) / STEP_S).astype(int))
+        return np.asarray(seconds / (seconds.max(initial=0) + TINY_POWER))
+
     def _first_match(self, number: int, anchor: int, shifts: Iterable[int], least: float) -> Match | None:
         for shift in shifts:
-            match = self._match(
-                number, anchor, self._busy_window(number, *self._overlap_s(number, anchor, shift)), shift
-            )
-            if match.stands_out >= least:
+            start_s = self._busy_window(number, *self._overlap_s(number, anchor, shift))
+            match = self._match(number, anchor, start_s, shift)
+            if match.stands_out >= least and self._is_believed(number, anchor, match):
                 return match
         return None
+
+    def _is_believed(self, number: int, anchor: int, match: Match) -> bool:
+        """In a short overlap, the click where one file ends may fit the click where another starts."""
+        first_s, stop_s = self._overlap_s(number, anchor, round(self._apart_s(number, anchor) + match.by_s))
+        is_long = 2 * (stop_s - first_s) >= min(OVERLAP_S, self._length_s(number), self._length_s(anchor))
+        return is_long and (match.stands_out < _FAINT or self.holds(number, anchor, match.by_s))
 
     def _match(self, number: int, anchor: int, start_s: int, shift: int) -> Match:
         stands_out, lag_s = _best_lag(self._window(number, start_s), self._window(anchor, start_s + shift))
@@ -194,6 +225,14 @@ class Searcher:
 def span_s(track: Track) -> tuple[float, float]:
     """Return a track's start and end, rounded so that those of one export are equal."""
     return round(track.offset_s, _SPAN_DIGITS), round(track.stop_s, _SPAN_DIGITS)
+
+
+def paths_between(ours: Floats, theirs: Floats, at: int, reach: int) -> Floats:
+    """Return how well `ours` fits at each place within `reach` of `theirs[at]`, in standard deviations."""
+    around = theirs.take(np.arange(at - reach, at + len(ours) + reach), mode="clip")
+    size = fft.next_fast_len(len(around), real=True)
+    fit = fft.irfft(fft.rfft(around, size) * fft.rfft(ours, size).conj(), size)[: 2 * reach + 1]
+    return np.asarray(fit / (fit.std() + FLOOR))
 
 
 def _onsets(powers: Floats) -> Doubles:

@@ -17,11 +17,12 @@ from itertools import product
 
 import numpy as np
 
-from bleedflow.song.alignment.lags import Match, Searcher, span_s
+from bleedflow.song.alignment.lags import DIFFUSE, Match, Searcher, span_s
 from bleedflow.song.alignment.stamps import BY_STAMP
 from bleedflow.song.evidence.arrangement import Arrangement, by_file
 from bleedflow.song.evidence.excerpts import RATE
 from bleedflow.song.evidence.pairs import CLEAR, MAX_LAG
+from bleedflow.song.evidence.spectra import FLOOR
 from bleedflow.song.model import Track
 from bleedflow.song.names import listed
 
@@ -32,7 +33,6 @@ EXPORTED_TOGETHER = 4  # so many unconnected tracks with one start and end are o
 _TRACKS_TRIED, _ANCHORS_TRIED = 3, 4  # at most so many tracks of a cluster, each against at least so many anchors
 _AHEAD_S = 0.003  # a metre of air, which is how long before its bleed a source is put when nothing says how long
 _PEAK_WIDTH_S = 0.001  # a GCC-PHAT peak with its side lobes
-_DIFFUSE = 3.0  # standard deviations. Higher values are the peaks of other sources, and are cut down to this
 _MAIN_PATH = 0.4  # of the clearest peak. Lower ones are reflections
 _ONE_WAY = 1.3  # how much more diffuse energy on one side of the peak shows which way the sound went
 
@@ -55,7 +55,16 @@ class Move:
 
 def align(arrangement: Arrangement, left_alone: Collection[int] = ()) -> Arrangement:
     """Return the arrangement with each track that is out of place moved, except those `left_alone`."""
-    return make_moves(arrangement, _search(arrangement, left_alone))
+    clusters = [group for group in _clusters(arrangement) if not all(number in left_alone for number in group)]
+    return make_moves(arrangement, _search(arrangement, clusters))
+
+
+def sharing_sound(arrangement: Arrangement) -> list[list[int]]:
+    """Group the tracks that hear one another, at whatever offset."""
+    groups = by_file(arrangement.tracks)
+    for move in _search(arrangement, groups.all()):
+        groups.join(*move.tracks, *move.anchors)
+    return groups.all()
 
 
 def make_moves(arrangement: Arrangement, moves: Sequence[Move]) -> Arrangement:
@@ -79,8 +88,7 @@ def make_moves(arrangement: Arrangement, moves: Sequence[Move]) -> Arrangement:
     return arrangement.changed(changes)
 
 
-def _search(arrangement: Arrangement, left_alone: Collection[int]) -> list[Move]:
-    clusters = [group for group in _clusters(arrangement) if not all(number in left_alone for number in group)]
+def _search(arrangement: Arrangement, clusters: list[Cluster]) -> list[Move]:
     if len(clusters) < 2:
         return []
     search, moves = _Search(arrangement, clusters), []
@@ -102,10 +110,17 @@ def _search(arrangement: Arrangement, left_alone: Collection[int]) -> list[Move]
 
 
 def _clusters(arrangement: Arrangement) -> list[Cluster]:
-    pairs, groups = arrangement.pairs, by_file(arrangement.tracks)
-    for m, n in np.argwhere(pairs.linked & (np.abs(pairs.lag) <= STAGE_S * RATE)):
-        if not groups.together(arrangement.track_of[m], arrangement.track_of[n]):
-            groups.join(arrangement.track_of[m], arrangement.track_of[n])
+    """Group the tracks that hear each other across a stage, unless clearer links put them further apart."""
+    pairs, groups, related = arrangement.pairs, by_file(arrangement.tracks), by_file(arrangement.tracks)
+    late_s = np.zeros(len(arrangement.tracks))  # against the tracks that each is related to
+    links = np.argwhere(np.triu(pairs.linked))
+    for m, n in links[np.argsort(-(pairs.peak / pairs.noise)[*links.T])]:
+        one, other, lag_s = arrangement.track_of[m], arrangement.track_of[n], pairs.lag[m, n] / RATE
+        if not related.together(one, other):
+            late_s[related.of(one)] += late_s[other] - late_s[one] + lag_s * (abs(lag_s) > STAGE_S)
+            related.join(one, other)
+        if max(abs(lag_s), abs(late_s[one] - late_s[other])) <= STAGE_S and not groups.together(one, other):
+            groups.join(one, other)
     return groups.all()
 
 
@@ -114,12 +129,10 @@ class _Search:
 
     def __init__(self, arrangement: Arrangement, clusters: Sequence[Cluster]) -> None:
         self._searcher = Searcher(arrangement)
-        self._near_share, self._far_share = (
-            max(least, pairs // (len(clusters) - 1)) for least, pairs in ((2, NEAR_PAIRS), (1, FAR_PAIRS))
-        )
+        self._near_share = max(2, NEAR_PAIRS // (len(clusters) - 1))
         self._thorough = len(clusters) - 1 <= FAR_PAIRS
+        self._far_left = {cluster[0]: max(1, FAR_PAIRS // (len(clusters) - 1)) for cluster in clusters}
         self._tried: dict[int, list[tuple[int, int]]] = {cluster[0]: [] for cluster in clusters}
-        self._far_tries: Counter[int] = Counter()
         spans = {cluster[0]: span_s(arrangement.tracks[cluster[0]]) for cluster in clusters}
         counts = Counter(spans.values())
         self._exported = {first for first, span in spans.items() if counts[span] >= EXPORTED_TOGETHER}
@@ -134,8 +147,8 @@ class _Search:
         if found or first in self._exported:
             return {anchor: match for match, anchor in found}
         likeliest = sorted(tries, key=lambda pair: -self._searcher.envelope_similarity(*pair))
-        for number, anchor in likeliest[: min(2, max(0, self._far_share - self._far_tries[first]))]:
-            self._far_tries[first] += 1
+        for number, anchor in likeliest[: min(2, self._far_left[first])]:
+            self._far_left[first] -= 1
             if match := self._searcher.far(number, anchor, self._thorough):
                 return {anchor: match}
         return {}
@@ -143,11 +156,12 @@ class _Search:
 
 def _settle(rough: Arrangement, move: Move, settled_s: dict[int, float]) -> float:
     """Return the move that puts every source before its bleed, or 0 if the air alone can account for the delay."""
-    lags_s, before, after = _paths(rough, move, settled_s)
+    lags_s, tails = _paths(rough, move, settled_s)
     if not lags_s:
         return move.by_s if abs(move.by_s) > MAX_LAG / RATE else 0.0
-    # A room's reflections follow the direct sound, so they show which way it went.
-    hears, is_heard = after > _ONE_WAY * before, before > _ONE_WAY * after
+    # A room's reflections follow the direct sound, so they show which way it went. With each anchor it may go another.
+    hears = np.median(tails) > _ONE_WAY and min(tails) > 1 / _ONE_WAY
+    is_heard = np.median(tails) < 1 / _ONE_WAY and max(tails) < _ONE_WAY
     low, high = min(lags_s), max(lags_s)
     middle = (low + high) / 2
     aim = low - _AHEAD_S if hears else high + _AHEAD_S if is_heard else middle
@@ -156,24 +170,25 @@ def _settle(rough: Arrangement, move: Move, settled_s: dict[int, float]) -> floa
         return by_s
     # A microphone may stand far from the band, and either of two may be the far one.
     one_way = hears if by_s < 0 else is_heard and len(move.anchors) == 1
-    one_path = not hears and not is_heard and high - low < _AHEAD_S
-    return 0.0 if abs(by_s) <= (MAX_LAG / RATE if one_way or one_path else STAGE_S / 2) else by_s
+    one_path = max(*tails, 1 / min(tails)) < _ONE_WAY and high - low < _AHEAD_S
+    may_be_far = one_way or one_path
+    return 0.0 if abs(by_s) <= (MAX_LAG / RATE if may_be_far else STAGE_S / 2) else by_s
 
 
-def _paths(rough: Arrangement, move: Move, settled_s: dict[int, float]) -> tuple[list[float], float, float]:
-    """Return the lags of the main paths to the anchors, and the diffuse energy before and after the highest peaks.
+def _paths(rough: Arrangement, move: Move, settled_s: dict[int, float]) -> tuple[list[float], list[float]]:
+    """Return the lags of the main paths to the anchors, and each link's diffuse energy after its peak, over before.
 
     `settled_s` is how much further each track has been moved than it is in `rough`.
     """
-    pairs, peaks, before, after = rough.pairs, [], 0.0, 0.0
+    pairs, peaks, tails = rough.pairs, [], []
     for m, n in product(rough.rows_of(move.tracks), rough.rows_of(move.anchors)):
         if pairs.linked[m, n]:
             height = np.abs(pairs.gcc[m, n]) / pairs.noise[m, n]
             after_s = (np.arange(len(height)) - MAX_LAG - pairs.lag[m, n]) / RATE
             rest = np.where((np.abs(after_s) > _PEAK_WIDTH_S) & (np.abs(after_s) < STAGE_S), height, 0)
-            diffuse = np.minimum(rest, _DIFFUSE) ** 2
-            before, after = before + float(diffuse[after_s < 0].sum()), after + float(diffuse[after_s > 0].sum())
+            diffuse = np.minimum(rest, DIFFUSE) ** 2
+            tails.append(float(diffuse[after_s > 0].sum() / (diffuse[after_s < 0].sum() + FLOOR)))
             for at in (height.argmax(), rest.argmax()):
                 peaks.append((height[at], float((at - MAX_LAG) / RATE - settled_s[rough.track_of[n]])))
     least = max([CLEAR, *(_MAIN_PATH * height for height, _ in peaks)])
-    return [lag_s for height, lag_s in peaks if height >= least], before, after
+    return [lag_s for height, lag_s in peaks if height >= least], tails

@@ -10,6 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from bleedflow.settings import Settings
+from bleedflow.song.alignment.lags import Searcher
 from bleedflow.song.evidence.arrangement import Arrangement
 from bleedflow.song.evidence.pairs import MAX_LAG
 from bleedflow.song.evidence.spectra import FLOOR
@@ -31,7 +32,8 @@ def join_parts(arrangement: Arrangement, settings: Settings) -> Arrangement:
     if any(settings.for_track(track.name) != settings.for_track(tracks[0].name) for track in tracks):
         return arrangement
     pairs, set_ups = arrangement.pairs, Groups(len(tracks))
-    if (pairs.linked & (arrangement.track_of[:, None] != arrangement.track_of)).any():
+    linked = {(m, n) for m, n in arrangement.track_of[np.argwhere(pairs.linked)].tolist() if m < n}
+    if any(Searcher(arrangement).holds(m, n, 0) for m, n in linked):
         return arrangement
     paths = np.array([pairs.gcc[rows] for rows in arrangement.rows])
     paths[:, MAX_LAG - _MIDDLE_LAGS : MAX_LAG + _MIDDLE_LAGS + 1] = 0

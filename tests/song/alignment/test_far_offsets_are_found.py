@@ -42,3 +42,11 @@ def test_a_drift_of_a_tenth_of_a_second_is_followed_from_a_late_start(tmp_path):
     song = load(write(tmp_path, {"A": a, "B": late}, SLOW_RATE))
     assert offsets_s(song) == pytest.approx([0, 60], abs=0.012)
     assert [track.drift_ppm for track in song.tracks] == pytest.approx([0, 250], abs=0.1)
+
+
+@pytest.mark.parametrize(("jingle_s", "at_s"), [(4, 7), (8, 33), (20, 12), (3, 77)])
+def test_recordings_that_only_share_a_jingle_are_not_lined_up(tmp_path, jingle_s, at_s):
+    one, other, jingle = Stage(seconds=80).dry
+    one[6 * RATE : (6 + jingle_s) * RATE] += jingle[: jingle_s * RATE]
+    other[at_s * RATE : (at_s + jingle_s) * RATE] += jingle[: jingle_s * RATE]
+    assert offsets_s(load(tmp_path, {"A": one[: 70 * RATE], "B": other})) == [0, 0]

@@ -42,6 +42,33 @@ def test_mono_tracks_that_were_cut_at_the_same_places(tmp_path):
     np.testing.assert_allclose(timeline_of(song), whole, atol=1e-6)
 
 
+@pytest.mark.parametrize(
+    "names",
+    [
+        (
+            "TX1_MIC007_20260314_101558",
+            "TX1_MIC008_20260314_101602",
+            "TX2_MIC007_20260314_101558",
+            "TX2_MIC008_20260314_101602",
+        ),
+        ("Ada 2026-03-14 23.59.57", "Ada 2026-03-15 00.00.01", "Ben 2026-03-14 23.59.58", "Ben 2026-03-15 00.00.02"),
+        ("01_20260314090000", "01_20260314090005", "02_20260314090000", "02_20260314090004"),
+    ],
+    ids=["counted", "at midnight", "in one number"],
+)
+def test_a_transmitters_pieces_are_known_by_the_time_in_their_names(tmp_path, names):
+    one, other = smooth(2, 2, 7)
+    pieces = [*np.split(one, [round(4.2 * RATE)]), *np.split(other[:-RATE], [round(4.1 * RATE)])]
+    song = load(tmp_path, dict(zip(names, pieces, strict=True)))
+    assert [file.path.stem for track in song.tracks for file in track.files] == list(names)
+    assert len(song.tracks) == 2
+
+
+def test_a_transmitter_that_was_stopped_in_between_is_not_joined(tmp_path):
+    first, second = np.split(smooth(2, 1, 7)[0], [4 * RATE])
+    assert len(load(tmp_path, {"TX_001_101500": first, "TX_002_101520": second}).tracks) == 2
+
+
 @pytest.mark.parametrize("ends", ["cut", "faded", "silent"])
 @pytest.mark.parametrize("lengths_s", [(1, 2, 0.5), (1, 1, 1)])
 def test_other_recordings_are_not_joined(tmp_path, ends, lengths_s):
@@ -59,6 +86,15 @@ def test_parts_of_an_interview_are_known_by_their_room(tmp_path):
     song = load(tmp_path, {"Antes": first, "Después": second})
     assert [len(track.files) for track in song.tracks] == [2, 2]
     np.testing.assert_allclose(timeline_of(song), np.hstack([first, second]), atol=1e-6)
+
+
+def test_parts_that_open_with_the_same_jingle_are_joined(tmp_path):
+    stage = Stage(players=2, seconds=34)
+    parts = np.split(np.array(list(stage.tracks.values())), [18 * RATE], axis=1)
+    for part in parts:
+        part[0, : 3 * RATE] += Stage(1, seconds=3).dry[0]
+    song = load(tmp_path, {"Antes": parts[0], "Después": parts[1]})
+    np.testing.assert_allclose(timeline_of(song), np.hstack(parts), atol=1e-6)
 
 
 def test_interviews_in_other_rooms_are_not_joined(tmp_path):
