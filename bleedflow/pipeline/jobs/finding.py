@@ -11,6 +11,7 @@ from bleedflow import daw
 from bleedflow.audio import was_written_by_bleedflow
 from bleedflow.errors import BleedflowError, UsageError
 from bleedflow.pipeline.jobs.job import Job, Options, stamp
+from bleedflow.pipeline.jobs.recorders import with_folders_joined
 from bleedflow.song import SongSource, find_songs
 
 CLEANED = "cleaned"
@@ -60,7 +61,7 @@ def _jobs_in(root: Path) -> Iterator[Job]:
         sources = [source for source in sources if not project.holds(source)]
         if named or not project.is_idle:
             yield from _project_jobs(project)
-    yield from (Job(source.name, source, source.folder / CLEANED) for source in sources)
+    yield from (Job(source.name, source, source.folder / CLEANED) for source in with_folders_joined(sources))
 
 
 def _project_jobs(project: daw.Project) -> list[Job]:
@@ -72,7 +73,7 @@ def _project_jobs(project: daw.Project) -> list[Job]:
 
 def _without_results(jobs: list[Job]) -> list[Job]:
     """Leave out what lies in a song's `cleaned/`, even if that was copied without the hidden record of who wrote it."""
-    results = {job.home / CLEANED for job in jobs}
+    results = {folder / CLEANED for job in jobs for folder in (job.home, *job.recorder_folders)}
     return [job for job in jobs if results.isdisjoint((job.home, *job.home.parents))]
 
 
@@ -107,7 +108,7 @@ def _refuse_landing_on_sources(jobs: list[Job]) -> None:
     """Refuse the whole batch: one song's results must not go among another's originals, either."""
     homes = {_identity(folder) for folder in {path.parent for job in jobs for path in job.source.files}} - {None}
     for job in jobs:
-        if _identity(job.out) in homes:
+        if homes & {_identity(job.out), *(_identity(job.out / folder.name) for folder in job.recorder_folders)}:
             fix = "Originals are never written: give --out another folder."
             raise UsageError("the results would land among the originals in this folder", job.out, fix)
         if job.project is None and job.out.resolve() in job.home.resolve().parents:

@@ -104,6 +104,12 @@ class Job:
         return self.source.folder if self.project is None else self.project.path.parent
 
     @property
+    def recorder_folders(self) -> tuple[Path, ...]:
+        """The folders in its home that hold one of its tracks each. Most songs have none."""
+        folders = dict.fromkeys(path.parent for path in self.source.files if self.project is None)
+        return tuple(folder for folder in folders if folder != self.home)
+
+    @property
     def inputs(self) -> tuple[Path, ...]:
         """Its audio files, and its project with all that it plays: a file that is still arriving is in no song yet."""
         more = () if self.project is None else (self.project.path, *sorted(self.project.media))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import groupby
 from pathlib import Path
 
 from bleedflow.audio import AudioFile, output_names
@@ -15,6 +16,8 @@ BLEED_FOLDER = "bleed"
 def cleaned_names(job: Job, files: Sequence[AudioFile]) -> dict[Path, str]:
     """Return the name of each file's cleaned copy. A preview is always a WAV."""
     names = output_names(files) if job.project is None else [job.project.output_name(file) for file in files]
+    if job.recorder_folders:
+        names = [_recorder_prefix(job, file.path) + name for file, name in zip(files, _by_folder(files), strict=True)]
     if job.options.preview is not None:
         stems = [Path(name).stem.casefold() for name in names]
         names = [
@@ -24,6 +27,15 @@ def cleaned_names(job: Job, files: Sequence[AudioFile]) -> dict[Path, str]:
     return {file.path: name for file, name in zip(files, names, strict=True)}
 
 
+def _by_folder(files: Sequence[AudioFile]) -> list[str]:
+    return [name for _, beside in groupby(files, lambda file: file.path.parent) for name in output_names([*beside])]
+
+
+def _recorder_prefix(job: Job, path: Path) -> str:
+    """Return what keeps a result apart from those of other recorders, whose files may have the same names."""
+    return f"{path.parent.name} - " if job.recorder_folders else ""
+
+
 def bleed_name(name: str) -> str:
     """Return where what was removed goes, for the cleaned copy called `name`."""
     return f"{BLEED_FOLDER}/{name}"
@@ -31,7 +43,8 @@ def bleed_name(name: str) -> str:
 
 def earlier_names(job: Job, unreadable: Path) -> list[str]:
     """Return every name that an earlier run may have given to the results of a file that can no longer be read."""
-    names = [unreadable.name, f"{unreadable.stem}.wav", f"{unreadable.name}.wav"]
+    prefix = _recorder_prefix(job, unreadable)
+    names = [prefix + name for name in (unreadable.name, f"{unreadable.stem}.wav", f"{unreadable.name}.wav")]
     if job.project is not None and unreadable in job.project.output_names:
         names = [job.project.output_names[unreadable]]
     return [*names, *map(bleed_name, names)]
