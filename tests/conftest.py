@@ -79,6 +79,18 @@ def pytest_collection_modifyitems(config, items):
     items.sort(key=lambda item: item.path not in long)
 
 
+@pytest.fixture
+def quick_method(tmp_path_factory, monkeypatch):
+    """For tests that are not about the fit: the user's own settings choose a method that takes a fifth of the time.
+
+    It still changes every track, and it gives no warning. Returns the folder of those settings.
+    """
+    folder = tmp_path_factory.mktemp("user")
+    (folder / "bleedflow.yaml").write_text("{method: gamma-tcnmf, parameters: {preset: simulated, iterations: 5}}")
+    monkeypatch.setenv("BLEEDFLOW_CONFIG_DIR", str(folder))
+    return folder
+
+
 def pytest_configure(config):
     config.addinivalue_line("markers", "needs(name): left out, with a message, without that entry of tests/needs.py")
 

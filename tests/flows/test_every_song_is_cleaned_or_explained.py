@@ -2,14 +2,17 @@ import json
 import os
 import signal
 import socket
+from unittest.mock import patch
 
 import pytest
 import soundfile as sf
 import yaml
+from bleedflow.flows.server import connection
 from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter
 
 from tests.support.band import band, gain_db, write_song
 from tests.support.batches import broken_song, cleaned_tracks, leftovers, short_song, until, webhook
+from tests.support.commands import bleedflow
 
 
 def statuses(command):
@@ -23,7 +26,7 @@ def test_a_broken_song_between_two_costs_only_itself(studio, prefect_client):
     short_song(studio.exports / "3 Last")
     with webhook() as (url, messages):
         (config := studio.folder / "studio.yaml").write_text(yaml.safe_dump({"notify": {"webhook": url}}))
-        run = studio.start("bleedflow", "run", studio.exports, "--config", config).ends_with(1)
+        run = studio.start("bleedflow", "run", studio.exports, "--config", config, "--method", "auto").ends_with(1)
 
     cleaned = [sf.read(path.parent / "cleaned" / path.name)[0] for path in first]
     assert gain_db(truth, recorded, cleaned).min() > 3
@@ -119,10 +122,14 @@ def test_any_name_reaches_prefect_and_the_summary_as_text(studio):
         (("schedule", "exports", "--cron", "0 2 31 2 *"), "no schedule that ever falls due"),
     ],
 )
-def test_wrong_usage_is_refused_before_a_server_is_started(studio, arguments, said):
-    run = studio.bleedflow(*arguments, PREFECT_API_URL=None).ends_with(2)
-    assert said in run.stderr
-    assert not run.events("starting")
+def test_wrong_usage_is_refused_before_a_server_is_started(tmp_path, monkeypatch, arguments, said):
+    (tmp_path / "exports").mkdir()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(connection, "start_child", lambda *_, **__: pytest.fail("a server was started"))
+    with patch.dict(os.environ):  # these commands set variables for Prefect
+        ran = bleedflow(*arguments, "--json")
+    assert (ran.code, said in ran.err) == (2, True), ran.err
+    assert "starting" not in [event["event"] for event in ran.events]
 
 
 def test_a_server_that_is_down_is_named_and_told(studio):

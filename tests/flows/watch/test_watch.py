@@ -6,7 +6,7 @@ import httpx
 from bleedflow.pipeline import Options, clean_song, find_jobs
 from tests.support.batches import cleaned_tracks, short_song
 
-SETTLE_S = 8
+SETTLE_S = 5
 
 
 def test_an_export_that_trickles_in_gets_one_run_on_the_whole_song(studio):
@@ -25,9 +25,9 @@ def test_an_export_that_trickles_in_gets_one_run_on_the_whole_song(studio):
     for piece in range(4):
         with (song / "Vocal.wav").open("ab") as track:
             track.write(audio[piece * len(audio) // 4 : (piece + 1) * len(audio) // 4])
-        time.sleep(2)
+        time.sleep(SETTLE_S / 4)
     (song / "Guitar.tmp").write_bytes(guitar.read_bytes())
-    time.sleep(1)
+    time.sleep(SETTLE_S / 8)
     (song / "Guitar.tmp").rename(song / "Guitar.wav")
     watch.wait_for("summary", 2)
     assert cleaned_tracks(song) == cleaned_tracks(whole)

@@ -14,6 +14,8 @@ from bleedflow.errors import UsageError
 from bleedflow.pipeline import Options, find_jobs, try_song
 from tests.support.batches import broken_song, short_song
 
+pytestmark = pytest.mark.usefixtures("quick_method")
+
 SETTLE_S = 10
 
 BROKEN_SONGS_V1 = """{
