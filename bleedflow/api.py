@@ -15,9 +15,11 @@ from bleedflow.dsp.recording import ArrayRecording
 from bleedflow.errors import UsageError
 from bleedflow.pipeline import Options, SongResult, Status, clean_songs, find_jobs
 from bleedflow.pipeline.separation import passes
+from bleedflow.pipeline.separation.airborne import airborne
 from bleedflow.pipeline.steps import COMPILING
 from bleedflow.progress import Progress, no_progress, part_of
 from bleedflow.roles import Role
+from bleedflow.separators.feeds import find_feeds, muted
 from bleedflow.settings import settings_from
 from bleedflow.song import route
 
@@ -36,6 +38,7 @@ def clean(
     parameters: Mapping[str, Any] | None = None,
     roles: Mapping[str, str] | None = None,
     same_source: Sequence[Sequence[str]] | None = None,
+    different_sources: Sequence[Sequence[str]] | None = None,
     max_reduction_db: float | None = None,
     suppress: float | None = None,
     keep_bleed: bool | None = None,
@@ -63,6 +66,8 @@ def clean(
         Roles by track name or pattern, such as `{"OH*": "overhead"}`.
     same_source : groups of track names, optional
         Tracks that hear one source, and are never taken out of each other.
+    different_sources : groups of track names, optional
+        Tracks that each hear a source of their own, however alike they sound.
     passages : mapping, optional
         Lists of passages by track name or pattern, such as `{"Snare": [{"from": 30, "to": 45, "clean": False}]}`.
     export : str or sequence of str, optional
@@ -89,6 +94,7 @@ def clean(
         "parameters": parameters,
         "tracks": tracks or None,
         "same_source": same_source,
+        "different_sources": different_sources,
         "max_reduction_db": max_reduction_db,
         "suppress": suppress,
         "keep_bleed": keep_bleed,
@@ -127,6 +133,7 @@ def separate(
     names: Sequence[str] | None = None,
     roles: Mapping[Channel, str] | Sequence[str | None] | None = None,
     same_source: Iterable[Iterable[Channel]] = (),
+    different_sources: Iterable[Iterable[Channel]] = (),
     preset: str | None = None,
     method: str = "auto",
     parameters: Mapping[str, Any] | None = None,
@@ -147,6 +154,8 @@ def separate(
         Roles by channel, such as `{2: "overhead"}`, or one for each channel. The rest are found from the audio.
     same_source : groups of channels
         Channels that hear one source, and are never taken out of each other, such as `[[0, 1]]`.
+    different_sources : groups of channels
+        Channels that each hear a source of their own, however alike they sound.
 
     Examples
     --------
@@ -159,7 +168,9 @@ def separate(
     ):
         raise UsageError(f"names={names!r} does not name the {len(given)} channels", fix="Give one string for each.")
     row_of = _row_finder(len(given), names)
-    known_roles, groups = _checked_roles(roles, len(given), row_of), _checked_groups(same_source, row_of)
+    known_roles = _checked_roles(roles, len(given), row_of)
+    same = _checked_groups("same_source", same_source, row_of)
+    different = _checked_groups("different_sources", different_sources, row_of)
     chosen = {"preset": preset, "method": method, "parameters": parameters}
     settings = settings_from(chosen | {"max_reduction_db": max_reduction_db, "suppress": suppress})
     passes.check_parameters(settings)
@@ -168,10 +179,12 @@ def separate(
 
     cleaned = given.copy()
     if recording.n_samples:
-        routing, wishes = route(recording, names, known_roles, groups), [settings.for_track(None)] * len(given)
+        feeds_s = find_feeds(recording)
+        routing = route(muted(recording, feeds_s), names, known_roles, same, different)
+        heard, wishes = airborne(recording, feeds_s), [settings.for_track(None)] * len(given)
         fitting, applying = (part_of(progress or no_progress, *share) for share in ((0, 0.7), (0.7, 1)))
-        fitted = passes.fit_passes(recording, routing, wishes, settings.method, fitting)
-        for row, start, bleed in passes.find_bleed(fitted, recording, wishes, range(recording.n_samples), applying):
+        fitted = passes.fit_passes(heard, routing, wishes, settings.method, fitting)
+        for row, start, bleed in passes.find_bleed(fitted, heard, wishes, range(recording.n_samples), applying):
             cleaned[row, start : start + len(bleed)] -= bleed
     return cleaned
 
@@ -241,10 +254,12 @@ def _checked_roles(
     return known
 
 
-def _checked_groups(same_source: Iterable[Iterable[Channel]], row_of: Callable[[object], int]) -> list[list[int]]:
+def _checked_groups(
+    keyword: str, given: Iterable[Iterable[Channel]], row_of: Callable[[object], int]
+) -> list[list[int]]:
     groups = []
-    for group in same_source:
+    for group in given:
         if isinstance(group, str) or not isinstance(group, Iterable):
-            raise UsageError(f"{group!r} in same_source is not a group", fix="Give lists of channels, as in [[0, 1]].")
+            raise UsageError(f"{group!r} in {keyword} is not a group", fix="Give lists of channels, as in [[0, 1]].")
         groups.append([row_of(channel) for channel in group])
     return [group for group in groups if group]

@@ -10,6 +10,7 @@ class Role(StrEnum):
     DI = "di"
     OVERHEAD = "overhead"
     ROOM = "room"
+    BOOM = "boom"
     MIX = "mix"
     RETURN = "return"
     CLICK = "click"
@@ -25,7 +26,7 @@ class Role(StrEnum):
     @property
     def is_ambient(self) -> bool:
         """Whether it is meant to hear everything."""
-        return self in (Role.OVERHEAD, Role.ROOM)
+        return self in (Role.OVERHEAD, Role.ROOM, Role.BOOM)
 
     @property
     def is_reference(self) -> bool:

@@ -10,10 +10,10 @@ import numpy as np
 from bleedflow.analysis.activity import has_own_source
 from bleedflow.analysis.delays import Delay, find_delay
 from bleedflow.analysis.envelopes import Envelopes
-from bleedflow.analysis.names import is_far_side, words
 from bleedflow.dsp.stft import window_samples
 from bleedflow.roles import Role
 from bleedflow.song import Song, Track
+from bleedflow.track_names import is_far_side, words
 
 EXCERPT_S = 0.18  # several times the longest delay
 MOST_EXCERPTS = 64  # more would steady the coherence a little, and cost time

@@ -1,9 +1,10 @@
-"""Find the kick, the snare and the toms among a song's tracks, by setting, by name or by sound, with their hits.
+"""Find the kick, the snare and the toms among a song's drums, with their hits.
 
-By sound, a drum is low, dies away, and has one pitch whenever it is struck. A kick is the lowest, and a snare is higher
-and damped or rattling. The limits are judgements from how drums are usually tuned. A name or a setting overrides them.
+Where no name or setting says which drum a track is, its hits do. A kick is the lowest, and a snare is higher and damped
+or rattling. The limits are judgements from how drums are usually tuned.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -13,14 +14,14 @@ from scipy import fft
 from bleedflow.analysis.activity import has_own_source
 from bleedflow.analysis.envelopes import Envelopes
 from bleedflow.analysis.hits import STRONG, own_hits
-from bleedflow.analysis.names import NO_DRUM, drum_hints, is_far_side, tom_rank
 from bleedflow.analysis.onsets import RING_S, Onset, find_onsets
 from bleedflow.dsp.stft import power
 from bleedflow.progress import Progress, no_progress
 from bleedflow.settings import Settings
 from bleedflow.song import Song, Track
+from bleedflow.track_names import DRUMS, is_far_side, words
 
-DIES_AWAY_DB, DAMPED_DB = -3.0, -16.0  # the highest `ring_db` of any drum, and of a kick or a snare
+DAMPED_DB = -16.0  # the highest `ring_db` of a kick or a snare
 KICK_BELOW_HZ = 120.0
 UNDAMPED_KICK_BELOW_HZ = 65.0  # a higher drum that rings on is a floor tom
 SNARE_ABOVE_HZ = 150.0
@@ -28,6 +29,7 @@ HIGHEST_HZ = 600.0  # of any drum of a kit
 SAME_PITCH, STEADY_SHARE = 1.25, 0.75  # a drum has this share of its hits within a major third of their median
 RATTLES = 0.8  # a `body_share` below this is that of snare wires or a cymbal
 HITS_FOR_PITCH = 8  # whose spectra are summed to put the toms in order
+_LOW_TOMS = (r"\b(?:floor|ft)", r"\b(?:lo|low)\b", r"\bmid")  # words of their names, from the lowest
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,10 @@ def find_drums(
     song: Song, envelopes: Envelopes, settings: Settings, most_hits: int | None = None, progress: Progress = no_progress
 ) -> list[Drum]:
     """Return one drum for each source, with the toms from the highest to the lowest."""
-    close = list(filter(has_own_source, song.tracks))
+    close = [track for track in filter(has_own_source, song.tracks) if track.drum in (*DRUMS, "drum")]
     given = {track.name: settings.for_track(track.name).drum for track in close}
-    kinds = {name: given[name] or hint for name, hint in zip(given, drum_hints(list(given)), strict=True)}
-    tracks = _one_for_each_drum([track for track in close if kinds[track.name] != NO_DRUM], kinds, given)
+    kinds = {track.name: track.drum if track.drum in DRUMS else None for track in close}
+    tracks = _one_for_each_drum(close, kinds, given)
     rows = [max(track.channels, key=lambda row: envelopes.cleaned[row].sum()) for track in tracks]
     onsets = {}
     for number, row in enumerate(rows):
@@ -55,9 +57,8 @@ def find_drums(
         onsets[number] = find_onsets(envelopes, row, most_hits)
     hits, drums = own_hits(onsets), []
     for number, track in enumerate(tracks):
-        kind, struck = kinds[track.name], _strong(hits[number])
-        dies_away = not struck or np.median([hit.ring_db for hit in struck]) < DIES_AWAY_DB  # Tom may be a singer
-        if (given[track.name] or dies_away) and (found := kind or _kind_by_sound(struck)):
+        kind = kinds[track.name]
+        if found := kind or _kind_by_sound(_strong(hits[number])):
             drums.append(Drum(track, found, bool(kind), tuple(hits[number])))
     return _in_order(_one_kick_and_snare(drums), envelopes)
 
@@ -113,7 +114,7 @@ def _one_kick_and_snare(drums: list[Drum]) -> list[Drum]:
 def _in_order(drums: list[Drum], envelopes: Envelopes) -> list[Drum]:
     toms = [drum for drum in drums if drum.kind == "tom"]
     if all(tom.named for tom in toms) or not all(tom.hits for tom in toms):  # so each song has the same notes
-        toms.sort(key=lambda tom: tom_rank(tom.track.name))
+        toms.sort(key=lambda tom: [bool(re.search(rank, words(tom.track.name))) for rank in _LOW_TOMS])
     else:
         toms.sort(key=lambda tom: -_fundamental_hz(tom, envelopes))
     return [drum for kind in ("kick", "snare") for drum in drums if drum.kind == kind] + toms

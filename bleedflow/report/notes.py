@@ -11,6 +11,7 @@ from bleedflow.song import OVERLAP_S, Song
 CLIPPED_SAMPLES = 3  # that sit flat at full scale
 MOSTLY_BLEED_DB = 10.0  # nine tenths of the track's energy went
 LOUDER_DB = 0.5  # more than bleed that happened to cancel the track's own sound would explain
+SAFETY_GAIN = 0.7  # -3 dB. Recorders make their safety copies 6 to 20 dB quieter
 SHORT_S = 5.0  # a recording under this length in which nothing was found is said to be too short
 
 
@@ -20,9 +21,10 @@ def findings(song: Song, tracks: Sequence[TrackReport], readings: Readings, sett
     is_whole_song = len(readings.span) == song.n_samples  # a preview may fall in a rest, which is all bleed
     for track, report in zip(song.tracks, tracks, strict=True):
         if track.doubtful and not any(track.name in note and track.reason in note for note in song.notes):
+            what = "its role, or different_sources," if report.same_source else "its role"
             yield (
                 f"{track.name} may have the wrong role. It was taken for {track.role}: {track.reason.rstrip('.')}. "
-                "If that is wrong, set its role in bleedflow.yaml."
+                f"If that is wrong, set {what} in bleedflow.yaml."
             )
         if readings.clipped[list(track.channels)].sum() >= CLIPPED_SAMPLES:
             yield f"{track.name} was clipped when it was recorded. Some bleed may be left at those peaks."
@@ -51,7 +53,8 @@ def _safety_copies(song: Song, tracks: Sequence[TrackReport]) -> Iterator[str]:
             if report.level_drop_db is not None and not rows.isdisjoint(track.channels)
         ]
         if cleaned:
-            yield f"{copy.name} is a safety copy of {in_words(cleaned)}. The same bleed was taken out of it."
+            kind = "safety copy" if abs(copy.safety_of[0][1]) < SAFETY_GAIN else "copy"
+            yield f"{copy.name} is a {kind} of {in_words(cleaned)}. The same bleed was taken out of it."
 
 
 def _what_to_try(song: Song) -> str:

@@ -27,12 +27,18 @@ class Routing:
         `may_leak[m, n]` lets channel n be taken out of channel m. A channel with an empty row is left as it is.
     names : tuple of str
         Each channel's track name, for parameters that name tracks. Empty if they have none.
+    lateness_db : ndarray, shape (bands, channels, channels), optional
+        Which of two channels hears first, as `dsp.precedence` gives it. Without it, a method measures that itself.
+    drums : ndarray, shape (channels,), optional
+        The channels that are the close microphones of drums. The same holds.
     """
 
     source: Indices
     ambient: Flags
     may_leak: Flags
     names: tuple[str, ...] = ()
+    lateness_db: Floats | None = None
+    drums: Flags | None = None
 
     @classmethod
     def close_microphones(cls, channels: int) -> Self:

@@ -99,7 +99,8 @@ def unmatched_names(settings: Settings, track_names: Sequence[str]) -> list[str]
     A pattern is free to match nothing, unless it looks like several that were run together.
     """
     named: list[tuple[Location, str]] = [(("tracks", name), name) for name in settings.tracks]
-    named += [(("same_source", at), name) for at, group in enumerate(settings.same_source) for name in group]
+    for key, groups in (("same_source", settings.same_source), ("different_sources", settings.different_sources)):
+        named += [((key, at), name) for at, group in enumerate(groups) for name in group]
     named += [((*at, "clean_from"), name) for at, rule in settings.rules() for name in rule.clean_from or ()]
     notes = []
     for location, name in named:

@@ -241,6 +241,7 @@ class Settings(Rule):
     export: Annotated[tuple[str, ...], BeforeValidator(values.exports)] = ()
     align: _Switch = False
     same_source: Annotated[tuple[tuple[str, ...], ...], BeforeValidator(values.track_groups)] = ()
+    different_sources: Annotated[tuple[tuple[str, ...], ...], BeforeValidator(values.track_groups)] = ()
     tracks: Annotated[dict[str, Rule], BeforeValidator(_rules)] = {}
     pre: _Chain = ()
     post: _Chain = ()

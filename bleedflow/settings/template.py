@@ -43,9 +43,13 @@ format_version: {version}
 # Tracks that hear the same source are never taken out of each other.
 {same_source}
 
+# Tracks that were taken for one source, and are not.
+#different_sources:
+#  - [Tom 1, Tom 2]
+
 # By name, or by a pattern such as "Tom*". The roles are those that were detected:
-#   close is cleaned; di, overhead and room help to clean the others;
-#   mix, return, click, timecode, empty and duplicate are only copied.
+#   close is cleaned; di, overhead, room and boom help to clean the others;
+#   duplicate loses the bleed of its original; mix, return, click, timecode and empty are only copied.
 # A track also takes clean: false, clean_from: [names], max_reduction_db, suppress, method, parameters, pre and post.
 # A stretch of a track takes its own amount, as in passages: [{{from: 1:30, to: 1:45, clean: no}}].
 # A stereo file takes sides: pair if it is one source, or sides: apart if it holds two microphones.

@@ -11,15 +11,16 @@ from bleedflow.settings import Settings, matches
 from bleedflow.song.alignment.drift import follow_drift
 from bleedflow.song.alignment.offsets import align
 from bleedflow.song.alignment.parts import join_parts
-from bleedflow.song.evidence.arrangement import Arrangement, survey_tracks
+from bleedflow.song.evidence.arrangement import Arrangement, hide_feeds, survey_tracks
+from bleedflow.song.evidence.table import Table
 from bleedflow.song.model import Track
-from bleedflow.song.names import role_hints
 from bleedflow.song.roles.assign import assign_roles
 from bleedflow.song.roles.decision import Candidate, Decision, given_decision
 from bleedflow.song.roles.safety import safety_gains
 from bleedflow.song.roles.sides import Split, split_sides
 from bleedflow.song.roles.silence import why_empty
 from bleedflow.song.timeline import open_files
+from bleedflow.track_names import read_names
 
 _SURVEYED, _ALIGNED, _DECIDED = 0.5, 0.75, 0.9  # about how much of the time has passed, for a long song
 
@@ -37,7 +38,9 @@ class Detected:
     Attributes
     ----------
     originals : list of tuple
-        For each channel of a safety copy: its original's track, that track's channel, and the gain.
+        For each channel of a duplicate: its original's track, that track's channel, and the gain.
+    lateness_db : ndarray
+        As `Routing` has it, for all the channels of all the tracks.
     """
 
     tracks: tuple[Track, ...]
@@ -45,12 +48,14 @@ class Detected:
     originals: list[tuple[tuple[int, int, float], ...]]
     sample_rate: int
     notes: tuple[str, ...]
+    lateness_db: Floats
 
 
 def detect(tracks: list[Track], settings: Settings, progress: Progress, trust_places: bool) -> Detected:
-    """Read all of `tracks` once, and excerpts of them again. With `trust_places`, none is moved."""
+    """Read all of `tracks` twice, and excerpts of them again. With `trust_places`, none is moved."""
     with open_files(tracks) as files:
-        powers = survey_tracks(tracks, files, part_of(progress, 0, _SURVEYED))
+        tracks, files = hide_feeds(tracks, files, part_of(progress, 0, _SURVEYED / 2))
+        powers = survey_tracks(tracks, files, part_of(progress, _SURVEYED / 2, _SURVEYED))
         arrangement = Arrangement(tuple(tracks), tuple(powers), _common_rate(tracks, powers, settings), files)
 
         progress("Lining the tracks up", _SURVEYED)
@@ -68,7 +73,8 @@ def detect(tracks: list[Track], settings: Settings, progress: Progress, trust_pl
             arrangement = align(followed, kept_in_place)
             decisions = _decisions(arrangement, split, settings)
     originals = [safety_gains(arrangement, number, decision) for number, decision in enumerate(decisions)]
-    return Detected(arrangement.tracks, decisions, originals, arrangement.sample_rate, split.notes)
+    lateness_db = arrangement.pairs.lateness_db
+    return Detected(arrangement.tracks, decisions, originals, arrangement.sample_rate, split.notes, lateness_db)
 
 
 def _common_rate(tracks: Sequence[Track], powers: Sequence[Floats], settings: Settings) -> int:
@@ -85,15 +91,16 @@ def _given(track: Track, settings: Settings, why_empty: str) -> Decision | None:
 def _candidates(
     arrangement: Arrangement, settings: Settings, by_sides: dict[int, Decision] | None = None
 ) -> list[Candidate]:
-    hints = role_hints([track.name for track in arrangement.tracks])
+    names = read_names([track.name for track in arrangement.tracks])
     return [
         Candidate(
             track.name,
             arrangement.rows[number],
-            hints[number],
+            names[number],
             _given(track, settings, why_empty(arrangement.powers[number])) or (by_sides or {}).get(number),
             track.files[0].has_picture,
             track.whole if track.files[0].channels <= 2 else "",
+            settings.for_track(track.name).drum,
         )
         for number, track in enumerate(arrangement.tracks)
     ]
@@ -113,8 +120,10 @@ def _decisions(arrangement: Arrangement, split: Split, settings: Settings) -> li
     candidates = _candidates(
         arrangement, settings, dict.fromkeys(split.mix, _MIX_SIDE) | dict.fromkeys(split.apart, _SET_APART)
     )
-    same_source = [
-        [number for number, track in enumerate(candidates) if any(matches(pattern, track.name) for pattern in group)]
-        for group in settings.same_source
-    ]
-    return assign_roles(arrangement.excerpts, arrangement.pairs, candidates, [*same_source, split.pair], split.apart)
+
+    def members(group: Sequence[str]) -> list[int]:
+        return [n for n, track in enumerate(candidates) if any(matches(pattern, track.name) for pattern in group)]
+
+    same, different = ([*map(members, groups)] for groups in (settings.same_source, settings.different_sources))
+    table = Table(arrangement.excerpts, arrangement.pairs)
+    return assign_roles(table, candidates, [*same, split.pair], [*different, split.apart])

@@ -84,11 +84,14 @@ def _song(
         helps = decision.role.is_reference or bool(decision.leaks_into)
         rows = tuple(range(len(owners), len(owners) + track.width * helps))
         owners += [number] * len(rows)
-        role, reason, doubtful, source = decision.role, decision.reason, decision.doubtful, decision.source
+        reason = decision.reason
         if decision.leaks_into:
             reason += f" It leaks into {listed([detected.tracks[heard].name for heard in decision.leaks_into])}."
-        tracks.append(replace(track, role=role, reason=reason, doubtful=doubtful, source=source, channels=rows))
-    routing = routing_of([track.name for track in tracks], detected.decisions, owners, settings)
+        track = replace(track, role=decision.role, reason=reason, doubtful=decision.doubtful, source=decision.source)
+        tracks.append(replace(track, channels=rows, drum=decision.drum, evidence=decision.evidence))
+    in_use = [bool(track.channels) for track in tracks for _ in range(track.width)]
+    lateness_db = detected.lateness_db[:, in_use][:, :, in_use]
+    routing = routing_of([track.name for track in tracks], detected.decisions, owners, lateness_db, settings)
     tracks = [_as_safety_copy(*each, tracks, settings) for each in zip(tracks, detected.originals, strict=True)]
     n_samples = timeline_samples([track for track in tracks if track.channels] or tracks, detected.sample_rate)
     return Song(name, detected.sample_rate, n_samples, tuple(tracks), files, problems, (), routing)
@@ -97,7 +100,7 @@ def _song(
 def _as_safety_copy(
     track: Track, originals: Sequence[tuple[int, int, float]], tracks: Sequence[Track], settings: Settings
 ) -> Track:
-    """Let a safety copy lose its original's bleed, unless the settings spare it or change the sound of either."""
+    """Let a duplicate lose its original's bleed, unless the settings spare it or change the sound of either."""
     both = [track, *(tracks[number] for number, _, _ in originals)]
     if settings.for_track(track.name).clean is False or not all(each.channels for each in both[1:]):
         return track

@@ -1,6 +1,7 @@
 """The values that describe a song. All can be pickled, and none holds an open file."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -8,6 +9,7 @@ from bleedflow.audio import AudioFile
 from bleedflow.errors import BleedflowError
 from bleedflow.roles import Role
 from bleedflow.separators.base import Routing
+from bleedflow.song.estimate import Estimate
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ class Piece:
         For each of those, the track's channel that it fills.
     origin_s : float
         Where the file's sample 0 lies on the timeline.
+    feeds_s : tuple of (float, float)
+        Where in the file all the tracks were fed one signal by wire, such as a line-up tone.
     """
 
     file: AudioFile
@@ -74,6 +78,7 @@ class Piece:
     first: int
     stop: int
     origin_s: float = 0.0
+    feeds_s: tuple[tuple[float, float], ...] = ()
 
     @property
     def start_s(self) -> float:
@@ -100,10 +105,16 @@ class Track:
         Its rows of the timeline. Empty for a track that is only copied.
     drift_ppm : float
         How much faster its recorder's clock ran than the timeline's: its file holds that many more samples.
+    drum : str
+        The piece of a kit that its setting or its name says it is, "drum" if only its sound says so, and else "".
+    evidence : mapping
+        The figures from which its role was decided, by name.
     whole : str
         For one channel of a polyphonic file, or one side of a stereo file, the name of the whole.
     safety_of : tuple of (int, float)
-        For each channel of a safety copy, the row of the timeline whose bleed it loses too, and its gain against that.
+        For each channel of a duplicate, the row of the timeline whose bleed it loses too, and its gain against that.
+    slips_s : tuple of float
+        How much time its recorder lost at each step that it slipped by. What was repeated counts as negative.
     """
 
     name: str
@@ -117,6 +128,9 @@ class Track:
     drift_ppm: float = 0.0
     whole: str = ""
     safety_of: tuple[tuple[int, float], ...] = ()
+    slips_s: tuple[float, ...] = ()
+    drum: str = ""
+    evidence: Mapping[str, Estimate] = field(default_factory=dict, compare=False)
 
     @property
     def files(self) -> tuple[AudioFile, ...]:

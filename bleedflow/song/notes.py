@@ -10,7 +10,7 @@ from bleedflow.settings import Settings, unmatched_names
 from bleedflow.song.alignment.stamps import is_placed_by_sound
 from bleedflow.song.model import Song
 from bleedflow.song.names import listed
-from bleedflow.song.roles.routing import is_picked
+from bleedflow.song.roles.unheeded import unheeded_settings
 
 
 def notes_on(song: Song, settings: Settings) -> Iterator[str]:
@@ -35,8 +35,14 @@ def notes_on(song: Song, settings: Settings) -> Iterator[str]:
                 f"{abs(track.drift_ppm) * (track.stop_s - track.offset_s) / 1000:.1f} ms over the song. "
                 "The drift was followed, and the file keeps its own timing."
             )
-        if not (track.role.is_reference or track.safety_of) and is_picked(track.name, settings):
-            yield f"{track.name} is not cleaned, as its role is {track.role}. To clean it, set its role to close."
+        if track.slips_s:
+            steps = f"{len(track.slips_s)} steps of up to" if track.slips_s[1:] else "a step of"
+            yield (
+                f"{track.name} slips against the other tracks in {steps} "
+                f"{1000 * max(map(abs, track.slips_s)):.1f} ms, as when a recorder drops or repeats buffers. "
+                "The steps were followed, and the file keeps its own timing."
+            )
+    yield from unheeded_settings(song, settings)
     for whole in dict.fromkeys(track.whole for track in song.tracks if track.whole):
         if (wish := settings.for_track(whole)).sides == "apart" and replace(wish, sides=None) != for_all:
             sides = listed([track.name for track in song.tracks if track.whole == whole])

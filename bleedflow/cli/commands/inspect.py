@@ -16,9 +16,12 @@ if TYPE_CHECKING:
     from bleedflow.song import Song, Track
 
 _JsonFlag = Annotated[bool, typer.Option("--json", help="Print each song as one JSON object on a line.")]
+_EvidenceFlag = Annotated[bool, typer.Option("--evidence", help="Also show the figures that decided the roles.")]
 
 
-def inspect(folders: Paths, config: ConfigFlag = None, json: _JsonFlag = False) -> None:
+def inspect(
+    folders: Paths, config: ConfigFlag = None, json: _JsonFlag = False, evidence: _EvidenceFlag = False
+) -> None:
     """Show the songs, tracks, offsets and roles that a run would use, and why. Writes nothing."""
     from bleedflow.cli.terminal import print_error
     from bleedflow.pipeline import Options, find_jobs
@@ -38,7 +41,7 @@ def inspect(folders: Paths, config: ConfigFlag = None, json: _JsonFlag = False) 
                     about = {"song": job.name, "folder": job.source.folder, "sample_rate": song.sample_rate}
                     display.event("song", **about, tracks=tracks, notes=notes)
                 else:
-                    _print(job, song, notes)
+                    _print(job, song, notes, evidence)
             for problem in problems:
                 (display.error if display else print_error)(problem)
             errors += problems
@@ -72,6 +75,7 @@ def _as_json(song: "Song", track: "Track") -> dict[str, object]:
         "offset_s": round(track.offset_s, 6),
         "offset_reason": track.offset_reason,
         "drift_ppm": round(track.drift_ppm, 2),
+        "evidence": {name: [round(each.value, 3), round(each.error, 3)] for name, each in track.evidence.items()},
     }
 
 
@@ -79,12 +83,15 @@ def _action(song: "Song", track: "Track") -> str:
     return "clean" if song.routing.may_leak[[row for row, _ in track.bleed_rows]].any() else "copy"
 
 
-def _print(job: "Job", song: "Song", notes: list[str]) -> None:
+def _print(job: "Job", song: "Song", notes: list[str], evidence: bool) -> None:
     from bleedflow.cli.terminal import console, plain
 
     out = console()
     out.print(plain(job.name, "bold"), plain(f"in {job.source.folder}: {_summary(song)}"), soft_wrap=True)
     out.print(_tracks_table(song))
+    if evidence and any(track.evidence for track in song.tracks):
+        out.print()
+        out.print(_evidence_table(song))
     for note in notes:
         out.print(plain("Check:", "yellow"), plain(note), soft_wrap=True)
     out.print()
@@ -116,6 +123,19 @@ def _tracks_table(song: "Song") -> "Table":
             plain(" ".join(filter(None, (track.reason, track.offset_reason, drift)))),
         )
     return tracks
+
+
+def _evidence_table(song: "Song") -> "Table":
+    from rich.table import Column
+
+    from bleedflow.cli.terminal import plain, table
+
+    measured = [track for track in song.tracks if track.evidence]
+    figures = table("Track", *(Column(name, justify="right") for name in measured[0].evidence))
+    for track in measured:
+        cells = (f"{each.value:.2f}" + f" ± {each.error:.2f}" * bool(each.error) for each in track.evidence.values())
+        figures.add_row(plain(track.name), *cells)
+    return figures
 
 
 def _files(song: "Song", track: "Track") -> str:

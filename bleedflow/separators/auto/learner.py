@@ -9,13 +9,14 @@ from bleedflow.dsp.levels import power_to_db
 from bleedflow.dsp.stft import Stft, window_samples
 from bleedflow.progress import Progress, no_progress, part_of
 from bleedflow.separators.auto.adapt import tracking
-from bleedflow.separators.auto.adapt.changes import Findings, changed_much, examine
+from bleedflow.separators.auto.adapt.changes import Findings, examine
+from bleedflow.separators.auto.adapt.held_out import split_is_better
 from bleedflow.separators.auto.adapt.rides import Rides, find_rides
 from bleedflow.separators.auto.cancel.canceller import OVERLAP, WINDOWS_SAMPLES, Canceller
 from bleedflow.separators.auto.cancel.cleaning import add_bleed
 from bleedflow.separators.auto.cancel.fit import Fitter, blank_canceller
 from bleedflow.separators.auto.cancel.followers import Followers
-from bleedflow.separators.auto.cancel.precedence import heard_tiles, lateness_db
+from bleedflow.separators.auto.cancel.precedence import lateness_db
 from bleedflow.separators.auto.cancel.schedule import (
     EARLY_SWEEPS,
     FOLLOWER_SWEEPS,
@@ -61,8 +62,9 @@ class Learner:
         self.levelled, bin_hz = excerpts.levelled, excerpts.sample_rate / window
         tiles = tile_count(self.stft, excerpts.sample_rate)
         leading = leading_tiles(centres_hz(tiles, bin_hz))
-        tiled = to_tiles(self.levelled, self.stft, np.union1d(leading, heard_tiles(tiles, bin_hz)))
-        self.lateness_db, tiled = lateness_db(tiled, bin_hz), tiled.only(leading)
+        known_db = routing.lateness_db
+        self.lateness_db = lateness_db(self.levelled, self.stft, excerpts.sample_rate) if known_db is None else known_db
+        tiled = to_tiles(self.levelled, self.stft, leading)
         usable = excerpts.usable(self.stft, self.set_ups[0])
         pairs = _pairs(routing) & (usable.sum(axis=1) >= FEWEST_FRAMES)[:, None] & excerpts.levelled.any(axis=1)
         blank = blank_canceller(tiled, tiles, pairs, routing, excerpts.sample_rate, window)
@@ -81,7 +83,9 @@ class Learner:
         at_rest = fitter.canceller, fitter.recorded, fitter.resting, self.usable
         if found.change_frame is None and (abs(fitter.gains - fitter.resting).mean(axis=1) > HIDING).any():
             found = examine(*at_rest)
-        return found.change_frame * self.stft.hop if found.change_frame and changed_much(*at_rest, found) else None
+        if (frame := found.change_frame) and any(split_is_better(*at_rest, m, frame) for m in found.changed):
+            return frame * self.stft.hop
+        return None
 
     def split(self, position: int) -> None:
         """Go on with one set-up before `position` and another after it. They share every filter that did not change.

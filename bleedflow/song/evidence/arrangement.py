@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
+from statistics import median_high
 from typing import Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.compiled import in_parallel, thread_count
 from bleedflow.progress import Progress
 from bleedflow.separators.excerpts import STEP_S, survey
+from bleedflow.separators.feeds import find_feeds, muted, within
 from bleedflow.song.evidence.excerpts import Excerpts
 from bleedflow.song.evidence.pairs import Pairs
 from bleedflow.song.groups import Groups
@@ -97,8 +99,17 @@ def by_file(tracks: Sequence[Track]) -> Groups:
     return groups
 
 
+def hide_feeds(tracks: list[Track], files: OpenFiles, progress: Progress) -> tuple[list[Track], OpenFiles]:
+    """Return the tracks with their `feeds_s`, and files that are silent there, wherever a track is moved later."""
+    feeds_s = find_feeds(Timeline(tracks, median_high(file.sample_rate for file in files.values()), files), progress)
+    pieces = [[replace(p, feeds_s=within(feeds_s, p.start_s, p.stop_s, p.origin_s)) for p in t.pieces] for t in tracks]
+    for piece in (piece for own in pieces for piece in own):
+        files = files | {piece.file.path: muted(files[piece.file.path], piece.feeds_s)}
+    return [replace(track, pieces=tuple(own)) for track, own in zip(tracks, pieces, strict=True)], files
+
+
 def survey_tracks(tracks: Sequence[Track], files: OpenFiles, progress: Progress) -> list[Floats]:
-    """Return each track's `survey`, from its own start. This is the one pass over all the audio."""
+    """Return each track's `survey`, from its own start."""
     powers: dict[int, Floats] = {}
 
     def measure(numbers: list[int]) -> None:

@@ -18,7 +18,8 @@ from bleedflow.song.evidence.pairs import STFT, Pairs
 
 SAME_WAVE = 0.999  # the correlation of a copy, where it is not clipped. Two microphones never come so near
 
-_UNCLIPPED_QUANTILE = 0.75  # so a copy may be clipped or limited in three blocks of four
+# Loud blocks may be clipped or limited. Soft ones hold the room, in which even two microphones side by side differ.
+_SOFTER_SHARE = 0.4
 _BLOCK_SAMPLES = RATE // 10  # about a syllable or a short note
 _SOUNDING = 1e-2  # blocks more than 20 dB below the mean may hold only each track's own noise
 _STEPS_PER_SAMPLE = 32  # half a step of error leaves a correlation of 0.9996 in white noise
@@ -52,7 +53,8 @@ def as_copy(excerpts: Excerpts, pairs: Pairs, row: int, other: int, least: float
     x, y = (samples[: len(samples) // size * size].reshape(-1, size) for samples in (ours, theirs))
     xy, xx, yy = np.vecdot(x, y), np.vecdot(x, x), np.vecdot(y, y)
     overall = xy.sum() / np.sqrt(xx.sum() * yy.sum() + TINY_POWER)
-    by_block = (np.abs(xy) / np.sqrt(xx * yy + TINY_POWER))[np.maximum(xx, yy) > _SOUNDING * size]
-    if abs(overall) < least or np.quantile(by_block, _UNCLIPPED_QUANTILE) < SAME_WAVE:
+    energy = np.maximum(xx, yy)
+    softer = (energy > _SOUNDING * size) & (energy <= np.quantile(energy[energy > _SOUNDING * size], _SOFTER_SHARE))
+    if abs(overall) < least or np.median((np.abs(xy) / np.sqrt(xx * yy + TINY_POWER))[softer]) < SAME_WAVE:
         return None
     return Copy(float(excerpts.level_db[row] - excerpts.level_db[other]), float(lag / RATE), bool(overall < 0))

@@ -1,10 +1,12 @@
 """How the level of each channel rises and falls, in bands about a quarter of an octave wide.
 
     envelope correlation[m, n] = the correlation of a[m] and a[n], with a = amplitude - its mean over a second
-    treble sustain             = sum over t of the lowest treble power from t to t + 256 ms / sum of treble power
+    struck                     = how much faster it rises than it falls, times the energy that is gone in 0.2 s
 
 Both measures are bleedflow's own.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,13 +21,22 @@ STFT = Stft(2048, 1024)  # a frame every 64 ms, which parts the notes of a fast 
 BAND_EDGES = np.unique(np.r_[5, np.geomspace(12, 1000, 24).round().astype(int)])  # in bins: 40 Hz to 7.8 kHz
 IS_TREBLE = BAND_EDGES[:-1] * RATE / STFT.size > 1500  # above the ring of a drum's shell
 FEW_FRAMES = 8  # half a second. A shorter excerpt is little but its fades
-STRUCK = 0.1  # a channel with less treble sustain holds drums. A hi-hat has about this much
 
 _LEAST_POWER = np.float32(1e-6)  # about 90 dB below a mean cell, so that silence has a level
 _SLOW_FRAMES = 15  # about a second. Verses and choruses move all the tracks together, and so say nothing
-_SUSTAIN_FRAMES = 4  # 256 ms, in which a drum's treble dies away
+_STEP, _RISE_STEPS, _DECAY_STEPS = RATE // 100, 3, 20  # 10 ms; a period of the lowest drum; a snare's decay
+_RISING = (0.5, 0.6)  # the share of the changes' energy that is in the rises: for steady sound, and for drums
 
 Doubles = NDArray[np.float64]
+Figure = Doubles
+"""Along its first axis: from all the frames, from the first half of each excerpt, and from the second."""
+
+
+def in_halves(measure: Callable[..., Doubles], *cells: NDArray[np.floating]) -> Figure:
+    """Return the figure that `measure` gives for arrays whose third axis is the frames."""
+    frames = cells[0].shape[2]
+    parts = slice(None), slice(-(-frames // 2)), slice(frames // 2, None)
+    return np.array([measure(*(each[:, :, part] for each in cells)) for part in parts])
 
 
 def band_powers(samples: Floats) -> Floats:
@@ -45,7 +56,7 @@ def without_fades(bands: Floats) -> Floats:
 
 def envelope_correlation(bands: Floats) -> Doubles:
     """Return how closely each pair of channels rises and falls together, note by note, from their `band_powers`."""
-    level = np.sqrt(without_fades(bands).sum(axis=-1, dtype=np.float64))
+    level = np.sqrt(bands.sum(axis=-1, dtype=np.float64))
     frames = np.arange(level.shape[2])
     near = np.abs(frames[:, None] - frames) <= _SLOW_FRAMES // 2
     quick = np.concatenate(level - level @ (near / near.sum(axis=0)), axis=1)
@@ -53,10 +64,13 @@ def envelope_correlation(bands: Floats) -> Doubles:
     return np.asarray(quick @ quick.T)
 
 
-def treble_sustain(bands: Floats) -> Doubles:
-    """Return the share of each channel's treble that lasts for a quarter of a second. A drum has almost none."""
-    treble = bands[..., IS_TREBLE].sum(axis=-1, dtype=np.float64)
-    if treble.shape[2] <= _SUSTAIN_FRAMES:
-        return np.zeros(treble.shape[1])
-    windows = np.lib.stride_tricks.sliding_window_view(treble, _SUSTAIN_FRAMES + 1, axis=2)
-    return np.asarray(windows.min(axis=-1).sum(axis=(0, 2)) / windows[..., 0].sum(axis=(0, 2)))
+def struck(samples: Floats) -> Doubles:
+    """Return how like a drum each channel is, from 0 to 1. Talkers and toms reach 0.75, and kicks and snares 0.9."""
+    steps = samples[..., : samples.shape[2] // _STEP * _STEP].reshape(*samples.shape[:2], -1, _STEP)
+    if steps.shape[2] <= _DECAY_STEPS + _RISE_STEPS:
+        return np.zeros(samples.shape[1])
+    energy = np.lib.stride_tricks.sliding_window_view(np.vecdot(steps, steps), _RISE_STEPS, axis=2).sum(axis=-1)
+    change = np.sqrt(energy[..., _RISE_STEPS:]) - np.sqrt(energy[..., :-_RISE_STEPS])
+    rising = np.square(np.maximum(change, 0)).sum(axis=(0, 2)) / (np.square(change).sum(axis=(0, 2)) + FLOOR)
+    lasting = np.minimum(energy[..., _DECAY_STEPS:], energy[..., :-_DECAY_STEPS]).sum(axis=(0, 2))
+    return np.asarray(np.interp(rising, _RISING, (0, 1)) * (1 - lasting / (energy.sum(axis=(0, 2)) + FLOOR)))

@@ -1,12 +1,11 @@
 """Does a channel have a sound of its own?
 
-A close microphone shows that in one of two ways. At times it is far louder than the other tracks account for. Or, if
-its player never rests, the others hear its sound after it does. A room microphone or a reverb shows neither.
+A close microphone shows that in one of two ways. Its level does not follow the other tracks'. Or, if its player never
+rests, the others hear its sound after it does. A room microphone or a reverb shows neither.
 
 In each band, the power of channel m is predicted from the present and the recent power of the other channels:
 
     predicted[m, t] = sum over n of direct[n, m] * power[n, t] + tail[n, m] * past[n, t]
-    own[m, t]       = max(power[m, t] - MARGIN * predicted[m, t], 0)
 
 The gains are fitted by the multiplicative updates for the Itakura-Saito divergence: Févotte, Bertin and Durrieu,
 "Nonnegative matrix factorization with the Itakura-Saito divergence", Neural Computation 21(3), 2009. The ratio of power
@@ -22,7 +21,7 @@ from scipy import fft
 from bleedflow.dsp.arrays import Complexes, Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.levels import power_to_db
-from bleedflow.song.evidence.envelopes import BAND_EDGES, FEW_FRAMES, IS_TREBLE, STFT, Doubles
+from bleedflow.song.evidence.envelopes import BAND_EDGES, FEW_FRAMES, IS_TREBLE, STFT, Doubles, Figure, in_halves
 from bleedflow.song.evidence.excerpts import RATE, Excerpts
 from bleedflow.song.evidence.pairs import WIRED_LAG
 from bleedflow.song.evidence.spectra import FLOOR, for_blocks, phase_transform
@@ -39,12 +38,11 @@ _RATIO_CAP = 2.5  # 4 dB, just under the margin
 _LEAST_PREDICTION = np.float32(1e-4)  # 40 dB down, so that the pauses do not rule the fit
 _LEAST_GAIN = 1e-12  # smaller ones become 0 before they become denormal numbers, which are slow
 
-# Two weaker signs of an own sound count for less than its share of the whole song.
-_ONE_EXCERPT_WEIGHT, _DRONE_WEIGHT = 0.4, 0.5
 _QUIET_EXCERPT = 0.1  # is added to an excerpt's power, so that a rustle in a pause is no solo
-_UNRELATED = 0.3  # a band whose level has less correlation with its prediction follows nothing
+_RING_FRAMES = 5  # 256 ms, in which a drum's treble dies away
+_RINGING = 0.2  # the share of a cymbal's treble that lasts so long
 
-# The lateness is measured where the channel stands out most, with a little more weight on the louder cells.
+# The lead is measured where the channel stands out most, with a little more weight on the louder cells.
 _PROMINENT_QUANTILE, _LEVEL_EXPONENT = 0.85, 0.25
 _STAGE_LAGS = np.arange(WIRED_LAG + 1, round(0.0375 * RATE))  # up to 13 m of air
 
@@ -55,24 +53,29 @@ class OwnSound:
 
     Attributes
     ----------
-    own : ndarray
-        The share of its sound that stands far above what the others account for.
-    follows : ndarray
-        How much of the rise and fall of its level they account for, from 0 to 1.
+    follows : Figure
+        How much of the rise and fall of its level the others account for, from 0 to 1.
+    lead_db : Figure
+        Where it stands out most, how much more of its sound the others hear after it than before it.
+    focus : Figure
+        The sum of its bands' squared shares of its energy. It is near 1 for a kick drum, and under 0.1 for a whole kit.
+    own_treble : Figure
+        The share of its sound that is treble and does not follow the others. Treble that does not ring counts half.
+    solo : ndarray
+        The share of its sound that stands `MARGIN` above the prediction, in the excerpt in which that is highest.
     tail : ndarray
-        The share of the prediction that comes from what they played before, and not from what they play now.
-    late_db : ndarray
-        Where it stands out most, how much more of its sound the others hear before it than after it.
-    treble, bright : ndarray
-        The share of its sound that is in the treble, and the same for its own sound if that is more.
+        The share of the prediction that comes from what the others played before, and not from what they play now.
+    treble : ndarray
+        The share of its energy that is treble.
     """
 
-    own: Doubles
-    follows: Doubles
+    follows: Figure
+    lead_db: Figure
+    focus: Figure
+    own_treble: Figure
+    solo: Doubles
     tail: Doubles
-    late_db: Doubles
     treble: Doubles
-    bright: Doubles
 
     @classmethod
     def of(cls, excerpts: Excerpts, bands: Floats, predictors: Flags) -> Self:
@@ -88,22 +91,30 @@ class OwnSound:
         def share(part: Doubles, whole: Doubles) -> Doubles:
             return np.asarray((weight * _total(part) / (_total(whole) + FLOOR)).sum(axis=0))
 
-        own = np.maximum(now - MARGIN * predicted, 0)
-        in_one_excerpt = [share(own[:, [at]], now[:, [at]] + _QUIET_EXCERPT) for at in range(now.shape[1])]
-        correlation = _correlation(np.sqrt(now), np.sqrt(predicted))
-        drone = (mean * (correlation < _UNRELATED)).sum(axis=0) / mean.sum(axis=0)  # a drone never stands out
-        signs = share(own, now), _ONE_EXCERPT_WEIGHT * np.max(in_one_excerpt, axis=0), _DRONE_WEIGHT * drone
-        own_treble, treble = (x[IS_TREBLE].sum(axis=0) / x.sum(axis=0) for x in (_total(own) * mean + FLOOR, mean))
+        def focus(cells: Doubles) -> Doubles:
+            energy = _total(cells) * mean
+            return np.asarray(np.square(energy / energy.sum(axis=0)).sum(axis=0))
+
+        above = np.maximum(now - MARGIN * predicted, 0)
+        follows = np.maximum(in_halves(_correlation, np.sqrt(now), np.sqrt(predicted)), 0) ** 2
         prominent = np.zeros_like(bands)
         prominent[:, :, frames] = np.einsum("betc->ectb", _is_prominent(now, predicted))
         return cls(
-            own=np.max(signs, axis=0),
-            follows=(weight * np.maximum(correlation, 0) ** 2).sum(axis=0),
+            follows=(weight * follows).sum(axis=1),
+            lead_db=_lead_db(excerpts, prominent * bands**_LEVEL_EXPONENT, predictors),
+            focus=in_halves(focus, now),
+            own_treble=(weight * (1 - follows))[:, IS_TREBLE].sum(axis=1) * (1 + _ringing(bands)) / 2,
+            solo=np.array([share(above[:, [at]], now[:, [at]] + _QUIET_EXCERPT) for at in range(len(bands))]).max(0),
             tail=share(tail, predicted),
-            late_db=_lateness_db(excerpts, prominent * bands**_LEVEL_EXPONENT, predictors),
-            treble=treble,
-            bright=np.maximum(own_treble, treble),
+            treble=mean[IS_TREBLE].sum(axis=0) / mean.sum(axis=0),
         )
+
+
+def _ringing(bands: Floats) -> Doubles:
+    """Return how far each channel's treble rings as a cymbal's does, from 0 to 1."""
+    treble = bands[..., IS_TREBLE].sum(axis=-1, dtype=np.float64)
+    windows = np.lib.stride_tricks.sliding_window_view(treble, min(_RING_FRAMES, treble.shape[2]), axis=2)
+    return np.asarray(np.minimum(windows.min(axis=-1).sum(axis=(0, 2)) / treble.sum(axis=(0, 2)) / _RINGING, 1))
 
 
 def _total(cells: Doubles) -> Doubles:
@@ -151,21 +162,24 @@ def _predict(now: Doubles, past: Doubles, predictors: Flags) -> tuple[Doubles, D
     return direct, tail
 
 
-def _lateness_db(excerpts: Excerpts, weights: Floats, predictors: Flags) -> Doubles:
+def _lead_db(excerpts: Excerpts, weights: Floats, predictors: Flags) -> Figure:
     """Compare the two sides of each channel's GCC-PHAT with its predictors. `weights` is shaped as `band_powers`."""
-    widths = np.diff(BAND_EDGES)
-    by_band = np.ascontiguousarray(np.einsum("ectb->bcet", weights / np.sqrt(widths)), np.float32)
+    by_band = np.ascontiguousarray(np.einsum("ectb->bcet", weights / np.sqrt(np.diff(BAND_EDGES))), np.float32)
     band_of = np.searchsorted(BAND_EDGES, np.arange(STFT.bins), side="right") - 1
-    phat = np.zeros((STFT.bins, excerpts.channels, excerpts.channels), np.complex64)
+    phat = np.zeros((2, STFT.bins, excerpts.channels, excerpts.channels), np.complex64)
+    is_late = np.arange(weights.shape[2]) >= weights.shape[2] // 2
 
     def add(cells: Complexes, bins: slice, batch: slice) -> None:
-        phases = phase_transform(cells)
-        phat[bins] += (phases * by_band[band_of[bins], :, batch].reshape(cells.shape)) @ phases.conj().mT
+        phases, late = phase_transform(cells), np.resize(is_late, cells.shape[2])
+        weighted = phases * by_band[band_of[bins], :, batch].reshape(cells.shape)
+        for half, frames in zip(phat, (~late, late), strict=True):
+            half[bins] += weighted[..., frames] @ phases[..., frames].conj().mT
 
-    def compare(row: int) -> float:
-        energy = np.square(fft.irfft(phat[:, row, predictors[row]].T)).sum(axis=0)
-        after, before = (float(energy[lags].sum()) + FLOOR for lags in (_STAGE_LAGS, -_STAGE_LAGS))
-        return power_to_db(after / before)
+    def compare(row: int) -> Doubles:
+        first, second = fft.irfft(phat[:, :, row, predictors[row]].mT)
+        energy = np.square([first + second, first, second], dtype=np.float64).sum(axis=1)
+        before, after = (energy[:, lags].sum(axis=1) + FLOOR for lags in (-_STAGE_LAGS, _STAGE_LAGS))
+        return np.asarray(power_to_db(before / after))
 
     for_blocks(excerpts, STFT, range(BAND_EDGES[0], BAND_EDGES[-1]), add)
-    return np.array(in_parallel(compare, range(excerpts.channels)))
+    return np.array(in_parallel(compare, range(excerpts.channels))).T

@@ -18,9 +18,9 @@ from typing import Self
 import numpy as np
 from scipy import fft
 
+from bleedflow.dsp import precedence
 from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel
-from bleedflow.dsp.levels import power_to_db
 from bleedflow.dsp.stft import Stft, power
 from bleedflow.song.evidence.excerpts import RATE, Excerpts
 from bleedflow.song.evidence.spectra import FLOOR, HUM_BINS, for_blocks, phase_transform
@@ -30,7 +30,6 @@ MAX_LAG = round(0.11 * RATE)  # 38 m of air, in samples
 CLEAR = 7.0  # standard deviations. Chance gives the highest of a few thousand lags about 4
 WIRED_LAG = 2  # in samples: 4 cm of air. A shorter lag is taken for a wire
 
-_EARLY_LAGS = round(0.05 * RATE)  # the direct sound and the early reflections, as in the clarity index C50
 _MEDIAN_TO_SIGMA = 1.5  # for the magnitude of Gaussian noise, rounded
 _LEAST_NOISE = 1e-4  # a copy's GCC-PHAT has none
 _NOISE_LAGS = slice(MAX_LAG // 2, -MAX_LAG // 2, 3)  # a third of the inner lags is enough for a median
@@ -103,11 +102,9 @@ class Pairs:
         return np.where(later > _SKIRT * self.peak, later / self.noise, 0)
 
     @cached_property
-    def later_db(self) -> Floats:
-        """How much more of what the two have in common reaches m after n, than before it."""
-        early = self.gcc[..., MAX_LAG + 1 : MAX_LAG + _EARLY_LAGS]
-        after_db = power_to_db(np.asarray(np.vecdot(early, early)))
-        return after_db - after_db.T
+    def lateness_db(self) -> Floats:
+        """How much later m hears than n, by band."""
+        return precedence.lateness_db(self.cross, RATE / STFT.size)
 
     def peak_at(self, row: int, lag: int) -> Flags:
         """Return the channels with which `row` has a main peak at `lag`, give or take a sample."""

@@ -56,7 +56,7 @@ def classify_sides(excerpts: Excerpts, pairs: Pairs, rows: tuple[int, ...], name
     if not pairs.linked[left, right]:  # there is no bleed between them to remove
         return Sides.PAIR
     bands = band_powers(samples)
-    if bands.shape[2] <= FEW_FRAMES or envelope_correlation(bands)[0, 1] < _TREMOLO:
+    if bands.shape[2] <= FEW_FRAMES or envelope_correlation(without_fades(bands))[0, 1] < _TREMOLO:
         return Sides.PAIR
     same_onsets, swing_db = _onsets_and_swing(without_fades(bands))
     if same_onsets >= SAME_ONSETS:

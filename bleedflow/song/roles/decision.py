@@ -1,14 +1,22 @@
 """What role detection is given, and what it gives back."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from bleedflow.roles import Role
+from bleedflow.song.estimate import Estimate
 from bleedflow.song.evidence.copies import Copy
+from bleedflow.track_names import Name
+
+# Cleaning a room, or parting one source's microphones, destroys sound. The opposite mistakes only leave bleed.
+COST = math.log(3)
+"""The log odds that a costly choice must reach, less their error, to be made."""
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A track to be given a role: its rows of the excerpts, its name's hint, and the decision if that is known.
+    """A track to be given a role: its rows of the excerpts, what its name says, and the decision if that is known.
 
     Attributes
     ----------
@@ -16,14 +24,21 @@ class Candidate:
         It is the sound of a video, which is often a finished mix.
     side_of : str
         For one side of a stereo file, the name of the whole.
+    drum : str or None
+        Its setting of that name.
     """
 
     name: str
     rows: tuple[int, ...]
-    hint: Role | None = None
+    says: Name = field(default_factory=Name)
     given: "Decision | None" = None
     filmed: bool = False
     side_of: str = ""
+    drum: str | None = None
+
+    @property
+    def hint(self) -> Role | None:
+        return self.given.role if self.given else self.says.role
 
 
 @dataclass(frozen=True)
@@ -40,6 +55,8 @@ class Decision:
         For each channel of a duplicate, the row that it copies, and how.
     leaks_into : tuple of int
         For a click, a mix or a return, the tracks that hear it through the air.
+    drum, evidence
+        As `Track` has them.
     """
 
     role: Role
@@ -49,6 +66,8 @@ class Decision:
     source: int = 0
     copies: tuple[tuple[int, Copy], ...] = ()
     leaks_into: tuple[int, ...] = ()
+    drum: str = ""
+    evidence: Mapping[str, Estimate] = field(default_factory=dict)
 
 
 def given_decision(role: Role | None, why_empty: str) -> Decision | None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.recording import Recording
 from bleedflow.roles import Role
 from bleedflow.separators.base import Routing
@@ -11,10 +12,11 @@ from bleedflow.separators.excerpts import survey
 from bleedflow.settings import Settings, matches
 from bleedflow.song.evidence.excerpts import Excerpts
 from bleedflow.song.evidence.pairs import Pairs
-from bleedflow.song.names import role_hints
+from bleedflow.song.evidence.table import Table
 from bleedflow.song.roles.assign import assign_roles
 from bleedflow.song.roles.decision import Candidate, Decision, given_decision
 from bleedflow.song.roles.silence import why_empty
+from bleedflow.track_names import read_names
 
 
 def route(
@@ -22,26 +24,28 @@ def route(
     names: Sequence[str] | None = None,
     roles: Sequence[Role | None] | None = None,
     same_source: Sequence[Sequence[int]] = (),
+    different_sources: Sequence[Sequence[int]] = (),
 ) -> Routing:
     """Find the role of each channel of an aligned recording, and return the routing over all of them.
 
-    `roles` settles the role of those channels for which it is not None. `same_source` lists groups of channels.
+    `roles` settles the role of those channels for which it is not None. The last two list groups of channels.
     """
     labels = list(names or (f"Channel {row + 1}" for row in range(recording.channels)))
     powers = survey(recording)
     candidates = [
-        Candidate(name, (row,), hint, given_decision(role, why_empty(powers[[row]])))
-        for row, (name, hint, role) in enumerate(
-            zip(labels, role_hints(labels), roles or [None] * len(labels), strict=True)
+        Candidate(name, (row,), says, given_decision(role, why_empty(powers[[row]])))
+        for row, (name, says, role) in enumerate(
+            zip(labels, read_names(labels), roles or [None] * len(labels), strict=True)
         )
     ]
     excerpts = Excerpts.of(recording, powers)
-    decisions = assign_roles(excerpts, Pairs.of(excerpts), candidates, same_source)
-    return routing_of(labels, decisions, range(len(labels)), Settings())
+    table = Table(excerpts, Pairs.of(excerpts))
+    decisions = assign_roles(table, candidates, same_source, different_sources)
+    return routing_of(labels, decisions, range(len(labels)), table.pairs.lateness_db, Settings())
 
 
 def routing_of(
-    names: Sequence[str], decisions: Sequence[Decision], owners: Sequence[int], settings: Settings
+    names: Sequence[str], decisions: Sequence[Decision], owners: Sequence[int], lateness_db: Floats, settings: Settings
 ) -> Routing:
     """Return the routing of channels, given each track's name and decision, and each channel's track."""
     names, decisions = [names[owner] for owner in owners], [decisions[owner] for owner in owners]
@@ -55,7 +59,8 @@ def routing_of(
         if (patterns := settings.for_track(name).clean_from) is not None:
             may_leak[row] &= [any(matches(pattern, other) for pattern in patterns) for other in names]
     ambient = np.array([decision.role.is_ambient for decision in decisions], bool)
-    return Routing(source, ambient, may_leak, tuple(names))
+    drums = np.array([bool(decision.drum) for decision in decisions], bool)
+    return Routing(source, ambient, may_leak, tuple(names), lateness_db, drums)
 
 
 def is_cleaned(name: str, role: Role, settings: Settings) -> bool:

@@ -1,4 +1,4 @@
-"""A recorder's safety copy stands in for its original where that clips, so it must lose the same bleed.
+"""A duplicate is mixed with its original, or stands in for it where that clips, so it must lose the same bleed.
 
 The copy must be in proportion to the original all through the song, and not only in the excerpts. At an edit, the bleed
 would otherwise be subtracted from a sound that never had it.
@@ -10,15 +10,13 @@ from bleedflow.dsp.levels import db_to_amplitude, power_to_db
 from bleedflow.song.evidence.arrangement import Arrangement
 from bleedflow.song.roles.decision import Decision
 
-SAFETY_DB = -3.0  # recorders offer 6 to 20 dB
-
 _SAME_MOMENT_S = 3e-6  # a little over one step of a copy's measured lag
 _MAY_CLIP, _ROUNDED = 1e-2, 1e-8  # above -20 dBFS and below -80 dBFS, the two need not be in proportion
 _EDITED_SHARE = 0.01  # of the survey's steps, which may be more than 1 dB out of proportion
 
 
 def safety_gains(arrangement: Arrangement, number: int, decision: Decision) -> tuple[tuple[int, int, float], ...]:
-    """Return the original's track and channel, and the gain, for each channel of a safety copy. Else nothing."""
+    """Return the original's track and channel, and the gain, for each channel of an exact duplicate. Else nothing."""
     track, found = arrangement.tracks[number], []
     for power, (row, copy) in zip(arrangement.powers[number], decision.copies, strict=False):
         owner = int(arrangement.track_of[row])
@@ -32,7 +30,7 @@ def safety_gains(arrangement: Arrangement, number: int, decision: Decision) -> t
             comparable = power > _ROUNDED
         gains_db = power_to_db(power[comparable]) - power_to_db(theirs[comparable])
         gain_db = float(np.median(gains_db))
-        if gain_db > SAFETY_DB or np.mean(np.abs(gains_db - gain_db) > 1) > _EDITED_SHARE:
+        if np.mean(np.abs(gains_db - gain_db) > 1) > _EDITED_SHARE:
             return ()
         found.append((owner, lane, (-1 if copy.inverted else 1) * db_to_amplitude(gain_db)))
     return tuple(found) if len(found) == track.width else ()

@@ -8,7 +8,6 @@ from bleedflow.song.discovery.tracks import lanes_of, with_unique_names
 from bleedflow.song.evidence.arrangement import Arrangement
 from bleedflow.song.evidence.stereo import Sides, classify_sides
 from bleedflow.song.model import Track
-from bleedflow.song.names import names_a_pair
 from bleedflow.song.roles.decision import Candidate
 from bleedflow.song.roles.wired import possible_references, wired_roles
 
@@ -50,7 +49,7 @@ def split_sides(arrangement: Arrangement, candidates: Sequence[Candidate], setti
             continue
         lanes, both = lanes_of(track), [len(tracks), len(tracks) + 1]
         is_named = _is_named_whole(track, lanes, settings)
-        found = classify_sides(excerpts, pairs, arrangement.rows[number], names_a_pair(track.name))
+        found = classify_sides(excerpts, pairs, arrangement.rows[number], candidates[number].says.is_stereo)
         if found is Sides.APART and is_named and not alone:  # the user's settings are for one track
             found = Sides.UNSURE
         if wish == "apart":
@@ -68,6 +67,9 @@ def split_sides(arrangement: Arrangement, candidates: Sequence[Candidate], setti
 
 def _is_named_whole(track: Track, lanes: Sequence[Track], settings: Settings) -> bool:
     """Whether some setting names the track, and would no longer find it if it were split."""
-    patterns = [*settings.tracks, *(name for group in settings.same_source for name in group)]
+    patterns = [
+        *settings.tracks,
+        *(name for group in (*settings.same_source, *settings.different_sources) for name in group),
+    ]
     patterns += [name for _, rule in settings.rules() for name in rule.clean_from or ()]
     return any(matches(name, track.name) and not all(matches(name, lane.name) for lane in lanes) for name in patterns)

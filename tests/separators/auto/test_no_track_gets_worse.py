@@ -8,7 +8,6 @@ import pytest
 from bleedflow.dsp.recording import ArrayRecording
 from bleedflow.separators.auto import excerpts
 from bleedflow.separators.auto.cancel.precedence import lateness_db
-from bleedflow.separators.auto.cancel.tiles import to_tiles
 from bleedflow.separators.auto.harm_check import back_offs
 from bleedflow.separators.auto.suppress.hearing import Row
 from bleedflow.separators.auto.suppress.mask import LearnedMask
@@ -113,7 +112,6 @@ def test_a_ring_is_spared_and_later_bleed_is_not():
 def test_a_far_microphone_hears_later(seed, trio):
     rng, stft = np.random.default_rng(seed), trio.fit[0].model.canceller.stft
     near = player(rng, 8 * RATE, RATE)
-    tiled = to_tiles(np.float32([near, leak(rng, near, RATE, rng.uniform(-20, 20))]), stft, np.arange(64))
-    found_db = lateness_db(tiled, RATE / stft.size)
+    found_db = lateness_db(np.float32([near, leak(rng, near, RATE, rng.uniform(-20, 20))]), stft, RATE)
     assert found_db[:, 1, 0].min() > 6
     np.testing.assert_allclose(found_db[:, 0, 1], -found_db[:, 1, 0], atol=1e-3)

@@ -44,7 +44,7 @@ def test_batches_and_blocks_change_no_figure(monkeypatch):
 
     def figures():
         pairs, sound = Pairs.of(excerpts), OwnSound.of(excerpts, band_powers(excerpts.samples), ~np.eye(3, dtype=bool))
-        return np.concatenate([x.ravel() for x in (pairs.gcc, pairs.coherence, pairs.similarity, sound.late_db)])
+        return np.concatenate([x.ravel() for x in (pairs.gcc, pairs.coherence, pairs.similarity, sound.lead_db)])
 
     whole = figures()
     monkeypatch.setattr(spectra, "_BATCH_ROWS", 5)

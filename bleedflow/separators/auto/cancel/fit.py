@@ -12,11 +12,11 @@ import numpy as np
 from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.lanes import LANES
+from bleedflow.dsp.precedence import at_frequencies
 from bleedflow.separators.auto.bands import ERB_CORNER_HZ
 from bleedflow.separators.auto.cancel.canceller import Canceller, Tile
 from bleedflow.separators.auto.cancel.cleaning import Cleaning
 from bleedflow.separators.auto.cancel.gates import LeftoverFit
-from bleedflow.separators.auto.cancel.precedence import at_frequencies
 from bleedflow.separators.auto.cancel.refit import refit_paths, workspace
 from bleedflow.separators.auto.cancel.regression import BENEFIT, DECIDED, ENERGY
 from bleedflow.separators.auto.cancel.schedule import AMBIENT_FROM_SWEEP, EARLY_SWEEPS, MOST_TAPS, SWEEPS, plan_at

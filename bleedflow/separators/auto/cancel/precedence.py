@@ -1,57 +1,23 @@
-"""Which of two microphones hears their common sound first?
-
-The coherence of a pair, taken back to the time domain, is a cross-correlation (the smoothed coherence transform of
-Carter, Nuttall and Cable, 1973). A distant microphone hears the direct sound later and the room longer, so both put
-the correlation's energy on the same side:
-
-    lateness[m, n] = 10 log10(sum over lags > 0 of r[m, n]^2 / sum over lags < 0 of r[m, n]^2)
-"""
+"""Measure who hears first on a fit's own excerpts, where the song's table of evidence is not at hand."""
 
 import numpy as np
-from scipy import fft
 
-from bleedflow.dsp.arrays import Complexes, Floats, Indices
+from bleedflow.dsp import precedence
+from bleedflow.dsp.arrays import Complexes, Floats
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.lanes import LANES
-from bleedflow.dsp.levels import power_to_db
-from bleedflow.separators.auto.cancel.tiles import Tiled
-
-CENTRES_HZ = (100.0, 300.0, 900.0, 2700.0)  # an octave and a half apart, up to where coherence ends
-WIDTH = 0.5  # of each band, in log frequency
-HIGHEST_HZ = 5500.0  # above it real sources are hardly coherent between microphones
-LAGS_S = (1e-4, 0.04)  # from 3 cm of air to 14 m
+from bleedflow.dsp.stft import Stft
+from bleedflow.separators.auto.cancel.tiles import tile_count, to_tiles
 
 
-def heard_tiles(tiles: int, bin_hz: float) -> Indices:
-    """Return those of so many tiles that `lateness_db` needs."""
-    return np.arange(max(1, min(tiles, int(HIGHEST_HZ / bin_hz / LANES))))
+def lateness_db(samples: Floats, stft: Stft, sample_rate: int) -> Floats:
+    """As `precedence.lateness_db`, for (channels, samples)."""
+    bin_hz = sample_rate / stft.size
+    tiles = max(1, min(tile_count(stft, sample_rate), int(precedence.HIGHEST_HZ / bin_hz / LANES)))
+    spectra = to_tiles(samples, stft, np.arange(tiles)).spectra
+    return precedence.lateness_db(np.concatenate(in_parallel(_cross_spectra, spectra)), bin_hz)
 
 
-def lateness_db(tiled: Tiled, bin_hz: float) -> Floats:
-    """Return how much later channel m hears than n, near each of `CENTRES_HZ`: (bands, channels, channels)."""
-    tiles = tiled.spectra[: len(heard_tiles(len(tiled.numbers), bin_hz))]
-    coherence = np.concatenate(in_parallel(_coherence, tiles))  # (bins, channels, channels)
-    hertz, size = (np.arange(len(coherence)) + 0.5) * bin_hz, fft.next_fast_len(2 * len(coherence))
-    lags = np.arange(*np.ceil(np.multiply(LAGS_S, size * bin_hz)).astype(int))
-    bands = np.exp(-0.5 * (np.log(hertz / np.array(CENTRES_HZ)[:, None]) / WIDTH) ** 2).astype(np.float32)
-
-    def later(channel: int) -> Floats:
-        correlation = fft.ifft(bands[:, None] * coherence[:, channel].T, size)[..., lags]
-        return np.asarray((abs(correlation) ** 2).sum(axis=2) + np.float32(1e-12))
-
-    energy = np.stack(in_parallel(later, range(tiles.shape[1])), axis=1)
-    by_band = power_to_db(energy / energy.mT)
-    return np.asarray((by_band + by_band.mean(axis=0)) / 2, np.float32)  # one band alone is a few dB uncertain
-
-
-def at_frequencies(by_band: Floats, hertz: Floats) -> Floats:
-    """Return values that are known at `CENTRES_HZ`, along the first axis, at each of `hertz`."""
-    shares = [np.interp(np.log(hertz + 1), np.log(CENTRES_HZ), row) for row in np.eye(len(CENTRES_HZ))]
-    return np.asarray(np.tensordot(np.transpose(shares), by_band, 1), np.float32)
-
-
-def _coherence(tile: Floats) -> Complexes:
+def _cross_spectra(tile: Floats) -> Complexes:
     cells = np.ascontiguousarray((tile[:, ::2, 0] + 1j * tile[:, ::2, 1]).transpose(2, 0, 1))
-    cross = cells @ cells.conj().mT
-    level = np.sqrt(np.einsum("fmm->fm", cross).real + np.float32(1e-12))
-    return np.asarray(cross / (level[:, None] * level[..., None]), np.complex64)
+    return np.asarray(cells @ cells.conj().mT, np.complex64)
