@@ -19,9 +19,10 @@ from bleedflow.pipeline.jobs.job import Job, SongResult, Status
 from bleedflow.pipeline.results import naming
 from bleedflow.pipeline.results.aligning import Aligned, alignment_notes, moves_of
 from bleedflow.pipeline.results.exporting import ExportNames, export_names, export_notes, write_exports
-from bleedflow.pipeline.results.notes import change_notes, clipping_notes
+from bleedflow.pipeline.results.notes import change_notes, clipping_notes, feed_notes
 from bleedflow.pipeline.results.writing import Cleaned, Target, write_files
 from bleedflow.pipeline.separation import chains, passes
+from bleedflow.pipeline.separation.airborne import airborne, feeds_of
 from bleedflow.pipeline.separation.rendering import render
 from bleedflow.pipeline.separation.scratch import SAMPLE_BYTES, Scratch
 from bleedflow.pipeline.stored import kept_fit, profiles
@@ -141,11 +142,12 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
     pre = chains.process(song, pre_chains, _open_original, work.folder.scratch("pre"), processing)
 
     with open_timeline(song, pre.open) as timeline, on_first_compile(lambda: work.notify(COMPILING)):
+        shown = airborne(timeline, feeds_of(song))
         if fitted is None:
-            fitted = passes.fit_passes(timeline, song.routing, wishes, settings.method, fitting)
+            fitted = passes.fit_passes(shown, song.routing, wishes, settings.method, fitting)
             spare_bytes = _needed_bytes(song, settings, ingested.span)
             kept_fit.write_fit(work.folder.scratch("fit"), ingested.fit_fingerprint, fitted, spare_bytes)
-        found, bleed = render(fitted, timeline, wishes, span, work.folder.scratch("bleed"), applying)
+        found, bleed = render(fitted, shown, wishes, span, work.folder.scratch("bleed"), applying)
         envelopes = Envelopes.blank(timeline, found, ingested.span or span)
         readings = take_readings(timeline, bleed, envelopes.span, measuring, alongside=envelopes.follow)
         analysis = analyse(song, envelopes, settings, part_of(measuring, 1, 1))
@@ -238,6 +240,7 @@ def _notes(work: Work, ingested: Ingested, separated: Separated, written: Mappin
     yield from ingested.warnings
     yield from clipping_notes(written, ingested.names)
     yield from back_off_notes(ingested.song, separated.back_offs, work.settings)
+    yield from feed_notes(feeds_of(ingested.song))
     yield from change_notes(ingested.song, separated.changes_s)
     if work.settings.align:
         yield from alignment_notes(separated.analysis.alignments)

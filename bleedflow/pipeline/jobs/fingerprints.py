@@ -14,7 +14,7 @@ from bleedflow.separators import METHOD_NAMES, get_method
 from bleedflow.settings import Effect, Settings
 from bleedflow.song import Song
 
-PIPELINE_VERSION = 1  # raised when the steps around the method start to give another output
+PIPELINE_VERSION = 2  # raised when the steps around the method start to give another output
 INCOMPLETE = " without its unreadable files"  # ends the fingerprint of such a result, so that it is tried again
 _PROBES, _PROBE_BYTES = 8, 4096  # of each file: a few disk pages, so that a whole archive is checked in moments
 
@@ -46,6 +46,7 @@ def fit_fingerprint(job: Job, song: Song, settings: Settings) -> str:
         method = wish.method, get_method(wish.method).version, sorted(wish.parameters.items())
         tracks.append((track.name, track.channels, track.drift_ppm, pieces, pre, method))
     rules = [each.tolist() for each in (routing.source, routing.ambient, routing.may_leak)]
+    rules.append([bool(track.drum) for track in song.tracks])
     return _digest(
         __version__, PIPELINE_VERSION, _audio(job), song.sample_rate, song.n_samples, tracks, rules, settings.method
     )

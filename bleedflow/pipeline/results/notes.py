@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bleedflow.audio import Written
 from bleedflow.dsp.levels import amplitude_to_db
+from bleedflow.separators.feeds import Span
 from bleedflow.song import Song, minutes_and_seconds
 
 NEAR_EDGE_S = 1.0  # a change so near to a track's start or end is put down to that
@@ -20,6 +21,17 @@ def clipping_notes(written: Mapping[Path, Written], names: Mapping[Path, str]) -
                 f"{names[path]} clips: {how.clipped_samples:,} cleaned samples lie up to {over_db:.1f} dB above full "
                 "scale, and were held there. Export the track as float, or lower."
             )
+
+
+def feed_notes(feeds_s: Sequence[Span]) -> Iterator[str]:
+    """Yield one note that names the stretches which were kept as feeds, if there are any."""
+    if feeds_s:
+        times = [f"from {minutes_and_seconds(start_s)} to {minutes_and_seconds(stop_s)}" for start_s, stop_s in feeds_s]
+        named = f"{', '.join(times[:-1])} and {times[-1]}" if len(times) > 1 else times[0]
+        yield (
+            f"The tracks carry one signal by wire {named}, as with a line-up tone, a slate or a 2-pop. That is no "
+            "bleed, so nothing was removed there."
+        )
 
 
 def change_notes(song: Song, changes_s: Sequence[float]) -> Iterator[str]:

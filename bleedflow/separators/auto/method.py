@@ -113,4 +113,4 @@ def _finish(
     ]
 
 
-METHOD = Method("auto", "Almost always: it removes the most and harms the least.", 4, AutoParameters, fit, AutoModel)
+METHOD = Method("auto", "Almost always: it removes the most and harms the least.", 5, AutoParameters, fit, AutoModel)

@@ -6,7 +6,14 @@ import numpy as np
 import pytest
 import soundfile as sf
 
+from bleedflow.dsp.recording import ArrayRecording
+from bleedflow.progress import no_progress
 from bleedflow.separators.auto.adapt import changes
+from bleedflow.separators.auto.adapt.held_out import split_is_better
+from bleedflow.separators.auto.excerpts import take_excerpts
+from bleedflow.separators.auto.learner import Learner
+from bleedflow.separators.auto.long_excerpts import LongExcerpts
+from bleedflow.separators.base import Routing
 from tests.support import scenes
 from tests.support.auto import RATE, clean, during, fit_auto
 from tests.support.band import band, gain_db, leak, player
@@ -52,6 +59,23 @@ def test_players_who_come_in_and_shift_a_little_are_no_change(seed):
     for m, n in np.argwhere(~np.eye(3, dtype=bool)):
         recorded[m] += leak(rng, dry[n], RATE, -14)
         recorded[m, LATE] += leak(rng, dry[n], RATE, -27)[LATE]
+    assert len(fit_auto(recorded)) == 1
+
+
+@pytest.mark.parametrize(("change", "better"), [(None, False), ("microphone moved", True), ("preamp up", True)])
+def test_a_split_predicts_held_out_audio_better_only_where_something_changed(change, better):
+    recording = ArrayRecording(take_with(change).recorded, RATE)
+    excerpts = take_excerpts(recording, range(recording.n_samples))
+    learner = Learner(excerpts, LongExcerpts(recording, [], excerpts.scale), Routing.close_microphones(3))
+    learner.begin(no_progress)
+    fitter, frame = learner.fitter, LATE.start // learner.stft.hop
+    assert split_is_better(fitter.canceller, fitter.recorded, fitter.resting, learner.usable, 0, frame) == better
+
+
+def test_a_microphone_with_next_to_no_bleed_is_not_split(monkeypatch):
+    recorded, truth = band(10, seconds=SECONDS)
+    recorded[0] = truth[0]
+    monkeypatch.setattr("bleedflow.separators.auto.learner.examine", lambda *_: changes.Findings(240, [0], []))
     assert len(fit_auto(recorded)) == 1
 
 

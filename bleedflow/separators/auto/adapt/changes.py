@@ -34,7 +34,6 @@ STEADY = 0.6  # a pattern that is this like a constant is the ridge's bias, whic
 MOST_MODES = 3  # a microphone moves in three dimensions
 MOST_MOVING_PATHS = 400  # each costs as much time and memory as a fixed one
 STEP_SHARE = 0.55  # of the strongest pattern, that a single step must explain
-LEAST_CHANGE = 0.1  # of the paths' energy, as 2.7 dB of level gives. Players who shift or come in gave up to 0.07
 SHORTEST_STRETCH_S = 8.0  # a few bars, which a filter needs to be fitted on
 
 
@@ -45,7 +44,7 @@ class Findings:
     Attributes
     ----------
     change_frame : int or None
-        Where the set-up changed, if it did.
+        Where the set-up may have changed. `held_out` decides whether it did.
     changed : list of int
         The channels that show that change most.
     movements : list of (int, ndarray)
@@ -64,7 +63,9 @@ def examine(canceller: Canceller, recorded: Tiled, gains: Floats, usable: Floats
     shortest = round(SHORTEST_STRETCH_S * canceller.sample_rate / canceller.stft.hop / length)
     if frames // length < max(shortest, 4 * NEAR_MOMENTS):
         return Findings(None, [], [])
-    patterns, by_bin = _all_patterns(canceller, recorded, gains, usable, length)
+    tiles = np.flatnonzero(canceller.tile_hz < LOW_HZ).tolist()
+    parts = in_parallel(lambda index: _patterns(canceller, index, recorded[index], gains, usable, length), tiles)
+    patterns, by_bin = (np.concatenate(each, axis=2) for each in zip(*parts, strict=True))
     evidence = by_bin.sum(axis=2)
 
     def decompose(channel: int) -> tuple[Floats, ...]:
@@ -94,31 +95,6 @@ def examine(canceller: Canceller, recorded: Tiled, gains: Floats, usable: Floats
     changed = [channel for size, _, channel in steps if size > 0.7 * strongest]
     clearest = sorted(movements, key=lambda each: -each[0])[: max(1, MOST_MOVING_PATHS // canceller.channels)]
     return Findings(change_frame, changed, [(channel, trajectory) for _, channel, trajectory in clearest])
-
-
-def changed_much(canceller: Canceller, recorded: Tiled, resting: Floats, usable: Floats, findings: Findings) -> bool:
-    """Whether the paths into a changed channel differ enough on the two sides to be another set-up.
-
-    A bin counts only as far as both sides show it, so a player who comes in or drops out changes nothing.
-    """
-    length = max(MOMENT_FRAMES, -(-recorded.frames // MOST_MOMENTS))
-    patterns, evidence = (
-        each[findings.changed] for each in _all_patterns(canceller, recorded, resting, usable, length)
-    )
-    sides = [0, (findings.change_frame or 0) // length]
-    shown = np.add.reduceat(evidence, sides, axis=1) + 1e-9
-    errors = np.add.reduceat(np.ascontiguousarray(patterns).view(np.complex64), sides, axis=1) / shown
-    sizes = np.average(abs(errors[:, 0] - errors[:, 1]) ** 2, axis=1, weights=shown.min(axis=1))
-    return bool(sizes.max() > LEAST_CHANGE)
-
-
-def _all_patterns(
-    canceller: Canceller, recorded: Tiled, gains: Floats, usable: Floats, length: int
-) -> tuple[Floats, Floats]:
-    tiles = np.flatnonzero(canceller.tile_hz < LOW_HZ).tolist()
-    parts = in_parallel(lambda index: _patterns(canceller, index, recorded[index], gains, usable, length), tiles)
-    patterns, evidence = (np.concatenate(each, axis=2) for each in zip(*parts, strict=True))
-    return patterns, evidence
 
 
 def _patterns(
