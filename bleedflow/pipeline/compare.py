@@ -22,6 +22,7 @@ from bleedflow.pipeline.jobs.job import Job, Options
 from bleedflow.pipeline.results import naming
 from bleedflow.pipeline.results.writing import Cleaned, Target, write_files
 from bleedflow.pipeline.separation.chains import Processed
+from bleedflow.pipeline.separation.airborne import airborne, feeds_of
 from bleedflow.pipeline.separation.passes import check_parameters, find_bleed, fit_passes, method_warnings
 from bleedflow.pipeline.separation.scratch import Run, write_scratch
 from bleedflow.progress import Progress, no_progress, part_of
@@ -223,7 +224,8 @@ def _form(file: AudioFile) -> str:
 
 def _read_excerpt(job: Job, song: Song) -> tuple[range, ArrayRecording]:
     """Return the stretch that was asked for, or else the one in which most is played."""
-    with open_timeline(song) as timeline:
+    with open_timeline(song) as recorded:
+        timeline = airborne(recorded, feeds_of(song))
         span = naming.preview_span(job, song) or _busiest_span(timeline, DEFAULT_S)
         if len(span) > LONGEST_S * song.sample_rate:
             cause = f"a comparison covers at most {LONGEST_S:g} s, and this is {len(span) / song.sample_rate:.0f} s"
