@@ -8,6 +8,7 @@ import sys
 import sysconfig
 import venv
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -60,7 +61,16 @@ def scripts(wheel, tmp_path_factory):
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     found = run(python, "-c", "import bleedflow.flows as f; print(f.__file__)", **outside(base))
     assert found.startswith(str(packages))
+    lend_kernels(packages)
     return scripts
+
+
+def lend_kernels(packages):
+    """Save half a minute of compiling. A kernel is loaded only if the wheel's source is what it was compiled from."""
+    for compiled in ROOT.glob("bleedflow/**/__pycache__/*.nb[ic]"):
+        (folder := packages / compiled.parent.relative_to(ROOT)).mkdir(parents=True, exist_ok=True)
+        with suppress(FileNotFoundError):  # another test may have replaced it since
+            shutil.copy(compiled, folder)
 
 
 def outside(folder, **environment):
