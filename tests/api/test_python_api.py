@@ -89,6 +89,7 @@ def test_clean_returns_results_and_prints_nothing(song, usual, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.usefixtures("quick_method")
 def test_clean_takes_roles_and_groups_by_name(song, tmp_path):
     (result,) = bleedflow.clean(song, out=tmp_path / "out", roles={"K*": "room"}, same_source=[["Vocal", "Guitar"]])
     found = {track.name: (track.role, track.same_source) for track in result.report.tracks}

@@ -102,6 +102,7 @@ def test_compiling_is_announced(song, monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.usefixtures("quick_method")
 def test_a_stop_leaves_the_last_result_and_nothing_else(song, number):
     cleans(song)
     before = contents(song)
@@ -133,6 +134,7 @@ with stop_on_signals(within_s=0.1):
     assert subprocess.run([sys.executable, "-c", stuck], timeout=60).returncode == 128 + signal.SIGTERM
 
 
+@pytest.mark.usefixtures("quick_method")
 def test_a_reader_that_goes_away_does_not_cost_the_song(song):
     with subprocess.Popen([*BLEEDFLOW, "clean", song, "--json"], stdout=subprocess.PIPE) as process:
         process.stdout.close()

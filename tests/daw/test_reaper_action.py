@@ -82,6 +82,7 @@ def test_each_item_gets_a_cleaned_active_take_in_one_undo_step(lua, tmp_path, pr
     assert not list(private.iterdir())
 
 
+@pytest.mark.usefixtures("quick_method")
 def test_a_second_run_leaves_the_first_ones_takes_valid_and_follows_edits_made_meanwhile(tmp_path):
     first, _ = record(tmp_path / "day 1")
     second, _ = record(tmp_path / "day 2", seed=2, position=60)  # the same file names

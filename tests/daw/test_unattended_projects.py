@@ -7,8 +7,10 @@ from tests.support.reaper import item, take, takes_in, track, write_project
 
 
 @pytest.fixture
-def studio(tmp_path, prefect_environment):
-    yield (studio := Studio(tmp_path, prefect_environment))
+def studio(tmp_path, prefect_environment, quick_method):
+    studio = Studio(tmp_path, prefect_environment)
+    studio.environment["BLEEDFLOW_CONFIG_DIR"] = str(quick_method)
+    yield studio
     studio.close()
 
 

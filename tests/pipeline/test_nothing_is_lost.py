@@ -42,6 +42,7 @@ def test_an_unreadable_track_does_not_cost_the_song(song, session, damage):
 
 
 @pytest.mark.parametrize("step", ["separate", "write_back", "report"])
+@pytest.mark.usefixtures("quick_method")
 def test_a_track_whose_damage_shows_in_a_later_step_is_left_out(song, step):
     faults = [InputError("is damaged", song / "Keys.wav")]
 
@@ -56,6 +57,7 @@ def test_a_track_whose_damage_shows_in_a_later_step_is_left_out(song, step):
     assert sorted(path.name for path in (song / "cleaned").glob("*.wav")) == ["Guitar.wav", "Vocal.wav"]
 
 
+@pytest.mark.usefixtures("quick_method")
 def test_the_last_good_output_of_a_track_that_broke_stays(song, session):
     cleans(song)
     good = (song / "cleaned/Keys.wav").read_bytes()
@@ -71,6 +73,7 @@ def test_a_song_with_no_readable_track_leaves_nothing(song, session):
     assert (ran.code, "NaN" in ran.err, (song / "cleaned").exists()) == (1, True, False)
 
 
+@pytest.mark.usefixtures("quick_method")
 def test_a_track_that_is_exported_again_during_the_run_fails_it_for_now(song, session):
     def exporting(name, run):
         if name == "write_back":
@@ -83,6 +86,7 @@ def test_a_track_that_is_exported_again_during_the_run_fails_it_for_now(song, se
 
 
 @pytest.mark.parametrize("part", ["render", "write_files", "write_exports", "write_json"])
+@pytest.mark.usefixtures("quick_method")
 def test_a_full_disk_leaves_the_last_result_whole(song, monkeypatch, part):
     def full(*_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

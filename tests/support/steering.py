@@ -1,8 +1,6 @@
 """Settings from text, the real command, and reports of songs whose bleed is known."""
 
 import os
-import subprocess
-import sys
 from textwrap import dedent
 
 import numpy as np
@@ -13,6 +11,7 @@ from bleedflow.progress import no_progress
 from bleedflow.report import measure, take_readings, write_html, write_json
 from bleedflow.settings import settings_from
 from bleedflow.song import find_songs, load_song, open_timeline
+from tests.support import commands
 
 
 def write_settings(folder, text, name="bleedflow.yaml"):
@@ -22,11 +21,13 @@ def write_settings(folder, text, name="bleedflow.yaml"):
 
 
 def bleedflow(*arguments, status=0, environment=None):
-    """Run the command, check how it ends, and return all that it said."""
-    command = [sys.executable, "-m", "bleedflow", *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | (environment or {}), timeout=900)
-    said = done.stdout + done.stderr
-    assert done.returncode == status, said
+    """Run the command, check how it ends, and return all that it said. With `environment`, it gets its own process."""
+    if environment is None:
+        ran = commands.bleedflow(*arguments)
+    else:
+        ran = commands.bleedflow_process(*arguments, env=os.environ | environment)
+    said = ran.out + ran.err
+    assert ran.code == status, said
     assert "Traceback" not in said
     return said
 

@@ -64,6 +64,7 @@ def test_an_unfinished_recording_is_cleaned_with_a_warning(song, session):
     assert gain_db(truth[2], recorded[2], samples_of(song / "cleaned/Keys.wav")[0]) > 6
 
 
+@pytest.mark.usefixtures("quick_method")
 def test_stray_and_empty_files_do_not_trip_it(song):
     for name in ("._Vocal.wav", ".DS_Store", "Vocal.wav.asd", "Vocal.wav.reapeaks", "Vocal.pkf", "notes.txt"):
         put(song / name, b"\0\5\x16\7 not audio")
@@ -74,6 +75,7 @@ def test_stray_and_empty_files_do_not_trip_it(song):
     assert made["Spare.wav"] == empty.read_bytes()
 
 
+@pytest.mark.usefixtures("quick_method")
 def test_results_that_were_copied_without_hidden_files_are_not_taken_for_a_song(song):
     cleans(song)
     shutil.rmtree(song / "cleaned/.bleedflow-state")

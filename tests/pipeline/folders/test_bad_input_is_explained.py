@@ -43,7 +43,7 @@ def assert_explained(ran, name, cause, code=1):
 
 
 @pytest.fixture
-def last_good(song):
+def last_good(song, quick_method):
     """What an earlier run left. The song has since been exported again, so there is work to do."""
     cleans(song)
     write_song(song, band(seed=1, seconds=5)[0])
@@ -94,6 +94,7 @@ def test_a_track_that_may_not_be_read_keeps_its_last_output(song, last_good):
     assert now["Vocal.wav"] != last_good["Vocal.wav"]
 
 
+@pytest.mark.usefixtures("quick_method")
 def test_a_link_to_a_drive_that_is_gone_is_named(song):
     (song / "Tom.wav").symlink_to(song / "unplugged/Tom.wav")
     assert_explained(bleedflow("clean", song), "Tom.wav", "cannot be read")
@@ -125,6 +126,7 @@ def test_a_folder_that_cannot_be_written(song, last_good):
     (song / "cleaned").chmod(0o755)
 
 
+@pytest.mark.usefixtures("quick_method")
 def test_a_read_only_source_needs_out(song, tmp_path):
     before = contents(song)
     for path in (*song.iterdir(), song):

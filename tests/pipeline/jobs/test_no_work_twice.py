@@ -18,6 +18,7 @@ def job_of(song, **options):
     return find_jobs([song], Options(**options))[0]
 
 
+@pytest.mark.usefixtures("quick_method")
 def test_a_second_run_writes_nothing_unless_told_to(song):
     first = clean_song(job_of(song))
     stamps = {path: path.stat().st_mtime_ns for path in song.rglob("*")}
@@ -65,6 +66,7 @@ def test_other_audio_is_noticed_even_with_the_same_size_and_time(song):
     assert fingerprint(job_of(song)) != before
 
 
+@pytest.mark.usefixtures("quick_method")
 def test_a_song_stays_up_to_date_wherever_it_is_mounted(song):
     cleans(song)
     assert is_up_to_date(job_of(song.rename(song.with_name("Moved"))))
@@ -86,6 +88,7 @@ def test_the_memory_set_aside_grows_with_the_tracks_and_not_with_a_long_song(tmp
     assert estimate(2, 2) == estimate(2, 4) < estimate(4, 2)
 
 
+@pytest.mark.usefixtures("quick_method")
 def test_a_run_that_waited_for_another_takes_its_result(song):
     waiting, results = threading.Event(), []
     rival = threading.Thread(

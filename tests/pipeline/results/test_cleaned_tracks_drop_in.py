@@ -117,6 +117,7 @@ def test_degenerate_songs_give_finite_tracks_that_are_no_louder(tmp_path, sessio
         assert 0.5 * np.sum(original**2) <= np.sum(cleaned**2) <= 1.05 * np.sum(original**2)
 
 
+@pytest.mark.usefixtures("quick_method")
 def test_a_result_that_is_no_longer_made_is_named_and_kept(song):
     cleans(song)
     shutil.move(song / "Keys.wav", song / "Piano.wav")

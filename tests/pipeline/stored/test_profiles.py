@@ -127,6 +127,7 @@ def test_a_damaged_profile_loads_or_is_refused_in_words(evening, tmp_path):
     assert refused > 100
 
 
+@pytest.mark.usefixtures("quick_method")
 def test_saving_replaces_nothing_but_a_profile(song, tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     original = (song / "Keys.wav").read_bytes()
