@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Protocol, TypeVar
 
 from bleedflow import daw
-from bleedflow.audio import OutputFolder
 from bleedflow.errors import BleedflowError, InputError, PassingError
 from bleedflow.pipeline import steps
 from bleedflow.pipeline.jobs.inputs import Inputs
 from bleedflow.pipeline.jobs.job import Job, SongResult
 from bleedflow.pipeline.planning import Plan, plan_song
 from bleedflow.pipeline.results.earlier import skipped_result
+from bleedflow.pipeline.results.folders import SongFolders
 from bleedflow.pipeline.results.handing_back import hand_back
 from bleedflow.progress import Progress, no_progress, part_of
 
@@ -90,13 +90,7 @@ def _carry_out(plan: Plan, progress: Progress, wrap: Wrap, notify: Notify) -> So
     job, inputs = plan.job, Inputs(plan.job)
     if job.project is not None:
         progress = daw.follow(job.project, job.source, progress)
-    folder = OutputFolder(
-        job.out,
-        job.options.overwrite,
-        take=job.source.take,
-        sources=job.source.files,
-        on_wait=lambda rival: progress(f"Waiting for {rival}", 0),
-    )
+    folder = SongFolders(job, on_wait=lambda rival: progress(f"Waiting for {rival}", 0))
     try:
         with folder:
             inputs.check_unchanged()  # it may have waited for hours

@@ -231,7 +231,7 @@ def report(
         Status.INCOMPLETE if song.problems else Status.CLEANED,
         measured,
         song.problems,
-        {path: job.out / name for path, name in names.items()},
+        {path: naming.output_path(job, name) for path, name in names.items()},
         tuple(notes),
     )
 

@@ -3,17 +3,18 @@
 from contextlib import suppress
 from pathlib import Path
 
-from bleedflow.audio import OutputFolder, probe
+from bleedflow.audio import probe
 from bleedflow.errors import BleedflowError, InputError
 from bleedflow.pipeline.jobs.job import Job, SongResult, Status
-from bleedflow.pipeline.results.naming import cleaned_names
+from bleedflow.pipeline.results.folders import SongFolders
+from bleedflow.pipeline.results.naming import cleaned_names, output_path
 from bleedflow.report import Report, read_json
 
 
 def has_result(job: Job, digest: str) -> bool:
     """Whether the job's output folder holds an intact result that was made with the fingerprint `digest`."""
     try:
-        return OutputFolder(job.out, take=job.source.take).is_current(digest)
+        return SongFolders(job).is_current(digest)
     except (BleedflowError, OSError):
         return False
 
@@ -35,5 +36,5 @@ def _outputs(job: Job) -> dict[Path, Path]:
     for path in job.source.files:
         with suppress(BleedflowError):
             files.append(probe(path))
-    copies = {path: job.out / name for path, name in cleaned_names(job, files).items()}
+    copies = {path: output_path(job, name) for path, name in cleaned_names(job, files).items()}
     return {path: copy for path, copy in copies.items() if copy.is_file()}

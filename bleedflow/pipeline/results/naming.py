@@ -17,7 +17,9 @@ def cleaned_names(job: Job, files: Sequence[AudioFile]) -> dict[Path, str]:
     """Return the name of each file's cleaned copy. A preview is always a WAV."""
     names = output_names(files) if job.project is None else [job.project.output_name(file) for file in files]
     if job.recorder_folders:
-        names = [_recorder_prefix(job, file.path) + name for file, name in zip(files, _by_folder(files), strict=True)]
+        names = [
+            recorder_prefix(job, file.path.parent) + name for file, name in zip(files, _by_folder(files), strict=True)
+        ]
     if job.options.preview is not None:
         stems = [Path(name).stem.casefold() for name in names]
         names = [
@@ -31,19 +33,32 @@ def _by_folder(files: Sequence[AudioFile]) -> list[str]:
     return [name for _, beside in groupby(files, lambda file: file.path.parent) for name in output_names([*beside])]
 
 
-def _recorder_prefix(job: Job, path: Path) -> str:
-    """Return what keeps a result apart from those of other recorders, whose files may have the same names."""
-    return f"{path.parent.name} - " if job.recorder_folders else ""
+def recorder_prefix(job: Job, folder: Path) -> str:
+    """Return how the names of the results start, for the files in `folder`. It may lead out of the output folder.
+
+    A preview and a DAW project hold all their files side by side.
+    """
+    if folder not in job.recorder_folders:
+        return ""
+    if job.options.preview or job.options.project:
+        return f"{folder.name} - "
+    return f"{folder.name}/" if job.options.out else f"../{folder.name}/{job.out.name}/"
+
+
+def output_path(job: Job, name: str) -> Path:
+    """Return where the result called `name` lies."""
+    return job.home / name.removeprefix("../") if name.startswith("../") else job.out / name
 
 
 def bleed_name(name: str) -> str:
     """Return where what was removed goes, for the cleaned copy called `name`."""
-    return f"{BLEED_FOLDER}/{name}"
+    folder, slash, base = name.rpartition("/")
+    return f"{folder}{slash}{BLEED_FOLDER}/{base}"
 
 
 def earlier_names(job: Job, unreadable: Path) -> list[str]:
     """Return every name that an earlier run may have given to the results of a file that can no longer be read."""
-    prefix = _recorder_prefix(job, unreadable)
+    prefix = recorder_prefix(job, unreadable.parent)
     names = [prefix + name for name in (unreadable.name, f"{unreadable.stem}.wav", f"{unreadable.name}.wav")]
     if job.project is not None and unreadable in job.project.output_names:
         names = [job.project.output_names[unreadable]]

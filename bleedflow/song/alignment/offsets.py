@@ -17,6 +17,7 @@ from itertools import product
 
 import numpy as np
 
+from bleedflow.roles import Role
 from bleedflow.song.alignment.lags import DIFFUSE, Match, Searcher, span_s
 from bleedflow.song.alignment.stamps import BY_STAMP
 from bleedflow.song.evidence.arrangement import Arrangement, by_file
@@ -25,6 +26,7 @@ from bleedflow.song.evidence.pairs import CLEAR, MAX_LAG
 from bleedflow.song.evidence.spectra import FLOOR
 from bleedflow.song.model import Track
 from bleedflow.song.names import listed
+from bleedflow.track_names import read_names
 
 STAGE_S = 0.04  # 14 m of air
 NEAR_PAIRS, FAR_PAIRS = 150, 8  # how many are searched in all, so that a song of 64 overdubs is not slow
@@ -35,6 +37,7 @@ _AHEAD_S = 0.003  # a metre of air, which is how long before its bleed a source 
 _PEAK_WIDTH_S = 0.001  # a GCC-PHAT peak with its side lobes
 _MAIN_PATH = 0.4  # of the clearest peak. Lower ones are reflections
 _ONE_WAY = 1.3  # how much more diffuse energy on one side of the peak shows which way the sound went
+_NEAR_ROLES = {Role.CLOSE, Role.DI, Role.OVERHEAD}
 
 Cluster = list[int]
 """Tracks that are in their places among themselves."""
@@ -168,10 +171,11 @@ def _settle(rough: Arrangement, move: Move, settled_s: dict[int, float]) -> floa
     by_s = move.by_s - float(np.clip(aim, middle - 2 * _AHEAD_S, middle + 2 * _AHEAD_S))
     if move.is_guess:
         return by_s
-    # A microphone may stand far from the band, and either of two may be the far one.
-    one_way = hears if by_s < 0 else is_heard and len(move.anchors) == 1
+    # A microphone may stand far from the band, and either of two may be the far one. Its name may say whether it does.
+    late, one_way = (move.tracks, hears) if by_s < 0 else (move.anchors, is_heard and len(move.anchors) == 1)
+    named = {name.role for name in read_names([rough.tracks[n].name for n in late])}
     one_path = max(*tails, 1 / min(tails)) < _ONE_WAY and high - low < _AHEAD_S
-    may_be_far = one_way or one_path
+    may_be_far = named == {Role.ROOM} or (not named & _NEAR_ROLES and (one_way or one_path))
     return 0.0 if abs(by_s) <= (MAX_LAG / RATE if may_be_far else STAGE_S / 2) else by_s
 
 

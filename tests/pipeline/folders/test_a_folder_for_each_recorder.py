@@ -28,12 +28,22 @@ def test_two_cards_are_cleaned_as_one_song_and_only_once(tmp_path, out):
     (job,) = find_jobs([root], options)
     result = clean_song(job)
     ada, ben = (result.outputs[root / name / "REC.wav"] for name in ("Ada", "Ben"))
+    assert ada == (tmp_path / out / "Ada" if out else root / "Ada/cleaned") / "REC.wav"
+    assert (ada.parent / "bleed/REC.wav").is_file()
     cleaned = np.vstack([samples_of(ada)[:, RATE:], samples_of(ben)])
     assert gain_db(truth[:, RATE:], recorded[:, RATE:], cleaned).min() > 8
     (again,) = find_jobs([root], options)
     assert (clean_song(again).status, clean_song(again).outputs) == (Status.SKIPPED, result.outputs)
     ben.unlink()
     assert not is_up_to_date(again)
+
+
+def test_a_card_that_arrives_later_replaces_the_result_of_the_first_alone(tmp_path):
+    a, b = Stage(players=2, seconds=8).tracks.values()
+    clean_song(*find_jobs([lay(tmp_path, {"A": a})]))
+    assert clean_song(*find_jobs([lay(tmp_path, {"B": b})])).status is Status.CLEANED
+    assert [path.name for path in (tmp_path / "A/cleaned").glob("[!.]*")] == ["REC.wav"]
+    assert samples_of(tmp_path / "A/cleaned/REC.wav").std() < 0.999 * a.std()
 
 
 def test_only_the_folders_that_hear_one_another_are_joined(tmp_path):

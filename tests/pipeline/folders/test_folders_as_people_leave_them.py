@@ -30,13 +30,14 @@ def click(seconds):
     return 0.5 * np.sin(2 * np.pi * 1500 * since_s) * np.exp(-200 * since_s)
 
 
-def test_a_safety_copy_loses_the_same_bleed_and_a_plain_copy_is_left(tmp_path):
+def test_a_safety_copy_and_a_plain_copy_lose_the_same_bleed(tmp_path):
     recorded, truth = band(tracks=2)
     ran = cleans(write(tmp_path, {"REC": recorded, "REC_L": 0.25 * recorded, "Spare": recorded[0]}))
     assert gain_db(truth, recorded, cleaned(tmp_path, "REC")).min() > 8
     np.testing.assert_allclose(cleaned(tmp_path, "REC_L"), 0.25 * cleaned(tmp_path, "REC"), atol=1e-6)
     assert "REC_L is a safety copy of" in ran.out
-    assert is_unchanged(tmp_path, "Spare")
+    np.testing.assert_allclose(cleaned(tmp_path, "Spare"), cleaned(tmp_path, "REC")[0], atol=1e-6)
+    assert "Spare is a copy of" in ran.out
 
 
 def test_a_quieter_copy_with_an_edit_is_no_safety_copy(tmp_path):

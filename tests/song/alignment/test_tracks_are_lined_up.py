@@ -41,6 +41,21 @@ def test_an_offset_is_found_in_files_of_one_length(tmp_path):
     assert offsets_s(song) == pytest.approx([1.5, 0, 1.5], abs=0.012)
 
 
+@pytest.mark.parametrize(("name", "late_s"), [("Tom", 0.06), ("Room", 0), ("Track 3", 0)])
+def test_only_its_name_tells_a_late_microphone_that_nobody_hears_from_a_distant_one(tmp_path, name, late_s):
+    stage = Stage(players=2)
+    song = load(tmp_path, stage.tracks | {name: delayed(stage.distant() + player(stage.rng, 12 * RATE, RATE), 0.06)})
+    assert offsets_s(song) == pytest.approx([late_s, late_s, 0], abs=0.015)
+
+
+def test_one_faint_reflection_does_not_keep_a_track_out_of_place(tmp_path):
+    stage = Stage(players=4, seconds=16)
+    stage.tracks["D"] = stage.dry[3] + stage.distant(stage.dry[1:3], -14) + 0.1 * delayed(stage.dry[0], 0.03)
+    stage.tracks["A"] = stage.dry[0] + stage.distant(stage.dry[1:3], -14)
+    song = load(tmp_path, stage.tracks | {"A": delayed(stage.tracks["A"], 0.06)})
+    assert offsets_s(song) == pytest.approx([0, 0.06, 0.06, 0.06], abs=0.015)
+
+
 def test_a_track_that_starts_early_and_one_that_starts_late(tmp_path):
     a, b, c, d = Stage(players=4, seconds=20).tracks.values()
     song = load(tmp_path, {"A": a[RATE:], "B": b, "C": c[RATE:], "D": d[4 * RATE :]})
