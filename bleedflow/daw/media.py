@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
 
-from bleedflow.song.file_names import loose
+from bleedflow.file_names import loose
 
 
 def absolute(path: Path) -> Path:

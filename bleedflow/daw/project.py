@@ -16,8 +16,8 @@ from bleedflow.daw.job_file import parse_job
 from bleedflow.daw.media import MediaFinder, absolute
 from bleedflow.daw.reaper_items import file_of, read_item, walk_items
 from bleedflow.errors import InputError, UsageError
+from bleedflow.file_names import checksum, loose, safe_name, safe_part
 from bleedflow.song import SongSource, walk_folders
-from bleedflow.song.file_names import checksum, loose, safe_name, safe_part
 
 CLEANED_MARK = ".cleaned"
 _LARGEST_MB = 500  # a project is read into memory whole

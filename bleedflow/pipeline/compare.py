@@ -21,8 +21,8 @@ from bleedflow.pipeline.jobs.finding import find_jobs
 from bleedflow.pipeline.jobs.job import Job, Options
 from bleedflow.pipeline.results import naming
 from bleedflow.pipeline.results.writing import Cleaned, Target, write_files
-from bleedflow.pipeline.separation.chains import Processed
 from bleedflow.pipeline.separation.airborne import airborne, feeds_of
+from bleedflow.pipeline.separation.chains import Processed
 from bleedflow.pipeline.separation.passes import check_parameters, find_bleed, fit_passes, method_warnings
 from bleedflow.pipeline.separation.scratch import Run, write_scratch
 from bleedflow.progress import Progress, no_progress, part_of

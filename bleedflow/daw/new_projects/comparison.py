@@ -7,9 +7,9 @@ from bleedflow.audio import explaining
 from bleedflow.daw.markers import song_markers
 from bleedflow.daw.new_projects.dawproject import write_dawproject
 from bleedflow.daw.new_projects.reaper import check_reaper, write_reaper
+from bleedflow.file_names import safe_name
 from bleedflow.report import Place
 from bleedflow.song import Song, SongSource
-from bleedflow.song.file_names import safe_name
 
 _SUFFIXES = {"reaper": ".rpp", "dawproject": ".dawproject"}
 

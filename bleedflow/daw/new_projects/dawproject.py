@@ -16,8 +16,8 @@ from bleedflow import __version__
 from bleedflow.audio import AudioFile, Reader, probe, write_wav
 from bleedflow.daw.markers import Marker
 from bleedflow.daw.new_projects.strips import Strip, strips_of
+from bleedflow.file_names import safe_part
 from bleedflow.song import Piece, Song
-from bleedflow.song.file_names import safe_part
 
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _BLOCK_SAMPLES = 1 << 16

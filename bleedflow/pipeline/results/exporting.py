@@ -7,10 +7,10 @@ from pathlib import Path
 from bleedflow.analysis import Analysis
 from bleedflow.analysis.activity import has_own_source
 from bleedflow.exports import write_labels, write_midi, write_rttm
+from bleedflow.file_names import numbered_apart, safe_part
 from bleedflow.pipeline.jobs.job import Job
 from bleedflow.settings import Settings
 from bleedflow.song import Song, Track
-from bleedflow.song.file_names import numbered_apart, safe_part
 
 LONGEST_NAME_BYTES = 150  # of a track's name within a file's, which most disks end at 255
 

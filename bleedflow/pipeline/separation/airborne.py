@@ -1,8 +1,9 @@
-"""What a method is shown of a song: the sound that came through the air, without the feeds and the mains hum."""
+"""What a method is shown of a song: the sound that came through the air, without feeds, beds and mains hum."""
 
 from collections.abc import Sequence
 
 from bleedflow.dsp.recording import Recording
+from bleedflow.separators.beds import without_beds
 from bleedflow.separators.feeds import Span, muted
 from bleedflow.separators.hum import without_hum
 from bleedflow.song import Song
@@ -10,7 +11,7 @@ from bleedflow.song import Song
 
 def airborne(recording: Recording, feeds_s: Sequence[Span]) -> Recording:
     """Return what to fit on and to find bleed in. What it lacks of `recording` is never subtracted."""
-    return without_hum(muted(recording, feeds_s))
+    return without_beds(without_hum(muted(recording, feeds_s)))
 
 
 def feeds_of(song: Song) -> list[Span]:

@@ -27,6 +27,7 @@ _BLOCK = SEARCH_RATE // 2  # long enough to show the reflections in speech
 _PATTERN = 256  # to either side: 64 ms, which holds the early reflections of both ways
 _LONGEST_STEP, _LEAST_STEP = SEARCH_RATE // 4, 2  # buffers of about 32 to 8192 frames
 _LEAST_BLOCKS = 3  # must agree on a lag, since a held note can fit at another for a moment
+_SAME_ROOM = 0.25  # the mean product of two stretches' signs: 0.4 or more across a step, and 0.1 across two speakers
 _TAPS, _FRACTIONS = np.arange(-12, 13), np.linspace(-1, 1, 129)  # to find a lag to 4 us
 _SINC = np.sinc(_FRACTIONS[:, None] - _TAPS) * np.hanning(len(_TAPS))
 
@@ -46,6 +47,10 @@ def find_steps(searcher: Searcher, number: int, anchor: int) -> tuple[Doubles, D
     # Each source was learned at a slightly wrong lag of its own, so learn them all again, and measure once more.
     blocks = [_paths(ours, theirs, *block, 0) for block in zip(times, found, strict=True)]
     pattern = np.sum(blocks, axis=0)
+    # In a dry room one speaker's direct sound fits another's. Only the reflections tell, and their signs count alike.
+    own = np.array([np.sum(blocks, axis=0, where=(stretch == each)[:, None]) for each in np.unique(stretch)])
+    if np.mean(np.sign(own) * np.sign(pattern - own), axis=1).min() < _SAME_ROOM:
+        return None
     found += [_peak(np.correlate(np.pad(block, len(_TAPS) // 2), pattern - block)) for block in blocks]
     steps = [_moment(ours, theirs, pattern, times[at:], found[at:]) for at in np.flatnonzero(np.diff(stretch))]
     return np.array(steps) / SEARCH_RATE, np.linalg.lstsq(terms, found)[0][:-1] / SEARCH_RATE

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from bleedflow.audio import explain_os_error, is_audio, is_other_audio, is_unfinished_audio, was_written_by_bleedflow
 from bleedflow.errors import UsageError
+from bleedflow.file_names import loose, numbered_apart, safe_part
 from bleedflow.song.discovery.takes import split_takes
-from bleedflow.song.file_names import loose, numbered_apart, safe_part
 from bleedflow.song.model import SongSource
 from bleedflow.song.names import natural_order
 

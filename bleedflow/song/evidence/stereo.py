@@ -67,7 +67,8 @@ def classify_sides(excerpts: Excerpts, pairs: Pairs, rows: tuple[int, ...], name
 def _has_a_middle(samples: Floats) -> bool:
     left, right = samples.swapaxes(0, 1)
     mid, side = power(STFT.analyse(left + right)), power(STFT.analyse(left - right))
-    centred = mid[side < _CENTRED * mid].sum() / (mid + side).sum()
+    by_excerpt = (mid * (side < _CENTRED * mid)).sum(axis=(1, 2)) / ((mid + side).sum(axis=(1, 2)) + FLOOR)
+    centred = np.median(by_excerpt)  # a jingle between two speakers is in the middle too, but not for long
     width = side.sum() / (mid.sum() + FLOOR) + FLOOR
     by_chance = (1 - (1 + _CENTRED / width) ** -2) / (1 + width)
     return bool(centred > np.clip(_OF_CHANCE * by_chance, *_CENTRED_SHARES))

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import bleedflow
+from bleedflow.dsp.recording import ArrayRecording
+from bleedflow.separators.beds import without_beds
 from tests.support.auto import RATE, during
-from tests.support.band import band, gain_db, player, write_song
+from tests.support.band import band, gain_db, leak, player, write_song
 from tests.support.commands import cleans, tracks
 from tests.support.methods import QUICK
 
@@ -73,3 +75,25 @@ def test_hum_stays_on_every_track_all_the_time_and_costs_little(plain):
     left, hum_by_second = (each.reshape(3, -1, RATE) for each in (cleaned - truth, hum))
     assert np.abs(np.vecdot(left, hum_by_second) / np.vecdot(hum_by_second, hum_by_second) - 1).max() < 0.15
     assert gain_db(truth, recorded, cleaned - hum).min() > 20
+
+
+@pytest.mark.parametrize("gains", [(1, 1), (1, 0.4, 0.7)], ids=str)
+def test_a_jingle_under_the_talk_stays_and_the_bleed_under_it_goes(gains):
+    rng, rate = np.random.default_rng(0), 16000
+    turns = np.arange(24 * rate) // (2 * rate) % len(gains) == np.arange(len(gains))[:, None]
+    dry = turns * [player(rng, 24 * rate, rate) for _ in gains]
+    jingle = np.pad(0.03 * rng.standard_normal(4 * rate), (9 * rate, 11 * rate))
+    truth = dry + np.outer(gains, jingle) + 2e-5 * rng.standard_normal(dry.shape)
+    recorded = truth + [sum(leak(rng, other, rate, -14) for other in np.delete(dry, m, 0)) for m in range(len(dry))]
+    cleaned, under = bleedflow.separate(recorded, rate), np.s_[:, 9 * rate : 13 * rate]
+    assert gain_db(truth[under], recorded[under], cleaned[under]).min() > 1
+    assert gain_db(truth, recorded, cleaned).min() > 8
+
+
+def test_a_bed_is_hidden_alike_wherever_a_block_starts():
+    recorded = band(tracks=2)[0] + np.float32(np.pad(0.05 * np.random.default_rng(0).standard_normal(16000), 56000))
+    hidden = without_beds(ArrayRecording(recorded, 16000))
+    whole = hidden.read(0, 128000)
+    np.testing.assert_array_equal(whole[:, :40000], recorded[:, :40000])
+    assert np.sum(whole[:, 58000:70000] ** 2) < 0.7 * np.sum(recorded[:, 58000:70000] ** 2)
+    np.testing.assert_allclose(hidden.read(60001, 61234), whole[:, 60001:61234], atol=1e-6)

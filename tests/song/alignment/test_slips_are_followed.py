@@ -64,3 +64,11 @@ def test_a_microphone_that_is_moved_has_not_slipped(tmp_path):
     stage = Stage(players=2, seconds=20)
     moved = np.r_[stage.tracks["B"][: 10 * RATE], stage.microphone(1)[10 * RATE : 19 * RATE]]
     assert [track.slips_s for track in load(tmp_path, stage.tracks | {"B": moved}).tracks] == [(), ()]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_speakers_who_take_turns_in_a_dry_room_have_not_slipped(tmp_path, seed):
+    turns = np.arange(18 * RATE) // (3 * RATE) % 3 == np.arange(3)[:, None]
+    stage = Stage(seed, seconds=18, dry=list(turns * np.random.default_rng(seed).normal(0, 0.05, turns.shape)))
+    tracks = {name: track[: len(track) - 100 * n] for n, (name, track) in enumerate(stage.tracks.items())}
+    assert [track.slips_s for track in load(tmp_path, tracks).tracks] == [()] * 3
