@@ -22,20 +22,9 @@ MOST_MODULES = 12
 # A package's parts import only those before them. Parts that are not named here need only be free of cycles.
 ORDERS = {
     "bleedflow": (
-        *(
-            "errors",
-            "roles",
-            "track_names",
-            "file_names",
-            "progress",
-            "disk",
-            "plugins",
-            "settings",
-            "dsp",
-            "separators",
-        ),
-        *("audio", "song", "effects", "analysis", "exports", "report", "daw", "pipeline", "api", "demo"),
-        *("flows", "service", "cli", "__main__"),
+        *("errors", "roles", "track_names", "file_names", "progress", "disk", "plugins", "settings", "dsp"),
+        *("separators", "audio", "song", "effects", "analysis", "exports", "report", "daw", "pipeline", "api"),
+        *("demo", "flows", "service", "cli", "__main__"),
     ),
     "bleedflow.audio": ("formats", "output"),
     "bleedflow.cli": ("display", "unattended", "commands", "app"),
