@@ -30,7 +30,7 @@ class Routing:
     lateness_db : ndarray, shape (bands, channels, channels), optional
         Which of two channels hears first, as `dsp.precedence` gives it. Without it, a method measures that itself.
     drums : ndarray, shape (channels,), optional
-        The channels that are the close microphones of drums. The same holds.
+        The channels that are the close microphones of drums. Without it, any may be.
     """
 
     source: Indices

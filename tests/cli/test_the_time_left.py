@@ -130,7 +130,7 @@ def test_a_log_has_it_unless_kernels_are_being_compiled(clock, capsys, first_com
 
 
 def test_a_terminal_has_it_for_the_song_and_for_the_batch(clock, capsys, monkeypatch):
-    for name, value in {"TTY_COMPATIBLE": "1", "TTY_INTERACTIVE": "1", "TERM": "xterm", "COLUMNS": "80"}.items():
+    for name, value in {"FORCE_COLOR": "1", "TTY_INTERACTIVE": "1", "TERM": "xterm", "COLUMNS": "80"}.items():
         monkeypatch.setenv(name, value)
     two_songs(clock, first_compiles=False)
     *_, batch, song = (line for line in capsys.readouterr().err.splitlines() if "%" in line)

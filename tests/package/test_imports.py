@@ -93,7 +93,7 @@ def parts_of(package):
 
 
 def test_the_parts_of_no_package_import_each_other_in_a_circle():
-    assert "cancel" in dependencies()["bleedflow.separators.auto"]["suppress"]
+    assert "cancel" in dependencies()["bleedflow.separators.auto"]["adapt"]
     assert "process" in dependencies()["bleedflow.flows"]["server"]  # by a relative import
     for graph in dependencies().values():
         TopologicalSorter(graph).prepare()

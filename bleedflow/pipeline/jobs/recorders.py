@@ -17,6 +17,7 @@ from bleedflow.song.names import listed
 from bleedflow.song.timeline import open_files
 
 _MOST_FOLDERS = 16  # of one track each. More are an archive, which would take long to listen to
+_VERSIONS = 0.9  # a similarity. Folders with more hold versions of one recording, and no second microphone
 _SETS_REMEMBERED = 1024  # more than a watched folder is likely to hold
 
 
@@ -66,4 +67,6 @@ def _listen(tracks: tuple[Track, ...]) -> list[list[int]]:
     """Group the tracks that share their sound. `watch` asks at every round, and they are read only when they change."""
     with open_files(tracks) as files:
         powers = tuple(survey_tracks(tracks, files, no_progress))
-        return sharing_sound(Arrangement(tracks, powers, tracks[0].files[0].sample_rate, files))
+        arrangement = Arrangement(tracks, powers, tracks[0].files[0].sample_rate, files)
+        groups = [(group, arrangement.rows_of(group)) for group in sharing_sound(arrangement)]
+        return [group for group, rows in groups if arrangement.pairs.similarity[rows][:, rows].min() < _VERSIONS]

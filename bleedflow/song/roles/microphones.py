@@ -28,9 +28,10 @@ from bleedflow.track_names import STRUCK
 _LEAD_DB, _LATE_DB = (-4, 6), (-4, 4)  # beyond these the formula learns no more
 _AMONG_PLAYERS_DB = (1.8, 3.8)  # a lateness: that of a player in unison, and the least of a distant microphone
 _DRUM, _KICK_OR_SNARE = 0.6, (0.8, 0.9)  # as `struck` gives them
+_MOST_ERROR = 1.0  # of the odds. The halves differ by more if a player is heard in only one, which is enough
 _SURE = COST + 1  # log odds. Below them a role is marked for a look
 _BEYOND_DOUBT, _BEYOND_DOUBT_DB = 6.0, 4.0  # no distant microphone of the survey has both these odds and this lead
-_ONLY_FOLLOWS, _NEVER_PLAYS = 0.75, 0.12  # an idle microphone follows more, and has less of a `solo`
+_ONLY_FOLLOWS, _NEVER_PLAYS = 0.8, 0.12  # an idle microphone follows more, and has less of a `solo`
 _ALL_TAIL = 0.8  # a room microphone has more direct sound than the fifth that this leaves
 _ACROSS_A_KIT_MS = 5.0
 _CYMBALS = (0.01, 0.05)  # an `own_treble`: an idle tom has less than the first, and cymbals give more than the second
@@ -92,6 +93,7 @@ class Microphones:
 
     def _role(self, track: Candidate, row: dict[str, Estimate]) -> Decision:
         rows, hint, hears, odds = list(track.rows), track.hint, self._hears(track), row["odds"]
+        odds = replace(odds, error=min(odds.error, _MOST_ERROR))
         only_follows = row["follows"].low > _ONLY_FOLLOWS and self.sound.solo[rows].max() < _NEVER_PLAYS
         if only_follows and self.sound.tail[rows].mean() >= _ALL_TAIL and not (hint and hint.is_reference):
             return Decision(Role.RETURN, "It holds only the decay of other tracks.", doubtful=hint is not Role.RETURN)

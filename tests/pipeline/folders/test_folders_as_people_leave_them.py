@@ -36,7 +36,7 @@ def test_a_safety_copy_and_a_plain_copy_lose_the_same_bleed(tmp_path):
     assert gain_db(truth, recorded, cleaned(tmp_path, "REC")).min() > 8
     np.testing.assert_allclose(cleaned(tmp_path, "REC_L"), 0.25 * cleaned(tmp_path, "REC"), atol=1e-6)
     assert "REC_L is a safety copy of" in ran.out
-    np.testing.assert_allclose(cleaned(tmp_path, "Spare"), cleaned(tmp_path, "REC")[0], atol=1e-6)
+    np.testing.assert_allclose(cleaned(tmp_path, "Spare"), cleaned(tmp_path, "REC")[:1], atol=1e-6)
     assert "Spare is a copy of" in ran.out
 
 

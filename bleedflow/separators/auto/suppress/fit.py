@@ -101,7 +101,7 @@ class MaskFit:
         sources, (left, removed) = np.flatnonzero(routing.may_leak[channel]), heard.rows[channel, : Row.RELATED]
         basis = [*(term for source in sources for term in heard.basis[source, :BASIS_SIZE]), *power_basis(removed)]
         self.heard, self.fit = heard, BleedFit(left, basis, usable)
-        self.is_drum = None if routing.drums is None else bool(routing.drums[channel])
+        self.may_be_a_drum = routing.drums is None or bool(routing.drums[channel])
         blind = np.stack([self.fit.blind()] * 2)
         quiet = np.percentile(smoothed(left, QUIET_SMOOTHING)[usable], QUIET_PERCENTILE, axis=0)
         later = expit(at_frequencies(lateness_db[:, sources, channel], heard.bands.band_hz).T / LATER_DB)
@@ -121,7 +121,7 @@ class MaskFit:
     def second(self, network: Network) -> View:
         leaks, cut = self.first.leaks, self.first.cut(network)
         left, widths = self.heard.rows[leaks.channel, Row.LEFT], self.heard.bands.widths
-        drum = drum_of((1 - cut) ** 2 * left, widths, self.is_drum)
+        drum = drum_of((1 - cut) ** 2 * left, widths, self.may_be_a_drum)
         own = smoothed((1 - spare(drum, cut, smoothed(left) + TINY, widths, leaks.loudest)) ** 2 * left)
         refined = self.fit.beside(own)
         weights = np.stack([leaks.weights[0], refined[:-1].reshape(-1, BASIS_SIZE, BANDS)])

@@ -28,13 +28,11 @@ class Drum(Enum):
     RINGING = "ringing"
 
 
-def drum_of(own: Floats, widths: Floats, is_drum: bool | None = None) -> Drum:
-    """Return what kind of drum, if any, has these powers as its `own` sound. `is_drum` is as `Routing` knows it."""
+def drum_of(own: Floats, widths: Floats, may_be_one: bool = True) -> Drum:
+    """Return what kind of drum, if any, has these powers as its `own` sound. A talker who seldom speaks looks like one."""
     energy = (own * widths).sum(axis=1)
     lasting = np.minimum(energy[LAG_FRAMES:], energy[:-LAG_FRAMES]).sum() / (energy.sum() + TINY)
-    if is_drum is None:
-        is_drum = bool(np.mean(energy > PLAYING * np.percentile(energy, 99.5)) <= BUSY)
-    if not is_drum:
+    if not may_be_one or np.mean(energy > PLAYING * np.percentile(energy, 99.5)) > BUSY:
         return Drum.NONE
     return Drum.RINGING if lasting > LASTING else Drum.SHORT
 
