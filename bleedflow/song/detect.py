@@ -12,7 +12,6 @@ from bleedflow.song.alignment.drift import follow_drift
 from bleedflow.song.alignment.offsets import align
 from bleedflow.song.alignment.parts import join_parts
 from bleedflow.song.evidence.arrangement import Arrangement, hide_feeds, survey_tracks
-from bleedflow.song.evidence.table import Table
 from bleedflow.song.model import Track
 from bleedflow.song.roles.assign import assign_roles
 from bleedflow.song.roles.decision import Candidate, Decision, given_decision
@@ -73,7 +72,7 @@ def detect(tracks: list[Track], settings: Settings, progress: Progress, trust_pl
             arrangement = align(followed, kept_in_place)
             decisions = _decisions(arrangement, split, settings)
     originals = [safety_gains(arrangement, number, decision) for number, decision in enumerate(decisions)]
-    lateness_db = arrangement.pairs.lateness_db
+    lateness_db = arrangement.table.pairs.lateness_db
     return Detected(arrangement.tracks, decisions, originals, arrangement.sample_rate, split.notes, lateness_db)
 
 
@@ -125,5 +124,4 @@ def _decisions(arrangement: Arrangement, split: Split, settings: Settings) -> li
         return [n for n, track in enumerate(candidates) if any(matches(pattern, track.name) for pattern in group)]
 
     same, different = ([*map(members, groups)] for groups in (settings.same_source, settings.different_sources))
-    table = Table(arrangement.excerpts, arrangement.pairs)
-    return assign_roles(table, candidates, [*same, split.pair], [*different, split.apart])
+    return assign_roles(arrangement.table, candidates, [*same, split.pair], [*different, split.apart])

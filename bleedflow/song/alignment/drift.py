@@ -37,9 +37,10 @@ def follow_drift(arrangement: Arrangement, references: Sequence[int], left_alone
 
     Those that are not `left_alone` are also moved to where they start, if their drift had hidden that.
     """
-    if len(arrangement.excerpts.starts_s) < LEAST_TIMES:
+    table = arrangement.table
+    if len(table.excerpts.starts_s) < LEAST_TIMES:
         return arrangement
-    rows, strength = arrangement.rows_of(references), np.vecdot(arrangement.pairs.gcc, arrangement.pairs.gcc)
+    rows, strength = arrangement.rows_of(references), np.vecdot(table.pairs.gcc, table.pairs.gcc)
     strongest = sorted(combinations(rows, 2), key=lambda link: -strength[link])
     clocks = _clocks(arrangement, rows, strongest)
     # The excerpts can miss a step, so tracks that start or end apart are followed even if they seem to have one clock.
@@ -53,7 +54,7 @@ def follow_drift(arrangement: Arrangement, references: Sequence[int], left_alone
     others = _against_most(arrangement, clocks, strongest)
     movable = [(group, links) for group, links in others if group[0] not in left_alone]
     arrangement = arrangement.changed(_long_drifts(arrangement, movable[:_MOST_RECORDERS]))
-    phases = Phases(arrangement.excerpts, {row for _, links in others for link in links for row in link})
+    phases = Phases(arrangement.table.excerpts, {row for _, links in others for link in links for row in link})
     changes, moves = dict[int, Track](), []
     for group, links in others:
         if (ppm := Agreement(phases, links).drift_ppm()) or arrangement.tracks[group[0]].drift_ppm:
@@ -68,7 +69,7 @@ def follow_drift(arrangement: Arrangement, references: Sequence[int], left_alone
 
 def _clocks(arrangement: Arrangement, rows: Sequence[int], links: Sequence[Link]) -> list[list[int]]:
     """Return the groups of tracks that are known to have one clock."""
-    phases, clocks = Phases(arrangement.excerpts, rows), by_file(arrangement.tracks)
+    phases, clocks = Phases(arrangement.table.excerpts, rows), by_file(arrangement.tracks)
     untried = (link for link in links if not clocks.together(*arrangement.track_of[list(link)]))
     for link in islice(untried, _TRIES_PER_CHANNEL * len(rows)):
         if Agreement(phases, [link]).is_one_clock():
@@ -91,7 +92,7 @@ def _against_most(arrangement: Arrangement, groups: list[list[int]], links: list
 def _follow_steps(arrangement: Arrangement, recorders: list[list[int]], link: Link) -> Arrangement:
     """Return the arrangement with each stretch in its place, if one of two linked recorders slips in steps."""
     tracks, (number, anchor) = arrangement.tracks, arrangement.track_of[list(link)].tolist()
-    is_overdub = span_s(tracks[number]) == span_s(tracks[anchor]) and not arrangement.pairs.linked[link]
+    is_overdub = span_s(tracks[number]) == span_s(tracks[anchor]) and not arrangement.table.pairs.linked[link]
     if is_overdub or not (found := find_steps(Searcher(arrangement), number, anchor)):
         return arrangement
     steps_s, by_s = found
@@ -130,7 +131,7 @@ def _refined_ppm(arrangement: Arrangement, links: Sequence[Link], ppm: float) ->
     drifters = {numbers.index(arrangement.track_of[m]) for m, _ in links}
     few = arrangement.only(numbers)
     for _ in range(2):
-        excerpts = few.changed({at: few.tracks[at].drifting(ppm) for at in drifters}).excerpts
+        excerpts = few.changed({at: few.tracks[at].drifting(ppm) for at in drifters}).table.excerpts
         phases = Phases(excerpts, place.values(), REFINING_BINS)
         ppm += residual_ppm(phases, [(place[m], place[n]) for m, n in links])
     return ppm

@@ -114,7 +114,7 @@ def _search(arrangement: Arrangement, clusters: list[Cluster]) -> list[Move]:
 
 def _clusters(arrangement: Arrangement) -> list[Cluster]:
     """Group the tracks that hear each other across a stage, unless clearer links put them further apart."""
-    pairs, groups, related = arrangement.pairs, by_file(arrangement.tracks), by_file(arrangement.tracks)
+    pairs, groups, related = arrangement.table.pairs, by_file(arrangement.tracks), by_file(arrangement.tracks)
     late_s = np.zeros(len(arrangement.tracks))  # against the tracks that each is related to
     links = np.argwhere(np.triu(pairs.linked))
     for m, n in links[np.argsort(-(pairs.peak / pairs.noise)[*links.T])]:
@@ -184,7 +184,7 @@ def _paths(rough: Arrangement, move: Move, settled_s: dict[int, float]) -> tuple
 
     `settled_s` is how much further each track has been moved than it is in `rough`.
     """
-    pairs, peaks, tails = rough.pairs, [], []
+    pairs, peaks, tails = rough.table.pairs, [], []
     for m, n in product(rough.rows_of(move.tracks), rough.rows_of(move.anchors)):
         if pairs.linked[m, n]:
             height = np.abs(pairs.gcc[m, n]) / pairs.noise[m, n]

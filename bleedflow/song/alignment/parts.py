@@ -31,7 +31,7 @@ def join_parts(arrangement: Arrangement, settings: Settings) -> Arrangement:
         return arrangement
     if any(settings.for_track(track.name) != settings.for_track(tracks[0].name) for track in tracks):
         return arrangement
-    pairs, set_ups = arrangement.pairs, Groups(len(tracks))
+    pairs, set_ups = arrangement.table.pairs, Groups(len(tracks))
     linked = {(m, n) for m, n in arrangement.track_of[np.argwhere(pairs.linked)].tolist() if m < n}
     if any(Searcher(arrangement).holds(m, n, 0) for m, n in linked):
         return arrangement
@@ -41,7 +41,7 @@ def join_parts(arrangement: Arrangement, settings: Settings) -> Arrangement:
     for one, other in combinations(range(len(tracks)), 2):
         if paths[one] @ paths[other] >= SAME_ROOM:
             set_ups.join(one, other)
-    sides = (classify_sides(arrangement.excerpts, pairs, rows) for rows in arrangement.rows)
+    sides = (classify_sides(arrangement.table, rows) for rows in arrangement.rows)
     if len(set_ups.all()) > 1 or Sides.APART not in sides:
         return arrangement
     starts_s = np.cumsum([0, *(track.stop_s for track in tracks[:-1])]).tolist()

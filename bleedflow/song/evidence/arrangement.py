@@ -16,7 +16,7 @@ from bleedflow.progress import Progress
 from bleedflow.separators.excerpts import STEP_S, survey
 from bleedflow.separators.feeds import find_feeds, muted, within
 from bleedflow.song.evidence.excerpts import Excerpts
-from bleedflow.song.evidence.pairs import Pairs
+from bleedflow.song.evidence.table import Table
 from bleedflow.song.groups import Groups
 from bleedflow.song.model import Track
 from bleedflow.song.timeline import OpenFiles, Timeline
@@ -26,13 +26,7 @@ _FILES_PER_THREAD = 4  # between two reports of progress. With fewer, the thread
 
 @dataclass(frozen=True, eq=False)
 class Arrangement:
-    """The excerpts and the pairs are measured when they are first needed. Moving a track makes a new arrangement.
-
-    Attributes
-    ----------
-    powers : tuple of ndarray
-        Each track's `survey`, from its own start.
-    """
+    """Tracks, and each one's `survey` from its own start. Moving a track makes a new arrangement, with a new table."""
 
     tracks: tuple[Track, ...]
     powers: tuple[Floats, ...]
@@ -51,17 +45,13 @@ class Arrangement:
         return np.repeat(np.arange(len(self.tracks)), [track.width for track in self.tracks])
 
     @cached_property
-    def excerpts(self) -> Excerpts:
+    def table(self) -> Table:
         timeline = Timeline(self.tracks, self.sample_rate, self.files)
         powers = np.zeros((timeline.channels, int(timeline.n_samples / self.sample_rate / STEP_S) + 1), np.float32)
         for track, rows, own in zip(self.tracks, self.rows, self.powers, strict=True):
             place = powers[rows[0] : rows[-1] + 1, round(track.offset_s / STEP_S) :][:, : own.shape[1]]
             place[...] = own[:, : place.shape[1]]
-        return Excerpts.of(timeline, powers)
-
-    @cached_property
-    def pairs(self) -> Pairs:
-        return Pairs.of(self.excerpts)
+        return Table(Excerpts(timeline, powers))
 
     def rows_of(self, numbers: Sequence[int]) -> list[int]:
         return [row for number in numbers for row in self.rows[number]]
@@ -78,7 +68,7 @@ class Arrangement:
         stops = list(accumulate(track.width for track in tracks))
         powers = tuple(np.array(rows[stop - track.width : stop]) for track, stop in zip(tracks, stops, strict=True))
         arrangement = replace(self, tracks=tuple(tracks), powers=powers)
-        vars(arrangement).update(excerpts=self.excerpts, pairs=self.pairs)  # the measurements still hold
+        vars(arrangement).update(table=self.table)  # the measurements still hold
         return arrangement
 
     def changed(self, tracks: dict[int, Track]) -> Self:

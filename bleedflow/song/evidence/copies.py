@@ -13,8 +13,9 @@ from scipy import fft
 from bleedflow.dsp.levels import TINY_POWER
 from bleedflow.dsp.recording import ArrayRecording
 from bleedflow.dsp.resample import resample
-from bleedflow.song.evidence.excerpts import RATE, Excerpts
-from bleedflow.song.evidence.pairs import STFT, Pairs
+from bleedflow.song.evidence.excerpts import RATE
+from bleedflow.song.evidence.pairs import STFT
+from bleedflow.song.evidence.table import Table
 
 SAME_WAVE = 0.999  # the correlation of a copy, where it is not clipped. Two microphones never come so near
 
@@ -36,11 +37,12 @@ class Copy:
     inverted: bool
 
 
-def as_copy(excerpts: Excerpts, pairs: Pairs, row: int, other: int, least: float) -> Copy | None:
+def as_copy(table: Table, row: int, other: int, least: float) -> Copy | None:
     """Return how `row` is a copy of `other`, if it is.
 
     One of them may be clipped or limited, as long as their correlation over all the excerpts is `least` or more.
     """
+    excerpts, pairs = table.excerpts, table.pairs
     lag = pairs.lag[row, other]
     if pairs.similarity[row, other] < _SCREEN * least**2 * np.exp(-_HANN_FALLOFF * (lag / STFT.size) ** 2):
         return None

@@ -8,9 +8,6 @@ track stands out most against what has been chosen so far:
 Each level is relative to the channel's own mean. The rule is bleedflow's own.
 """
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 import soxr
 
@@ -30,24 +27,17 @@ _LEAST_PROMINENCE = 1e-9  # that of digital silence, so that ratios stay finite
 _WORTH_READING = 1.372  # a ratio of prominence. An excerpt that improves on the chosen ones by less adds nothing new
 
 
-@dataclass(frozen=True, eq=False)
 class Excerpts:
     """Stretches of a recording at `RATE`, with each channel scaled to a power of 1.
 
     Attributes
     ----------
     samples : ndarray, shape (excerpts, channels, samples)
-    starts_s : tuple of float
     level_db : ndarray, shape (channels,)
         The power that each channel had.
     """
 
-    samples: Floats
-    starts_s: tuple[float, ...]
-    level_db: Floats
-
-    @classmethod
-    def of(cls, recording: Recording, powers: Floats) -> Self:
+    def __init__(self, recording: Recording, powers: Floats) -> None:
         """Read them from `recording`, whose `survey` is `powers`."""
         seconds = recording.n_samples / recording.sample_rate
         count = int(np.ceil(seconds / EXCERPT_S))
@@ -69,11 +59,8 @@ class Excerpts:
         in_parallel(read, range(len(starts_s)))
         level = np.vecdot(samples, samples).mean(axis=0) / samples.shape[2] + TINY_POWER
         samples /= np.sqrt(level)[:, None]
-        return cls(samples, tuple(starts_s), power_to_db(level))
-
-    @property
-    def channels(self) -> int:
-        return int(self.samples.shape[1])
+        self.samples, self.level_db = samples, power_to_db(level)
+        self.starts_s, self.channels = starts_s, recording.channels
 
 
 def at_rate(samples: Floats, sample_rate: int, new_rate: int) -> Floats:

@@ -12,9 +12,6 @@ The gains are fitted by the multiplicative updates for the Itakura-Saito diverge
 to prediction is capped in the updates, so that a channel's own notes do not raise its gains.
 """
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 from scipy import fft
 
@@ -47,7 +44,6 @@ _PROMINENT_QUANTILE, _LEVEL_EXPONENT = 0.85, 0.25
 _STAGE_LAGS = np.arange(WIRED_LAG + 1, round(0.0375 * RATE))  # up to 13 m of air
 
 
-@dataclass(frozen=True, eq=False)
 class OwnSound:
     """Figures for each channel.
 
@@ -69,16 +65,7 @@ class OwnSound:
         The share of its energy that is treble.
     """
 
-    follows: Figure
-    lead_db: Figure
-    focus: Figure
-    own_treble: Figure
-    solo: Doubles
-    tail: Doubles
-    treble: Doubles
-
-    @classmethod
-    def of(cls, excerpts: Excerpts, bands: Floats, predictors: Flags) -> Self:
+    def __init__(self, excerpts: Excerpts, bands: Floats, predictors: Flags) -> None:
         """Compare each channel m with the channels n for which `predictors[m, n]` is set."""
         mean = bands.mean(axis=(0, 2), dtype=np.float64).T  # (bands, channels)
         frames = _SETTLED_FRAMES if bands.shape[2] > FEW_FRAMES else slice(None)
@@ -99,15 +86,14 @@ class OwnSound:
         follows = np.maximum(in_halves(_correlation, np.sqrt(now), np.sqrt(predicted)), 0) ** 2
         prominent = np.zeros_like(bands)
         prominent[:, :, frames] = np.einsum("betc->ectb", _is_prominent(now, predicted))
-        return cls(
-            follows=(weight * follows).sum(axis=1),
-            lead_db=_lead_db(excerpts, prominent * bands**_LEVEL_EXPONENT, predictors),
-            focus=in_halves(focus, now),
-            own_treble=(weight * (1 - follows))[:, IS_TREBLE].sum(axis=1) * (1 + _ringing(bands)) / 2,
-            solo=np.array([share(above[:, [at]], now[:, [at]] + _QUIET_EXCERPT) for at in range(len(bands))]).max(0),
-            tail=share(tail, predicted),
-            treble=mean[IS_TREBLE].sum(axis=0) / mean.sum(axis=0),
-        )
+        solos = [share(above[:, [at]], now[:, [at]] + _QUIET_EXCERPT) for at in range(len(bands))]
+        self.follows: Figure = (weight * follows).sum(axis=1)
+        self.lead_db = _lead_db(excerpts, prominent * bands**_LEVEL_EXPONENT, predictors)
+        self.focus = in_halves(focus, now)
+        self.own_treble: Figure = (weight * (1 - follows))[:, IS_TREBLE].sum(axis=1) * (1 + _ringing(bands)) / 2
+        self.solo: Doubles = np.max(solos, axis=0)
+        self.tail = share(tail, predicted)
+        self.treble: Doubles = mean[IS_TREBLE].sum(axis=0) / mean.sum(axis=0)
 
 
 def _ringing(bands: Floats) -> Doubles:

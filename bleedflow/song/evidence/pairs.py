@@ -11,9 +11,7 @@ time delay", IEEE Trans. ASSP 24(4), 1976. The second is the magnitude-squared c
 the spectrum of m as weights. In the last two, |S[m, n]|^2 is first lowered by what unrelated sounds would give.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 from scipy import fft
@@ -37,7 +35,6 @@ _SKIRT = 0.1  # a peak's side lobes can reach this share of it
 _LEAST_SPREAD = 0.1  # limits the correction for chance to ten times, in bins whose energy lies in one frame
 
 
-@dataclass(frozen=True, eq=False)
 class Pairs:
     """Figures for every pair of channels (m, n). A positive lag means that m hears the sound later than n.
 
@@ -57,16 +54,7 @@ class Pairs:
         The same for a filter that only shifts phase. Faint bleed can make the coherence high, but not this.
     """
 
-    cross: Complexes
-    gcc: Floats
-    noise: Floats
-    lag: Indices
-    peak: Floats
-    coherence: Floats
-    similarity: Floats
-
-    @classmethod
-    def of(cls, excerpts: Excerpts) -> Self:
+    def __init__(self, excerpts: Excerpts) -> None:
         shape = (STFT.bins, excerpts.channels, excerpts.channels)
         cross, phat, chance = np.zeros(shape, np.complex64), np.zeros(shape, np.complex64), np.zeros(shape, np.float32)
 
@@ -88,12 +76,14 @@ class Pairs:
             noise = _MEDIAN_TO_SIGMA * np.median(size[:, _NOISE_LAGS], axis=1) + _LEAST_NOISE
             return noise, size.argmax(axis=1) - MAX_LAG, size.max(axis=1), *_coherences(cross, chance, spectrum, m)
 
-        return cls(cross, gcc, *map(np.array, zip(*in_parallel(measure, range(excerpts.channels)), strict=True)))
+        self.cross, self.gcc = cross, gcc
+        by_figure = zip(*in_parallel(measure, range(excerpts.channels)), strict=True)
+        self.noise, self.lag, self.peak, self.coherence, self.similarity = map(np.array, by_figure)
 
     @cached_property
     def linked(self) -> Flags:
         """Whether the two have a sound in common."""
-        return (self.peak > CLEAR * self.noise) & ~np.eye(len(self.lag), dtype=bool)
+        return np.asarray(self.peak > CLEAR * self.noise) & ~np.eye(len(self.lag), dtype=bool)
 
     @cached_property
     def audibility(self) -> Floats:
@@ -109,8 +99,7 @@ class Pairs:
     def peak_at(self, row: int, lag: int) -> Flags:
         """Return the channels with which `row` has a main peak at `lag`, give or take a sample."""
         size = np.abs(self.gcc[row, :, max(0, MAX_LAG + lag - 1) : MAX_LAG + lag + 2]).max(axis=1)
-        found: Flags = self.linked[row] & (size >= self.peak[row] / 2)
-        return found
+        return np.asarray(self.linked[row] & (size >= self.peak[row] / 2))
 
 
 def _coherences(cross: Complexes, chance: Floats, spectrum: Floats, m: int) -> tuple[Floats, Floats]:

@@ -20,9 +20,9 @@ from bleedflow.dsp.levels import TINY_POWER, power_to_db
 from bleedflow.dsp.stft import power
 from bleedflow.song.evidence.click import is_click
 from bleedflow.song.evidence.envelopes import FEW_FRAMES, band_powers, envelope_correlation, without_fades
-from bleedflow.song.evidence.excerpts import Excerpts
-from bleedflow.song.evidence.pairs import STFT, Pairs
+from bleedflow.song.evidence.pairs import STFT
 from bleedflow.song.evidence.spectra import FLOOR
+from bleedflow.song.evidence.table import Table
 from bleedflow.song.evidence.timecode import is_timecode
 
 # Measured on simulated pairs over pianos, kits and bands, and on close microphones with bleed at -9 dB or less.
@@ -45,10 +45,10 @@ class Sides(Enum):
     APART = auto()
 
 
-def classify_sides(excerpts: Excerpts, pairs: Pairs, rows: tuple[int, ...], named_as_pair: bool = False) -> Sides:
+def classify_sides(table: Table, rows: tuple[int, ...], named_as_pair: bool = False) -> Sides:
     """Return what two channels are. A name such as "Piano" doubles the swing that two microphones must show."""
     left, right = rows
-    samples = excerpts.samples[:, [left, right]]
+    samples, pairs = table.excerpts.samples[:, [left, right]], table.pairs
     if pairs.linked[left, right] and abs(pairs.lag[left, right]) <= 1 and _has_a_middle(samples):
         return Sides.MIX
     if sum(is_timecode(samples[:, side]) or is_click(samples[:, side]) for side in (0, 1)) == 1:

@@ -24,7 +24,10 @@ class Table:
     """Each column is measured when it is first needed. `pairs` has those that come from the waveforms."""
 
     excerpts: Excerpts
-    pairs: Pairs
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        return Pairs(self.excerpts)
 
     @cached_property
     def bands(self) -> Floats:
@@ -50,4 +53,4 @@ class Table:
 
     def own_sound(self, others: Flags) -> OwnSound:
         """Return the columns that compare each channel m with the channels n for which `others[m, n]` is set."""
-        return OwnSound.of(self.excerpts, self.bands, others)
+        return OwnSound(self.excerpts, self.bands, others)

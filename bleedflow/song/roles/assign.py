@@ -11,9 +11,9 @@ from itertools import combinations
 
 import numpy as np
 
+from bleedflow.dsp.arrays import Floats
 from bleedflow.roles import Role
 from bleedflow.song.estimate import Estimate
-from bleedflow.song.evidence.excerpts import Excerpts
 from bleedflow.song.evidence.table import Table
 from bleedflow.song.groups import Groups
 from bleedflow.song.names import listed
@@ -38,8 +38,8 @@ def assign_roles(
     different_sources: Sequence[Collection[int]] = (),
 ) -> list[Decision]:
     """Return a decision for each of the `candidates`. The two lists hold groups of them, by number, that are known."""
-    tracks = [replace(track, rows=_rows_in_use(table.excerpts, track.rows)) for track in candidates]
-    decided = wired_roles(table.excerpts, table.pairs, tracks)
+    tracks = [replace(track, rows=_rows_in_use(table.excerpts.level_db, track.rows)) for track in candidates]
+    decided = wired_roles(table, tracks)
     playing = [number for number in possible_references(tracks, decided) if not decided.get(number, _UNHEARD).idle]
     odds = source_odds(table, tracks, playing)
     for groups, known in ((different_sources, Estimate(-math.inf, 0)), (same_source, _KNOWN)):
@@ -59,9 +59,9 @@ def assign_roles(
     return with_playback(table.pairs, [track.rows for track in candidates], decisions)
 
 
-def _rows_in_use(excerpts: Excerpts, rows: tuple[int, ...]) -> tuple[int, ...]:
-    floor_db = max([_NOTHING_DB, *(excerpts.level_db[list(rows)] - UNUSED_SIDE_DB)])
-    return tuple(row for row in rows if excerpts.level_db[row] > floor_db)
+def _rows_in_use(level_db: Floats, rows: tuple[int, ...]) -> tuple[int, ...]:
+    floor_db = max([_NOTHING_DB, *(level_db[list(rows)] - UNUSED_SIDE_DB)])
+    return tuple(row for row in rows if level_db[row] > floor_db)
 
 
 def _given_roles(odds: Estimate, table: Table, *pair: tuple[Candidate, Decision]) -> Estimate:

@@ -11,7 +11,6 @@ from bleedflow.separators.base import Routing
 from bleedflow.separators.excerpts import survey
 from bleedflow.settings import Settings, matches
 from bleedflow.song.evidence.excerpts import Excerpts
-from bleedflow.song.evidence.pairs import Pairs
 from bleedflow.song.evidence.table import Table
 from bleedflow.song.roles.assign import assign_roles
 from bleedflow.song.roles.decision import Candidate, Decision, given_decision
@@ -38,8 +37,7 @@ def route(
             zip(labels, read_names(labels), roles or [None] * len(labels), strict=True)
         )
     ]
-    excerpts = Excerpts.of(recording, powers)
-    table = Table(excerpts, Pairs.of(excerpts))
+    table = Table(Excerpts(recording, powers))
     decisions = assign_roles(table, candidates, same_source, different_sources)
     return routing_of(labels, decisions, range(len(labels)), table.pairs.lateness_db, Settings())
 

@@ -38,8 +38,7 @@ def split_sides(arrangement: Arrangement, candidates: Sequence[Candidate], setti
     """
     if not any(track.width == 2 for track in arrangement.tracks):
         return Split(arrangement)
-    excerpts, pairs = arrangement.excerpts, arrangement.pairs
-    playing = possible_references(candidates, wired_roles(excerpts, pairs, candidates))
+    playing = possible_references(candidates, wired_roles(arrangement.table, candidates))
     tracks, notes = list[Track](), list[str]()
     pair, mix, apart = list[int](), list[int](), list[int]()
     for number, track in enumerate(arrangement.tracks):
@@ -49,7 +48,7 @@ def split_sides(arrangement: Arrangement, candidates: Sequence[Candidate], setti
             continue
         lanes, both = lanes_of(track), [len(tracks), len(tracks) + 1]
         is_named = _is_named_whole(track, lanes, settings)
-        found = classify_sides(excerpts, pairs, arrangement.rows[number], candidates[number].says.is_stereo)
+        found = classify_sides(arrangement.table, arrangement.rows[number], candidates[number].says.is_stereo)
         if found is Sides.APART and is_named and not alone:  # the user's settings are for one track
             found = Sides.UNSURE
         if wish == "apart":

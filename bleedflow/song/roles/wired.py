@@ -8,9 +8,9 @@ import numpy as np
 from bleedflow.roles import Role
 from bleedflow.song.evidence.click import is_click
 from bleedflow.song.evidence.copies import Copy, as_copy
-from bleedflow.song.evidence.excerpts import Excerpts
 from bleedflow.song.evidence.mixes import LEAST_SCORE, Mixes
 from bleedflow.song.evidence.pairs import Pairs
+from bleedflow.song.evidence.table import Table
 from bleedflow.song.evidence.timecode import is_timecode
 from bleedflow.song.names import listed
 from bleedflow.song.roles.decision import Candidate, Decision
@@ -33,17 +33,17 @@ class _Original(NamedTuple):
     copy: Copy
 
 
-def wired_roles(excerpts: Excerpts, pairs: Pairs, tracks: Sequence[Candidate]) -> dict[int, Decision]:
+def wired_roles(table: Table, tracks: Sequence[Candidate]) -> dict[int, Decision]:
     """Return the decisions that were given, and those for tracks that a machine made, by each track's number."""
     decisions = {number: track.given for number, track in enumerate(tracks) if track.given}
     for number, track in enumerate(tracks):
         if number not in decisions and track.rows:
-            if all(is_timecode(excerpts.samples[:, row]) for row in track.rows):
+            if all(is_timecode(table.excerpts.samples[:, row]) for row in track.rows):
                 decisions[number] = Decision(Role.TIMECODE, "It carries linear timecode.")
-            elif all(is_click(excerpts.samples[:, row]) for row in track.rows):
+            elif all(is_click(table.excerpts.samples[:, row]) for row in track.rows):
                 decisions[number] = Decision(Role.CLICK, "It repeats one short tick on a beat, with silence between.")
-    _find_copies(excerpts, pairs, tracks, decisions)
-    _find_mixes(pairs, tracks, decisions)
+    _find_copies(table, tracks, decisions)
+    _find_mixes(table.pairs, tracks, decisions)
     return decisions
 
 
@@ -56,14 +56,15 @@ def possible_references(tracks: Sequence[Candidate], decisions: dict[int, Decisi
     ]
 
 
-def _find_copies(excerpts: Excerpts, pairs: Pairs, tracks: Sequence[Candidate], decisions: dict[int, Decision]) -> None:
+def _find_copies(table: Table, tracks: Sequence[Candidate], decisions: dict[int, Decision]) -> None:
     """Add a decision for each track whose channels are all copies of other tracks'."""
+    pairs, level_db = table.pairs, table.excerpts.level_db
 
     def rank(number: int) -> tuple[bool, bool, int, int, int]:
         """Sort originals first: a track that was given a role, is not named as a copy, is mono, louder, or earlier."""
         track, row = tracks[number], tracks[number].rows[0]
         alike = pairs.peak[row] > _SAME_PATH
-        quieter_than = np.count_nonzero(alike & (excerpts.level_db > excerpts.level_db[row] + 1))
+        quieter_than = np.count_nonzero(alike & (level_db > level_db[row] + 1))
         later_than = np.count_nonzero(alike & (pairs.lag[row] > 1))
         named = track.filmed or track.hint in (Role.DUPLICATE, Role.MIX, Role.RETURN)
         return number not in decisions, named, len(track.rows), int(quieter_than), int(later_than)
@@ -71,7 +72,7 @@ def _find_copies(excerpts: Excerpts, pairs: Pairs, tracks: Sequence[Candidate], 
     def original_of(row: int, least: float) -> _Original | None:
         for track in originals:
             for other in track.rows:
-                if copy := as_copy(excerpts, pairs, row, other, least):
+                if copy := as_copy(table, row, other, least):
                     return _Original(track.side_of or track.name, other, copy)
         return None
 

@@ -18,13 +18,13 @@ from tests.support.songs import delayed
 
 def excerpts_of(channels):
     recording = ArrayRecording(np.float32(channels), RATE)
-    return Excerpts.of(recording, survey(recording))
+    return Excerpts(recording, survey(recording))
 
 
 def test_the_lag_the_coherence_and_the_similarity_of_known_signals():
     source, other, third = np.random.default_rng(0).standard_normal((3, 12 * RATE))
     dull = signal.lfilter([1], [1, -0.9], source)
-    pairs = Pairs.of(excerpts_of([source, delayed(source, 0.002) + other, dull, third]))
+    pairs = Pairs(excerpts_of([source, delayed(source, 0.002) + other, dull, third]))
     assert (pairs.lag[1, 0], pairs.lag[0, 1]) == (32, -32)
     assert pairs.linked[0].tolist() == [False, True, True, False]
     assert pairs.coherence[1:, 0] == pytest.approx([0.5, 1, 0], abs=0.03)
@@ -35,7 +35,7 @@ def test_the_lag_the_coherence_and_the_similarity_of_known_signals():
 def test_a_di_does_not_hear_its_amplifier_in_the_side_lobes_of_their_peak():
     direct = np.random.default_rng(0).standard_normal(8 * RATE)
     amplifier = signal.lfilter(np.sinc(np.arange(200) - 10.5), [1], direct)
-    audibility = Pairs.of(excerpts_of([direct, amplifier])).audibility
+    audibility = Pairs(excerpts_of([direct, amplifier])).audibility
     assert audibility[0, 1] < CLEAR < audibility[1, 0]
 
 
@@ -43,7 +43,7 @@ def test_batches_and_blocks_change_no_figure(monkeypatch):
     excerpts = excerpts_of(band(seconds=12)[0])
 
     def figures():
-        pairs, sound = Pairs.of(excerpts), OwnSound.of(excerpts, band_powers(excerpts.samples), ~np.eye(3, dtype=bool))
+        pairs, sound = Pairs(excerpts), OwnSound(excerpts, band_powers(excerpts.samples), ~np.eye(3, dtype=bool))
         return np.concatenate([x.ravel() for x in (pairs.gcc, pairs.coherence, pairs.similarity, sound.lead_db)])
 
     whole = figures()
