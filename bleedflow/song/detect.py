@@ -1,7 +1,7 @@
 """Find the places, the clocks and the roles of a song's tracks. `detect` has the steps in their order."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from statistics import median_high
 
 from bleedflow.dsp.arrays import Floats
@@ -12,11 +12,11 @@ from bleedflow.song.alignment.drift import follow_drift
 from bleedflow.song.alignment.offsets import align
 from bleedflow.song.alignment.parts import join_parts
 from bleedflow.song.evidence.arrangement import Arrangement, hide_feeds, survey_tracks
+from bleedflow.song.evidence.stereo import Sides
 from bleedflow.song.model import Track
 from bleedflow.song.roles.assign import assign_roles
 from bleedflow.song.roles.decision import Candidate, Decision, given_decision
-from bleedflow.song.roles.safety import safety_gains
-from bleedflow.song.roles.sides import Split, split_sides
+from bleedflow.song.roles.sides import Settled, split_sides
 from bleedflow.song.roles.silence import why_empty
 from bleedflow.song.timeline import open_files
 from bleedflow.track_names import read_names
@@ -30,28 +30,13 @@ _SET_APART = Decision(Role.CLOSE, "Its file's sides are set to be apart.")
 _SURROUND = Decision(Role.MIX, "By its name or its channels' names, it is one surround signal.")
 
 
-@dataclass(frozen=True)
-class Detected:
-    """The tracks in their true places, the decision for each, and the timeline's rate.
+def detect(
+    tracks: list[Track], settings: Settings, progress: Progress, trust_places: bool
+) -> tuple[Arrangement, list[Decision], list[str]]:
+    """Return the tracks in their true places, the decision for each, and notes. With `trust_places`, none is moved.
 
-    Attributes
-    ----------
-    originals : list of tuple
-        For each channel of a duplicate: its original's track, that track's channel, and the gain.
-    lateness_db : ndarray
-        As `Routing` has it, for all the channels of all the tracks.
+    All of `tracks` is read twice, and excerpts of them again.
     """
-
-    tracks: tuple[Track, ...]
-    decisions: list[Decision]
-    originals: list[tuple[tuple[int, int, float], ...]]
-    sample_rate: int
-    notes: tuple[str, ...]
-    lateness_db: Floats
-
-
-def detect(tracks: list[Track], settings: Settings, progress: Progress, trust_places: bool) -> Detected:
-    """Read all of `tracks` twice, and excerpts of them again. With `trust_places`, none is moved."""
     with open_files(tracks) as files:
         tracks, files = hide_feeds(tracks, files, part_of(progress, 0, _SURVEYED / 2))
         powers = survey_tracks(tracks, files, part_of(progress, _SURVEYED / 2, _SURVEYED))
@@ -62,18 +47,16 @@ def detect(tracks: list[Track], settings: Settings, progress: Progress, trust_pl
         arrangement = align(arrangement, _kept_in_place(arrangement, settings, trust_places))
 
         progress("Finding each track's role", _ALIGNED)
-        split = split_sides(arrangement, _candidates(arrangement, settings), settings)
-        arrangement, decisions = split.arrangement, _decisions(split.arrangement, split, settings)
+        arrangement, sides, notes = split_sides(arrangement, _candidates(arrangement, settings), settings)
+        decisions = _decisions(arrangement, sides, settings)
 
         timed = [n for n, each in enumerate(decisions) if each.role.is_reference or each.role is Role.DUPLICATE]
         kept_in_place = _kept_in_place(arrangement, settings, trust_places)
         if (followed := follow_drift(arrangement, timed, kept_in_place)) is not arrangement:
             progress("Following a drifting clock", _DECIDED)
             arrangement = align(followed, kept_in_place)
-            decisions = _decisions(arrangement, split, settings)
-    originals = [safety_gains(arrangement, number, decision) for number, decision in enumerate(decisions)]
-    lateness_db = arrangement.table.pairs.lateness_db
-    return Detected(arrangement.tracks, decisions, originals, arrangement.sample_rate, split.notes, lateness_db)
+            decisions = _decisions(arrangement, sides, settings)
+    return arrangement, decisions, notes
 
 
 def _common_rate(tracks: Sequence[Track], powers: Sequence[Floats], settings: Settings) -> int:
@@ -87,16 +70,14 @@ def _given(track: Track, settings: Settings, why_empty: str) -> Decision | None:
     return given_decision(settings.for_track(track.name).role, why_empty) or (_SURROUND if track.width > 2 else None)
 
 
-def _candidates(
-    arrangement: Arrangement, settings: Settings, by_sides: dict[int, Decision] | None = None
-) -> list[Candidate]:
+def _candidates(arrangement: Arrangement, settings: Settings) -> list[Candidate]:
     names = read_names([track.name for track in arrangement.tracks])
     return [
         Candidate(
             track.name,
             arrangement.rows[number],
             names[number],
-            _given(track, settings, why_empty(arrangement.powers[number])) or (by_sides or {}).get(number),
+            _given(track, settings, why_empty(arrangement.powers[number])),
             track.files[0].has_picture,
             track.whole if track.files[0].channels <= 2 else "",
             settings.for_track(track.name).drum,
@@ -115,13 +96,14 @@ def _kept_in_place(arrangement: Arrangement, settings: Settings, trust_places: b
     ]
 
 
-def _decisions(arrangement: Arrangement, split: Split, settings: Settings) -> list[Decision]:
-    candidates = _candidates(
-        arrangement, settings, dict.fromkeys(split.mix, _MIX_SIDE) | dict.fromkeys(split.apart, _SET_APART)
-    )
+def _decisions(arrangement: Arrangement, sides: Settled, settings: Settings) -> list[Decision]:
+    candidates = _candidates(arrangement, settings)
+    mix, pair, apart = ([n for n in sides if sides[n] is kind] for kind in (Sides.MIX, Sides.PAIR, Sides.APART))
+    for n in mix + apart:
+        candidates[n] = replace(candidates[n], given=candidates[n].given or (_MIX_SIDE if n in mix else _SET_APART))
 
     def members(group: Sequence[str]) -> list[int]:
         return [n for n, track in enumerate(candidates) if any(matches(pattern, track.name) for pattern in group)]
 
     same, different = ([*map(members, groups)] for groups in (settings.same_source, settings.different_sources))
-    return assign_roles(arrangement.table, candidates, [*same, split.pair], [*different, split.apart])
+    return assign_roles(arrangement.table, candidates, [*same, pair], [*different, apart])

@@ -9,12 +9,15 @@ from bleedflow.errors import BleedflowError, InputError
 from bleedflow.progress import Progress, no_progress
 from bleedflow.settings import Settings
 from bleedflow.song.alignment.stamps import placed_by_stamps
-from bleedflow.song.detect import Detected, detect
+from bleedflow.song.detect import detect
 from bleedflow.song.discovery.tracks import split_polyphonic, tracks_from_clips, tracks_from_files
+from bleedflow.song.evidence.arrangement import Arrangement
 from bleedflow.song.model import Song, SongSource, Track
 from bleedflow.song.names import listed
 from bleedflow.song.notes import notes_on, passed_over_notes
+from bleedflow.song.roles.decision import Decision
 from bleedflow.song.roles.routing import routing_of
+from bleedflow.song.roles.safety import safety_of
 from bleedflow.song.timeline import timeline_samples
 
 MAX_CHANNELS = 256  # the memory that the pairs take grows with the square of the channels
@@ -43,15 +46,16 @@ def load_song(
             problems.append(error)
     while tracks := _lay_out(source, files):
         try:
-            detected = detect(tracks, settings, progress, trust_places=bool(source.clips))
+            arrangement, decisions, notes = detect(tracks, settings, progress, trust_places=bool(source.clips))
         except InputError as error:
             if error.path is None or files.pop(Path(error.path), None) is None:
                 raise
             problems.append(error)
         else:
-            song = _song(source.name, detected, settings, tuple(files.values()), tuple(problems))
+            song = _song(source.name, arrangement, decisions, settings)
+            song = replace(song, files=tuple(files.values()), problems=tuple(problems))
             passed_over = passed_over_notes(source.passed_over, [Path(error.path or "") for error in soundless])
-            return replace(song, notes=(*notes_on(song, settings), *detected.notes, *passed_over))
+            return replace(song, notes=(*notes_on(song, settings), *notes, *passed_over))
     if problems or soundless:
         raise [*problems, *soundless][0]
     with explaining(source.folder, reading=True):
@@ -71,39 +75,24 @@ def _lay_out(source: SongSource, files: dict[Path, AudioFile]) -> list[Track]:
     return tracks
 
 
-def _song(
-    name: str,
-    detected: Detected,
-    settings: Settings,
-    files: tuple[AudioFile, ...],
-    problems: tuple[BleedflowError, ...],
-) -> Song:
+def _song(name: str, arrangement: Arrangement, decisions: list[Decision], settings: Settings) -> Song:
+    """Return the song without its files, problems and notes."""
     tracks: list[Track] = []
     owners: list[int] = []  # of each row of the timeline
-    for number, (track, decision) in enumerate(zip(detected.tracks, detected.decisions, strict=True)):
+    for number, (track, decision) in enumerate(zip(arrangement.tracks, decisions, strict=True)):
         helps = decision.role.is_reference or bool(decision.leaks_into)
         rows = tuple(range(len(owners), len(owners) + track.width * helps))
         owners += [number] * len(rows)
         reason = decision.reason
         if decision.leaks_into:
-            reason += f" It leaks into {listed([detected.tracks[heard].name for heard in decision.leaks_into])}."
+            reason += f" It leaks into {listed([arrangement.tracks[heard].name for heard in decision.leaks_into])}."
         track = replace(track, role=decision.role, reason=reason, doubtful=decision.doubtful, source=decision.source)
         tracks.append(replace(track, channels=rows, drum=decision.drum, evidence=decision.evidence))
     in_use = [bool(track.channels) for track in tracks for _ in range(track.width)]
-    lateness_db = detected.lateness_db[:, in_use][:, :, in_use]
-    routing = routing_of([track.name for track in tracks], detected.decisions, owners, lateness_db, settings)
-    tracks = [_as_safety_copy(*each, tracks, settings) for each in zip(tracks, detected.originals, strict=True)]
-    n_samples = timeline_samples([track for track in tracks if track.channels] or tracks, detected.sample_rate)
-    return Song(name, detected.sample_rate, n_samples, tuple(tracks), files, problems, (), routing)
-
-
-def _as_safety_copy(
-    track: Track, originals: Sequence[tuple[int, int, float]], tracks: Sequence[Track], settings: Settings
-) -> Track:
-    """Let a duplicate lose its original's bleed, unless the settings spare it or change the sound of either."""
-    both = [track, *(tracks[number] for number, _, _ in originals)]
-    if settings.for_track(track.name).clean is False or not all(each.channels for each in both[1:]):
-        return track
-    if any(settings.for_track(each.name).pre for each in both):
-        return track
-    return replace(track, safety_of=tuple((tracks[number].channels[lane], gain) for number, lane, gain in originals))
+    lateness_db = arrangement.table.pairs.lateness_db[:, in_use][:, :, in_use]
+    routing = routing_of([track.name for track in tracks], decisions, owners, lateness_db, settings)
+    decided = replace(arrangement, tracks=tuple(tracks))
+    for number, decision in enumerate(decisions):
+        tracks[number] = replace(tracks[number], safety_of=safety_of(decided, number, decision, settings))
+    n_samples = timeline_samples([track for track in tracks if track.channels] or tracks, arrangement.sample_rate)
+    return Song(name, arrangement.sample_rate, n_samples, tuple(tracks), (), (), (), routing)

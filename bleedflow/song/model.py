@@ -11,6 +11,8 @@ from bleedflow.roles import Role
 from bleedflow.separators.base import Routing
 from bleedflow.song.estimate import Estimate
 
+BleedRows = tuple[tuple[int, float], ...]
+
 
 @dataclass(frozen=True)
 class Clip:
@@ -127,7 +129,7 @@ class Track:
     offset_reason: str = ""
     drift_ppm: float = 0.0
     whole: str = ""
-    safety_of: tuple[tuple[int, float], ...] = ()
+    safety_of: BleedRows = ()
     slips_s: tuple[float, ...] = ()
     drum: str = ""
     evidence: Mapping[str, Estimate] = field(default_factory=dict, compare=False)
@@ -137,7 +139,7 @@ class Track:
         return tuple({piece.file.path: piece.file for piece in self.pieces}.values())
 
     @property
-    def bleed_rows(self) -> tuple[tuple[int, float], ...]:
+    def bleed_rows(self) -> BleedRows:
         """For each channel, the row of the timeline whose bleed it loses, and at what gain. Empty if it loses none."""
         return self.safety_of or tuple((row, 1.0) for row in self.channels)
 

@@ -30,8 +30,9 @@ _SCREEN = 0.8  # of the similarity that a copy would have. A pair with less is n
 
 @dataclass(frozen=True)
 class Copy:
-    """How one channel differs from another with the same waveform."""
+    """How a channel differs from the row `original`, which has the same waveform."""
 
+    original: int
     gain_db: float
     lag_s: float
     inverted: bool
@@ -59,4 +60,4 @@ def as_copy(table: Table, row: int, other: int, least: float) -> Copy | None:
     softer = (energy > _SOUNDING * size) & (energy <= np.quantile(energy[energy > _SOUNDING * size], _SOFTER_SHARE))
     if abs(overall) < least or np.median((np.abs(xy) / np.sqrt(xx * yy + TINY_POWER))[softer]) < SAME_WAVE:
         return None
-    return Copy(float(excerpts.level_db[row] - excerpts.level_db[other]), float(lag / RATE), bool(overall < 0))
+    return Copy(other, float(excerpts.level_db[row] - excerpts.level_db[other]), float(lag / RATE), bool(overall < 0))

@@ -8,8 +8,6 @@ gain that changes only slowly with frequency, were mixed into it. In each band, 
 which is ridge regression (Hoerl and Kennard, Technometrics 12(1), 1970). The score is 1 - that minimum / |y|^2.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from bleedflow.dsp.arrays import Complexes, Indices
@@ -26,14 +24,6 @@ _AIR_MARGIN = 0.1  # if a long filter on one part beats the score by this much, 
 _PARTS_MARGIN = 0.2  # the parts must explain the mix this much better than they explain one of themselves
 
 
-@dataclass(frozen=True)
-class Sum:
-    """How far a channel is a sum of `parts`: from 0 for not at all, to about 0.9."""
-
-    score: float
-    parts: tuple[int, ...]
-
-
 class Mixes:
     """Scores channels as sums of others. `track_of` gives each channel's track."""
 
@@ -41,20 +31,20 @@ class Mixes:
         self._pairs, self._track_of = pairs, track_of
         self._by_band = np.array([band.sum(axis=0) for band in np.split(pairs.cross, _BAND_STARTS)[1:]], np.complex128)
 
-    def as_sum(self, row: int, allowed: Indices) -> Sum:
-        """Return how far `row` is a sum of some of the `allowed` channels, which belong to two tracks at least."""
+    def as_sum(self, row: int, allowed: Indices) -> tuple[float, list[int]]:
+        """Return how far `row` is a sum of `allowed` channels of two tracks or more, from 0 to about 0.9, and which."""
         pairs, track_of = self._pairs, self._track_of
         lags, counts = np.unique(pairs.lag[row, allowed[pairs.linked[row, allowed]]], return_counts=True)
-        best = Sum(0.0, ())
+        best, best_parts = 0.0, []
         for lag in {0, *lags[np.argsort(-counts)[:2]].tolist()}:  # a limiter on the mix delays all its parts alike
             parts = allowed[pairs.peak_at(row, lag)[allowed]]
-            if len(set(track_of[parts])) < 2 or (score := self._score(row, parts, lag)) < max(best.score, LEAST_SCORE):
+            if len(set(track_of[parts])) < 2 or (score := self._score(row, parts, lag)) < max(best, LEAST_SCORE):
                 continue
             through_air = pairs.coherence[row, parts].max() > score + _AIR_MARGIN  # as a snare is in the toms
             among_parts = (self._score(part, parts[track_of[parts] != track_of[part]], 0) for part in parts)
             if not through_air and any(among < score - _PARTS_MARGIN for among in among_parts):
-                best = Sum(score, tuple(parts.tolist()))
-        return best
+                best, best_parts = score, parts.tolist()
+        return best, best_parts
 
     def _score(self, row: int, parts: Indices, lag: int) -> float:
         delay: Complexes = np.exp(2j * np.pi * lag * np.arange(STFT.bins) / STFT.size).astype(np.complex64)

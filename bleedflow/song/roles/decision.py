@@ -51,8 +51,8 @@ class Decision:
         A close microphone with nothing but bleed in it. It is cleaned, and nothing is cleaned from it.
     source : int
         The lowest number among the tracks that hear the same source.
-    copies : tuple
-        For each channel of a duplicate, the row that it copies, and how.
+    copies : tuple of Copy
+        One for each channel of a duplicate.
     leaks_into : tuple of int
         For a click, a mix or a return, the tracks that hear it through the air.
     drum, evidence
@@ -64,7 +64,7 @@ class Decision:
     doubtful: bool = False
     idle: bool = False
     source: int = 0
-    copies: tuple[tuple[int, Copy], ...] = ()
+    copies: tuple[Copy, ...] = ()
     leaks_into: tuple[int, ...] = ()
     drum: str = ""
     evidence: Mapping[str, Estimate] = field(default_factory=dict)

@@ -7,7 +7,9 @@ would otherwise be subtracted from a sound that never had it.
 import numpy as np
 
 from bleedflow.dsp.levels import db_to_amplitude, power_to_db
+from bleedflow.settings import Settings
 from bleedflow.song.evidence.arrangement import Arrangement
+from bleedflow.song.model import BleedRows
 from bleedflow.song.roles.decision import Decision
 
 _SAME_MOMENT_S = 3e-6  # a little over one step of a copy's measured lag
@@ -15,13 +17,17 @@ _MAY_CLIP, _ROUNDED = 1e-2, 1e-8  # above -20 dBFS and below -80 dBFS, the two n
 _EDITED_SHARE = 0.01  # of the survey's steps, which may be more than 1 dB out of proportion
 
 
-def safety_gains(arrangement: Arrangement, number: int, decision: Decision) -> tuple[tuple[int, int, float], ...]:
-    """Return the original's track and channel, and the gain, for each channel of an exact duplicate. Else nothing."""
+def safety_of(arrangement: Arrangement, number: int, decision: Decision, settings: Settings) -> BleedRows:
+    """Return a track's `safety_of`. It has none if the settings spare it, or change its sound or its original's."""
     track, found = arrangement.tracks[number], []
-    for power, (row, copy) in zip(arrangement.powers[number], decision.copies, strict=False):
-        owner = int(arrangement.track_of[row])
-        lane = arrangement.rows[owner].index(row)
+    if len(decision.copies) != track.width or settings.for_track(track.name).clean is False:
+        return ()
+    for power, copy in zip(arrangement.powers[number], decision.copies, strict=True):
+        owner = int(arrangement.track_of[copy.original])
+        lane = arrangement.rows[owner].index(copy.original)
         original, theirs = arrangement.tracks[owner], arrangement.powers[owner][lane]
+        if not original.channels or any(settings.for_track(each.name).pre for each in (track, original)):
+            return ()
         apart_s = abs(track.offset_s - original.offset_s) + abs(copy.lag_s)
         if apart_s > _SAME_MOMENT_S or len(power) != len(theirs) or power.max() <= _ROUNDED:
             return ()
@@ -32,5 +38,5 @@ def safety_gains(arrangement: Arrangement, number: int, decision: Decision) -> t
         gain_db = float(np.median(gains_db))
         if np.mean(np.abs(gains_db - gain_db) > 1) > _EDITED_SHARE:
             return ()
-        found.append((owner, lane, (-1 if copy.inverted else 1) * db_to_amplitude(gain_db)))
-    return tuple(found) if len(found) == track.width else ()
+        found.append((original.channels[lane], (-1 if copy.inverted else 1) * db_to_amplitude(gain_db)))
+    return tuple(found)

@@ -1,7 +1,6 @@
 """The roles of the tracks that are not microphones: click, timecode, duplicate and mix."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,20 +16,12 @@ from bleedflow.song.roles.decision import Candidate, Decision
 
 ECHO_S = 0.02  # no converter or plug-in leaves a copy as late as this
 BLEED_DB = -12.0  # a late copy that is so quiet, beside a single other track, is more likely bleed than an effect
-SURE_MIX, LIKELY_MIX = 0.65, 0.5  # scores of a `Sum`. A track between the two is marked for a look
+SURE_MIX, LIKELY_MIX = 0.65, 0.5  # scores of `as_sum`. A track between the two is marked for a look
 
 _COPY, _NAMED_COPY = 0.97, 0.8  # the least correlation. A safety track is made for when its original clips
 _SAME_PATH = 0.4  # a GCC-PHAT peak that only a copy, or nearly one, reaches
 _NAMED_FIRST = 0.1  # is added to the score of a track that is named as a mix, to settle which of two is the mix
 _SHOWN_LAG_S = 1e-4  # the last digit of a delay in a reason
-
-
-class _Original(NamedTuple):
-    """The track and the row of which a channel is a copy."""
-
-    name: str
-    row: int
-    copy: Copy
 
 
 def wired_roles(table: Table, tracks: Sequence[Candidate]) -> dict[int, Decision]:
@@ -69,26 +60,22 @@ def _find_copies(table: Table, tracks: Sequence[Candidate], decisions: dict[int,
         named = track.filmed or track.hint in (Role.DUPLICATE, Role.MIX, Role.RETURN)
         return number not in decisions, named, len(track.rows), int(quieter_than), int(later_than)
 
-    def original_of(row: int, least: float) -> _Original | None:
-        for track in originals:
-            for other in track.rows:
-                if copy := as_copy(table, row, other, least):
-                    return _Original(track.side_of or track.name, other, copy)
-        return None
+    def first_copy(row: int, least: float) -> Copy | None:
+        return next((copy for other in originals if (copy := as_copy(table, row, other, least))), None)
 
-    playing, originals = possible_references(tracks, decisions), list[Candidate]()
+    playing, originals = possible_references(tracks, decisions), dict[int, str]()  # each row with its track's name
     for number in sorted(playing, key=rank):
         track = tracks[number]
         least = _NAMED_COPY if track.hint is Role.DUPLICATE else _COPY
-        found = [original for row in track.rows if number not in decisions and (original := original_of(row, least))]
+        found = [copy for row in track.rows if number not in decisions and (copy := first_copy(row, least))]
         if len(found) == len(track.rows):
-            decisions[number] = _copy_decision(track, found, alone=len(playing) == 2)
+            decisions[number] = _copy_decision(track, found, originals, alone=len(playing) == 2)
         else:
-            originals.append(track)
+            originals |= dict.fromkeys(track.rows, track.side_of or track.name)
 
 
-def _copy_decision(track: Candidate, found: list[_Original], alone: bool) -> Decision:
-    names, copy = list(dict.fromkeys(original.name for original in found)), found[0].copy
+def _copy_decision(track: Candidate, found: list[Copy], name_of: dict[int, str], alone: bool) -> Decision:
+    names, copy = list(dict.fromkeys(name_of[each.original] for each in found)), found[0]
     if len(names) > 1 or track.hint is Role.MIX:
         return Decision(Role.MIX, f"Its channels are copies of {listed(names)}.")
     changes = [
@@ -99,7 +86,7 @@ def _copy_decision(track: Candidate, found: list[_Original], alone: bool) -> Dec
     ]
     what = ", ".join([*names, *filter(None, changes)])
     if copy.lag_s < ECHO_S:
-        return Decision(Role.DUPLICATE, f"It is a copy of {what}.", copies=tuple((row, how) for _, row, how in found))
+        return Decision(Role.DUPLICATE, f"It is a copy of {what}.", copies=tuple(found))
     if alone and copy.gain_db <= BLEED_DB and track.hint is not Role.RETURN:
         return Decision(Role.CLOSE, f"It holds nothing but {what}, which is taken for bleed.", doubtful=True, idle=True)
     return Decision(Role.RETURN, f"It is an echo of {what}.")
@@ -116,11 +103,11 @@ def _find_mixes(pairs: Pairs, tracks: Sequence[Candidate], decisions: dict[int, 
     while suspects:
         rows = np.array([row for number in possible_references(tracks, decisions) for row in tracks[number].rows])
         sums = {n: [mixes.as_sum(row, rows[track_of[rows] != n]) for row in tracks[n].rows] for n in suspects}
-        scores = {number: max(found.score for found in sums[number]) for number in suspects}
+        scores = {number: max(score for score, _ in sums[number]) for number in suspects}
         suspects = [number for number in suspects if scores[number] >= (LEAST_SCORE if number in named else LIKELY_MIX)]
         if suspects:
             mix = max(suspects, key=lambda number: scores[number] + _NAMED_FIRST * (number in named))
-            parts = sorted({int(track_of[part]) for found in sums[mix] for part in found.parts})
+            parts = sorted({int(track_of[part]) for _, found in sums[mix] for part in found})
             reason = f"It is a sum of {listed([tracks[part].name for part in parts])}, with no air between."
             decisions[mix] = Decision(Role.MIX, reason, doubtful=scores[mix] < SURE_MIX and mix not in named)
             suspects.remove(mix)
