@@ -15,9 +15,9 @@ from bleedflow.song.evidence.arrangement import Arrangement, hide_feeds, survey_
 from bleedflow.song.evidence.stereo import Sides
 from bleedflow.song.model import Track
 from bleedflow.song.roles.assign import assign_roles
-from bleedflow.song.roles.decision import Candidate, Decision, given_decision
+from bleedflow.song.roles.decision import Candidate, Decision
 from bleedflow.song.roles.sides import Settled, split_sides
-from bleedflow.song.roles.silence import why_empty
+from bleedflow.song.roles.wired import given_decision
 from bleedflow.song.timeline import open_files
 from bleedflow.track_names import read_names
 
@@ -61,13 +61,13 @@ def detect(
 
 def _common_rate(tracks: Sequence[Track], powers: Sequence[Floats], settings: Settings) -> int:
     """Return the median sample rate of the tracks that may be microphones."""
-    given = [_given(track, settings, why_empty(own)) for track, own in zip(tracks, powers, strict=True)]
+    given = [_given(track, settings, own) for track, own in zip(tracks, powers, strict=True)]
     sounding = [track for track, known in zip(tracks, given, strict=True) if not known or known.role.is_reference]
     return median_high(track.files[0].sample_rate for track in sounding or tracks)
 
 
-def _given(track: Track, settings: Settings, why_empty: str) -> Decision | None:
-    return given_decision(settings.for_track(track.name).role, why_empty) or (_SURROUND if track.width > 2 else None)
+def _given(track: Track, settings: Settings, powers: Floats) -> Decision | None:
+    return given_decision(settings.for_track(track.name).role, powers) or (_SURROUND if track.width > 2 else None)
 
 
 def _candidates(arrangement: Arrangement, settings: Settings) -> list[Candidate]:
@@ -77,7 +77,7 @@ def _candidates(arrangement: Arrangement, settings: Settings) -> list[Candidate]
             track.name,
             arrangement.rows[number],
             names[number],
-            _given(track, settings, why_empty(arrangement.powers[number])),
+            _given(track, settings, arrangement.powers[number]),
             track.files[0].has_picture,
             track.whole if track.files[0].channels <= 2 else "",
             settings.for_track(track.name).drum,

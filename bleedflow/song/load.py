@@ -8,9 +8,8 @@ from bleedflow.audio import AudioFile, NoAudioError, explaining, probe
 from bleedflow.errors import BleedflowError, InputError
 from bleedflow.progress import Progress, no_progress
 from bleedflow.settings import Settings
-from bleedflow.song.alignment.stamps import placed_by_stamps
 from bleedflow.song.detect import detect
-from bleedflow.song.discovery.tracks import split_polyphonic, tracks_from_clips, tracks_from_files
+from bleedflow.song.discovery.tracks import placed_by_stamps, split_polyphonic, tracks_from_clips, tracks_from_files
 from bleedflow.song.evidence.arrangement import Arrangement
 from bleedflow.song.model import Song, SongSource, Track
 from bleedflow.song.names import listed

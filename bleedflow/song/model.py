@@ -11,6 +11,7 @@ from bleedflow.roles import Role
 from bleedflow.separators.base import Routing
 from bleedflow.song.estimate import Estimate
 
+BY_STAMP = "Placed by its time reference."
 BleedRows = tuple[tuple[int, float], ...]
 
 
@@ -156,6 +157,11 @@ class Track:
     @property
     def stop_s(self) -> float:
         return max(piece.stop_s for piece in self.pieces)
+
+    @property
+    def is_placed_by_sound(self) -> bool:
+        """Whether the audio moved it from where its file puts it."""
+        return self.offset_reason not in ("", BY_STAMP)
 
     def moved(self, by_s: float, reason: str = "") -> Self:
         """Return this track, later on the timeline."""

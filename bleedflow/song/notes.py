@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 from bleedflow.audio import is_unfinished_audio
 from bleedflow.roles import Role
-from bleedflow.settings import Settings, unmatched_names
-from bleedflow.song.alignment.stamps import is_placed_by_sound
-from bleedflow.song.model import Song
+from bleedflow.settings import Settings, matches, unmatched_names
+from bleedflow.song.model import Song, Track
 from bleedflow.song.names import listed
-from bleedflow.song.roles.unheeded import unheeded_settings
+from bleedflow.song.roles.routing import is_cleaned, is_picked
+
+_FOR_CLEANED_TRACKS = ("clean_from", "suppress", "max_reduction_db", "passages", "method")
 
 
 def notes_on(song: Song, settings: Settings) -> Iterator[str]:
@@ -22,9 +24,9 @@ def notes_on(song: Song, settings: Settings) -> Iterator[str]:
         if not file.n_samples:
             yield f"{file.path.name} holds no audio, and is copied as it is."
     for_all = replace(settings.for_track(None), sides=None)
-    starts_s = [track.offset_s for track in song.tracks if not is_placed_by_sound(track)]
+    starts_s = [track.offset_s for track in song.tracks if not track.is_placed_by_sound]
     for track in song.tracks:
-        if is_placed_by_sound(track):
+        if track.is_placed_by_sound:
             apart_s = track.offset_s - min(starts_s, default=0)
             where = f"{abs(apart_s):.3f} s {'after' if apart_s > 0 else 'before'}" if apart_s else "with"
             yield f"{track.name} starts {where} the other tracks. {track.offset_reason} Its file keeps its own timing."
@@ -42,7 +44,7 @@ def notes_on(song: Song, settings: Settings) -> Iterator[str]:
                 f"{1000 * max(map(abs, track.slips_s)):.1f} ms, as when a recorder drops or repeats buffers. "
                 "The steps were followed, and the file keeps its own timing."
             )
-    yield from unheeded_settings(song, settings)
+    yield from _unheeded_settings(song, settings)
     for whole in dict.fromkeys(track.whole for track in song.tracks if track.whole):
         if (wish := settings.for_track(whole)).sides == "apart" and replace(wish, sides=None) != for_all:
             sides = listed([track.name for track in song.tracks if track.whole == whole])
@@ -83,3 +85,32 @@ def _why_nothing(song: Song) -> str:
     if not any(track.role.is_cleaned for track in references):
         return f"no track is a close microphone. {set_role}"
     return "the settings leave no track to clean, or none to clean it from. Look at clean and clean_from."
+
+
+def _unheeded_settings(song: Song, settings: Settings) -> Iterator[str]:
+    """Yield a note for each setting that cannot take effect. A pattern may match tracks that it does not suit."""
+
+    def named(patterns: Sequence[str]) -> list[Track]:
+        return [track for track in song.tracks if any(matches(pattern, track.name) for pattern in patterns)]
+
+    for key, groups in (("same_source", settings.same_source), ("different_sources", settings.different_sources)):
+        for track in (track for group in groups for track in named(group) if not track.role.is_reference):
+            yield f"{key} has no effect on {track.name}, as its role is {track.role}. Set its role to close."
+    for one, other in (pair for group in settings.different_sources for pair in combinations(named(group), 2)):
+        if one.source == other.source:
+            yield f"{one.name} and {other.name} stay one source, as same_source or their file's sides say so."
+    for track in song.tracks:
+        rule = next((rule for name, rule in settings.tracks.items() if name.casefold() == track.name.casefold()), None)
+        given = [key for key in _FOR_CLEANED_TRACKS if rule and getattr(rule, key) is not None]
+        cleaned = is_cleaned(track.name, track.role, settings)
+        if not (track.role.is_reference or track.safety_of) and is_picked(track.name, settings):
+            yield f"{track.name} is not cleaned, as its role is {track.role}. To clean it, set its role to close."
+        elif given and not (track.role.is_cleaned or cleaned):
+            yield f"{track.name} is not cleaned, as its role is {track.role}, so {listed(given)} cannot take effect."
+        for other in (other for other in song.tracks if cleaned and rule and other.name in (rule.clean_from or ())):
+            if not song.routing.may_leak[track.channels[0], list(other.channels)].any():
+                shared = other.source == track.source
+                why = "It hears the same source. See different_sources." if shared else other.reason
+                yield f"{track.name} is not cleaned from {other.name}, in spite of clean_from. {why}"
+        if rule and rule.drum not in (None, "none") and not track.drum:
+            yield f"{track.name} is no drum in the MIDI file, as its role is {track.role}. Set its role to close."

@@ -1,4 +1,4 @@
-"""Put the tracks on one timeline: by their time stamps, their offsets and their clocks.
+"""Put the tracks on one timeline: by their offsets and their clocks.
 
 A threshold whose comment gives no measurement is a judgement, checked on the benchmark's scenes and the tests.
 """

@@ -21,8 +21,7 @@ from bleedflow.dsp.arrays import Complexes
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.stft import Stft
 from bleedflow.song.evidence.envelopes import Doubles
-from bleedflow.song.evidence.excerpts import RATE, Excerpts
-from bleedflow.song.evidence.spectra import FLOOR, HUM_BINS, phase_transform
+from bleedflow.song.evidence.excerpts import FLOOR, HUM_BINS, RATE, Excerpts, phase_transform
 
 PPM = 1e-6
 MAX_PPM = 300.0  # three times the usual tolerance of a cheap crystal

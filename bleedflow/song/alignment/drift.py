@@ -21,7 +21,6 @@ from bleedflow.song.alignment.clock_rate import (
 )
 from bleedflow.song.alignment.lags import Searcher, span_s
 from bleedflow.song.alignment.offsets import STAGE_S, Move, make_moves
-from bleedflow.song.alignment.stamps import is_placed_by_sound
 from bleedflow.song.alignment.steps import find_steps, in_steps
 from bleedflow.song.evidence.arrangement import Arrangement, by_file
 from bleedflow.song.model import Track
@@ -61,7 +60,7 @@ def follow_drift(arrangement: Arrangement, references: Sequence[int], left_alone
             ppm = _refined_ppm(arrangement, links, ppm)
             changes |= {number: arrangement.tracks[number].drifting(ppm) for number in group}
             anchors = list(dict.fromkeys(int(arrangement.track_of[n]) for _, n in links))
-            is_guess = any(is_placed_by_sound(arrangement.tracks[n]) for n in (group[0], anchors[0]))
+            is_guess = any(arrangement.tracks[n].is_placed_by_sound for n in (group[0], anchors[0]))
             if is_guess and group[0] not in left_alone:  # its offset was measured some way into it
                 moves.append(Move(group, anchors, 0.0, is_guess=True))
     return make_moves(arrangement.changed(changes), moves)
@@ -117,7 +116,7 @@ def _long_drifts(arrangement: Arrangement, others: Sequence[_Linked]) -> dict[in
         slope, start_s = np.polyfit(times_s, by_s, 1).tolist()
         is_straight = np.abs(by_s - start_s - slope * times_s).max() < STAGE_S / 2
         if is_straight and abs(slope) * np.ptp(times_s) > STAGE_S:
-            is_guess = is_placed_by_sound(track) or is_placed_by_sound(other)
+            is_guess = track.is_placed_by_sound or other.is_placed_by_sound
             shift_s = start_s if is_guess or abs(start_s) > STAGE_S else 0.0
             reason = f"Placed by the sound that it shares with {other.name}." if shift_s and not is_guess else ""
             changes |= {n: arrangement.tracks[n].drifting(-slope / PPM).moved(shift_s, reason) for n in group}

@@ -26,8 +26,7 @@ from bleedflow.dsp.stft import Stft
 from bleedflow.separators.excerpts import STEP_S
 from bleedflow.song.evidence.arrangement import Arrangement
 from bleedflow.song.evidence.envelopes import Doubles
-from bleedflow.song.evidence.excerpts import at_rate
-from bleedflow.song.evidence.spectra import FLOOR, HUM_BINS, phase_transform
+from bleedflow.song.evidence.excerpts import FLOOR, HUM_BINS, at_rate, phase_transform
 from bleedflow.song.model import Track
 from bleedflow.song.timeline import Timeline
 

@@ -19,12 +19,10 @@ import numpy as np
 
 from bleedflow.roles import Role
 from bleedflow.song.alignment.lags import DIFFUSE, Match, Searcher, span_s
-from bleedflow.song.alignment.stamps import BY_STAMP
 from bleedflow.song.evidence.arrangement import Arrangement, by_file
-from bleedflow.song.evidence.excerpts import RATE
+from bleedflow.song.evidence.excerpts import FLOOR, RATE
 from bleedflow.song.evidence.pairs import CLEAR, MAX_LAG
-from bleedflow.song.evidence.spectra import FLOOR
-from bleedflow.song.model import Track
+from bleedflow.song.model import BY_STAMP, Track
 from bleedflow.song.names import listed
 from bleedflow.track_names import read_names
 

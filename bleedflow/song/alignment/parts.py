@@ -12,8 +12,8 @@ import numpy as np
 from bleedflow.settings import Settings
 from bleedflow.song.alignment.lags import Searcher
 from bleedflow.song.evidence.arrangement import Arrangement
+from bleedflow.song.evidence.excerpts import FLOOR
 from bleedflow.song.evidence.pairs import MAX_LAG
-from bleedflow.song.evidence.spectra import FLOOR
 from bleedflow.song.evidence.stereo import Sides, classify_sides
 from bleedflow.song.groups import Groups
 

@@ -1,4 +1,4 @@
-"""Turn files or clips into tracks: split stereo, polyphonic files, consecutive pieces, overlapping clips."""
+"""Turn files or clips into tracks: split stereo, polyphonic files, consecutive pieces, time stamps, overlaps."""
 
 import re
 import unicodedata
@@ -11,7 +11,7 @@ from pathlib import Path
 from bleedflow.audio import AudioFile
 from bleedflow.errors import InputError
 from bleedflow.song.discovery.spanning import Spanned, join_spanned
-from bleedflow.song.model import Clip, Piece, Track
+from bleedflow.song.model import BY_STAMP, Clip, Piece, Track
 from bleedflow.song.names import is_surround
 
 _SIDE = re.compile(r"(.+)[.%]([LR])", re.IGNORECASE)
@@ -129,3 +129,25 @@ def with_unique_names(tracks: list[Track]) -> list[Track]:
         counts[name.casefold()] += 1
         named.append(replace(track, name=name))
     return named
+
+
+def placed_by_stamps(tracks: Sequence[Track]) -> list[Track]:
+    """Return `tracks`, which start at 0, in the places that their stamps give.
+
+    Stamps count only among tracks that they make overlap. Each such set starts at 0, as does a track with no stamp, or
+    with one that is stale or from another recorder's clock.
+    """
+    stamps_s = {
+        number: track.files[0].time_reference / track.files[0].sample_rate
+        for number, track in enumerate(tracks)
+        if track.files[0].time_reference is not None
+    }
+    placed = list(tracks)
+    start_s = stop_s = -1.0
+    for number in sorted(stamps_s, key=stamps_s.__getitem__):
+        if stamps_s[number] >= stop_s:
+            start_s = stamps_s[number]
+        stop_s = max(stop_s, stamps_s[number] + tracks[number].stop_s)
+        if stamps_s[number] > start_s:
+            placed[number] = tracks[number].moved(stamps_s[number] - start_s, BY_STAMP)
+    return placed

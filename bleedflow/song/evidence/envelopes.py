@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.stft import Stft, power
-from bleedflow.song.evidence.excerpts import RATE
-from bleedflow.song.evidence.spectra import FLOOR
+from bleedflow.song.evidence.excerpts import FLOOR, RATE
 
 STFT = Stft(2048, 1024)  # a frame every 64 ms, which parts the notes of a fast tune
 BAND_EDGES = np.unique(np.r_[5, np.geomspace(12, 1000, 24).round().astype(int)])  # in bins: 40 Hz to 7.8 kHz

@@ -11,8 +11,8 @@ which is ridge regression (Hoerl and Kennard, Technometrics 12(1), 1970). The sc
 import numpy as np
 
 from bleedflow.dsp.arrays import Complexes, Indices
+from bleedflow.song.evidence.excerpts import FLOOR, HUM_BINS
 from bleedflow.song.evidence.pairs import STFT, Pairs
-from bleedflow.song.evidence.spectra import FLOOR, HUM_BINS
 
 # A mix is a sum of its parts at modest gains. A part can be had from a mix too, or from its faint bleed in the other
 # tracks, but only with large gains.

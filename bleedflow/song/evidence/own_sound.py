@@ -19,9 +19,8 @@ from bleedflow.dsp.arrays import Complexes, Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.levels import power_to_db
 from bleedflow.song.evidence.envelopes import BAND_EDGES, FEW_FRAMES, IS_TREBLE, STFT, Doubles, Figure, in_halves
-from bleedflow.song.evidence.excerpts import RATE, Excerpts
+from bleedflow.song.evidence.excerpts import FLOOR, RATE, Excerpts, for_blocks, phase_transform
 from bleedflow.song.evidence.pairs import WIRED_LAG
-from bleedflow.song.evidence.spectra import FLOOR, for_blocks, phase_transform
 
 MARGIN = 3.0  # 5 dB, which leaves room for the scatter of bleed about its prediction
 

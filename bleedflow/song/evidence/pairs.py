@@ -20,8 +20,7 @@ from bleedflow.dsp import precedence
 from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.stft import Stft, power
-from bleedflow.song.evidence.excerpts import RATE, Excerpts
-from bleedflow.song.evidence.spectra import FLOOR, HUM_BINS, for_blocks, phase_transform
+from bleedflow.song.evidence.excerpts import FLOOR, HUM_BINS, RATE, Excerpts, for_blocks, phase_transform
 
 STFT = Stft(4096, 2048)  # 256 ms, which is over twice the longest lag
 MAX_LAG = round(0.11 * RATE)  # 38 m of air, in samples

@@ -18,12 +18,11 @@ import numpy as np
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.levels import TINY_POWER, power_to_db
 from bleedflow.dsp.stft import power
-from bleedflow.song.evidence.click import is_click
 from bleedflow.song.evidence.envelopes import FEW_FRAMES, band_powers, envelope_correlation, without_fades
+from bleedflow.song.evidence.excerpts import FLOOR
 from bleedflow.song.evidence.pairs import STFT
-from bleedflow.song.evidence.spectra import FLOOR
+from bleedflow.song.evidence.sync_signals import is_click, is_timecode
 from bleedflow.song.evidence.table import Table
-from bleedflow.song.evidence.timecode import is_timecode
 
 # Measured on simulated pairs over pianos, kits and bands, and on close microphones with bleed at -9 dB or less.
 SAME_ONSETS = 0.65  # pairs reach 0.7 or more unless they stand metres apart, and close microphones 0.6 at most

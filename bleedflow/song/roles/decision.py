@@ -68,10 +68,3 @@ class Decision:
     leaks_into: tuple[int, ...] = ()
     drum: str = ""
     evidence: Mapping[str, Estimate] = field(default_factory=dict)
-
-
-def given_decision(role: Role | None, why_empty: str) -> Decision | None:
-    """Return the decision for a track whose role the user has set, or that is empty."""
-    if role is not None:
-        return Decision(role, "Its role is set.")
-    return Decision(Role.EMPTY, why_empty) if why_empty else None

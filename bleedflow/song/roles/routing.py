@@ -13,8 +13,8 @@ from bleedflow.settings import Settings, matches
 from bleedflow.song.evidence.excerpts import Excerpts
 from bleedflow.song.evidence.table import Table
 from bleedflow.song.roles.assign import assign_roles
-from bleedflow.song.roles.decision import Candidate, Decision, given_decision
-from bleedflow.song.roles.silence import why_empty
+from bleedflow.song.roles.decision import Candidate, Decision
+from bleedflow.song.roles.wired import given_decision
 from bleedflow.track_names import read_names
 
 
@@ -30,12 +30,10 @@ def route(
     `roles` settles the role of those channels for which it is not None. The last two list groups of channels.
     """
     labels = list(names or (f"Channel {row + 1}" for row in range(recording.channels)))
-    powers = survey(recording)
+    powers, roles = survey(recording), roles or [None] * len(labels)
     candidates = [
-        Candidate(name, (row,), says, given_decision(role, why_empty(powers[[row]])))
-        for row, (name, says, role) in enumerate(
-            zip(labels, read_names(labels), roles or [None] * len(labels), strict=True)
-        )
+        Candidate(name, (row,), says, given_decision(role, powers[[row]]))
+        for row, (name, says, role) in enumerate(zip(labels, read_names(labels), roles, strict=True))
     ]
     table = Table(Excerpts(recording, powers))
     decisions = assign_roles(table, candidates, same_source, different_sources)

@@ -1,27 +1,48 @@
-"""The roles of the tracks that are not microphones: click, timecode, duplicate and mix."""
+"""The roles of the tracks that are not microphones: empty, click, timecode, duplicate and mix."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.levels import power_to_db
 from bleedflow.roles import Role
-from bleedflow.song.evidence.click import is_click
+from bleedflow.separators.excerpts import STEP_S
 from bleedflow.song.evidence.copies import Copy, as_copy
 from bleedflow.song.evidence.mixes import LEAST_SCORE, Mixes
 from bleedflow.song.evidence.pairs import Pairs
+from bleedflow.song.evidence.sync_signals import is_click, is_timecode
 from bleedflow.song.evidence.table import Table
-from bleedflow.song.evidence.timecode import is_timecode
 from bleedflow.song.names import listed
 from bleedflow.song.roles.decision import Candidate, Decision
 
 ECHO_S = 0.02  # no converter or plug-in leaves a copy as late as this
 BLEED_DB = -12.0  # a late copy that is so quiet, beside a single other track, is more likely bleed than an effect
 SURE_MIX, LIKELY_MIX = 0.65, 0.5  # scores of `as_sum`. A track between the two is marked for a look
+SILENT_DB = -120.0  # below the noise of any converter
+HISS_DB = -66.0  # steady noise below this is an open input or dither
+STEADY_DB = 10.0  # any note or word stands further above the noise
 
 _COPY, _NAMED_COPY = 0.97, 0.8  # the least correlation. A safety track is made for when its original clips
 _SAME_PATH = 0.4  # a GCC-PHAT peak that only a copy, or nearly one, reaches
 _NAMED_FIRST = 0.1  # is added to the score of a track that is named as a mix, to settle which of two is the mix
 _SHOWN_LAG_S = 1e-4  # the last digit of a delay in a reason
+_NOISE_QUANTILE = 0.1  # passes over a fade or a dropout
+
+
+def given_decision(role: Role | None, powers: Floats) -> Decision | None:
+    """Return the decision for a track whose `role` the user has set, or whose `survey` shows that it is empty."""
+    if role is not None:
+        return Decision(role, "Its role is set.")
+    steps = powers[:, : max(1, powers.shape[1] - 1)].max(axis=0)  # the last step is padded, which turns DC into a jump
+    loudest_db = power_to_db(steps.max())
+    if loudest_db < SILENT_DB:
+        return Decision(Role.EMPTY, "It is silent.")
+    sounding = steps[steps > 0]
+    noise_db = power_to_db(np.quantile(sounding, _NOISE_QUANTILE))
+    if loudest_db < min(HISS_DB, noise_db + STEADY_DB) and len(sounding) * STEP_S > 1:
+        return Decision(Role.EMPTY, f"It holds only steady noise, at {noise_db:.0f} dBFS.")
+    return None
 
 
 def wired_roles(table: Table, tracks: Sequence[Candidate]) -> dict[int, Decision]:

@@ -6,12 +6,11 @@ from scipy import signal
 
 from bleedflow.dsp.recording import ArrayRecording
 from bleedflow.separators.excerpts import survey
-from bleedflow.song.evidence import spectra
-from bleedflow.song.evidence.click import is_click
 from bleedflow.song.evidence.envelopes import band_powers
 from bleedflow.song.evidence.excerpts import RATE, Excerpts
 from bleedflow.song.evidence.own_sound import OwnSound
 from bleedflow.song.evidence.pairs import CLEAR, Pairs
+from bleedflow.song.evidence.sync_signals import is_click
 from tests.support.band import band
 from tests.support.songs import delayed
 
@@ -47,8 +46,8 @@ def test_batches_and_blocks_change_no_figure(monkeypatch):
         return np.concatenate([x.ravel() for x in (pairs.gcc, pairs.coherence, pairs.similarity, sound.lead_db)])
 
     whole = figures()
-    monkeypatch.setattr(spectra, "_BATCH_ROWS", 5)
-    monkeypatch.setattr(spectra, "_BLOCK_CELLS", 7000)
+    monkeypatch.setattr("bleedflow.song.evidence.excerpts._BATCH_ROWS", 5)
+    monkeypatch.setattr("bleedflow.song.evidence.excerpts._BLOCK_CELLS", 7000)
     np.testing.assert_allclose(figures(), whole, atol=1e-4)
 
 
