@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
-from numpy.typing import NDArray
+from bleedflow.dsp.arrays import Doubles
 
 
 @dataclass(frozen=True)
@@ -13,7 +12,7 @@ class Estimate:
     error: float
 
     @classmethod
-    def of(cls, figure: NDArray[np.float64]) -> Self:
+    def of(cls, figure: Doubles) -> Self:
         """Return the mean over some channels of a figure, which holds its value and then that of each half."""
         whole, first, second = figure.reshape(3, -1).mean(axis=1).tolist()
         return cls(whole, 0.0 if first == second else abs(first - second) / 2)

@@ -10,9 +10,8 @@ _LISTED = 3  # names in a sentence, before the rest are counted
 
 def natural_order(name: str) -> tuple[list[str], str]:
     """Return a key that sorts "Take 2" before "Take 10"."""
-    return [
-        part.zfill(_SORTED_DIGITS) if part.isdecimal() else part for part in re.split(r"(\d+)", name.casefold())
-    ], name
+    parts = re.split(r"(\d+)", name.casefold())
+    return [part.zfill(_SORTED_DIGITS) if part.isdecimal() else part for part in parts], name
 
 
 def is_surround(name: str, channel_names: Sequence[str]) -> bool:

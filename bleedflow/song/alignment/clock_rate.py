@@ -17,10 +17,10 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from scipy import fft
 
-from bleedflow.dsp.arrays import Complexes
+from bleedflow.dsp.arrays import Complexes, Doubles
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.stft import Stft
-from bleedflow.song.evidence.envelopes import Doubles
+from bleedflow.song.evidence.arrangement import Arrangement
 from bleedflow.song.evidence.excerpts import FLOOR, HUM_BINS, RATE, Excerpts, phase_transform
 
 PPM = 1e-6
@@ -34,7 +34,7 @@ _STEADY, _SWAYING = 0.9, 0.8  # a drift must reach the first, or the second when
 
 _STFT = Stft(2048, 1024)  # its frames hold slips of up to 64 ms either way
 _SEARCH_BINS = 384  # up to 3 kHz. Above that, the drift within one excerpt blurs the phase
-REFINING_BINS = _STFT.bins * 7 // 8  # up to 7 kHz, once most of the drift has been undone
+_REFINING_BINS = _STFT.bins * 7 // 8  # up to 7 kHz, once most of the drift has been undone
 _STEPS_PER_S = 2 * RATE  # of a slip
 _CLEAR_SLIP = 5.5  # standard deviations. Chance gives the highest of a few thousand slips about 4
 _GRID_STEPS = 8  # in each of the two ever finer searches
@@ -99,7 +99,20 @@ class Agreement:
         return np.asarray(np.max(near, axis=0).sum(axis=0, dtype=np.float64) / self._best)
 
 
-def residual_ppm(phases: Phases, links: Sequence[Link]) -> float:
+def refined_ppm(arrangement: Arrangement, links: Sequence[Link], ppm: float) -> float:
+    """Undo the drift that is known, which steadies the treble too, and measure what is left. Do that twice."""
+    numbers = sorted({int(arrangement.track_of[row]) for link in links for row in link})
+    place = {row: at for at, row in enumerate(arrangement.rows_of(numbers))}
+    drifters = {numbers.index(arrangement.track_of[m]) for m, _ in links}
+    few = arrangement.only(numbers)
+    for _ in range(2):
+        excerpts = few.changed({at: few.tracks[at].drifting(ppm) for at in drifters}).table.excerpts
+        phases = Phases(excerpts, place.values(), _REFINING_BINS)
+        ppm += _residual_ppm(phases, [(place[m], place[n]) for m, n in links])
+    return ppm
+
+
+def _residual_ppm(phases: Phases, links: Sequence[Link]) -> float:
     """Return the drift that is left in `links`, if that is no more than a slip of one sample over the song."""
     between = np.array([phases.between(*link) for link in links])
     turns = 2j * np.pi * PPM * np.outer(phases.times_s, np.arange(phases.bins) * RATE / _STFT.size)

@@ -9,16 +9,7 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from bleedflow.song.alignment.clock_rate import (
-    LEAST_TIMES,
-    MAX_PPM,
-    PPM,
-    REFINING_BINS,
-    Agreement,
-    Link,
-    Phases,
-    residual_ppm,
-)
+from bleedflow.song.alignment.clock_rate import LEAST_TIMES, MAX_PPM, PPM, Agreement, Link, Phases, refined_ppm
 from bleedflow.song.alignment.lags import Searcher, span_s
 from bleedflow.song.alignment.offsets import STAGE_S, Move, make_moves
 from bleedflow.song.alignment.steps import find_steps, in_steps
@@ -57,7 +48,7 @@ def follow_drift(arrangement: Arrangement, references: Sequence[int], left_alone
     changes, moves = dict[int, Track](), []
     for group, links in others:
         if (ppm := Agreement(phases, links).drift_ppm()) or arrangement.tracks[group[0]].drift_ppm:
-            ppm = _refined_ppm(arrangement, links, ppm)
+            ppm = refined_ppm(arrangement, links, ppm)
             changes |= {number: arrangement.tracks[number].drifting(ppm) for number in group}
             anchors = list(dict.fromkeys(int(arrangement.track_of[n]) for _, n in links))
             is_guess = any(arrangement.tracks[n].is_placed_by_sound for n in (group[0], anchors[0]))
@@ -121,16 +112,3 @@ def _long_drifts(arrangement: Arrangement, others: Sequence[_Linked]) -> dict[in
             reason = f"Placed by the sound that it shares with {other.name}." if shift_s and not is_guess else ""
             changes |= {n: arrangement.tracks[n].drifting(-slope / PPM).moved(shift_s, reason) for n in group}
     return changes
-
-
-def _refined_ppm(arrangement: Arrangement, links: Sequence[Link], ppm: float) -> float:
-    """Undo the drift that is known, which steadies the treble too, and measure what is left. Do that twice."""
-    numbers = sorted({int(arrangement.track_of[row]) for link in links for row in link})
-    place = {row: at for at, row in enumerate(arrangement.rows_of(numbers))}
-    drifters = {numbers.index(arrangement.track_of[m]) for m, _ in links}
-    few = arrangement.only(numbers)
-    for _ in range(2):
-        excerpts = few.changed({at: few.tracks[at].drifting(ppm) for at in drifters}).table.excerpts
-        phases = Phases(excerpts, place.values(), REFINING_BINS)
-        ppm += residual_ppm(phases, [(place[m], place[n]) for m, n in links])
-    return ppm

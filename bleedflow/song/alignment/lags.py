@@ -20,12 +20,11 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
-from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.arrays import Doubles, Floats
 from bleedflow.dsp.levels import TINY_POWER
 from bleedflow.dsp.stft import Stft
 from bleedflow.separators.excerpts import STEP_S
 from bleedflow.song.evidence.arrangement import Arrangement
-from bleedflow.song.evidence.envelopes import Doubles
 from bleedflow.song.evidence.excerpts import FLOOR, HUM_BINS, at_rate, phase_transform
 from bleedflow.song.model import Track
 from bleedflow.song.timeline import Timeline
@@ -171,13 +170,9 @@ class Searcher:
     def _envelope_fit(self, number: int, anchor: int) -> Doubles:
         """Return the correlation of the two tracks' onsets against chance, for each step of the track's start."""
         ours, theirs = (_onsets(self.arrangement.powers[each]) for each in (number, anchor))
-        size = fft.next_fast_len(len(ours) + len(theirs), real=True)
-
-        def correlation(power: int) -> Doubles:
-            circular = fft.irfft(fft.rfft(theirs**power, size) * fft.rfft(ours**power, size).conj(), size)
-            return np.asarray(np.roll(circular, len(ours))[: len(ours) + len(theirs)])
-
-        return np.asarray(correlation(1) / np.sqrt(np.maximum(correlation(2), 0) + OVERLAP_S / STEP_S / 2))
+        lags = len(ours) + len(theirs)
+        fit, chance = (np.roll(_correlation(ours**power, theirs**power, lags), len(ours))[:lags] for power in (1, 2))
+        return np.asarray(fit / np.sqrt(np.maximum(chance, 0) + OVERLAP_S / STEP_S / 2))
 
     def _envelope_shifts(self, number: int, anchor: int) -> list[int]:
         fit, shifts = self._envelope_fit(number, anchor), []
@@ -192,9 +187,8 @@ class Searcher:
         level = self.arrangement.powers[number].sum(axis=0)
         head_s = int(np.argmax(level > _FIRST_SOUND * level.mean()) * STEP_S)
         head = self._whitened(number, head_s, head_s + OVERLAP_S)
-        segments = head * (
-            np.arange(len(head)) // (SEGMENT_S * SEARCH_RATE) == np.arange(OVERLAP_S // SEGMENT_S)[:, None]
-        )
+        segment_of = np.arange(len(head)) // (SEGMENT_S * SEARCH_RATE)
+        segments = head * (segment_of == np.arange(OVERLAP_S // SEGMENT_S)[:, None])
         size, lags = (_SCAN_BLOCK_S + OVERLAP_S) * SEARCH_RATE, _SCAN_BLOCK_S * SEARCH_RATE
         wanted, best = fft.rfft(segments, size).conj(), (0.0, 0.0)
         for start_s in range(0, self._length_s(anchor), _SCAN_BLOCK_S):
@@ -229,9 +223,14 @@ def span_s(track: Track) -> tuple[float, float]:
 def paths_between(ours: Floats, theirs: Floats, at: int, reach: int) -> Floats:
     """Return how well `ours` fits at each place within `reach` of `theirs[at]`, in standard deviations."""
     around = theirs.take(np.arange(at - reach, at + len(ours) + reach), mode="clip")
-    size = fft.next_fast_len(len(around), real=True)
-    fit = fft.irfft(fft.rfft(around, size) * fft.rfft(ours, size).conj(), size)[: 2 * reach + 1]
+    fit = _correlation(ours, around, len(around))[: 2 * reach + 1]
     return np.asarray(fit / (fit.std() + FLOOR))
+
+
+def _correlation(ours: Floats | Doubles, theirs: Floats | Doubles, lags: int) -> Floats | Doubles:
+    """Return how well `ours` fits at each place in `theirs`, around a circle of `lags` or a few more."""
+    size = fft.next_fast_len(lags, real=True)
+    return np.asarray(fft.irfft(fft.rfft(theirs, size) * fft.rfft(ours, size).conj(), size))
 
 
 def _onsets(powers: Floats) -> Doubles:
@@ -244,12 +243,11 @@ def _onsets(powers: Floats) -> Doubles:
 def _best_lag(ours: Floats, theirs: Floats) -> tuple[float, float]:
     """Return how far the best lag stands out, and how much later the same sound comes in `theirs`."""
     reach, length = round(SEARCH_S * SEARCH_RATE), round(SEGMENT_S * SEARCH_RATE)
-    size = fft.next_fast_len(length + 2 * reach, real=True)
     fit, overlap = np.zeros(2 * reach), np.zeros(2 * reach)
     for start in range(0, round(WINDOW_S * SEARCH_RATE), length):
         segment, around = ours[start + reach : start + reach + length], theirs[start : start + length + 2 * reach]
         if (energy := float(segment @ segment)) > _SILENT_SEGMENT * length:
-            fit += fft.irfft(fft.rfft(around, size) * fft.rfft(segment, size).conj(), size)[: 2 * reach] ** 2
+            fit += _correlation(segment, around, length + 2 * reach)[: 2 * reach] ** 2
             running = np.cumsum(np.r_[0, around.astype(np.float64) ** 2])
             overlap += energy * (running[length : length + 2 * reach] - running[: 2 * reach]) / length
     pooled = (fit / (overlap + _LEAST_OVERLAP * overlap.max() + FLOOR**2)).reshape(-1, _POOL)

@@ -70,8 +70,6 @@ def sharing_sound(arrangement: Arrangement) -> list[list[int]]:
 
 def make_moves(arrangement: Arrangement, moves: Sequence[Move]) -> Arrangement:
     """Return the arrangement after `moves`, each made as exact as the paths between the microphones allow."""
-    if not moves:
-        return arrangement
     rough = arrangement.changed({n: arrangement.tracks[n].moved(move.by_s) for move in moves for n in move.tracks})
     stamped = [track.offset_reason == BY_STAMP for track in arrangement.tracks]
     changes: dict[int, Track] = {}

@@ -16,9 +16,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from bleedflow.dsp.arrays import Floats, Indices
+from bleedflow.dsp.arrays import Doubles, Floats, Indices
 from bleedflow.song.alignment.lags import DIFFUSE, SEARCH_RATE, Searcher, paths_between
-from bleedflow.song.evidence.envelopes import Doubles
 from bleedflow.song.evidence.pairs import CLEAR
 from bleedflow.song.model import Track
 

@@ -47,9 +47,10 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[tuple[Path, list[Path] | No
     entries = sorted(folder.iterdir(), key=lambda path: natural_order(path.name))
     below = [path for path in entries if path.is_dir()]
     yield folder, [path for path in entries if path not in below]
-    for path in sorted(below, key=Path.is_symlink):
+    searched = [path for path in below if not path.name.startswith(".") and path.name.casefold() not in _SYSTEM_FOLDERS]
+    for path in sorted(searched, key=Path.is_symlink):
         try:
-            yield from _walk(path, seen) if _is_searched(path.name) else ()
+            yield from _walk(path, seen)
         except OSError:
             yield path, None
 
@@ -60,9 +61,8 @@ def _songs_in(folder: Path, files: list[Path] | None) -> list[SongSource]:
     audio = [path for path in files if is_audio(path)]
     others = [path for path in files if path not in audio and (is_other_audio(path) or is_unfinished_audio(path))]
     if not audio:  # such a song fails, and says which format it cannot read
-        return (
-            [SongSource(folder.name, folder, files=unread)] if (unread := tuple(filter(is_other_audio, others))) else []
-        )
+        unread = tuple(filter(is_other_audio, others))
+        return [SongSource(folder.name, folder, files=unread)] if unread else []
     takes = split_takes(audio)
     # A take's name becomes part of the names of its report, exports and projects.
     names = (take.encode(errors="replace").decode() for take in takes)
@@ -71,7 +71,3 @@ def _songs_in(folder: Path, files: list[Path] | None) -> list[SongSource]:
         SongSource(f"{folder.name} {take}".strip(), folder, take, tuple(paths), passed_over=tuple(others))
         for take, paths in zip(apart, takes.values(), strict=True)
     ]
-
-
-def _is_searched(name: str) -> bool:
-    return not name.startswith(".") and name.casefold() not in _SYSTEM_FOLDERS

@@ -65,11 +65,8 @@ def _proposals(recordings: list[Spanned]) -> Iterator[Takes]:
     if all(_is_whole(take) and _is_even(take) for take in timed.values()) and _differ_in_length(timed):
         yield _with_strays(timed, recordings)
     polyphonic = {recording[0].path.name: [recording] for recording in recordings if recording[0].channels > 2}
-    if (
-        len(polyphonic) == len(recordings)
-        and len({recording[0].channels for recording in recordings}) == 1
-        and _are_apart(polyphonic)
-    ):
+    widths = {recording[0].channels for recording in recordings}
+    if len(polyphonic) == len(recordings) and len(widths) == 1 and _are_apart(polyphonic):
         yield {Path(name).stem: take for name, take in polyphonic.items()}
 
 
@@ -96,9 +93,8 @@ def _by_pass(recordings: list[Spanned]) -> Takes:
 def _by_time(recordings: list[Spanned]) -> Takes:
     """Group the recordings whose stamped times overlap."""
     groups: list[list[Spanned]] = []
-    recorded = [
-        recording for recording in recordings if not recording[0].has_picture
-    ] or recordings  # a camera's clock is seldom the recorder's
+    # A camera's clock is seldom the recorder's.
+    recorded = [recording for recording in recordings if not recording[0].has_picture] or recordings
     for recording in sorted(filter(_start_s, recorded), key=_start_s):
         if not groups or not any(_overlap(recording, other) for other in groups[-1]):
             groups.append([])

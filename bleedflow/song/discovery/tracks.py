@@ -104,17 +104,13 @@ def split_polyphonic(tracks: list[Track]) -> list[Track]:
 
 def lanes_of(track: Track) -> list[Track]:
     """Return each of a track's channels as a track of its own."""
-    return [_lane(track, lane) for lane in range(track.width)]
-
-
-def _lane(track: Track, lane: int) -> Track:
-    pieces = tuple(
-        replace(piece, channels=(piece.channels[piece.lanes.index(lane)],), lanes=(0,))
-        for piece in track.pieces
-        if lane in piece.lanes
-    )
-    name = _channel_name(pieces[0].file, pieces[0].channels[0]) or f"{track.name} {lane + 1}"
-    return replace(track, name=name, pieces=pieces, whole=track.name)
+    lanes = []
+    for lane in range(track.width):
+        filling = (piece for piece in track.pieces if lane in piece.lanes)
+        pieces = tuple(replace(each, channels=(each.channels[each.lanes.index(lane)],), lanes=(0,)) for each in filling)
+        name = _channel_name(pieces[0].file, pieces[0].channels[0]) or f"{track.name} {lane + 1}"
+        lanes.append(replace(track, name=name, pieces=pieces, whole=track.name))
+    return lanes
 
 
 def with_unique_names(tracks: list[Track]) -> list[Track]:

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.arrays import Doubles, Floats
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.stft import Stft, power
 from bleedflow.song.evidence.excerpts import FLOOR, RATE
@@ -26,7 +26,6 @@ _SLOW_FRAMES = 15  # about a second. Verses and choruses move all the tracks tog
 _STEP, _RISE_STEPS, _DECAY_STEPS = RATE // 100, 3, 20  # 10 ms; a period of the lowest drum; a snare's decay
 _RISING = (0.5, 0.6)  # the share of the changes' energy that is in the rises: for steady sound, and for drums
 
-Doubles = NDArray[np.float64]
 Figure = Doubles
 """Along its first axis: from all the frames, from the first half of each excerpt, and from the second."""
 

@@ -15,10 +15,10 @@ to prediction is capped in the updates, so that a channel's own notes do not rai
 import numpy as np
 from scipy import fft
 
-from bleedflow.dsp.arrays import Complexes, Flags, Floats
+from bleedflow.dsp.arrays import Complexes, Doubles, Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.levels import power_to_db
-from bleedflow.song.evidence.envelopes import BAND_EDGES, FEW_FRAMES, IS_TREBLE, STFT, Doubles, Figure, in_halves
+from bleedflow.song.evidence.envelopes import BAND_EDGES, FEW_FRAMES, IS_TREBLE, STFT, Figure, in_halves
 from bleedflow.song.evidence.excerpts import FLOOR, RATE, Excerpts, for_blocks, phase_transform
 from bleedflow.song.evidence.pairs import WIRED_LAG
 

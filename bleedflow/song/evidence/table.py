@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from bleedflow.dsp.arrays import Flags, Floats
+from bleedflow.dsp.arrays import Doubles, Flags, Floats
 from bleedflow.song.evidence import envelopes
-from bleedflow.song.evidence.envelopes import Doubles, Figure
+from bleedflow.song.evidence.envelopes import Figure
 from bleedflow.song.evidence.excerpts import RATE, Excerpts
 from bleedflow.song.evidence.own_sound import OwnSound
 from bleedflow.song.evidence.pairs import Pairs
