@@ -13,12 +13,15 @@ from bleedflow.song.alignment.offsets import align
 from bleedflow.song.alignment.parts import join_parts
 from bleedflow.song.evidence.arrangement import Arrangement, hide_feeds, survey_tracks
 from bleedflow.song.evidence.stereo import Sides
-from bleedflow.song.model import Track
+from bleedflow.song.model import Song, Track
+from bleedflow.song.names import listed
 from bleedflow.song.roles.assign import assign_roles
 from bleedflow.song.roles.decision import Candidate, Decision
+from bleedflow.song.roles.routing import routing_of
+from bleedflow.song.roles.safety import safety_of
 from bleedflow.song.roles.sides import Settled, split_sides
 from bleedflow.song.roles.wired import given_decision
-from bleedflow.song.timeline import open_files
+from bleedflow.song.timeline import open_files, timeline_samples
 from bleedflow.track_names import read_names
 
 _SURVEYED, _ALIGNED, _DECIDED = 0.5, 0.75, 0.9  # about how much of the time has passed, for a long song
@@ -30,13 +33,8 @@ _SET_APART = Decision(Role.CLOSE, "Its file's sides are set to be apart.")
 _SURROUND = Decision(Role.MIX, "By its name or its channels' names, it is one surround signal.")
 
 
-def detect(
-    tracks: list[Track], settings: Settings, progress: Progress, trust_places: bool
-) -> tuple[Arrangement, list[Decision], list[str]]:
-    """Return the tracks in their true places, the decision for each, and notes. With `trust_places`, none is moved.
-
-    All of `tracks` is read twice, and excerpts of them again.
-    """
+def detect(name: str, tracks: list[Track], settings: Settings, progress: Progress, trust_places: bool) -> Song:
+    """Read all of `tracks` twice, and excerpts of them again. With `trust_places`, none is moved."""
     with open_files(tracks) as files:
         tracks, files = hide_feeds(tracks, files, part_of(progress, 0, _SURVEYED / 2))
         powers = survey_tracks(tracks, files, part_of(progress, _SURVEYED / 2, _SURVEYED))
@@ -56,7 +54,7 @@ def detect(
             progress("Following a drifting clock", _DECIDED)
             arrangement = align(followed, kept_in_place)
             decisions = _decisions(arrangement, sides, settings)
-    return arrangement, decisions, notes
+    return _song(name, arrangement, decisions, notes, settings)
 
 
 def _common_rate(tracks: Sequence[Track], powers: Sequence[Floats], settings: Settings) -> int:
@@ -107,3 +105,26 @@ def _decisions(arrangement: Arrangement, sides: Settled, settings: Settings) -> 
 
     same, different = ([*map(members, groups)] for groups in (settings.same_source, settings.different_sources))
     return assign_roles(arrangement.table, candidates, [*same, pair], [*different, apart])
+
+
+def _song(name: str, arrangement: Arrangement, decisions: list[Decision], notes: list[str], settings: Settings) -> Song:
+    """Return the song, still without its files and problems."""
+    tracks: list[Track] = []
+    owners: list[int] = []  # of each row of the timeline
+    for number, (track, decision) in enumerate(zip(arrangement.tracks, decisions, strict=True)):
+        helps = decision.role.is_reference or bool(decision.leaks_into)
+        rows = tuple(range(len(owners), len(owners) + track.width * helps))
+        owners += [number] * len(rows)
+        reason = decision.reason
+        if decision.leaks_into:
+            reason += f" It leaks into {listed([arrangement.tracks[heard].name for heard in decision.leaks_into])}."
+        track = replace(track, role=decision.role, reason=reason, doubtful=decision.doubtful, source=decision.source)
+        tracks.append(replace(track, channels=rows, drum=decision.drum, evidence=decision.evidence))
+    in_use = [bool(track.channels) for track in tracks for _ in range(track.width)]
+    lateness_db = arrangement.table.pairs.lateness_db[:, in_use][:, :, in_use]
+    routing = routing_of([track.name for track in tracks], decisions, owners, lateness_db, settings)
+    decided = replace(arrangement, tracks=tuple(tracks))
+    for number, decision in enumerate(decisions):
+        tracks[number] = replace(tracks[number], safety_of=safety_of(decided, number, decision, settings))
+    n_samples = timeline_samples([track for track in tracks if track.channels] or tracks, arrangement.sample_rate)
+    return Song(name, arrangement.sample_rate, n_samples, tuple(tracks), (), (), tuple(notes), routing)

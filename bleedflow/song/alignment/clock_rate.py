@@ -13,6 +13,7 @@ no one rate fits all its slips.
 """
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
@@ -104,7 +105,8 @@ def refined_ppm(arrangement: Arrangement, links: Sequence[Link], ppm: float) -> 
     numbers = sorted({int(arrangement.track_of[row]) for link in links for row in link})
     place = {row: at for at, row in enumerate(arrangement.rows_of(numbers))}
     drifters = {numbers.index(arrangement.track_of[m]) for m, _ in links}
-    few = arrangement.only(numbers)
+    tracks, powers = tuple(arrangement.tracks[n] for n in numbers), tuple(arrangement.powers[n] for n in numbers)
+    few = replace(arrangement, tracks=tracks, powers=powers)
     for _ in range(2):
         excerpts = few.changed({at: few.tracks[at].drifting(ppm) for at in drifters}).table.excerpts
         phases = Phases(excerpts, place.values(), _REFINING_BINS)

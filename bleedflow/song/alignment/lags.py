@@ -92,10 +92,6 @@ class Searcher:
         match = self._first_match(number, anchor, guesses(), STANDS_OUT)
         return match if match and (abs(match.by_s) > SEARCH_S or match.stands_out >= STANDS_OUT_OF_EXPORT) else None
 
-    def envelope_similarity(self, number: int, anchor: int) -> float:
-        """Return how well the two envelopes fit at best, to choose the pairs that are worth a far search."""
-        return float(self._envelope_fit(number, anchor).max())
-
     def slips(self, number: int, anchor: int) -> tuple[Doubles, Doubles]:
         """Return times all through the track, from its start, and how much later it belongs at each."""
         shift = round(self._apart_s(number, anchor))
@@ -167,7 +163,7 @@ class Searcher:
         sums = [level[round(start / STEP_S) : round((start + WINDOW_S) / STEP_S)].sum() for start in starts]
         return next(start for start, total in zip(starts, sums, strict=True) if total >= _BUSY * max(sums))
 
-    def _envelope_fit(self, number: int, anchor: int) -> Doubles:
+    def envelope_fit(self, number: int, anchor: int) -> Doubles:
         """Return the correlation of the two tracks' onsets against chance, for each step of the track's start."""
         ours, theirs = (_onsets(self.arrangement.powers[each]) for each in (number, anchor))
         lags = len(ours) + len(theirs)
@@ -175,7 +171,7 @@ class Searcher:
         return np.asarray(fit / np.sqrt(np.maximum(chance, 0) + OVERLAP_S / STEP_S / 2))
 
     def _envelope_shifts(self, number: int, anchor: int) -> list[int]:
-        fit, shifts = self._envelope_fit(number, anchor), []
+        fit, shifts = self.envelope_fit(number, anchor), []
         times_s = (np.arange(len(fit)) - self.arrangement.powers[number].shape[1]) * STEP_S
         for _ in range(_ENVELOPE_GUESSES):
             shifts.append(round(times_s[fit.argmax()]))

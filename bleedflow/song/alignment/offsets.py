@@ -118,7 +118,7 @@ def _clusters(arrangement: Arrangement) -> list[Cluster]:
         if not related.together(one, other):
             late_s[related.of(one)] += late_s[other] - late_s[one] + lag_s * (abs(lag_s) > STAGE_S)
             related.join(one, other)
-        if max(abs(lag_s), abs(late_s[one] - late_s[other])) <= STAGE_S and not groups.together(one, other):
+        if max(abs(lag_s), abs(late_s[one] - late_s[other])) <= STAGE_S:
             groups.join(one, other)
     return groups.all()
 
@@ -145,7 +145,7 @@ class _Search:
         found = sorted((match, anchor) for number, anchor in tries if (match := self._searcher.near(number, anchor)))
         if found or first in self._exported:
             return {anchor: match for match, anchor in found}
-        likeliest = sorted(tries, key=lambda pair: -self._searcher.envelope_similarity(*pair))
+        likeliest = sorted(tries, key=lambda pair: -self._searcher.envelope_fit(*pair).max())
         for number, anchor in likeliest[: min(2, self._far_left[first])]:
             self._far_left[first] -= 1
             if match := self._searcher.far(number, anchor, self._thorough):

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from bleedflow.audio import AudioFile
 from bleedflow.errors import InputError
+from bleedflow.file_names import numbered_apart
 from bleedflow.song.discovery.spanning import Spanned, join_spanned
 from bleedflow.song.model import BY_STAMP, Clip, Piece, Track
 from bleedflow.song.names import is_surround
@@ -31,6 +31,28 @@ def tracks_from_files(files: Sequence[AudioFile]) -> list[Track]:
         elif recording is pair[0]:
             tracks.append(Track(side[1], _pieces(pair[0], 0) + _pieces(pair[1], 1)))
     return tracks
+
+
+def placed_by_stamps(tracks: Sequence[Track]) -> list[Track]:
+    """Return `tracks`, which start at 0, in the places that their stamps give.
+
+    Stamps count only among tracks that they make overlap. Each such set starts at 0, as does a track with no stamp, or
+    with one that is stale or from another recorder's clock.
+    """
+    stamps_s = {
+        number: track.files[0].time_reference / track.files[0].sample_rate
+        for number, track in enumerate(tracks)
+        if track.files[0].time_reference is not None
+    }
+    placed = list(tracks)
+    start_s = stop_s = -1.0
+    for number in sorted(stamps_s, key=stamps_s.__getitem__):
+        if stamps_s[number] >= stop_s:
+            start_s = stamps_s[number]
+        stop_s = max(stop_s, stamps_s[number] + tracks[number].stop_s)
+        if stamps_s[number] > start_s:
+            placed[number] = tracks[number].moved(stamps_s[number] - start_s, BY_STAMP)
+    return placed
 
 
 def tracks_from_clips(clips: Sequence[Clip], files: Mapping[Path, AudioFile]) -> list[Track]:
@@ -115,35 +137,5 @@ def lanes_of(track: Track) -> list[Track]:
 
 def with_unique_names(tracks: list[Track]) -> list[Track]:
     """Return `tracks` with a number after each name that has been used before."""
-    counts: Counter[str] = Counter()
-    named = []
-    for track in tracks:
-        name = stem = unicodedata.normalize("NFC", track.name)
-        while counts[name.casefold()]:
-            counts[stem.casefold()] += 1
-            name = f"{stem} ({counts[stem.casefold()]})"
-        counts[name.casefold()] += 1
-        named.append(replace(track, name=name))
-    return named
-
-
-def placed_by_stamps(tracks: Sequence[Track]) -> list[Track]:
-    """Return `tracks`, which start at 0, in the places that their stamps give.
-
-    Stamps count only among tracks that they make overlap. Each such set starts at 0, as does a track with no stamp, or
-    with one that is stale or from another recorder's clock.
-    """
-    stamps_s = {
-        number: track.files[0].time_reference / track.files[0].sample_rate
-        for number, track in enumerate(tracks)
-        if track.files[0].time_reference is not None
-    }
-    placed = list(tracks)
-    start_s = stop_s = -1.0
-    for number in sorted(stamps_s, key=stamps_s.__getitem__):
-        if stamps_s[number] >= stop_s:
-            start_s = stamps_s[number]
-        stop_s = max(stop_s, stamps_s[number] + tracks[number].stop_s)
-        if stamps_s[number] > start_s:
-            placed[number] = tracks[number].moved(stamps_s[number] - start_s, BY_STAMP)
-    return placed
+    names = numbered_apart((unicodedata.normalize("NFC", track.name) for track in tracks), key=str.casefold)
+    return [replace(track, name=name) for track, name in zip(tracks, names, strict=True)]

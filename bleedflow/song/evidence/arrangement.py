@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, chain, islice
 from pathlib import Path
 from statistics import median_high
 from typing import Self
@@ -56,17 +56,10 @@ class Arrangement:
     def rows_of(self, numbers: Sequence[int]) -> list[int]:
         return [row for number in numbers for row in self.rows[number]]
 
-    def only(self, numbers: Sequence[int]) -> Self:
-        """Return an arrangement of some of the tracks."""
-        return replace(
-            self, tracks=tuple(self.tracks[n] for n in numbers), powers=tuple(self.powers[n] for n in numbers)
-        )
-
     def regrouped(self, tracks: Sequence[Track]) -> Self:
         """Return the arrangement with its rows, in the same order and places, shared out among other tracks."""
-        rows = [row for own in self.powers for row in own]
-        stops = list(accumulate(track.width for track in tracks))
-        powers = tuple(np.array(rows[stop - track.width : stop]) for track, stop in zip(tracks, stops, strict=True))
+        rows = chain(*self.powers)
+        powers = tuple(np.array(list(islice(rows, track.width))) for track in tracks)
         arrangement = replace(self, tracks=tuple(tracks), powers=powers)
         vars(arrangement).update(table=self.table)  # the measurements still hold
         return arrangement

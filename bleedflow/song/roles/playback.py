@@ -22,9 +22,7 @@ _HELD = 0.3  # of the highest GCC-PHAT peak. A lower one may be a side lobe or a
 
 def with_playback(pairs: Pairs, rows: Sequence[tuple[int, ...]], decisions: Sequence[Decision]) -> list[Decision]:
     """Return `decisions` with `leaks_into` set for clicks, mixes and returns. `rows` are each track's."""
-    references = [
-        row for own, decision in zip(rows, decisions, strict=True) if decision.role.is_reference for row in own
-    ]
+    references = [row for number, own in enumerate(rows) if decisions[number].role.is_reference for row in own]
 
     def leaks(played: int, heard: int) -> bool:
         links = [(m, n) for m in rows[heard] for n in rows[played]]
