@@ -1,4 +1,7 @@
-"""What a folder holds: takes, tracks, a timeline and roles."""
+"""What a folder holds: takes, tracks, a timeline and roles.
+
+A threshold whose comment gives no measurement is a judgement, checked on the benchmark's scenes and the tests.
+"""
 
 from bleedflow.song.alignment.lags import OVERLAP_S
 from bleedflow.song.discovery.folders import find_songs, walk_folders

@@ -65,10 +65,8 @@ class Piece:
 
     Attributes
     ----------
-    channels : tuple of int
-        The file's channels, from 0.
-    lanes : tuple of int
-        For each of those, the track's channel that it fills.
+    channels, lanes : tuple of int
+        The file's channels, from 0, and the track's channel that each fills.
     origin_s : float
         Where the file's sample 0 lies on the timeline.
     feeds_s : tuple of (float, float)
@@ -98,12 +96,10 @@ class Track:
 
     Attributes
     ----------
-    reason : str
-        Why it has its role, in plain words.
     doubtful : bool
         Whether the role needs a look.
     source : int
-        Tracks with the same number hear the same source.
+        The lowest number among the tracks that hear the same source.
     channels : tuple of int
         Its rows of the timeline. Empty for a track that is only copied.
     drift_ppm : float
@@ -183,10 +179,6 @@ class Song:
     ----------
     files : tuple of AudioFile
         Every readable file. Each gets an output.
-    problems : tuple of BleedflowError
-        One for each file that cannot be read, and so is left out.
-    notes : tuple of str
-        Things that need a look.
     routing : Routing
         What may be taken out of what, by rows of the timeline.
     """

@@ -43,20 +43,16 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Decision:
-    """A track's role, and why.
+    """A track's role, and why. The fields that are not described here are as `Track` has them.
 
     Attributes
     ----------
     idle : bool
         A close microphone with nothing but bleed in it. It is cleaned, and nothing is cleaned from it.
-    source : int
-        The lowest number among the tracks that hear the same source.
     copies : tuple of Copy
         One for each channel of a duplicate.
     leaks_into : tuple of int
         For a click, a mix or a return, the tracks that hear it through the air.
-    drum, evidence
-        As `Track` has them.
     """
 
     role: Role
