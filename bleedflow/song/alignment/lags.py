@@ -14,8 +14,8 @@ the tracks' length, and not with its square.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -56,20 +56,18 @@ _ENVELOPE_FLOOR = 1e-5  # 50 dB below the mean, so that noise in the pauses make
 _BUSY = 0.7  # of the busiest window. An earlier one that reaches this is preferred, since drift has moved it less
 
 
-@dataclass(frozen=True, order=True)
-class Match:
+class Match(NamedTuple):
     """How far a lag stands out, and how much later it puts the track."""
 
     stands_out: float
     by_s: float
 
 
-@dataclass
 class Searcher:
     """Compares a track with an anchor. A shift is the anchor's time at which the track starts, in whole seconds."""
 
-    arrangement: Arrangement
-    _windows: dict[tuple[int, int], Floats] = field(default_factory=dict)
+    def __init__(self, arrangement: Arrangement) -> None:
+        self.arrangement, self._windows = arrangement, dict[tuple[int, int], Floats]()
 
     def near(self, number: int, anchor: int) -> Match | None:
         """Search around the place that the track has, and around a common start, in case the stamps are wrong."""
@@ -80,16 +78,9 @@ class Searcher:
 
     def far(self, number: int, anchor: int, thorough: bool) -> Match | None:
         """Search every offset at which the two overlap. Unless `thorough`, only the envelopes' best guess is tried."""
-
-        def guesses() -> Iterator[int]:
-            yield from self._envelope_shifts(number, anchor)[: _ENVELOPE_GUESSES if thorough else 1]
-            if thorough:
-                yield self._scanned_shift(number, anchor)
-                yield -self._scanned_shift(anchor, number)
-
         if min(self._length_s(number), self._length_s(anchor)) < OVERLAP_S / 2:
             return None
-        match = self._first_match(number, anchor, guesses(), STANDS_OUT)
+        match = self._first_match(number, anchor, self._far_shifts(number, anchor, thorough), STANDS_OUT)
         return match if match and (abs(match.by_s) > SEARCH_S or match.stands_out >= STANDS_OUT_OF_EXPORT) else None
 
     def slips(self, number: int, anchor: int) -> tuple[Doubles, Doubles]:
@@ -170,13 +161,15 @@ class Searcher:
         fit, chance = (np.roll(_correlation(ours**power, theirs**power, lags), len(ours))[:lags] for power in (1, 2))
         return np.asarray(fit / np.sqrt(np.maximum(chance, 0) + OVERLAP_S / STEP_S / 2))
 
-    def _envelope_shifts(self, number: int, anchor: int) -> list[int]:
-        fit, shifts = self.envelope_fit(number, anchor), []
+    def _far_shifts(self, number: int, anchor: int, thorough: bool) -> Iterator[int]:
+        fit = self.envelope_fit(number, anchor)
         times_s = (np.arange(len(fit)) - self.arrangement.powers[number].shape[1]) * STEP_S
-        for _ in range(_ENVELOPE_GUESSES):
-            shifts.append(round(times_s[fit.argmax()]))
-            fit[np.abs(times_s - shifts[-1]) < SEARCH_S - 1] = -np.inf  # the fine search covers those
-        return shifts
+        for _ in range(_ENVELOPE_GUESSES if thorough else 1):
+            yield (shift := round(times_s[fit.argmax()]))
+            fit[np.abs(times_s - shift) < SEARCH_S - 1] = -np.inf  # the fine search covers those
+        if thorough:
+            yield self._scanned_shift(number, anchor)
+            yield -self._scanned_shift(anchor, number)
 
     def _scanned_shift(self, number: int, anchor: int) -> int:
         """Return the shift at which the first sound of the track fits the anchor's waveform best."""

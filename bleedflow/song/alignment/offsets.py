@@ -38,7 +38,6 @@ _ONE_WAY = 1.3  # how much more diffuse energy on one side of the peak shows whi
 _NEAR_ROLES = {Role.CLOSE, Role.DI, Role.OVERHEAD}
 
 Cluster = list[int]
-"""Tracks that are in their places among themselves."""
 
 
 @dataclass(frozen=True)
