@@ -96,8 +96,6 @@ class Track:
 
     Attributes
     ----------
-    doubtful : bool
-        Whether the role needs a look.
     source : int
         The lowest number among the tracks that hear the same source.
     channels : tuple of int
@@ -175,12 +173,7 @@ class Track:
 class Song:
     """Tracks on one timeline, each with its role.
 
-    Attributes
-    ----------
-    files : tuple of AudioFile
-        Every readable file. Each gets an output.
-    routing : Routing
-        What may be taken out of what, by rows of the timeline.
+    `files` holds every readable file, and each gets an output. `routing` goes by the rows of the timeline.
     """
 
     name: str

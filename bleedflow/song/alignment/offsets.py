@@ -10,7 +10,6 @@ the anchor's sound in the track, and takes as much from the lag `b` of the track
 If the sound goes only one way, the source is put a little ahead of its bleed.
 """
 
-from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -131,9 +130,8 @@ class _Search:
         self._thorough = len(clusters) - 1 <= FAR_PAIRS
         self._far_left = {cluster[0]: max(1, FAR_PAIRS // (len(clusters) - 1)) for cluster in clusters}
         self._tried: dict[int, list[tuple[int, int]]] = {cluster[0]: [] for cluster in clusters}
-        spans = {cluster[0]: span_s(arrangement.tracks[cluster[0]]) for cluster in clusters}
-        counts = Counter(spans.values())
-        self._exported = {first for first, span in spans.items() if counts[span] >= EXPORTED_TOGETHER}
+        spans = [span_s(arrangement.tracks[cluster[0]]) for cluster in clusters]
+        self._exported = {each[0] for at, each in enumerate(clusters) if spans.count(spans[at]) >= EXPORTED_TOGETHER}
 
     def matches(self, cluster: Cluster, anchors: Sequence[int]) -> dict[int, Match]:
         """Return the best match with each of the `anchors` that has one, near the cluster's place or else anywhere."""

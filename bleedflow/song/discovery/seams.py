@@ -69,8 +69,7 @@ def _edges(file: AudioFile) -> tuple[Doubles, Doubles]:
         return silence, silence
     try:
         with Reader(file) as reader:
-            return reader.read_exact(0, _EDGE_SAMPLES), reader.read_exact(
-                file.n_samples - _EDGE_SAMPLES, file.n_samples
-            )
+            head, tail = (reader.read_exact(at, at + _EDGE_SAMPLES) for at in (0, file.n_samples - _EDGE_SAMPLES))
+            return head, tail
     except BleedflowError:  # it is reported when its song is loaded
         return silence, silence

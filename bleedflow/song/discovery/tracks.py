@@ -108,9 +108,8 @@ def _pieces(recording: Spanned, first_lane: int) -> tuple[Piece, ...]:
 
 def _outside(piece: Piece, cover: Piece) -> list[Piece]:
     """Return what is left of `piece` before and after `cover`."""
-    start, stop = (
-        round((time_s - piece.origin_s) * piece.file.sample_rate) for time_s in (cover.start_s, cover.stop_s)
-    )
+    rate = piece.file.sample_rate
+    start, stop = (round((time_s - piece.origin_s) * rate) for time_s in (cover.start_s, cover.stop_s))
     parts = replace(piece, stop=min(piece.stop, start)), replace(piece, first=max(piece.first, stop))
     return [part for part in parts if part.first < part.stop]
 

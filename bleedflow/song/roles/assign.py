@@ -32,17 +32,14 @@ _KNOWN = Estimate(math.inf, 0)
 
 
 def assign_roles(
-    table: Table,
-    candidates: Sequence[Candidate],
-    same_source: Sequence[Sequence[int]] = (),
-    different_sources: Sequence[Collection[int]] = (),
+    table: Table, candidates: Sequence[Candidate], same: Sequence[Sequence[int]], different: Sequence[Collection[int]]
 ) -> list[Decision]:
-    """Return a decision for each of the `candidates`. The two lists hold groups of them, by number, that are known."""
+    """Return a decision for each candidate. The groups, by number, are known to have the same or different sources."""
     tracks = [replace(track, rows=_rows_in_use(table.excerpts.level_db, track.rows)) for track in candidates]
     decided = wired_roles(table, tracks)
     playing = [number for number in possible_references(tracks, decided) if not decided.get(number, _UNHEARD).idle]
     odds = source_odds(table, tracks, playing)
-    for groups, known in ((different_sources, Estimate(-math.inf, 0)), (same_source, _KNOWN)):
+    for groups, known in ((different, Estimate(-math.inf, 0)), (same, _KNOWN)):
         odds |= {pair: known for group in groups for pair in combinations(sorted(group), 2) if pair in odds}
 
     track_of = np.repeat(np.arange(len(tracks)), [len(track.rows) for track in candidates])
@@ -54,7 +51,7 @@ def assign_roles(
     decisions = [decided.get(number, _UNHEARD) for number in range(len(tracks))]
 
     odds = {pair: _given_roles(each, table, *((tracks[n], decisions[n]) for n in pair)) for pair, each in odds.items()}
-    sources = find_sources(odds, len(tracks), same_source, different_sources)
+    sources = find_sources(odds, len(tracks), same, different)
     decisions = [_with_source(number, decisions, tracks, sources, odds) for number in range(len(tracks))]
     return with_playback(table.pairs, [track.rows for track in candidates], decisions)
 
@@ -87,6 +84,5 @@ def _with_source(
     links = [odds.get((min(n, other), max(n, other)), _KNOWN) for other in partners]
     is_sure = max(link.low for link in links) > COST
     reason = f"It {'hears' if is_sure else 'may hear'} the same source as {listed([tracks[m].name for m in partners])}."
-    return replace(
-        decision, reason=f"{decision.reason} {reason}", source=group[0], doubtful=decision.doubtful or not is_sure
-    )
+    doubtful = decision.doubtful or not is_sure
+    return replace(decision, reason=f"{decision.reason} {reason}", source=group[0], doubtful=doubtful)

@@ -16,7 +16,7 @@ COST = math.log(3)
 
 @dataclass(frozen=True)
 class Candidate:
-    """A track to be given a role: its rows of the excerpts, what its name says, and the decision if that is known.
+    """A track to be given a role: its rows of the excerpts, what its name and settings say, and any known decision.
 
     Attributes
     ----------
@@ -24,8 +24,6 @@ class Candidate:
         It is the sound of a video, which is often a finished mix.
     side_of : str
         For one side of a stereo file, the name of the whole.
-    drum : str or None
-        Its setting of that name.
     """
 
     name: str
