@@ -31,9 +31,7 @@ from bleedflow.track_names import read_names
 MAX_CHANNELS = 256  # the memory that the pairs take grows with the square of the channels
 _SURVEYED, _ALIGNED, _DECIDED = 0.5, 0.75, 0.9  # about how much of the time has passed, for a long song
 
-_MIX_SIDE = Decision(
-    Role.MIX, "Both of the file's channels carry the same signal, or much of it, as those of a mix do."
-)
+_MIX_SIDE = Decision(Role.MIX, "Both of the file's channels carry much the same signal, as those of a mix do.")
 _SET_APART = Decision(Role.CLOSE, "Its file's sides are set to be apart.")
 _SURROUND = Decision(Role.MIX, "By its name or its channels' names, it is one surround signal.")
 
