@@ -11,7 +11,7 @@ DRUMS = ("kick", "snare", "tom")
 STRUCK = (*DRUMS, "hi-hat", "ride", "crash")
 """The pieces of a kit."""
 
-# Whole words only, and the first that fits wins: a bass drum is no bass, and a tenor sax is no singer.
+# Whole words only, and the first that fits wins: a bass drum and a bass clarinet are no bass.
 _INSTRUMENTS = {
     "kick": r"kick|kik|kck|bd|kd|bass drum|kdrum|bombo|cassa|grosse caisse",
     "snare": r"snare|snr|sn|sd|caja|caixa|rullante|caisse claire",
@@ -19,12 +19,13 @@ _INSTRUMENTS = {
     "hi-hat": r"hats?|hihats?|hh|charley|charleston",
     "ride": r"ride",
     "crash": r"crash|china|splash",
-    "guitar": r"guitars?|g[ui]?tr?s?|guit|git|gitarre|guitare|guitarra|[ae]g|[ae]gtr?|strat|tele|dobro",
+    "guitar": r"(?<!bass )(?:guitars?|g[ui]?tr?s?|guit|gitarre|guitare|guitarra)|[ae]g|[ae]gtr?|strat|tele|dobro"
+    r"|acoustic(?! (?:bass|piano|drums?|kit))",
     "saxophone": r"sax(?:es|ophone|ofon|o)?",
     "trumpet": r"trumpets?|tpt|trp|tp|trompete|trompette|flugel(?:horn)?|cornet",
     "trombone": r"trombones?|t[rb]?bn|tbone|trb|bone|posaune",
     "clarinet": r"clarinets?|clar|cl|klarinette",
-    "bass": r"bass|bs|basse|bajo|basso|upright|contrabass|kontrabass|cb|db ?bass",
+    "bass": r"bass(?: g[a-z]*)?|bs|basse|bajo|basso|upright|contrabass|kontrabass|cb|db ?bass",
     "violin": r"violins?|vl?n|vl|fiddle|geige|violine|violon",
     "viola": r"violas?|vla|bratsche",
     "cello": r"(?:violon)?cell[oi]s?|vl?c",
@@ -41,7 +42,7 @@ _INSTRUMENTS = {
     "vibraphone": r"vibes|vibraphone",
 }
 _OTHER_INSTRUMENTS = (  # each is a kind of its own
-    r"acoustic|accordion|bagpipe|banjo|bassoon|bongo|bouzouki|cajon|celesta|choir|cowbell|darbuka|desk|djembe|euphonium"
+    r"accordion|bagpipe|banjo|bassoon|bongo|bouzouki|cajon|celesta|choir|cowbell|darbuka|desk|djembe|euphonium"
     r"|ghatam|glockenspiel|harmonica|harmonium|harp|harpsichord|kanjira|kora|lute|mandolin|marimba|melodica|mridangam"
     r"|oboe|oud|sarod|shaker|sitar|steel|string|tabla|tanpura|timbale|timpani|triangle|tuba|ukulele|uke|veena|xylophone"
     r"|soprano|alto|tenor|baritone|bari|host|guest|speaker|presenter|moderator|narrator|pastor|lectern|talkback"

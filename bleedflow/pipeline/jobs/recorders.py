@@ -69,4 +69,5 @@ def _listen(tracks: tuple[Track, ...]) -> list[list[int]]:
         powers = tuple(survey_tracks(tracks, files, no_progress))
         arrangement = Arrangement(tracks, powers, tracks[0].files[0].sample_rate, files)
         groups = [(group, arrangement.rows_of(group)) for group in sharing_sound(arrangement)]
-        return [group for group, rows in groups if arrangement.pairs.similarity[rows][:, rows].min() < _VERSIONS]
+        similarity = arrangement.table.pairs.similarity
+        return [group for group, rows in groups if similarity[rows][:, rows].min() < _VERSIONS]

@@ -46,7 +46,7 @@ def test_the_other_names_count(song, said):
 
 PAIRS = {
     "one": "Kick in/Kick out,SnareUp/SnareDown,08_BassDI/09_BassAmp,Gtr1Mic1/Gtr1Mic2,Tom 1 top/Tom 1 btm,OH L/OH R,"
-    "Piano Hi/Piano Lo,Gtr/Gtr Room,Cajon front/Cajon back",
+    "Piano Hi/Piano Lo,Gtr/Gtr Room,Cajon front/Cajon back,Bass Gtr DI/Bass Amp,Acoustic DI/Acoustic Gtr Mic",
     "two": "Tom1/Tom2,Tom hi/Tom lo,Rack/Floor,Snare/Tom,BassDI/Percussion,Trumpet/Trombone,Host/Guest",
     "the audio decides": "Gtr 1/Gtr 2,Vox L/Vox R,Vocal mic 1/Vocal mic 2,Kick D112/BD 47,Audio 1/Audio 2,Snare/OH",
 }

@@ -29,7 +29,7 @@ class Drum(Enum):
 
 
 def drum_of(own: Floats, widths: Floats, may_be_one: bool = True) -> Drum:
-    """Return what kind of drum, if any, has these powers as its `own` sound. A talker who seldom speaks looks like one."""
+    """Return what kind of drum, if any, has these powers as its `own` sound. A rare talker looks like one."""
     energy = (own * widths).sum(axis=1)
     lasting = np.minimum(energy[LAG_FRAMES:], energy[:-LAG_FRAMES]).sum() / (energy.sum() + TINY)
     if not may_be_one or np.mean(energy > PLAYING * np.percentile(energy, 99.5)) > BUSY:
