@@ -61,7 +61,8 @@ def encode_flac32(path: Path, like: AudioFile, blocks: Iterable[Doubles]) -> boo
     try:
         with path.open("w+b") as handle, plibflac.Encoder(handle, **form) as stream:
             for block in blocks:
-                stream.write(list((block * _FULL_SCALE).astype(np.int32, order="C")))
+                # It takes only C's int, and on Windows `np.int32` is C's long.
+                stream.write([memoryview(row.tobytes()).cast("i") for row in (block * _FULL_SCALE).astype(np.int32)])
     except plibflac.Error:
         return False
     return True

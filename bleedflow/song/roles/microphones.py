@@ -32,7 +32,7 @@ _MOST_ERROR = 1.0  # of the odds. The halves differ by more if a player is heard
 _SURE = COST + 1  # log odds. Below them a role is marked for a look
 _BEYOND_DOUBT, _BEYOND_DOUBT_DB = 6.0, 4.0  # no distant microphone of the survey has both these odds and this lead
 _ONLY_FOLLOWS, _NEVER_PLAYS = 0.8, 0.12  # an idle microphone follows more, and has less of a `solo`
-_ALL_TAIL = 0.8  # a room microphone has more direct sound than the fifth that this leaves
+_DECAY_OF_OTHERS = 0.45  # `follows` times `tail`. Reverbs reach 0.55 or more, and microphones 0.3 at most
 _ACROSS_A_KIT_MS = 5.0
 _CYMBALS = (0.01, 0.05)  # an `own_treble`: an idle tom has less than the first, and cymbals give more than the second
 _BRIGHT = 0.25  # the least share of treble in an overhead's energy, if the cymbals are played
@@ -94,15 +94,15 @@ class Microphones:
     def _role(self, track: Candidate, row: dict[str, Estimate]) -> Decision:
         rows, hint, hears, odds = list(track.rows), track.hint, self._hears(track), row["odds"]
         odds = replace(odds, error=min(odds.error, _MOST_ERROR))
-        only_follows = row["follows"].low > _ONLY_FOLLOWS and self.sound.solo[rows].max() < _NEVER_PLAYS
-        if only_follows and self.sound.tail[rows].mean() >= _ALL_TAIL and not (hint and hint.is_reference):
+        follows = row["follows"].low * (self.sound.solo[rows].max() < _NEVER_PLAYS)
+        if follows * self.sound.tail[rows].mean() > _DECAY_OF_OTHERS and not (hint and hint.is_reference):
             return Decision(Role.RETURN, "It holds only the decay of other tracks.", doubtful=hint is not Role.RETURN)
         if hint and hint in _KINDS:
             if odds.low > _BEYOND_DOUBT and row["lead_db"].low > _BEYOND_DOUBT_DB and self._may_mislead(track):
                 reason = f"Its sound reaches it long before the others, so it is not taken for {_KINDS[hint]}."
                 return Decision(Role.CLOSE, reason, doubtful=True)
             return Decision(hint, f"It is named like {_KINDS[hint]}.")
-        is_idle = odds.low <= COST and only_follows and row["late_db"].value > 0
+        is_idle = odds.low <= COST and follows > _ONLY_FOLLOWS and row["late_db"].value > 0
         if is_idle and (hint is Role.CLOSE or self._is_under_cymbals(rows)):
             reason = f"It holds little but bleed, from {listed(hears)}." if hears else "It holds little but bleed."
             return Decision(Role.CLOSE, reason, doubtful=True, idle=True)

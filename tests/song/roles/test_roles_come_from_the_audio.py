@@ -108,6 +108,12 @@ def test_a_reverb_is_a_return(tmp_path, swirling):
     assert roles(load(tmp_path, stage.tracks | {"D": wet})) == CLOSE | {"D": "return"}
 
 
+def test_neither_side_of_a_reverb_is_cleaned(tmp_path):
+    stage = Stage(seconds=16)
+    sides = {name: stage.reverb(stage.tracks["A"]) for name in "DE"}
+    assert not any(track.role.is_cleaned for track in load(tmp_path, stage.tracks | sides).tracks[3:])
+
+
 @pytest.mark.parametrize("late_s", [0.08, 0.35])
 def test_an_echo_is_not_taken_out_of_its_source_nor_erased(tmp_path, late_s):
     stage = Stage()
