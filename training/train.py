@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -58,7 +59,8 @@ def train(scene_file: Callable[[int], Path], scenes: int, folder: Path, seed: in
                 folder / "checkpoint.part",
             )
             (folder / "checkpoint.part").replace(checkpoint)
-            np.savez(folder / "weights.npz", allow_pickle=False, **model.weights())
+            weights: dict[str, Any] = model.weights()  # NumPy before 2.2 would save `allow_pickle` as one more array
+            np.savez(folder / "weights.npz", **weights)
             report(step + 1, {name: float(np.mean([each[name] for each in seen])) for name in terms})
             seen.clear()
     return folder / "weights.npz"

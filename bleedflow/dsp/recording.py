@@ -46,3 +46,22 @@ class ArrayRecording:
         if first < last:
             block[:, first - start : last - start] = self.samples[:, first:last]
         return block
+
+
+@dataclass(frozen=True, eq=False)
+class Altered:
+    """The base of a `Recording` that has the shape of another, and reads other samples."""
+
+    recording: Recording
+
+    @property
+    def sample_rate(self) -> int:
+        return self.recording.sample_rate
+
+    @property
+    def channels(self) -> int:
+        return self.recording.channels
+
+    @property
+    def n_samples(self) -> int:
+        return self.recording.n_samples

@@ -13,7 +13,7 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Complexes, Floats
 from bleedflow.dsp.levels import TINY_POWER
-from bleedflow.dsp.recording import Recording
+from bleedflow.dsp.recording import Altered, Recording
 from bleedflow.dsp.stft import Stft, power, window_samples
 
 WINDOW_S, HALF_WINDOWS = 0.046, 8  # a segment lasts 0.74 s, and they overlap by half
@@ -36,25 +36,12 @@ def without_beds(recording: Recording) -> Recording:
 
 
 @dataclass(frozen=True, eq=False)
-class _WithoutBeds:
+class _WithoutBeds(Altered):
     """Segments lie at fixed places, so the answer does not depend on where a block starts."""
 
-    recording: Recording
     stft: Stft
     half: int
     has_bed: dict[int, bool] = field(default_factory=dict)
-
-    @property
-    def sample_rate(self) -> int:
-        return self.recording.sample_rate
-
-    @property
-    def channels(self) -> int:
-        return self.recording.channels
-
-    @property
-    def n_samples(self) -> int:
-        return self.recording.n_samples
 
     def read(self, start: int, stop: int) -> Floats:
         block = self.recording.read(start, stop)

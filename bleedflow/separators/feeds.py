@@ -18,7 +18,7 @@ from scipy import fft
 
 from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.levels import TINY_POWER, db_to_power
-from bleedflow.dsp.recording import Recording
+from bleedflow.dsp.recording import Altered, Recording
 from bleedflow.progress import Progress, no_progress
 
 STEP_S = 0.05  # a 2-pop lasts one frame of film, or 42 ms
@@ -55,21 +55,8 @@ def muted(recording: Recording, spans_s: Sequence[Span]) -> Recording:
 
 
 @dataclass(frozen=True, eq=False)
-class _Muted:
-    recording: Recording
+class _Muted(Altered):
     spans_s: set[Span]
-
-    @property
-    def sample_rate(self) -> int:
-        return self.recording.sample_rate
-
-    @property
-    def channels(self) -> int:
-        return self.recording.channels
-
-    @property
-    def n_samples(self) -> int:
-        return self.recording.n_samples
 
     def read(self, start: int, stop: int) -> Floats:
         block = self.recording.read(start, stop)

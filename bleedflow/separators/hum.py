@@ -17,7 +17,7 @@ import numpy as np
 from bleedflow.dsp.arrays import Complexes, Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.levels import TINY_POWER, db_to_amplitude, db_to_power
-from bleedflow.dsp.recording import Recording
+from bleedflow.dsp.recording import Altered, Recording
 from bleedflow.dsp.silence import SILENT_RUN_SAMPLES, silent_runs
 
 MAINS_HZ = (50.0, 60.0)
@@ -149,25 +149,12 @@ def _shared_lines(samples: Floats, sample_rate: int, mains_hz: float) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class _WithoutHum:
+class _WithoutHum(Altered):
     """Segments overlap by half, at fixed places. Each is fitted when it is first read."""
 
-    recording: Recording
     mains_hz: float
     ceilings: Floats
     fitted: dict[int, tuple[float, float, Complexes]] = field(default_factory=dict)
-
-    @property
-    def sample_rate(self) -> int:
-        return self.recording.sample_rate
-
-    @property
-    def channels(self) -> int:
-        return self.recording.channels
-
-    @property
-    def n_samples(self) -> int:
-        return self.recording.n_samples
 
     def read(self, start: int, stop: int) -> Floats:
         # A run of digital silence is known by the samples around it.
