@@ -149,7 +149,7 @@ def separate(
         One row for each microphone, all aligned, with full scale at 1. It is not changed. The result has its shape
         and its type, and a row in which no bleed is found comes back exactly.
     names : sequence of str, optional
-        A name for each channel. Names are hints for the roles, and may stand for channels' numbers below.
+        A name for each channel. Telling names decide the roles, and may stand for channels' numbers below.
     roles : mapping or sequence, optional
         Roles by channel, such as `{2: "overhead"}`, or one for each channel. The rest are found from the audio.
     same_source : groups of channels

@@ -6,7 +6,8 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-Doubles = NDArray[np.float64]
+from bleedflow.dsp.arrays import Doubles
+
 Sample = TypeVar("Sample", np.float32, np.float64)
 ByteOrder = Literal["<", ">"]
 

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from bleedflow.audio.file import MEDIA_DEMUXERS, AudioFile, truncated
 from bleedflow.audio.limits import MAX_SAMPLE_VALUE
 from bleedflow.audio.os_errors import explaining
-from bleedflow.audio.pcm import ENCODINGS, SPARE_BYTES, Doubles, Sample, decode
-from bleedflow.dsp.arrays import Floats
+from bleedflow.audio.pcm import ENCODINGS, SPARE_BYTES, Sample, decode
+from bleedflow.dsp.arrays import Doubles, Floats
 from bleedflow.errors import InputError
 
 PIECE_SAMPLES = 1 << 17  # converted at a time: few enough for the cache, and so many that threads seldom meet

@@ -14,7 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bleedflow.audio.pcm import Doubles, Encoding
+from bleedflow.audio.pcm import Encoding
+from bleedflow.dsp.arrays import Doubles
 from bleedflow.errors import OutputError
 
 _DITHERED_BITS = 16  # with more, the error of rounding lies far below any microphone's noise

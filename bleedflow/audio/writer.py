@@ -20,10 +20,11 @@ from bleedflow.audio.formats.containers import (
     write_new_wave,
 )
 from bleedflow.audio.os_errors import explaining
-from bleedflow.audio.pcm import ENCODINGS, Doubles, Encoding, encode
+from bleedflow.audio.pcm import ENCODINGS, Encoding, encode
 from bleedflow.audio.reader import PIECE_SAMPLES, Reader
 from bleedflow.audio.rounding import Rounder, Written
 from bleedflow.disk import long_form, replace_file
+from bleedflow.dsp.arrays import Doubles
 from bleedflow.errors import OutputError
 
 Blocks = Iterable[NDArray[np.floating[Any]]]

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import signal
 
 from bleedflow.audio import Reader, explaining, is_audio, probe, replacing, write_wav
-from bleedflow.audio.pcm import Doubles
 from bleedflow.demo import music, room
 from bleedflow.demo.instruments import SAMPLE_RATE, Samples
+from bleedflow.dsp.arrays import Doubles
 from bleedflow.dsp.levels import db_to_amplitude, sdr_db
 from bleedflow.errors import OutputError
 

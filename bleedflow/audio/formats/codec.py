@@ -14,8 +14,8 @@ import soundfile
 
 from bleedflow.audio.file import AudioFile, damaged
 from bleedflow.audio.os_errors import explaining
-from bleedflow.audio.pcm import Doubles, Encoding
-from bleedflow.dsp.arrays import Floats
+from bleedflow.audio.pcm import Encoding
+from bleedflow.dsp.arrays import Doubles, Floats
 from bleedflow.errors import InputError
 
 if TYPE_CHECKING:

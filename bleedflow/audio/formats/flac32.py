@@ -9,7 +9,7 @@ import plibflac
 
 from bleedflow.audio.file import AudioFile, damaged
 from bleedflow.audio.os_errors import explaining
-from bleedflow.audio.pcm import Doubles
+from bleedflow.dsp.arrays import Doubles
 
 _FULL_SCALE = 2.0**31
 

@@ -9,8 +9,7 @@ import numpy as np
 from bleedflow.analysis import Alignment
 from bleedflow.analysis.delays import Delay
 from bleedflow.audio import AudioFile
-from bleedflow.audio.pcm import Doubles
-from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.arrays import Doubles, Floats
 from bleedflow.dsp.resample import resample
 from bleedflow.pipeline.results.writing import Cleaned
 from bleedflow.pipeline.separation.chains import ReadFile

@@ -10,9 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from bleedflow.audio import AudioFile, Reader, Written, copy_unchanged, probe, write_copy, write_wav
-from bleedflow.audio.pcm import Doubles
 from bleedflow.audio.reader import PIECE_SAMPLES
-from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.arrays import Doubles, Floats
 from bleedflow.dsp.compiled import thread_count
 from bleedflow.dsp.silence import SILENT_RUN_SAMPLES, spare_silence
 from bleedflow.pipeline.separation.chains import Processed, ReadFile

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bleedflow.audio import AudioFile, Reader
-from bleedflow.audio.pcm import Doubles
-from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.arrays import Doubles, Floats
 from bleedflow.effects import apply_chain
 from bleedflow.pipeline.separation.scratch import Run, Scratch, write_scratch
 from bleedflow.progress import Progress

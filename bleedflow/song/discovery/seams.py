@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bleedflow.audio import AudioFile, Reader
-from bleedflow.audio.pcm import Doubles
+from bleedflow.dsp.arrays import Doubles
 from bleedflow.dsp.levels import TINY_POWER
 from bleedflow.errors import BleedflowError
 

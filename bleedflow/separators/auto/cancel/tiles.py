@@ -43,13 +43,6 @@ class Tiled:
     def during(self, frames: slice) -> "Tiled":
         return Tiled(self.numbers, self.spectra[:, :, frames])
 
-    def only(self, numbers: Indices) -> "Tiled":
-        """Return a copy of some of the tiles."""
-        spectra = aligned_zeros(len(numbers), *self.spectra.shape[1:])
-        for tile, number in zip(spectra, numbers, strict=True):
-            tile[:] = self[number]
-        return Tiled(numbers, spectra)
-
 
 def to_tiles(samples: Floats, stft: Stft, tiles: Indices, scale: Floats | None = None) -> Tiled:
     """Return these `tiles` of (channels, samples), each channel multiplied by its `scale`."""
