@@ -9,6 +9,7 @@ import typer
 BENCHMARKS = {
     "check": ("check", "whether anything got worse (the default)"),
     "quality": ("quality", "the bleed that is removed, and the harm that is done"),
+    "survey": ("survey.run", "the worst tracks of many random sessions"),
     "peers": ("peers", "the same for pyroomacoustics' AuxIVA and ILRMA"),
     "presets": ("presets", "what each preset is for"),
     "speed": ("speed", "time and memory"),

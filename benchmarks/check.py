@@ -29,6 +29,9 @@ def main(
     now = measure()
     harness.store("check", now)
     if accept:
+        if ACCEPTED.exists():  # a loss that is accepted must be seen, so that it can be told
+            for loss in what_got_worse(json.loads(ACCEPTED.read_text("utf-8")), now):
+                print(f"Accepted as worse: {loss}")
         ACCEPTED.write_text(as_text(now), "utf-8")
     accepted = json.loads(ACCEPTED.read_text("utf-8"))
     if accepted.get("format_version") != FORMAT_VERSION:

@@ -32,7 +32,8 @@ SYNTHESISED = _named(
     prefix="synth-",
 )
 REAL_BLEED = _named(
-    kits.kit, kits.singer, kits.rock, kits.jazz, kits.three_mics, kits.loose_mics, kits.idle_toms, kits.gig
+    *(kits.kit, kits.singer, kits.rock, kits.jazz, kits.three_mics, kits.loose_mics, kits.idle_toms, kits.gig),
+    *(kits.live_room, kits.buried),
 )
 MEASURED_ROOMS = _named(measured.strings, measured.swells, measured.unison, measured.processed, measured.punched)
 SIMULATED_ROOMS = _named(

@@ -1,4 +1,6 @@
-"""Real bleed: hits that nine microphones recorded at once on one drum kit, put together into grooves."""
+"""Real bleed: hits that nine microphones recorded at once on one drum kit, put together into grooves, and
+the room microphone of a real band.
+"""
 
 from pathlib import Path
 
@@ -80,15 +82,32 @@ def idle_toms(rng: Generator) -> Song:
 def gig(rng: Generator) -> Song:
     """A drummer with cymbals, 6 dB below the voice in its microphone. The voice leaks back."""
     song = _drums(data.folder() / "grooves/rock-6-1-5.csv", {mic: mic for mic in drummer.MICS}, rng)
-    return _with_player(
-        song,
-        "Room",
-        "Lead Vox",
-        data.stems("grunge", ("vocal",))["vocal"],
-        6,
-        data.folder() / "rooms/absorbers-100",
-        rng,
-    )
+    return with_player(song, "Room", "Lead Vox", data.stems("grunge", ("vocal",))["vocal"], 6, _studio(), rng)
+
+
+def live_room(rng: Generator) -> Song:
+    """Real bleed of a whole band, 3 dB below a voice."""
+    song = Song(session_tracks(data.folder() / "sessions/heart", 30, SECONDS), {})
+    return with_player(song, "04_Room", "04_Vocal", data.stems("80srock", ("vocal",))["vocal"], 3, _studio(), rng)
+
+
+def buried(rng: Generator) -> Song:
+    """Real bleed of a whole band, 3 dB above a guitar that never rests."""
+    song = Song(session_tracks(data.folder() / "sessions/heart", 30, SECONDS), {})
+    return with_player(song, "04_Room", "04_Gtr3", data.stems("grunge", ("guitar",))["guitar"], -3, _studio(), rng)
+
+
+def session_tracks(session: Path, start_s: float, seconds: float) -> dict[str, np.ndarray]:
+    """Return a part of a real band's tracks, but for its singer's."""
+    paths = [path for path in sorted(session.glob("*.mp3")) if "Vox" not in path.name]
+    if not paths:
+        raise SystemExit(f"{session} holds no MP3 files. docs/benchmarks.md gives the layout.")
+    first = round(start_s * RATE)
+    return {path.stem: sf.read(path, always_2d=True)[0][first : first + round(seconds * RATE), 0] for path in paths}
+
+
+def _studio() -> list[np.ndarray]:
+    return [sf.read(path)[0] for path in sorted((data.folder() / "rooms/absorbers-100").glob("*.flac"))]
 
 
 def _drums(groove: Path, names: dict[str, str], rng: Generator, *, tom_hits: int | None = None) -> Song:
@@ -103,12 +122,14 @@ def _drums(groove: Path, names: dict[str, str], rng: Generator, *, tom_hits: int
     return Song(tracks, own, unscored={name for name in tracks if not own[name].any()})
 
 
-def _with_player(song: Song, mic: str, name: str, dry: np.ndarray, above_db: float, room: Path, rng: Generator) -> Song:
+def with_player(
+    song: Song, mic: str, name: str, dry: np.ndarray, above_db: float, room: list[np.ndarray], rng: Generator
+) -> Song:
     """Add a player on `mic`, `above_db` louder than all else in it, who leaks into the others and alone is scored."""
     bleed = song.tracks.pop(mic)
     own = np.resize(dry, len(bleed)) / dry.std() * bleed.std() * db_to_amplitude(above_db)
-    for other, path in zip(song.tracks, rng.permutation(sorted(room.glob("*.flac"))), strict=False):
-        image = signal.oaconvolve(own, sf.read(path)[0][:, 0])[: len(own)]
+    for other, number in zip(song.tracks, rng.permutation(len(room)), strict=False):
+        image = signal.oaconvolve(own, room[number][:, 0])[: len(own)]
         song.tracks[other] = song.tracks[other] + image / image.std() * song.tracks[other].std() * db_to_amplitude(-30)
     return Song(song.tracks | {name: own + bleed}, {name: own}, unscored=set(song.tracks))
 

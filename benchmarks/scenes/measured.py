@@ -20,7 +20,7 @@ def strings(rng: Generator) -> Song:
     lengths_s = rng.choice([0.5, 1, 1, 1.5], 40)
     chords = np.array([CHORDS[i] for i in rng.integers(len(CHORDS), size=40)])
     dry = {
-        name: _bowed(list(part), lengths_s, rng)
+        name: bowed(list(part), lengths_s, rng)
         for name, part in zip(("Vc", "Vla", "Vln 2", "Vln 1"), chords.T, strict=True)
     }
     return _measured(dry, data.folder() / "rooms/absorbers-000", -16, rng)
@@ -31,7 +31,7 @@ def swells(rng: Generator) -> Song:
     lengths_s = rng.choice([0.5, 1, 1, 1.5], 36)
     chords, dry = np.array([CHORDS[i] for i in rng.integers(len(CHORDS), size=36)]), {}
     for name, part in zip(("Vc", "Vla", "Vln 2", "Vln 1"), chords.T, strict=True):
-        line = _bowed(list(part), lengths_s, rng)
+        line = bowed(list(part), lengths_s, rng)
         level_db = np.interp(np.arange(len(line)) / RATE, np.cumsum(lengths_s) - lengths_s / 2, rng.normal(0, 5, 36))
         dry[name] = line * db_to_amplitude(level_db)
     return _measured(dry, data.folder() / "rooms/absorbers-100", -16, rng)
@@ -41,7 +41,7 @@ def unison(rng: Generator) -> Song:
     """Two players on the same notes throughout, and a third below them."""
     lengths_s, steps = rng.choice([0.4, 0.8, 1.2], 48), rng.integers(len(CHORDS), size=48)
     dry = {
-        name: _bowed([CHORDS[i][part] for i in steps], lengths_s, rng)
+        name: bowed([CHORDS[i][part] for i in steps], lengths_s, rng)
         for name, part in (("Desk 1", 3), ("Desk 2", 3), ("Bass", 0))
     }
     return _measured(dry, data.folder() / "rooms/absorbers-100", -14, rng)
@@ -85,7 +85,7 @@ def _measured(dry: dict[str, np.ndarray], room: Path, bleed_db: float, rng: Gene
     return song
 
 
-def _bowed(notes: list[int], lengths_s: np.ndarray, rng: Generator) -> np.ndarray:
+def bowed(notes: list[int], lengths_s: np.ndarray, rng: Generator) -> np.ndarray:
     """A line on a sampled cello. Each note has its own bow, tuning, vibrato and timing, as no two are ever the same."""
     names = {path: path.stem.split("_")[0] for path in sorted((data.folder() / "open/cello").glob("*.flac"))}
     samples = [(12 * (int(name[-1]) + 2) + NOTE_NUMBERS[name[:-1]], path) for path, name in names.items()]

@@ -38,6 +38,16 @@ def _sung(rng: Generator, pitch: int, length_s: float) -> np.ndarray:
     return instruments.sung(rng, pitch, pitch - 1, length_s, str(rng.choice(list(instruments.VOWELS))))
 
 
+def sung_line(notes: list[int], lengths_s: np.ndarray, rng: Generator) -> np.ndarray:
+    """Sing these notes without a rest, each a little out of time and tune."""
+    track = np.zeros(round((lengths_s.sum() + 1) * RATE), np.float32)
+    for note, start_s, length_s in zip(notes, np.cumsum(lengths_s) - lengths_s, lengths_s, strict=True):
+        sound = _sung(rng, note + 5, length_s + 0.1)
+        places = np.arange(0, len(sound) - 1, 2 ** (rng.normal(0, 5) / 1200))
+        add(track, start_s + rng.uniform(0, 0.04), np.interp(places, np.arange(len(sound)), sound))
+    return track / track.std()
+
+
 def _piano(rng: Generator, pitch: int, length_s: float) -> np.ndarray:
     return instruments.electric_piano(pitch, length_s, rng.uniform(0.5, 1))
 
