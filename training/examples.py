@@ -1,96 +1,98 @@
-"""Run the canceller on scenes, and keep the band arrays that the network sees and that its loss needs."""
+"""Make the lessons of a run and keep them in its folder, so that an interrupted run can go on."""
 
-from dataclasses import dataclass, fields
+import hashlib
+import json
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
 
 import numpy as np
+import soundfile as sf
 
-from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.recording import ArrayRecording
-from bleedflow.progress import no_progress
-from bleedflow.separators.auto.bands import band_means
-from bleedflow.separators.auto.excerpts import take_excerpts
-from bleedflow.separators.auto.learner import Learner
-from bleedflow.separators.auto.long_excerpts import LongExcerpts
-from bleedflow.separators.auto.suppress.hearing import Bands
-from training.scenes.compose import Scene, make_scene
+from bleedflow.song.roles.routing import route
+from training.lessons import Lesson, lessons_of
+from training.scenes.compose import TIGHT_KIT, Scene, make_scene
 from training.scenes.sound import Sources
 
-
-@dataclass(frozen=True, eq=False)
-class Example:
-    """A scene after the canceller.
-
-    Attributes
-    ----------
-    rows : ndarray, shape (channels, rows, frames, BANDS)
-        As `Bands.hear` gives them.
-    errors : ndarray, shape (channels, 3, frames, BANDS)
-        With E = Y - truth, the band means of E conj(E), E conj(Y) and E conj(D).
-    """
-
-    rows: Floats
-    errors: Floats
-    may_leak: Flags
-    ambient: Flags
-    lateness_db: Floats
-    leak_db: Floats
-    sample_rate: int
-    window_samples: int
-
-    @property
-    def bands(self) -> Bands:
-        return Bands(int(self.sample_rate), int(self.window_samples))
-
-    @classmethod
-    def of(cls, scene: Scene) -> Self:
-        recording = ArrayRecording(scene.recorded, scene.rate)
-        excerpts = take_excerpts(recording, range(recording.n_samples))
-        learner = Learner(excerpts, LongExcerpts(recording, [], excerpts.scale), scene.routing)
-        learner.begin(no_progress)
-        learnt = learner.finish(True, no_progress)
-        bands = Bands(scene.rate, learner.stft.size)
-        rows, errors = [], []
-        for levelled, bleed, truth in zip(
-            excerpts.levelled, learnt.bleed, scene.truth * excerpts.scale[:, None], strict=True
-        ):
-            left = np.empty((bands.stft.frames(len(bleed)), bands.stft.bins), np.complex64)
-            heard = bands.hear(levelled, bleed, left)
-            error, removed = left - bands.stft.analyse(truth), bands.stft.analyse(levelled) - left
-            rows.append(heard)
-            errors.append([band_means(error, other, bands.edges) for other in (error, left, removed)])
-        routing = scene.routing
-        return cls(
-            np.array(rows),
-            np.array(errors),
-            routing.may_leak,
-            routing.ambient,
-            learnt.lateness_db,
-            learnt.leak_db,
-            scene.rate,
-            bands.canceller_samples,
-        )
-
-    def save(self, path: Path) -> None:
-        """Write it whole or not at all, so that an interrupted run can go on."""
-        with path.with_suffix(".part").open("wb") as file:
-            np.savez(file, **{field.name: getattr(self, field.name) for field in fields(self)})
-        path.with_suffix(".part").replace(path)
-
-    @classmethod
-    def load(cls, path: Path) -> Self:
-        with np.load(path) as saved:
-            return cls(**saved)
+TRAINED_ON = ("kit", "drums", "grooves", "rooms", "open")
+TRACKS_OF_A_SCENE = 5  # at most, so that large scenes do not crowd out the rest
+TIGHT_KITS_FROM = 196  # the hardest kind comes last, and is then most of the scenes
+KEPT_STEPS = 288  # 13 s of each track, or 9 MB
 
 
-def scene_path(folder: Path, number: int) -> Path:
-    return folder / "scenes" / f"{number:05}.npz"
+@dataclass(frozen=True)
+class Recipe:
+    """What decides the lessons."""
+
+    seed: int
+    longest_s: float
+    sources: Sources
+
+    def fingerprint(self, method_version: int) -> dict[str, str]:
+        digest, data = hashlib.sha256(), self.sources.data
+        files = sorted(path for name in TRAINED_ON for path in (data / name).rglob("*")) if data else []
+        for path in filter(Path.is_file, [*files, *filter(None, [self.sources.sound_font])]):
+            digest.update(path.read_bytes())
+        facts = {"seed": self.seed, "seconds": self.longest_s, "method": method_version, "data": digest.hexdigest()}
+        return {name: str(value) for name, value in facts.items()}
 
 
-def make_examples(folder: Path, seed: int, count: int, sources: Sources, longest_s: float) -> None:
-    """Make and store those of the first `count` scenes that are not there yet."""
-    for number in range(count):
-        if not (path := scene_path(folder, number)).exists():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            Example.of(make_scene([seed, number], sources, longest_s)).save(path)
+def claim(folder: Path, fingerprint: dict[str, str]) -> None:
+    """Mark `folder` as this run's. Raises a ValueError if it holds another's work."""
+    path = folder / "fingerprint.json"
+    if path.exists():
+        found = json.loads(path.read_text("utf-8"))
+        if others := [name for name in fingerprint if found.get(name) != fingerprint[name]]:
+            raise ValueError(f"{folder} holds a run with another {' and '.join(others)}. Give an empty folder.")
+    elif folder.exists() and any(folder.iterdir()):
+        raise ValueError(f"{folder} holds other files. Give an empty folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    path.write_text(json.dumps(fingerprint), "utf-8")
+
+
+def scene_folder(folder: Path, number: int) -> Path:
+    return folder / "scenes" / f"{number:05}"
+
+
+def read_lessons(scene: Path) -> list[Lesson]:
+    return [Lesson.load(path) for path in sorted(scene.glob("*.npy"))]
+
+
+def make_examples(folder: Path, recipe: Recipe, numbers: range) -> None:
+    """Make and store those of these scenes that are not there yet."""
+    for number in numbers:
+        if not (place := scene_folder(folder, number)).exists():
+            kind = TIGHT_KIT if number >= TIGHT_KITS_FROM and number % 10 < 7 else None
+            scene = make_scene([recipe.seed, number], recipe.sources, recipe.longest_s, kind)
+            rng = np.random.default_rng([recipe.seed, number, 1])
+            channels = rng.permutation(np.flatnonzero(scene.close & scene.routing.may_leak.any(axis=1)))
+            lessons = lessons_of(scene, channels[:TRACKS_OF_A_SCENE].tolist())
+            _store(place, [lesson.shortened(KEPT_STEPS, rng) for lesson in lessons])
+
+
+def make_validation(folder: Path, sessions: Path) -> list[Path]:
+    """Store whole lessons for the sessions in `sessions`, which has songs/NAME/*.wav and truth/NAME/*.wav."""
+    places = {song: folder / "validation" / song.name for song in sorted((sessions / "songs").iterdir())}
+    for song, place in places.items():
+        if not place.exists():
+            paths = sorted(song.glob("*.wav"))
+            truths = [sessions / "truth" / song.name / path.name for path in paths]
+            known = np.array([path.exists() for path in truths])
+            recorded, truth = (
+                np.array([sf.read(path, dtype="float32")[0] for path in each])
+                for each in (paths, np.where(known, np.array(truths), np.array(paths)))
+            )
+            rate = sf.info(paths[0]).samplerate
+            routing = route(ArrayRecording(recorded, rate), [path.stem for path in paths])
+            channels = np.flatnonzero(known & routing.may_leak.any(axis=1)).tolist()
+            _store(place, list(lessons_of(Scene(recorded, truth, routing, rate, known), channels)))
+    return list(places.values())
+
+
+def _store(place: Path, lessons: list[Lesson]) -> None:
+    """Write a scene whole or not at all."""
+    part = place.with_name(f".{place.name}.part")
+    part.mkdir(parents=True, exist_ok=True)
+    for number, lesson in enumerate(lessons):
+        lesson.save(part / f"{number:02}")
+    part.replace(place)

@@ -1,127 +1,125 @@
-"""Turn stored examples into batches. Each is varied when it is drawn, and seen as the latest network sees it."""
+"""Run the canceller on a scene, and keep for each close microphone what the network sees and what its loss needs."""
 
-from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from bleedflow.dsp.arrays import Floats, Indices
-from bleedflow.dsp.levels import db_to_amplitude
-from bleedflow.separators.auto.bands import BANDS
-from bleedflow.separators.auto.method import FAINTEST_LEAK_DB
-from bleedflow.separators.auto.suppress.features import Heard
-from bleedflow.separators.auto.suppress.fit import MaskFit, loudest
-from bleedflow.separators.auto.suppress.hearing import Row
-from bleedflow.separators.auto.suppress.network import Network
-from bleedflow.separators.base import Routing
-from training.examples import Example
-from training.loss import STRETCH_FRAMES
+from bleedflow.dsp.arrays import Complexes, Floats
+from bleedflow.dsp.recording import ArrayRecording
+from bleedflow.dsp.stft import power
+from bleedflow.progress import no_progress
+from bleedflow.separators.auto.bands import BANDS, band_means
+from bleedflow.separators.auto.excerpts import Surveyed, sounding
+from bleedflow.separators.auto.method import AutoParameters, fit_cancellers, with_lateness
+from bleedflow.separators.auto.model import AutoModel
+from bleedflow.separators.auto.suppress.band_powers import FINE_STEP, LOW_STFT, BandPowers
+from bleedflow.separators.auto.suppress.basis import PARTIAL_BINS
+from bleedflow.separators.auto.suppress.features import stacked
+from bleedflow.separators.auto.suppress.fit import fit_masks, sources_of
+from bleedflow.separators.auto.suppress.mask import Mask
+from training.scenes.compose import Scene
 
-CROP_FRAMES = 128
-TRACKS_OF_A_SCENE = 3  # at most, so that large scenes do not crowd out the rest
-POOL_TRACKS = 240
+CELL_FEATURES, PARTIAL_FEATURES = 36, 16
+FEATURE_STEPS = 32  # in a unit. A feature is kept as a byte, to within a quarter of a decibel
 HEARD = 5e-5  # of the loudest stretch of own sound
-USUAL_TROUBLE_DB, MOST_TROUBLE_DB = 0.2, 6.0
-BLEED_SPREAD_DB, COLOUR_SPREAD_DB = 4.0, 3.0
+# One step of a lesson is a frame of the fine view. E is Y less the truth.
+STEP = np.dtype(
+    [
+        ("cells", np.int8, (FINE_STEP, BANDS, CELL_FEATURES)),
+        ("most_cut", np.float16, (FINE_STEP, BANDS)),
+        ("partial_cells", np.int8, (PARTIAL_BINS, PARTIAL_FEATURES)),
+        ("partials", np.float16, (2, PARTIAL_BINS, 2)),  # Y and D, as real and imaginary parts
+        ("low", np.float16, (FINE_STEP, 3, LOW_STFT.bins, 2)),  # Y, D and E in the bins that the fine view reaches
+        ("high", np.float32, (FINE_STEP, 6, BANDS)),  # the sums YY, DD, YD, EE, EY and ED over the other bins
+    ]
+)
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Lesson:
-    """One track. `sums` is (6, frames, BANDS): YY, DD, YD, EE, EY and ED, each summed over a band's bins."""
+    """One track, or a part of it.
 
-    cells: NDArray[np.float16]
-    song: Floats
-    sums: Floats
-    usual: Floats  # the canceller's mean error in each band
-    heard: tuple[np.float32, np.float32]  # the level above which a stretch holds own sound, and the share that do
-    odds: NDArray[np.float64]  # of each frame, to be in the middle of a crop
-    scene: int
-    trouble: float = 0.0
-
-
-class Pool:
-    """The lessons that batches are drawn from. New ones push out the oldest.
-
-    Whole tracks fail seldom, and matter most. So a lesson or a scene that gave trouble is drawn more often.
+    Attributes
+    ----------
+    usual : ndarray, shape (BANDS,)
+        The canceller's mean error in a frame of the whole track.
+    heard : ndarray, shape (2,)
+        The energy above which a step holds own sound, and the share of them that do.
+    odds : ndarray, shape (steps,)
+        How likely each is to be in the middle of a crop.
     """
 
-    def __init__(self, rng: np.random.Generator, scene_file: Callable[[int], Path], scenes: int) -> None:
-        self.rng, self.scene_file, self.trouble = rng, scene_file, np.zeros(scenes)
-        self.lessons, self.drawn = deque[Lesson](maxlen=POOL_TRACKS), list[Lesson]()
+    steps: NDArray[np.void]
+    song: Floats
+    edges: NDArray[np.intp]
+    usual: Floats
+    heard: Floats
+    odds: NDArray[np.float64]
 
-    def add(self, among: int, network: Network, second_share: float) -> None:
-        """Add some tracks from one of the first scenes. So large a share of them is seen as in the second round."""
-        rng, scene = self.rng, int(self._draw(self.trouble[:among], 1)[0])
-        example = Example.load(self.scene_file(scene))
-        channels, _, frames, _ = example.rows.shape
-        targets = rng.permutation(np.flatnonzero((example.leak_db > FAINTEST_LEAK_DB).any(axis=1) & ~example.ambient))[
-            :TRACKS_OF_A_SCENE
-        ]
-        heard = Heard.blank(example.bands, channels, frames)
-        for channel, (rows, errors) in enumerate(zip(example.rows, example.errors, strict=True)):
-            self._vary(rows, errors, rebalance=not example.ambient[channel])
-            heard.set(channel, rows)
-        loud, routing = loudest(heard), Routing(np.arange(channels), example.ambient, example.may_leak)
-        usable = np.ones(frames, bool)
-        usable[[0, -2, -1]] = False
-        for channel in targets:
-            fit = MaskFit(heard, channel, routing, example.lateness_db, loud, usable)
-            view = fit.second(network) if rng.random() < second_share else fit.first
-            sums = np.concatenate([example.rows[channel, : Row.LATE], example.errors[channel]]) * example.bands.widths
-            own, error = (sums[0] - 2 * sums[4] + sums[3]).sum(axis=1).clip(1e-9), sums[3].sum(axis=1) + 1e-9
-            odds = np.float64(0.5 / frames + 0.35 * error / error.sum() + 0.15 * own / own.sum())
-            usual = sums[3].mean(axis=0) + 1e-6 * sums[0].mean(axis=0) + 1e-9
-            stretches = np.convolve(own, np.ones(STRETCH_FRAMES, np.float32))
-            least = HEARD * stretches.max()
-            cells = np.ascontiguousarray(np.moveaxis(view.cells, 0, -1), np.float16)
-            self.lessons.append(
-                Lesson(
-                    cells,
-                    view.song.T,
-                    sums,
-                    usual,
-                    (least, np.float32(np.mean(stretches > least))),
-                    np.asarray(odds / odds.sum()),
-                    scene,
-                )
-            )
+    def shortened(self, steps: int, rng: np.random.Generator) -> Self:
+        first = int(np.clip(self.draw(rng) - steps // 2, 0, max(len(self.steps) - steps, 0)))
+        return replace(self, steps=self.steps[first : first + steps], odds=self.odds[first : first + steps])
 
-    def batch(self, size: int) -> tuple[NDArray[np.float16] | Floats, ...]:
-        """Return the cells, song features, sums, usual errors and `Lesson.heard` of so many crops."""
-        crops = []
-        self.drawn = [self.lessons[number] for number in self._draw([each.trouble for each in self.lessons], size)]
-        for lesson in self.drawn:
-            middle = self.rng.choice(len(lesson.odds), p=lesson.odds) + self.rng.integers(-40, 40)
-            first = int(np.clip(middle - CROP_FRAMES // 2, 0, len(lesson.odds) - CROP_FRAMES))
-            crop = slice(first, first + CROP_FRAMES)
-            crops.append((lesson.cells[crop], lesson.song, lesson.sums[:, crop], lesson.usual, *lesson.heard))
-        return tuple(np.array(part) for part in zip(*crops, strict=True))
+    def draw(self, rng: np.random.Generator) -> int:
+        return int(rng.choice(len(self.odds), p=self.odds / self.odds.sum()))
 
-    def note(self, trouble: Floats) -> None:
-        """Take note of the harm that was done to each crop of the last batch, in dB."""
-        for lesson, found in zip(self.drawn, np.minimum(trouble, MOST_TROUBLE_DB), strict=True):
-            lesson.trouble += 0.2 * (float(found) - lesson.trouble)
-            self.trouble[lesson.scene] += 0.02 * (found - self.trouble[lesson.scene])
+    def save(self, path: Path) -> None:
+        """The steps lie in a file of their own, so that a crop can be read without the rest."""
+        np.save(path.with_suffix(".npy"), self.steps)
+        rest: dict[str, Any] = {name: values for name, values in vars(self).items() if name != "steps"}
+        np.savez(path.with_suffix(".npz"), **rest)
 
-    def _draw(self, trouble: ArrayLike, count: int) -> Indices:
-        odds = 1 + np.minimum(np.divide(trouble, USUAL_TROUBLE_DB), 4)
-        return np.asarray(self.rng.choice(len(odds), count, p=odds / odds.sum()))
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        with np.load(path.with_suffix(".npz")) as rest:
+            return cls(np.load(path.with_suffix(".npy"), mmap_mode="r"), **rest)
 
-    def _vary(self, rows: Floats, errors: Floats, *, rebalance: bool) -> None:
-        """Recolour a channel, and scale its bleed against its own sound S: Y becomes S + more * E, and D more * D."""
-        colour = self._curve(COLOUR_SPREAD_DB) ** 2
-        more = self._curve(rebalance * BLEED_SPREAD_DB / 2) * db_to_amplitude(
-            rebalance * self.rng.normal(0, BLEED_SPREAD_DB)
-        )
-        (yy, dd, yd), (ee, ey, ed), added = rows[: Row.LATE], errors, more - 1
-        ed = ed.clip(-np.sqrt(ee * dd), np.sqrt(ee * dd))  # against rounding
-        varied = (np.maximum(yy + added * (2 * ey + added * ee), 1e-4 * yy), more**2 * dd, more * (yd + added * ed))
-        errors[:] = colour * np.array([more**2 * ee, more * (ey + added * ee), more**2 * ed])
-        rows[: Row.LATE] = colour * np.array(varied)
 
-    def _curve(self, spread_db: float) -> Floats:
-        knots_db = self.rng.normal(0, spread_db, 6)
-        return np.asarray(db_to_amplitude(np.interp(np.linspace(0, 5, BANDS), np.arange(6), knots_db)), np.float32)
+def lessons_of(scene: Scene, channels: list[int]) -> Iterator[Lesson]:
+    """Yield a lesson for each of these `channels`."""
+    song, parameters = Surveyed(ArrayRecording(scene.recorded, scene.rate)), AutoParameters(find_changes=False)
+    routing = with_lateness(song, scene.routing)
+    model = fit_cancellers(song, range(song.recording.n_samples), routing, parameters, no_progress)[0].model
+    assert isinstance(model, AutoModel)
+    levelled, stft = scene.recorded * model.scale[:, None], model.bands.stft
+    bleed = model.cancelled(scene.recorded)
+    powers = model.measure(scene.recorded, bleed)
+    sources = {m: sources_of(m, routing, model.bands) for m in channels}
+    for mask in fit_masks(powers, bleed, sources, sounding(levelled, stft)):
+        m = mask.residual.channel
+        removed, error = stft.analyse(np.array([bleed[m], levelled[m] - bleed[m] - scene.truth[m] * model.scale[m]]))
+        yield lesson_of(powers, mask, removed, error)
+
+
+def lesson_of(powers: BandPowers, mask: Mask, removed: Complexes, error: Complexes) -> Lesson:
+    view, edges, kept = mask.view(powers, removed), powers.bands.edges, powers.kept[mask.residual.channel]
+    count, scale = len(kept) // FINE_STEP, np.float32(100 / np.sqrt(mask.residual.loudest))  # for half precision
+    y, d, e = spectra = scale * np.array([kept, removed, error])[:, : count * FINE_STEP]
+    high = np.maximum(edges, min(LOW_STFT.bins, edges[-1]))
+    pairs = (y, y), (d, d), (y, d), (e, e), (e, y), (e, d)
+    steps = np.zeros(count, STEP)
+
+    def put(name: str, values: NDArray[Any]) -> None:
+        steps[name] = values[: steps[name].size // values[0].size].reshape(steps[name].shape)
+
+    put("cells", _as_bytes(view.cells))
+    put("most_cut", view.most_cut)
+    put("partial_cells", _as_bytes(stacked(view.partials.features())))
+    put("partials", (scale * np.stack([view.partials.kept, view.partials.removed], axis=1)).view(np.float32))
+    put("low", np.ascontiguousarray(spectra[..., : LOW_STFT.bins].swapaxes(0, 1)).view(np.float32))
+    put("high", np.stack([np.nan_to_num(band_means(*pair, high)) * np.diff(high) for pair in pairs], axis=1))
+
+    own, wrong = (power(each).reshape(count, -1).sum(axis=1) + 1e-9 for each in (y - e, e))
+    # A track without bleed is not asked for more than 45 dB.
+    usual = (band_means(e, e, edges) + 3e-5 * band_means(y, y, edges)).mean(axis=0) * powers.bands.widths + 1e-9
+    heard = np.array([HEARD * own.max(), np.mean(own > HEARD * own.max())], np.float32)
+    odds = np.float64(0.5 / count + 0.35 * wrong / wrong.sum() + 0.15 * own / own.sum())
+    return Lesson(steps, mask.song, edges, np.asarray(usual, np.float32), heard, np.asarray(odds))
+
+
+def _as_bytes(features: Floats) -> NDArray[np.int8]:
+    return np.moveaxis(np.rint(FEATURE_STEPS * features).clip(-127, 127).astype(np.int8), 0, -1)

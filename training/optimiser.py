@@ -17,7 +17,7 @@ NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
 class Optimiser:
     def __init__(self, model: TorchNetwork) -> None:
         self.all = list(model.parameters())
-        hidden = {name: values.ndim == 2 and ".out." not in name for name, values in model.named_parameters()}
+        hidden = {name: values.ndim == 2 and min(values.shape) > 3 for name, values in model.named_parameters()}
         self.matrices = [values for name, values in model.named_parameters() if hidden[name]]
         self.velocities = [torch.zeros_like(matrix) for matrix in self.matrices]
         self.adam = torch.optim.AdamW([values for name, values in model.named_parameters() if not hidden[name]])

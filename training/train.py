@@ -1,66 +1,79 @@
 """The training loop. It saves its state as it goes, and takes it up again."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 
-from bleedflow.separators.auto.suppress.network import Network
-from training.lessons import Pool
+from bleedflow.separators.auto.suppress.network import shipped
+from training.batches import Pool
+from training.lessons import Lesson
 from training.loss import combined, losses
 from training.network import TorchNetwork
 from training.optimiser import Optimiser
+from training.validation import merit, score
 
-BATCH = 12
-RATE = 1.8e-3
-STEPS_FOR_A_SCENE = 8  # a new one joins the pool so often
-FIRST_SCENES = 24
+BATCH = 8
+RATE = 1.5e-3
+IN_USE = ((0, 0.3, 0.75), (0.157, 0.426, 1))  # at these shares of the steps, these shares of the scenes
 SAVE_STEPS = 200
-SECOND_ROUND_SHARE = 0.75
+VALIDATED_AT = (0.8, 0.9, 1.0)  # of the steps. Earlier weights are still noisy from the high rate
 
-Report = Callable[[int, dict[str, float]], None]
+Report = Callable[[int, Mapping[str, float]], None]
 
 
-def train(scene_file: Callable[[int], Path], scenes: int, folder: Path, seed: int, steps: int, report: Report) -> Path:
-    """Return the file of the trained weights. `report` gets the mean losses at each save.
+def train(
+    lessons_in: Callable[[int], list[Lesson]],
+    scenes: int,
+    validation: Callable[[], Sequence[Lesson]],
+    folder: Path,
+    seed: int,
+    steps: int,
+    report: Report,
+) -> dict[str, Any]:
+    """Return the weights that did best on `validation`, or else the last. `report` gets the mean losses at each save.
 
     Scenes come into use in the order of their numbers, so that the later ones can be made meanwhile.
     """
     torch.manual_seed(seed)
     torch.set_flush_denormal(True)
-    model, checkpoint, first = TorchNetwork(), folder / "checkpoint.pt", 0
-    optimiser = Optimiser(model)
+    model, checkpoint, pool = TorchNetwork(), folder / "checkpoint.pt", Pool(np.random.default_rng(seed))
+    model.start_from(shipped(1).weights)
+    optimiser, first, best = Optimiser(model), 0, (-math.inf, model.state_dict())
     if checkpoint.exists():
         state = torch.load(checkpoint)
         model.load_state_dict(state["model"])
         optimiser.restore(state["optimiser"])
-        first = state["step"]
-    rng = np.random.default_rng([seed, first])
-    pool, seen = Pool(rng, scene_file, scenes), list[dict[str, float]]()
+        first, best = state["step"], state["best"]
+        pool.rng.bit_generator.state, pool.trouble = state["chance"], state["trouble"].numpy()
 
-    for step in range(first, steps):
-        done = step / steps
-        for _ in range(min(FIRST_SCENES, scenes) if step == first else step % STEPS_FOR_A_SCENE == 0):
-            among = math.ceil(scenes * min(0.6 + done, 1))
-            pool.add(among, Network(model.weights()), SECOND_ROUND_SHARE * (done > 0.03))
-        cells, song, *known = (torch.from_numpy(part).float() for part in pool.batch(BATCH))
-        terms = losses(model(cells, song), *known)
+    in_use, seen = 0, list[dict[str, float]]()
+    for step in range(first + 1, steps + 1):
+        done = (step - 1) / steps
+        while in_use < scenes * np.interp(done, *IN_USE):
+            pool.add(lessons_in(in_use))
+            in_use += 1
+        batch = pool.batch(BATCH)
+        terms = losses(batch, *model(batch))
         pool.note((terms["worse"] + 6 * terms["harm"]).detach().numpy())
         model.zero_grad()
-        torch.autograd.backward(combined(terms, done))
-        optimiser.step(RATE * min(0.05 + 100 * done, 1.02 - done))
+        torch.autograd.backward(combined(terms))
+        optimiser.step(RATE * min(0.1 + 100 * done, 1, 1.5 * (1.01 - done)))
         seen.append({name: term.mean().item() for name, term in terms.items()})
-        if (step + 1) % min(SAVE_STEPS, max(steps // 3, 1)) == 0 or step + 1 == steps:
-            torch.save(
-                {"model": model.state_dict(), "optimiser": optimiser.state(), "step": step + 1},
-                folder / "checkpoint.part",
-            )
+        if step in {math.ceil(share * steps) for share in VALIDATED_AT}:
+            found = merit([score(model, lesson) for lesson in unheard]) if (unheard := validation()) else float(step)
+            if found > best[0]:
+                best = found, {name: values.clone() for name, values in model.state_dict().items()}
+            report(step, {"validation": found} if unheard else {})
+        if step % min(SAVE_STEPS, max(steps // 3, 1)) == 0 or step == steps:
+            state = {"model": model.state_dict(), "optimiser": optimiser.state(), "step": step, "best": best}
+            state |= {"chance": pool.rng.bit_generator.state, "trouble": torch.from_numpy(pool.trouble)}
+            torch.save(state, folder / "checkpoint.part")
             (folder / "checkpoint.part").replace(checkpoint)
-            weights: dict[str, Any] = model.weights()  # NumPy before 2.2 would save `allow_pickle` as one more array
-            np.savez(folder / "weights.npz", **weights)
-            report(step + 1, {name: float(np.mean([each[name] for each in seen])) for name in terms})
+            report(step, {name: float(np.mean([each[name] for each in seen])) for name in terms})
             seen.clear()
-    return folder / "weights.npz"
+    model.load_state_dict(best[1])
+    return model.weights()

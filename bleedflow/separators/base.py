@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -11,6 +11,9 @@ from pydantic import BaseModel, ConfigDict
 from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.recording import Recording
 from bleedflow.progress import Progress
+
+Stage = Literal["canceller", "mask"]
+STAGES: tuple[Stage, ...] = get_args(Stage)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +32,8 @@ class Routing:
         Each channel's track name, for parameters that name tracks. Empty if they have none.
     lateness_db : ndarray, shape (bands, channels, channels), optional
         Which of two channels hears first, as `dsp.precedence` gives it. Without it, a method measures that itself.
-    drums : ndarray, shape (channels,), optional
-        The channels that are the close microphones of drums. Without it, any may be.
+    by_roles : ndarray, shape (channels, channels), optional
+        What `may_leak` would be without the settings that spare a track. Without it, there are none.
     """
 
     source: Indices
@@ -38,7 +41,12 @@ class Routing:
     may_leak: Flags
     names: tuple[str, ...] = ()
     lateness_db: Floats | None = None
-    drums: Flags | None = None
+    by_roles: Flags | None = None
+
+    @property
+    def paths(self) -> Flags:
+        """The leaks that are worth learning. A track that is spared is still a better reference without its bleed."""
+        return self.may_leak if self.by_roles is None else self.may_leak | self.by_roles
 
     @classmethod
     def close_microphones(cls, channels: int) -> Self:
@@ -51,7 +59,7 @@ class BackOff:
     """A stage that was found to take a channel's own sound. Only the share `kept` of its work is used, from 0 to 1."""
 
     channel: int
-    stage: Literal["canceller", "mask"]
+    stage: Stage
     kept: float
 
 
@@ -128,6 +136,8 @@ class Method:
         The class of the models that `fit` makes.
     warning : str
         Said whenever it runs, if it can do damage.
+    refit : callable, optional
+        Takes a profile's model and another song with its set-up, and returns the model to apply to that song.
     """
 
     name: str
@@ -137,3 +147,4 @@ class Method:
     fit: Callable[[Recording, Routing, Any, Progress], Fit]
     model: type[Model]
     warning: str = ""
+    refit: Callable[[Model, Recording], Model] | None = None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bleedflow.dsp.lanes import LANES, aligned_zeros
-from bleedflow.separators.auto.cancel.filtering import LEAD, PAST
+from bleedflow.separators.auto.cancel.filtering import HELD_FRAMES, LEAD, NOISE_FRAMES, PAST
 
 
 def floats(values):
@@ -49,3 +49,13 @@ def weights_of(residual, usable, floor_share):
     power = np.pad(np.pad(abs(residual) ** 2, ((1, 1), (0, 0))), ((0, 0), (1, 1)), "reflect")
     local = 2 * np.lib.stride_tricks.sliding_window_view(power, (3, 3)).mean(axis=(2, 3))
     return usable[:, None] / (local + floor_share * local.mean(axis=0) + 1e-9)
+
+
+def frames_held(residual):
+    def in_five_frames(values):
+        padded = np.pad(values, ((3, 5), (0, 0)))
+        return sum(padded[first : first + len(residual)] for first in range(5))
+
+    early, late = residual[:-2], residual[2:]
+    coherence = 2 * in_five_frames(early * late.conj()) / (in_five_frames(abs(early) ** 2 + abs(late) ** 2) + 1e-20)
+    return NOISE_FRAMES + HELD_FRAMES * abs(coherence) ** 8

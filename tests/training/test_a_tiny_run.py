@@ -1,5 +1,6 @@
 """Training works from one command, on synthesised sound alone, and goes on where it was interrupted."""
 
+import json
 import subprocess
 import sys
 
@@ -7,18 +8,22 @@ import numpy as np
 import pytest
 import torch
 
-from bleedflow.separators.auto.bands import BANDS
-from bleedflow.separators.auto.suppress.features import CELL_FEATURES, SONG_FEATURES
-from bleedflow.separators.auto.suppress.network import WEIGHTS_VERSIONS, Network, shipped
-from training.examples import scene_path
-from training.lessons import Pool
-from training.loss import combined, losses
+from bleedflow.dsp.stft import power
+from bleedflow.separators.auto.suppress import network
+from bleedflow.separators.auto.suppress.band_powers import FINE_STEP
+from tests.support.auto import clean
+from tests.support.band import band, write_song
+from training.batches import Pool, batch_of
+from training.examples import read_lessons, scene_folder
+from training.lessons import lesson_of
+from training.loss import combined, energies, losses
 from training.network import TorchNetwork
 from training.scenes.compose import make_scene
 from training.scenes.sound import Sources
 from training.train import train
+from training.validation import merit
 
-SCENES, STEPS = 2, 24
+SCENES, STEPS = 2, 15
 
 
 def command(config, *arguments):
@@ -28,65 +33,102 @@ def command(config, *arguments):
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory, pytestconfig):
-    made = tmp_path_factory.mktemp("training")
-    ran = command(pytestconfig, made, "--seed", 7, "--scenes", SCENES, "--seconds", 6, "--steps", STEPS)
+    made, sessions = tmp_path_factory.mktemp("training"), tmp_path_factory.mktemp("sessions")
+    for part, samples in zip(("songs", "truth"), band(tracks=2, seconds=6), strict=True):
+        write_song(sessions / part / "duo", samples)
+    options = "--seed", 7, "--scenes", SCENES, "--seconds", 5, "--steps", STEPS, "--validate", sessions
+    ran = command(pytestconfig, made, *options)
     assert ran.returncode == 0, ran.stderr
+    assert ran.stdout.count("validation") == 3
     return made
+
+
+@pytest.fixture(scope="module")
+def shipped():
+    model = TorchNetwork()
+    model.start_from(network.shipped(network.WEIGHTS_VERSION).weights)
+    return model
+
+
+@pytest.fixture(scope="module")
+def track():
+    """The mask of a track, its arguments, and the spectra of the canceller's error."""
+    recorded, truth = band(seconds=6, bleed_db=-8)
+    model = clean(recorded, truth).fit[0].model
+    bleed = model.cancelled(np.float32(recorded))
+    powers = model.measure(np.float32(recorded), bleed)
+    error = (recorded - truth)[0] * model.scale[0] - bleed[0]
+    return model.masks[0], powers, *model.bands.stft.analyse(np.float32([bleed[0], error]))
 
 
 def test_it_lowers_its_loss(folder):
     torch.manual_seed(7)
     untrained, trained = TorchNetwork(), TorchNetwork()
-    trained.load_state_dict(torch.load(folder / "checkpoint.pt")["model"])
-    pool = Pool(np.random.default_rng(0), lambda number: scene_path(folder, number), SCENES)
-    for _ in range(3):
-        pool.add(SCENES, Network(untrained.weights()), 0)
-    cells, song, *known = (torch.from_numpy(part).float() for part in pool.batch(16))
-    before, after = (combined(losses(model(cells, song), *known), 1).item() for model in (untrained, trained))
-    assert after < before - 3
-
-
-def test_it_goes_on_after_an_interruption(folder, tmp_path):
-    reported = []
-
-    def interrupt(step, _):
-        reported.append(step)
-        if len(reported) == 1:
-            raise KeyboardInterrupt
-
-    work = lambda number: scene_path(folder, number), 1, tmp_path, 0, 3, interrupt
-    with pytest.raises(KeyboardInterrupt):
-        train(*work)
-    assert train(*work).exists()
-    assert reported == [1, 2, 3]
-
-
-def test_the_product_computes_what_was_trained(folder):
-    model, rng = TorchNetwork(), np.random.default_rng(0)
-    model.load_state_dict(torch.load(folder / "checkpoint.pt")["model"])
-    cells, song = (
-        rng.standard_normal((64, BANDS, CELL_FEATURES), "f4"),
-        rng.standard_normal((BANDS, SONG_FEATURES), "f4"),
-    )
+    untrained.start_from(network.shipped(1).weights)
     with np.load(folder / "weights.npz") as weights:
-        product = Network(weights)
-    expected = model(torch.from_numpy(cells)[None], torch.from_numpy(song)[None])[0].detach().numpy()
-    np.testing.assert_allclose(product.logits(cells.transpose(2, 0, 1), song.T), expected.transpose(2, 0, 1), atol=1e-4)
-    shapes = [
-        {name: values.shape for name, values in each.weights.items()}
-        for each in (product, shipped(WEIGHTS_VERSIONS[-1]))
-    ]
-    assert shapes[0] == shapes[1]
+        trained.start_from(weights)
+    pool = Pool(np.random.default_rng(0))
+    pool.add([lesson for number in range(SCENES) for lesson in read_lessons(scene_folder(folder, number))])
+    batch = pool.batch(16)
+    before, after = (combined(losses(batch, *model(batch))).item() for model in (untrained, trained))
+    assert after < before - 1
 
 
-def test_damage_to_a_tracks_own_sound_costs_more_than_as_much_bleed():
-    def total_db(own, cut):
-        sums = torch.tensor([own + 1, 0, 0, 1, 1, 0.0])[None, :, None, None].expand(1, 6, 4, BANDS)
-        logits = torch.tensor([cut, 1e-9]).logit().expand(1, 4, BANDS, 2)
-        return losses(logits, sums, torch.ones(1, BANDS), torch.ones(1), torch.ones(1))["total"].item()
+def test_the_weights_say_what_they_were_made_from(folder):
+    assert json.loads((folder / "weights.json").read_text("utf-8")).keys() >= {"seed", "data", "method", "commit"}
 
-    # With as much own sound as bleed, cutting all of it leaves the same error as cutting none.
-    assert total_db(1, 1 - 1e-6) > total_db(1, 1e-6) + 1
+
+def test_a_folder_of_another_run_is_refused(folder, pytestconfig):
+    ran = command(pytestconfig, folder, "--seed", 8, "--scenes", SCENES, "--seconds", 5, "--steps", STEPS)
+    assert ran.returncode == 2
+    assert "holds a run with another seed. Give an empty folder." in ran.stderr
+
+
+def test_an_interruption_changes_no_weight(folder, tmp_path):
+    def run(place, stop_at=None):
+        def report(step, losses):
+            if losses and step == stop_at:
+                raise KeyboardInterrupt
+
+        place.mkdir(exist_ok=True)
+        return train(lambda number: read_lessons(scene_folder(folder, number)), 1, list, place, 0, 3, report)
+
+    with pytest.raises(KeyboardInterrupt):
+        run(tmp_path / "broken", stop_at=1)
+    resumed, whole = run(tmp_path / "broken"), run(tmp_path / "whole")
+    for name, values in whole.items():
+        np.testing.assert_array_equal(resumed[name], values)
+
+
+@pytest.mark.parametrize("strength", [0.5, 1, 2])
+def test_the_product_makes_the_error_that_was_trained(shipped, track, strength):
+    mask, powers, removed, error = track
+    batch = batch_of([(lesson_of(*track[1::-1], removed, error), slice(None), strength)])
+    with torch.no_grad():
+        trained = energies(batch, *shipped(batch)[1:]).masked[0].sum(1).numpy() * mask.residual.loudest / 1e4
+    made = power(error - mask.change(powers, removed, strength)).sum(axis=1)
+    inner = slice(FINE_STEP, len(trained) - network.REACH_FRAMES - network.FINE_REACH_FRAMES)
+    assert np.median(abs(np.log(made[inner] / trained[inner]))) < 0.02
+    assert made[inner].sum() == pytest.approx(trained[inner].sum(), rel=0.02)
+    assert made[inner].sum() != pytest.approx(power(error[inner]).sum(), rel=0.1)
+
+
+def test_own_sound_that_is_cut_costs_more_the_gentler_the_setting(shipped, track):
+    lesson = lesson_of(*track[1::-1], *track[2:])
+
+    def total_db(strength, logit):
+        batch = batch_of([(lesson, slice(None), strength)])
+        fine_logits, fine, logits = shipped(batch)
+        batch = batch._replace(most_cut=torch.ones_like(batch.most_cut))
+        return losses(batch, fine_logits, fine, 0 * logits + torch.tensor([logit, -20, logit]))["total"].item()
+
+    assert total_db(0.5, 0) > total_db(1, 0) + 2 > total_db(2, 0) + 4
+    assert total_db(0.5, -20) == pytest.approx(total_db(2, -20), abs=0.5)
+
+
+def test_weights_are_chosen_by_their_worst_tracks():
+    even, spoiled, harmful = [(8, 0)] * 4, [(-3, 0)] + [(20, 0)] * 3, [(9, 30)] + [(20, 0)] * 3
+    assert merit(even) > merit(harmful) > merit(spoiled)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -1,15 +1,16 @@
-"""Drummers' performances on a real kit that is retuned and recoloured, and on kits that are sampled or synthesised."""
+"""Drummers' performances on real, sampled and synthesised kits, which are retuned, damped and recoloured."""
 
 import csv
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import signal
 
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.levels import amplitude_to_db, db_to_amplitude
 from training.scenes.general_midi import Note, render
 from training.scenes.rooms import Room
-from training.scenes.sound import Studio
+from training.scenes.sound import Studio, levelled
 
 # Each piece's General MIDI note, its own microphones, and its pitch and decay when it is synthesised.
 PIECES: dict[str, tuple[int, tuple[int, ...], float, float]] = {
@@ -27,6 +28,7 @@ PIECES: dict[str, tuple[int, tuple[int, ...], float, float]] = {
 SNARE_TOP, SNARE_BOTTOM, FIRST_TOM, OVERHEAD, ROOM = 1, 2, 4, 7, 8
 TOMS = ("Tom1", "Tom2", "Tom4")
 MICROPHONES = 9
+SNARES, SECOND_KIT = "drums/frankensnare", "drums/tchimera"  # their close microphones hold no bleed
 BENCHMARK_GROOVES = ("rock-6-3-2", "jazz-1-1-5", "funk-8-2-12", "rock-6-2-3", "rock-6-1-5")
 HIT_S = 2.0
 
@@ -42,19 +44,28 @@ class Kit:
 
 
 def perform(studio: Studio, room: Room, microphones: list[int], *, hard: bool = False) -> Kit:
-    """Play a groove. A `hard` one has fills, and is played on the real kit if that is at hand."""
+    """Play a groove. A `hard` one has fills."""
     groove = _groove(studio, fills=hard or studio.chance(0.3))
     kit = Kit(*np.zeros((2, len(microphones), studio.n_samples), np.float32))
-    real = studio.sources.data is not None and (hard or studio.chance(0.62))
-    hits = {} if real else _dry_hits(studio)
+    recorded = ("kit", "kit", SECOND_KIT, None) if hard else ("kit", SECOND_KIT, SECOND_KIT, None)
+    folder, hits = studio.pick(recorded) if studio.sources.data else None, _dry_hits(studio)
     tuning, dynamics_db, apart_db = studio.rng.normal(0, 0.15), studio.rng.uniform(18, 42), studio.rng.uniform(-26, -10)
-    for piece, (_, owners, _, _) in PIECES.items():
+    damping_s = studio.pick((99, 99, 99, 0.4, 0.15, 0.07, 0.05))
+    for piece, (_, owners, hertz, _) in PIECES.items():
         if not any(name == piece for _, name, _ in groove):
             continue
-        if real:
-            heard = _play(studio, groove, piece, _real_hits(studio, piece, microphones, tuning), dynamics_db)
+        decay_s = damping_s * studio.between(0.7, 1.8) if hertz else studio.pick((3, 3, 0.3))
+        if folder == "kit":
+            takes = _recorded_hits(studio, folder, piece, microphones, tuning)
+            heard = _play(studio, groove, piece, _damped(studio, takes, decay_s), dynamics_db)
+        elif folder:
+            takes = _recorded_hits(studio, folder, piece, [(*owners, OVERHEAD)[0], *microphones], tuning)
+            dry, *real = _play(studio, groove, piece, _damped(studio, takes, decay_s), dynamics_db)
+            heard = _simulated(studio, room, piece, dry, hits, microphones, apart_db)
+            for row in np.flatnonzero(np.any(real, axis=1)).tolist():
+                heard[row] = levelled(real[row]) * heard[row].std()
         else:
-            dry = _play(studio, groove, piece, hits[piece], dynamics_db)
+            dry = _play(studio, groove, piece, _damped(studio, hits[piece], decay_s), dynamics_db)
             heard = _simulated(studio, room, piece, dry, hits, microphones, apart_db)
         for row, microphone in enumerate(microphones):
             (kit.own if microphone in owners else kit.bleed)[row] += heard[row]
@@ -116,18 +127,31 @@ def _play(studio: Studio, groove: Groove, piece: str, takes: list[Floats], dynam
     return track
 
 
-def _real_hits(studio: Studio, piece: str, microphones: list[int], tuning: float) -> list[Floats]:
-    """Return the real kit's takes, with another tuning, damping and place for each microphone."""
-    rng, paths = studio.rng, studio.files(f"kit/{piece}/*.flac")
+def _damped(studio: Studio, takes: list[Floats], decay_s: float) -> list[Floats]:
+    n_samples = min(takes[0].shape[-1], round(9 * decay_s * studio.rate))
+    decay = np.exp(-np.arange(n_samples, dtype=np.float32) / np.float32(studio.rate * decay_s))
+    return [take[..., :n_samples] * decay for take in takes]
+
+
+def _recorded_hits(studio: Studio, folder: str, piece: str, microphones: list[int], tuning: float) -> list[Floats]:
+    """Return a real kit's takes, with another tuning and place for each microphone."""
+    rng, other_snare = studio.rng, folder == SECOND_KIT and piece == "Snare" and studio.chance(0.8)
+    paths = studio.files(f"{SNARES}/{studio.pick(studio.files(f'{SNARES}/*/')).name}/*.flac") if other_snare else []
+    paths = paths or studio.files(f"{folder}/{piece}/*.flac")
     faster, level = 2 ** (tuning + rng.normal(0, 0.17)), db_to_amplitude(rng.normal(0, 4))
     chosen = [paths[index] for index in rng.permutation(len(paths))[:10]]
     takes = np.zeros((len(chosen), len(microphones), round(1.5 * HIT_S * studio.rate)), np.float32)
     for take, path in zip(takes, chosen, strict=True):
-        heard = np.column_stack([studio.load(part, faster) for part in (path, path.parent / "room" / path.name)])
-        studio.add(take, 0, heard.T[microphones])
+        first = studio.load(path, faster).T
+        heard = np.zeros((MICROPHONES, first.shape[1]), np.float32)
+        if other_snare:
+            heard[[SNARE_TOP, SNARE_BOTTOM, OVERHEAD]] = first
+        else:
+            heard[:ROOM], heard[ROOM] = first, studio.load(path.parent / "room" / path.name, faster)
+        studio.add(take, 0, heard[microphones])
     takes = takes[..., : np.flatnonzero(takes.any(axis=(0, 1)))[-1]]
-    decay_s = studio.pick((0.15, 0.4, 99, 99, 99, 99)) if PIECES[piece][2] else 3
-    takes *= np.exp(-np.arange(takes.shape[-1], dtype=np.float32) / studio.rate / decay_s)
+    if folder == SECOND_KIT:  # its pieces were not recorded at one gain
+        level /= 30 * float(np.linalg.norm(takes[:, 0], axis=1).max())
     for row, microphone in enumerate(microphones):
         further = 0 if microphone in PIECES[piece][1] else round(max(0, rng.uniform(-0.001, 0.001)) * studio.rate)
         takes[:, row] = np.roll(studio.equalised(takes[:, row], 3), further, axis=-1) * level * studio.gain(-4, 4)
@@ -136,7 +160,7 @@ def _real_hits(studio: Studio, piece: str, microphones: list[int], tuning: float
 
 def _dry_hits(studio: Studio) -> dict[str, list[Floats]]:
     """Return a few takes of each piece, sampled or synthesised, with their loudest at an energy of about 1."""
-    if studio.sources.sound_font and studio.chance(0.65):
+    if studio.sources.sound_font and studio.chance(0.5):
         pitches = [studio.pick((38, 40, 38, 37)) if note == 38 else note for note, *_ in PIECES.values()]
         parts = [[Note(0, 1, pitch, velocity)] for pitch in pitches for velocity in (50, 90, 125)]
         takes = render(studio, parts, studio.pick((0, 0, 8, 16, 32, 32, 40, 48)), HIT_S, drums=True)
@@ -187,8 +211,17 @@ def _simulated(
             heard[row] = source.heard(further * rng.uniform(0.002, 0.005), 4 * further + rng.uniform(-12, 0))
             heard[row] *= studio.gain(-5, 3) * (0.4 if piece == "KdrumR" else 1)
         else:
-            tom = hits[TOMS[microphone - FIRST_TOM]][-1] if microphone >= FIRST_TOM else None
-            ring = None if tom is None else tom / (abs(np.fft.rfft(tom)).max() + 1e-9) * studio.gain(0, 20)
+            near = next(name for name, (_, owned, _, _) in PIECES.items() if microphone in owned)
+            ring = hits[near][-1] / (abs(np.fft.rfft(hits[near][-1])).max() + 1e-9) * studio.gain(-6, 20)
             heard[row] = source.heard(rng.uniform(8e-4, 0.003), rng.uniform(-10, 5), colour_db=4, ring=ring)
+            if hertz and near == "Snare":
+                heard[row] += _buzz(studio, dry) * studio.gain(-25, 0)
             heard[row] *= db_to_amplitude(rng.normal(apart_db - 4 * (not hertz), 4))
     return heard * dry.std()
+
+
+def _buzz(studio: Studio, drum: Floats) -> Floats:
+    """Return the snare's wires as another drum shakes them."""
+    pole = np.exp(-1 / (studio.between(0.01, 0.06) * studio.rate))
+    shaken = signal.lfilter([1 - pole], [1, -pole], abs(drum)) ** studio.rng.uniform(1, 1.6)
+    return levelled(shaken * studio.noise(len(drum), studio.between(200, 2000), 7000))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.levels import db_to_amplitude
@@ -14,6 +14,8 @@ BASSES = (32, 33, 33, 34, 35, 36, 38, 43, 58)
 CHORDAL = (0, 1, 4, 5, 11, 16, 18, 21, 24, 25, 25, 26, 27, 27, 28, 29, 29, 30, 30, 46, 48, 52, 61)
 HELD = (22, 40, 41, 42, 52, 53, 54, 56, 57, 60, 64, 65, 66, 68, 69, 70, 71, 73, 110)
 PLUCKED = (12, 24, 26, 29, 45, 104, 105, 107, 114, 115, 116, 117)
+VOICES = ("singing",) * 5 + ("singing*",) * 3 + ("singing-sms", "screams", "sung-notes", "speech-vctk", "vowels")
+TALKERS = ("speech", "speech-librispeech", "speech-librispeech", "speech-vctk", "speech-vctk", "vowels")
 CELLO_NOTES = {"C": 0, "Eb": 3, "Gb": 6, "A": 9}
 
 
@@ -50,21 +52,53 @@ def line(studio: Studio, tune: Tune, lowest: int, voices: int = 1, *, rests: boo
 
 def instrument(studio: Studio, tune: Tune) -> Floats:
     """Return a part in a band."""
+    return players_of_a_part(studio, tune, 1)[0]
+
+
+def players_of_a_part(studio: Studio, tune: Tune, count: int) -> list[Floats]:
+    """Return so many players on the same part, as two guitars often are."""
+    if studio.sources.data and studio.chance(0.45):
+        kind = studio.pick(("guitar-di",) * 6 + ("bass-di", "bass-di", "phrases-sms", "trumpet"))
+        played = _recorded_part(studio, kind)
+        takes = [_another_take(studio, played) if number else played for number in range(count)]
+        return [_amplified(studio, take) if kind.endswith("di") and studio.chance(0.75) else take for take in takes]
     programs, lowest, voices = studio.pick(
         [(BASSES, 29, 1), (CHORDAL, 45, 3), (CHORDAL, 50, 3), (HELD, 52, 1), (PLUCKED, 50, 1)]
     )
     notes = line(studio, tune, lowest, voices)
     if not studio.sources.sound_font or studio.chance(0.08):
-        return noise_notes(studio) if studio.chance(0.7) else synthesiser(studio, notes)
-    sound = levelled(render(studio, [notes], studio.pick(programs), studio.seconds)[0])
-    if studio.chance(0.15):  # an amplifier, with its hiss
-        sound = studio.band(np.tanh(studio.between(1, 8) * sound + 0.003 * studio.noise(len(sound))), 80, 5000)
+        return [noise_notes(studio) if studio.chance(0.7) else synthesiser(studio, notes) for _ in range(count)]
+    takes = [render(studio, [notes], studio.pick(programs), studio.seconds)[0] for _ in range(count)]
+    takes = [levelled(_another_take(studio, take) if number else take) for number, take in enumerate(takes)]
+    return [_amplified(studio, take) if studio.chance(0.2) else take for take in takes]
+
+
+def _recorded_part(studio: Studio, kind: str) -> Floats:
+    sound, time_s, faster = studio.silence(), 0.0, studio.between(0.7, 1.4)
+    rest_s = studio.pick((0, 0, 0, 4))
+    while time_s < studio.seconds:
+        phrase = levelled(studio.load(studio.pick(studio.files(f"open/{kind}/*")), faster))
+        phrase = phrase[studio.rng.integers(len(phrase) // 2) :]
+        studio.add(sound, time_s, faded(phrase, studio.rate // 50) * studio.gain(-8, 0))
+        time_s += len(phrase) / studio.rate + studio.rng.uniform(0, rest_s)
     return levelled(sound)
+
+
+def _another_take(studio: Studio, sound: Floats) -> Floats:
+    """Return `sound` a little early and late in turn, and so a little sharp and flat."""
+    late = np.cumsum(np.float64(studio.wander(3)))
+    late = 0.006 * (late - ndimage.uniform_filter1d(late, 2 * studio.rate)) + 0.015 * studio.rate
+    return levelled(np.interp(np.arange(len(sound)) - late, np.arange(len(sound)), sound))
+
+
+def _amplified(studio: Studio, sound: Floats) -> Floats:
+    driven = np.tanh(studio.between(0.3, 30) * sound + 0.003 * studio.noise(len(sound)))
+    return levelled(studio.equalised(studio.band(driven, studio.between(40, 150), studio.between(2500, 6000)), 4))
 
 
 def held_part(studio: Studio, notes: list[Note]) -> Floats:
     """Return a bowed, blown or sung part that never rests, and may swell and fade."""
-    if studio.sources.data and studio.chance(0.4):
+    if studio.sources.data and studio.chance(0.5):
         sound = _cello(studio, notes)
     elif studio.sources.sound_font:
         sound = render(studio, [notes], studio.pick(HELD), studio.seconds)[0]
@@ -75,8 +109,8 @@ def held_part(studio: Studio, notes: list[Note]) -> Floats:
 
 def singer(studio: Studio) -> Floats:
     """Return phrases with rests between them."""
-    sound, time_s, rest_s = studio.silence(), studio.rng.uniform(0, 2), studio.pick((0.3, 1.5, 1.5, 5))
-    kind, faster = studio.pick(("singing",) * 5 + ("sung-notes", "speech", "vowels")), studio.between(0.75, 1.45)
+    sound, time_s, rest_s = studio.silence(), studio.rng.uniform(0, 2), studio.pick((0.1, 0.3, 1.5, 1.5, 5))
+    kind, faster = studio.pick(VOICES), studio.between(0.75, 1.45)
     while time_s < studio.seconds - 0.5:
         time_s = add_phrase(studio, sound, time_s, kind, faster) + studio.rng.uniform(0, rest_s)
     return levelled(np.tanh(levelled(sound) / studio.pick((1.5, 4, 99, 99))))
@@ -85,10 +119,11 @@ def singer(studio: Studio) -> Floats:
 def conversation(studio: Studio, people: int) -> list[Floats]:
     """Return people who take turns, and now and then speak at once."""
     voices, time_s, turn = [studio.silence() for _ in range(people)], 0.3, 0
-    kind, faster = studio.pick(("speech",) * 3 + ("vowels",)), [studio.between(0.8, 1.3) for _ in voices]
+    seldom = people > 2 and studio.chance(0.5)  # the last speaks only once
+    kind, faster = studio.pick(TALKERS), [studio.between(0.8, 1.3) for _ in voices]
     while time_s < studio.seconds - 0.5:
         time_s = add_phrase(studio, voices[turn], time_s, kind, faster[turn]) + studio.rng.uniform(-1.2, 0.4)
-        turn = (turn + studio.pick((1, 1, 1, 2))) % people
+        turn = (turn + 1) % (people - bool(seldom and voices[-1].any()))
     return [levelled(voice) for voice in voices]
 
 

@@ -78,6 +78,17 @@ def fit_passes(
     return tuple(passes)
 
 
+def refitted(passes: Sequence[Pass], recording: Recording) -> tuple[Pass, ...]:
+    """Return a profile's passes, with whatever their methods measure anew in each song."""
+
+    def fit_of(each: Pass) -> Fit:
+        if (refit := get_method(each.method).refit) is None or not each.targets:
+            return each.fit
+        return tuple(replace(stretch, model=refit(stretch.model, each.heard(recording))) for stretch in each.fit)
+
+    return tuple(replace(each, fit=fit_of(each)) for each in passes)
+
+
 def find_bleed(
     passes: Sequence[Pass], recording: Recording, wishes: Sequence[TrackSettings], span: range, progress: Progress
 ) -> Iterator[Run]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.recording import Recording
 from bleedflow.dsp.silence import silent_runs
 from bleedflow.dsp.stft import Stft
-from bleedflow.separators.excerpts import EXCERPT_S, read_spans, spans_from_survey, survey, variances
+from bleedflow.separators.excerpts import EXCERPT_S, spans_from_survey, survey, variances
 
 READ_SAMPLES = 1 << 18  # at a time, so that the excerpts are not in memory twice
 LONGEST_S = 120.0  # about a song's length: every doubling lowers the filters' error by 3 dB
@@ -18,10 +19,21 @@ SHORTEST_S = 24.0  # with many tracks, whatever the memory: less cannot decide t
 BUDGET_SAMPLES = 56_000_000  # over all channels. A fit takes about 16 bytes for each
 TIMES_AS_LONG = (1.25, 2.5)  # the long excerpts against the others: the least that is worth it, and the most
 CLIPPED_SHARE = 0.05  # of the samples, at the peak
-UNSEEN_EXCERPTS = 5  # 20 s, as the check needs to hear most players both play and rest
+WITNESS_S, UNSEEN_SHARE = 48.0, 1 / 3  # enough to hear each player both play and rest
 LOUDEST_STEPS = 10  # of a quarter of a second
 SETTLING_S = 0.2  # after a cut, the room still rings with what was cut away
 UNCERTAIN_S = 0.6  # how far from where it was seen a change may lie
+
+
+@dataclass(frozen=True, eq=False)
+class Surveyed:
+    """A recording, and its `survey` from when that is first needed."""
+
+    recording: Recording
+
+    @cached_property
+    def powers(self) -> Floats:
+        return survey(self.recording)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +61,9 @@ class Excerpts:
             start += len(span)
         return usable
 
-    def clipped(self) -> Flags:
-        """Return the channels that are clipped so hard that their levels no longer say what is bleed."""
-        return np.array([np.mean(size >= 0.999 * size.max()) > CLIPPED_SHARE for size in map(np.abs, self.levelled)])
+    def is_clipped(self, channel: int) -> bool:
+        size = abs(self.levelled[channel])
+        return bool(np.mean(size >= 0.999 * size.max()) > CLIPPED_SHARE)
 
     def samples_around(self, position: int) -> range:
         """Return the recording's samples within which something lies that was seen at `position` of the excerpts."""
@@ -66,32 +78,34 @@ class Excerpts:
         )
 
 
-def take_excerpts(recording: Recording, span: range) -> Excerpts:
+def take_excerpts(song: Surveyed, span: range) -> Excerpts:
     """Return as much of `span` as is worth fitting on, and fits in memory."""
-    spans, long_spans = _choose(recording, span)
-    samples, done = np.empty((recording.channels, sum(map(len, spans))), np.float32), 0
-    for part in (each[first : first + READ_SAMPLES] for each in spans for first in range(0, len(each), READ_SAMPLES)):
-        samples[:, done : done + len(part)] = recording.read(part.start, part.stop)
-        done += len(part)
+    recording, (spans, long_spans) = song.recording, _choose(song, span)
+    samples = _read(recording, spans)
     level = np.array(in_parallel(lambda channel: _playing_level(channel, recording.sample_rate), samples))
     scale = (1 / np.where(level > 1e-10, level, 1)).astype(np.float32)
     samples *= scale[:, None]
     return Excerpts(samples, scale, spans, recording.sample_rate, long_spans)
 
 
-def take_unseen(recording: Recording, span: range, excerpts: Excerpts) -> Excerpts | None:
-    """Return excerpts from across `span` that `excerpts` does not hold, if there are enough to check a fit on."""
-    length = round(EXCERPT_S * recording.sample_rate)
-    edges = [span.start, *(edge for part in excerpts.spans for edge in (part.start, part.stop)), span.stop]
-    gaps = zip(edges[::2], edges[1::2], strict=True)
-    starts = [start for first, stop in gaps for start in range(first, stop - length + 1, length)]
-    if len(starts) < UNSEEN_EXCERPTS:
-        return None
-    spans = [
-        range(starts[at], starts[at] + length) for at in np.linspace(0, len(starts) - 1, UNSEEN_EXCERPTS, dtype=int)
-    ]
-    levelled = np.concatenate(read_spans(recording, spans), axis=1) * excerpts.scale[:, None]
-    return Excerpts(levelled, excerpts.scale, spans, recording.sample_rate, [])
+def take_witnesses(song: Surveyed, span: range, scale: Floats) -> Excerpts:
+    """Return the excerpts on which the masks are fitted and the result is checked.
+
+    Most are those that the canceller would choose first, in which a rare player is heard. But it leaves less of the
+    audio that it learnt from, so the others are taken from the rest of `span`, if there is any.
+    """
+    recording, rate, spans = song.recording, song.recording.sample_rate, [span]
+    seconds, length = min(WITNESS_S, _affordable_s(recording)), round(EXCERPT_S * rate)
+    if len(span) > seconds * rate:
+        seen = [each for some in _choose(song, span) for each in some]
+        starts = range(span.start, span.stop - length + 1, length)
+        unseen = [at for at in starts if not any(at < each.stop and each.start < at + length for each in seen)]
+        places = np.linspace(0, len(unseen) - 1, min(len(unseen), round(UNSEEN_SHARE * seconds / EXCERPT_S)), dtype=int)
+        spans = spans_from_survey(song.powers, rate, seconds - len(places) * EXCERPT_S, span)
+        spans += [range(unseen[place], unseen[place] + length) for place in places]
+    samples = _read(recording, spans)
+    samples *= scale[:, None]
+    return Excerpts(samples, scale, spans, rate, [])
 
 
 def sounding(samples: Floats, stft: Stft) -> Flags:
@@ -107,13 +121,24 @@ def _frames(stft: Stft, start: int, stop: int) -> slice:
     return slice(start // stft.hop, (stop + stft.size - 1) // stft.hop)
 
 
-def _choose(recording: Recording, span: range) -> tuple[list[range], list[range]]:
+def _read(recording: Recording, spans: list[range]) -> Floats:
+    samples, done = np.empty((recording.channels, sum(map(len, spans))), np.float32), 0
+    for part in (each[first : first + READ_SAMPLES] for each in spans for first in range(0, len(each), READ_SAMPLES)):
+        samples[:, done : done + len(part)] = recording.read(part.start, part.stop)
+        done += len(part)
+    return samples
+
+
+def _affordable_s(recording: Recording) -> float:
+    return float(np.clip(BUDGET_SAMPLES / recording.channels / recording.sample_rate, SHORTEST_S, LONGEST_S))
+
+
+def _choose(song: Surveyed, span: range) -> tuple[list[range], list[range]]:
     """Return the spans of the excerpts, and of the long excerpts."""
-    rate = recording.sample_rate
-    seconds = float(np.clip(BUDGET_SAMPLES / recording.channels / rate, SHORTEST_S, LONGEST_S))
+    rate, seconds = song.recording.sample_rate, _affordable_s(song.recording)
     if len(span) <= seconds * rate:
         return [span], []
-    powers, long_s = survey(recording), min(TIMES_AS_LONG[1] * seconds, LONGEST_S, len(span) / rate)
+    powers, long_s = song.powers, min(TIMES_AS_LONG[1] * seconds, LONGEST_S, len(span) / rate)
     spans = spans_from_survey(powers, rate, seconds, span)
     return spans, spans_from_survey(powers, rate, long_s, span) if long_s > TIMES_AS_LONG[0] * seconds else []
 

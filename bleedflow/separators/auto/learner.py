@@ -1,6 +1,6 @@
 """The order of a canceller's fit: sweeps, with the gains tracked between them, and a look for change and movement."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,10 +13,8 @@ from bleedflow.separators.auto.adapt.changes import Findings, examine
 from bleedflow.separators.auto.adapt.held_out import split_is_better
 from bleedflow.separators.auto.adapt.rides import Rides, find_rides
 from bleedflow.separators.auto.cancel.canceller import OVERLAP, WINDOWS_SAMPLES, Canceller
-from bleedflow.separators.auto.cancel.cleaning import add_bleed
 from bleedflow.separators.auto.cancel.fit import Fitter, blank_canceller
 from bleedflow.separators.auto.cancel.followers import Followers
-from bleedflow.separators.auto.cancel.precedence import lateness_db
 from bleedflow.separators.auto.cancel.schedule import (
     EARLY_SWEEPS,
     FOLLOWER_SWEEPS,
@@ -39,16 +37,6 @@ BATCH_BYTES = 220_000_000  # of spectra. Each further batch costs one more STFT 
 WORK = "Learning how the tracks leak"
 
 
-@dataclass(frozen=True, eq=False)
-class Learnt:
-    """A canceller for each set-up, the bleed that they find in the excerpts, `Model.leak_db` and `lateness_db`."""
-
-    cancellers: list[Canceller]
-    bleed: Floats
-    leak_db: Floats
-    lateness_db: Floats
-
-
 class Learner:
     """Call `begin`, then `split` if the set-up changed, then `finish`. `set_ups` are ranges within the excerpts."""
 
@@ -57,19 +45,19 @@ class Learner:
     ) -> None:
         self.long_excerpts = long_excerpts
         self.set_ups = [range(excerpts.levelled.shape[1])]
-        window = int(np.clip(window_samples(WINDOW_S, excerpts.sample_rate), WINDOWS_SAMPLES[0], WINDOWS_SAMPLES[-1]))
-        self.stft = Stft(window, window // OVERLAP)
+        self.stft = stft_at(excerpts.sample_rate)
+        window = self.stft.size
         self.levelled, bin_hz = excerpts.levelled, excerpts.sample_rate / window
         tiles = tile_count(self.stft, excerpts.sample_rate)
         leading = leading_tiles(centres_hz(tiles, bin_hz))
-        known_db = routing.lateness_db
-        self.lateness_db = lateness_db(self.levelled, self.stft, excerpts.sample_rate) if known_db is None else known_db
         tiled = to_tiles(self.levelled, self.stft, leading)
         usable = excerpts.usable(self.stft, self.set_ups[0])
         pairs = _pairs(routing) & (usable.sum(axis=1) >= FEWEST_FRAMES)[:, None] & excerpts.levelled.any(axis=1)
         blank = blank_canceller(tiled, tiles, pairs, routing, excerpts.sample_rate, window)
+        unwanted = pairs & ~routing.may_leak & routing.may_leak.any(axis=1, keepdims=True)
+        blank = replace(blank, guarded=np.full(len(pairs), gated), unwanted=unwanted)
         self.usable = usable.astype(np.float32)
-        self.fitter = Fitter(blank, tiled, self.usable.copy(), routing.ambient, self.lateness_db if gated else None)
+        self.fitter = Fitter(blank, tiled, self.usable.copy(), routing.ambient, routing.lateness_db if gated else None)
         self.fitter.start_tiles()
         self.rides = Rides(tiled)
         self.findings = Findings(None, [], [])
@@ -117,8 +105,8 @@ class Learner:
         self._sweep(range(1, EARLY_SWEEPS), no_progress)
         self._examine()
 
-    def finish(self, follow_movement: bool, progress: Progress) -> Learnt:
-        """Fit all the tiles. The learner cannot be used again."""
+    def finish(self, follow_movement: bool, progress: Progress) -> tuple[list[Canceller], Floats]:
+        """Fit all the tiles. Return a canceller for each set-up, and `Model.leak_db`. This uses the learner up."""
         fitter = self.fitter
         fitter.canceller = replace(
             fitter.canceller, rides=find_rides(fitter.canceller, fitter.recorded, fitter.gains, fitter.resting)
@@ -137,22 +125,20 @@ class Learner:
             fitter.add_copies(channel, trajectory)
         self._sweep(range(EARLY_SWEEPS, SWEEPS), part_of(progress, 0, 0.25))
         tiled, gains, resting, proven = fitter.recorded, fitter.gains, fitter.resting, fitter.proven()
-        bleed = np.zeros_like(self.levelled)
-        self._fit_followers(proven, bleed, part_of(progress, 0.25, 0.7 if long else 1))
+        self._fit_followers(proven, part_of(progress, 0.25, 0.7 if long else 1))
         if long and proven.any():
             self._refine(part_of(progress, 0.7, 1))
         canceller = replace(
             fitter.canceller, tiles=tuple(tile.resized(tile.taps * proven) for tile in fitter.canceller.tiles)
         )
         leak_db = _leak_db(canceller, tiled, gains)
-        add_bleed(canceller, tiled, gains, self.rides.gains, bleed)
         del self.fitter, self.rides
         ends = resting[canceller.control_of_path][:, [0, -1][: len(self.set_ups)]]
         cancellers = [self._one_set_up(canceller, at_end, proven) for at_end in ends.T]
-        return Learnt(cancellers, bleed[:, : self.set_ups[-1].stop], leak_db, self.lateness_db)
+        return cancellers, leak_db
 
-    def _fit_followers(self, proven: Flags, bleed: Floats, progress: Progress) -> None:
-        """Fit the tiles between the scouts, as many at a time as memory allows, and add what they find to `bleed`."""
+    def _fit_followers(self, proven: Flags, progress: Progress) -> None:
+        """Fit the tiles between the scouts, as many at a time as memory allows."""
         fitter, canceller = self.fitter, self.fitter.canceller
         numbers = np.setdiff1d(np.arange(len(canceller.tiles)), fitter.numbers) if proven.any() else np.arange(0)
         count = -(-len(numbers) * fitter.recorded.spectra[0].nbytes // BATCH_BYTES)
@@ -165,7 +151,6 @@ class Learner:
                 progress(WORK, (done + 1 - (SWEEPS - number) / FOLLOWER_SWEEPS[1]) / count)
                 followers.sweep(number)
             fitter.canceller = followers.canceller
-            add_bleed(fitter.canceller, tiled, fitter.gains, self.rides.gains, bleed)
             del tiled, followers
 
     def _sweep(self, numbers: range, progress: Progress) -> None:
@@ -239,11 +224,16 @@ class Learner:
         return merged.with_paths(np.flatnonzero(in_use & ~steps))
 
 
+def stft_at(sample_rate: int) -> Stft:
+    window = int(np.clip(window_samples(WINDOW_S, sample_rate), WINDOWS_SAMPLES[0], WINDOWS_SAMPLES[-1]))
+    return Stft(window, window // OVERLAP)
+
+
 def _pairs(routing: Routing) -> Flags:
     """Overheads are cleaned too, to serve as references: what is left of them is what has no microphone of its own."""
-    heard = routing.may_leak.any(axis=0)
+    heard = routing.paths.any(axis=0)
     into_ambient = (routing.ambient & heard)[:, None] & heard & (routing.source[:, None] != routing.source)
-    return np.asarray(routing.may_leak | into_ambient)
+    return np.asarray(routing.paths | into_ambient)
 
 
 def _usual_gain(found: Floats, evidence: Floats, resting: Floats) -> float:

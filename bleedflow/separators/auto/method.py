@@ -1,31 +1,41 @@
-"""The default method: choose excerpts, fit the canceller, split the song where the set-up changed, fit the masks."""
+"""The default method. Track m is recorded as x[m], cancelled to y[m] and written as out[m].
 
-from collections.abc import Callable
+    (1) y[m] = x[m] - sum over n of g[m, n] * gate[m, n] * (h[m, n] conv z[n])      cancel/canceller.py
+    (2) z[n] = the share of y[n] that is its own sound                              cancel/gates.py
+    (3) h = (Z^H W Z + ridge + 1 / prior)^-1 Z^H W x,                               cancel/fit.py
+        W = 1 / (the power of y[m], times the frames for which its sound holds)
+    (4) g[m, n] = 1, but for edits, rides and movement                              adapt/
+    (5) |y[m]|^2 ~ own + steady + sum over n and k of a[m, n, k] * shape[k](|y[n]|^2)   suppress/residual.py
+    (6) out[m] = y[m] - cut * y[m] + restore * (x[m] - y[m])                        suppress/mask.py
+
+"conv" filters over the frames of each bin. The network chooses (6) from (5), in bins and in bands. Last, `harm_check`
+holds back what takes a track's own sound.
+"""
+
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from bleedflow.dsp.recording import Recording
 from bleedflow.progress import Progress, part_of
 from bleedflow.separators.auto.adapt.joins import find_join, recorder_edge
-from bleedflow.separators.auto.excerpts import Excerpts, take_excerpts, take_unseen
+from bleedflow.separators.auto.excerpts import Excerpts, Surveyed, take_excerpts, take_witnesses
 from bleedflow.separators.auto.harm_check import back_offs
-from bleedflow.separators.auto.learner import Learner
+from bleedflow.separators.auto.learner import Learner, stft_at
 from bleedflow.separators.auto.long_excerpts import LongExcerpts
 from bleedflow.separators.auto.model import AutoModel
-from bleedflow.separators.auto.suppress.basis import BASIS_VERSION
-from bleedflow.separators.auto.suppress.fit import fit_masks
-from bleedflow.separators.base import Fit, Method, Parameters, Routing, Stretch
+from bleedflow.separators.auto.precedence import lateness_db
+from bleedflow.separators.auto.suppress.fit import Sources, fit_masks, sources_of
+from bleedflow.separators.base import Fit, Method, Model, Parameters, Routing, Stretch
 
-MASK_WORK = "Learning what no filter reaches"
 FAINTEST_LEAK_DB = -60.0  # a track with no more than this is left bit for bit: paths found by chance are fainter
 APART_S = 90.0  # a stretch this long has enough to learn from by itself. Shorter ones share what did not change
+SHORTEST_SONG_S = 10.0  # a shorter one shows less of its bleed than a profile's own song did
 
 
 class AutoParameters(Parameters):
-    """Whether to follow microphones that sway, to start a new stretch where the set-up changed, and to guard each
-    track's own sound. The guards are turned off only to measure what they do.
+    """Whether to follow microphones that sway, to start a new stretch where the set-up changed, and to use the gates
+    and the check. Those are turned off only to measure what they do.
     """
 
     follow_movement: bool = True
@@ -35,82 +45,97 @@ class AutoParameters(Parameters):
 
 def fit(recording: Recording, routing: Routing, parameters: AutoParameters, progress: Progress) -> Fit:
     """Fit the whole of `recording`, in as many stretches as it has set-ups."""
-    return _fit_span(recording, range(recording.n_samples), routing, parameters, progress)
+    song, rate, stretches = Surveyed(recording), recording.sample_rate, []
+    routing = with_lateness(song, routing)
+    cancellers = fit_cancellers(song, range(recording.n_samples), routing, parameters, part_of(progress, 0, 0.75))
+    for number, stretch in enumerate(cancellers):
+        progress("Learning what no filter reaches", 0.75 + 0.25 * number / len(cancellers))
+        model = stretch.model
+        if isinstance(model, AutoModel) and model.cleans.any():
+            span = range(round(stretch.start_s * rate), round(stretch.stop_s * rate))
+            witnesses = take_witnesses(song, span, model.scale)
+            sources = {m: sources_of(m, routing, model.bands) for m in np.flatnonzero(model.cleans).tolist()}
+            model = with_masks(model, witnesses, sources, checked=parameters.guards)
+        stretches.append(replace(stretch, model=model))
+    return tuple(stretches)
 
 
-def _fit_span(
-    recording: Recording, span: range, routing: Routing, parameters: AutoParameters, progress: Progress
+def with_lateness(song: Surveyed, routing: Routing) -> Routing:
+    """Return `routing` with its `lateness_db`, which a song's table of evidence usually gives."""
+    if routing.lateness_db is not None:
+        return routing
+    levelled, rate = take_excerpts(song, range(song.recording.n_samples)).levelled, song.recording.sample_rate
+    return replace(routing, lateness_db=lateness_db(levelled, stft_at(rate), rate))
+
+
+def refit(model: Model, recording: Recording) -> Model:
+    """Return a profile's model for another song. The filters stay, but what they leave is measured and checked anew."""
+    if (
+        not isinstance(model, AutoModel)
+        or not model.masks
+        or recording.n_samples < SHORTEST_SONG_S * recording.sample_rate
+    ):
+        return model
+    known = (each.residual for each in model.masks)
+    sources = {each.channel: Sources(each.sources, each.ambient > 0, each.later) for each in known}
+    guarded = model.canceller.guarded
+    witnesses = take_witnesses(Surveyed(recording), range(recording.n_samples), model.scale)
+    return with_masks(model, witnesses, sources, checked=guarded is not None and bool(guarded.any()))
+
+
+def with_masks(model: AutoModel, witnesses: Excerpts, sources: dict[int, Sources], *, checked: bool) -> AutoModel:
+    """Fit a mask for each channel of `sources`, on what the canceller leaves of the `witnesses`, and check both."""
+    levelled = replace(model, scale=np.ones_like(model.scale), strength=np.ones_like(model.strength))
+    bleed, usable = levelled.cancelled(witnesses.levelled), witnesses.usable(model.bands.stft)
+    powers = levelled.measure(witnesses.levelled, bleed)
+    # The levels of a track that is clipped hard no longer say what is bleed.
+    masks = fit_masks(powers, bleed, {m: each for m, each in sources.items() if not witnesses.is_clipped(m)}, usable)
+    return replace(model, masks=masks, held_back=back_offs(powers, bleed, masks, sources, usable) if checked else ())
+
+
+def fit_cancellers(
+    song: Surveyed, span: range, routing: Routing, parameters: AutoParameters, progress: Progress
 ) -> Fit:
-    rate = recording.sample_rate
-    excerpts = take_excerpts(recording, span)
+    """Return a model without masks for each set-up within `span`. `routing` comes from `with_lateness`."""
+    recording, rate = song.recording, song.recording.sample_rate
+    halves = (part_of(progress, 0.25, 0.6), part_of(progress, 0.6, 1))
+    excerpts = take_excerpts(song, span)
     learner = Learner(
         excerpts, LongExcerpts(recording, excerpts.long_spans, excerpts.scale), routing, gated=parameters.guards
     )
-    change = learner.begin(part_of(progress, 0, 0.2))
+    change = learner.begin(part_of(progress, 0, 0.25))
     if change is None or not parameters.find_changes:
-        unseen = partial(take_unseen, recording, span, excerpts)
-        (model,) = _finish(learner, excerpts, routing, parameters, progress, unseen)
+        (model,) = _finish(learner, excerpts, routing, parameters, progress)
         return (Stretch(span.start / rate, span.stop / rate, model),)
 
     within = excerpts.samples_around(change)
-    if (edge := recorder_edge(recording, span, within)) is not None:  # what is learnt without a reference is no help
+    edge = recorder_edge(song, span, within)  # what is learnt without a reference is no help
+    join = within if edge is None else range(edge, edge)
+    sides = range(span.start, join.start), range(join.stop, span.stop)
+    if edge is not None or min(map(len, sides)) > APART_S * rate:
         del learner, excerpts
-        early = _fit_span(recording, range(span.start, edge), routing, parameters, part_of(progress, 0.2, 0.6))
-        return (*early, *_fit_span(recording, range(edge, span.stop), routing, parameters, part_of(progress, 0.6, 1)))
-
-    sides = range(span.start, within.start), range(within.stop, span.stop)
-    if min(map(len, sides)) > APART_S * rate:
-        del learner, excerpts
-        early = _fit_span(recording, sides[0], routing, parameters, part_of(progress, 0.2, 0.6))
-        late = _fit_span(recording, sides[1], routing, parameters, part_of(progress, 0.6, 1))
+        early, late = (
+            fit_cancellers(song, side, routing, parameters, half) for side, half in zip(sides, halves, strict=True)
+        )
     else:
         learner.split(change)
         models = _finish(learner, excerpts, routing, parameters, progress)
         early, late = (
             (Stretch(side.start / rate, side.stop / rate, model),) for side, model in zip(sides, models, strict=True)
         )
-    join_s = find_join(early[-1], late[0], recording, within) / rate
+    join_s = find_join(early[-1], late[0], recording, join) / rate
     return (*early[:-1], replace(early[-1], stop_s=join_s), replace(late[0], start_s=join_s), *late[1:])
 
 
 def _finish(
-    learner: Learner,
-    excerpts: Excerpts,
-    routing: Routing,
-    parameters: AutoParameters,
-    progress: Progress,
-    unseen: Callable[[], Excerpts | None] = lambda: None,
+    learner: Learner, excerpts: Excerpts, routing: Routing, parameters: AutoParameters, progress: Progress
 ) -> list[AutoModel]:
-    """Return a model for each of the learner's set-ups. It is checked on what is `unseen`, or else on the excerpts."""
-    learnt = learner.finish(parameters.follow_movement, part_of(progress, 0.2, 0.7))
-    progress(MASK_WORK, 0.7)
-    cleans = np.asarray((routing.may_leak & (learnt.leak_db > FAINTEST_LEAK_DB)).any(axis=1))
-    leak_db = np.where(routing.may_leak & cleans[:, None], learnt.leak_db, np.float32(-np.inf))
-    models = [
-        AutoModel(excerpts.scale, cleans, canceller, (), np.ones(len(cleans), np.float32), leak_db, BASIS_VERSION)
-        for canceller in learnt.cancellers
-    ]
-    if not cleans.any():
-        return models
-    heard = models[0].hear(excerpts.levelled, np.ones_like(excerpts.scale), learnt.bleed)
-    usable = [excerpts.usable(models[0].bands.stft, span) for span in learner.set_ups]
-    masked, lateness_db = cleans & ~excerpts.clipped(), learnt.lateness_db
-    del learnt
-    progress(MASK_WORK, 0.75)
-    models = [
-        replace(model, learned=fit_masks(heard, masked, routing, lateness_db, frames))
-        for model, frames in zip(models, usable, strict=True)
-    ]
-    if not parameters.guards:
-        return models
-    progress("Checking the result", 0.9)
-    if other := unseen():
-        del heard
-        heard, usable = models[0].listen_to(other.levelled / other.scale[:, None]), [other.usable(models[0].bands.stft)]
-    return [
-        replace(model, held_back=back_offs(heard, model.learned, frames))
-        for model, frames in zip(models, usable, strict=True)
-    ]
+    cancellers, leak_db = learner.finish(parameters.follow_movement, part_of(progress, 0.25, 1))
+    cleans = np.asarray((routing.may_leak & (leak_db > FAINTEST_LEAK_DB)).any(axis=1))
+    leak_db = np.where(routing.may_leak & cleans[:, None], leak_db, np.float32(-np.inf))
+    return [AutoModel(excerpts.scale, cleans, each, np.ones(len(cleans), np.float32), leak_db) for each in cancellers]
 
 
-METHOD = Method("auto", "Almost always: it removes the most and harms the least.", 5, AutoParameters, fit, AutoModel)
+METHOD = Method(
+    "auto", "Almost always: it removes the most and harms the least.", 6, AutoParameters, fit, AutoModel, refit=refit
+)

@@ -6,46 +6,50 @@ from typing import Self
 
 import numpy as np
 
-from bleedflow.dsp.arrays import Complexes, Flags, Floats
+from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
+from bleedflow.separators.auto import legacy
 from bleedflow.separators.auto.adapt import rides, tracking
 from bleedflow.separators.auto.cancel.canceller import Canceller
 from bleedflow.separators.auto.cancel.cleaning import add_bleed
 from bleedflow.separators.auto.cancel.schedule import probe_tiles
 from bleedflow.separators.auto.cancel.tiles import to_tiles
 from bleedflow.separators.auto.checks import require, require_floats
-from bleedflow.separators.auto.suppress import handmade, mask
+from bleedflow.separators.auto.legacy import FirstMask, HandmadeMask
+from bleedflow.separators.auto.suppress import mask
+from bleedflow.separators.auto.suppress.band_powers import BandPowers, Bands, measure_bands
 from bleedflow.separators.auto.suppress.basis import BASIS_SIZES
-from bleedflow.separators.auto.suppress.features import Heard, expect
-from bleedflow.separators.auto.suppress.hearing import Bands
-from bleedflow.separators.auto.suppress.mask import LearnedMask
+from bleedflow.separators.auto.suppress.mask import Mask
 from bleedflow.separators.base import BackOff, Model
 
 
 @dataclass(frozen=True, eq=False)
 class AutoModel(Model):
-    """A canceller and masks, for channels multiplied by `scale`. Only those in `cleans` are changed.
+    """A canceller and `masks`, for channels multiplied by `scale`. Only those in `cleans` are changed.
 
-    A fit makes `learned` masks. The hand-made `masks`, and their `basis_version`, come only from older profiles.
+    The other masks, and their `basis_version`, come only from older profiles.
     """
 
     scale: Floats
     cleans: Flags
     canceller: Canceller
-    masks: tuple[handmade.Mask, ...]
     strength: Floats
     leak_db: Floats
-    basis_version: int = 1
-    learned: tuple[LearnedMask, ...] = ()
+    masks: tuple[Mask, ...] = ()
     held_back: tuple[BackOff, ...] = ()
+    first_masks: tuple[FirstMask, ...] = ()
+    handmade_masks: tuple[HandmadeMask, ...] = ()
+    basis_version: int = 1
 
     def __post_init__(self) -> None:
         channels = self.canceller.channels
         require(self.basis_version in BASIS_SIZES, "the masks' basis")
-        for old in self.masks:
+        for old in self.handmade_masks:
             old.check(channels, BASIS_SIZES[self.basis_version], int(self.bands.edges[-1]))
-        for learned in self.learned:
-            learned.check(channels)
+        for first in self.first_masks:
+            first.check(channels)
+        for newest in self.masks:
+            newest.check(channels)
         for each in self.held_back:
             require(0 <= each.channel < channels and 0 <= each.kept <= 1, "a stage that was held back")
         require_floats(self.scale, (channels,), "the scale")
@@ -66,7 +70,7 @@ class AutoModel(Model):
     @property
     def lookahead_samples(self) -> int:
         following = tracking.REACH_FRAMES + rides.REACH_FRAMES * bool(self.canceller.riding.size)
-        masking = max(handmade.AHEAD_FRAMES * bool(self.masks), mask.AHEAD_FRAMES * bool(self.learned))
+        masking = max(mask.AHEAD_FRAMES * bool(self.masks), legacy.AHEAD_FRAMES * self._is_older)
         return max(following * self.grid_samples, masking * self.bands.stft.hop) + 2 * self.canceller.window_samples
 
     @property
@@ -74,7 +78,7 @@ class AutoModel(Model):
         # Each round of cleaning reaches one filter further back, but after two the rest is lost in rounding. So is what
         # one stage passes on from the far end of another's reach, which is why the reaches are not added.
         filter_samples = self.canceller.longest_filter_frames * self.grid_samples
-        masking = max(handmade.REACH_FRAMES * bool(self.masks), mask.REACH_FRAMES * bool(self.learned))
+        masking = mask.REACH_FRAMES * (bool(self.masks) or self._is_older)
         return filter_samples + max(self.lookahead_samples + filter_samples, masking * self.bands.stft.hop)
 
     def with_suppression(self, strength: Floats) -> Self:
@@ -83,9 +87,14 @@ class AutoModel(Model):
     def bleed(self, samples: Floats) -> Floats:
         if not self.cleans.any():
             return np.zeros_like(samples)
-        bleed = self.cancelled(samples)
-        if self.strength.any():
-            self._suppress(samples, bleed)
+        bleed, of_canceller, of_mask = self.cancelled(samples), self._shares("canceller"), self._shares("mask")
+        if self._is_older:
+            bleed *= of_canceller[:, None]
+            older = self.first_masks, self.handmade_masks, self.basis_version
+            if self.strength.any():
+                legacy.suppress(*older, self.measure(samples, bleed), self.strength, of_mask, bleed)
+        else:
+            self._suppress(samples, bleed, of_canceller, of_mask)
         bleed *= (self.cleans / self.scale)[:, None]
         return bleed
 
@@ -97,29 +106,16 @@ class AutoModel(Model):
         ridden, bleed = rides.Rides(tiled), np.zeros(samples.shape, np.float32)
         ridden.follow(canceller, canceller.resting_gains(tiled.frames))
         add_bleed(canceller, tiled, tracking.follow(canceller, tiled), ridden.gains, bleed)
-        for channel, kept in self._kept("canceller").items():
-            bleed[channel] *= kept
         return bleed
 
-    def listen_to(self, samples: Floats) -> Heard:
-        """Return what the masks would be shown of `samples`."""
-        return self.hear(samples, self.scale, self.cancelled(samples))
+    def measure(self, samples: Floats, bleed: Floats) -> BandPowers:
+        """Return what the masks are shown of `samples` and of their `cancelled` bleed, in which edits are mended."""
+        # Mending an edit is no more linear than the mask.
+        return measure_bands(self.bands, samples, self.scale, bleed, mend_edits=self.strength > 0)
 
-    def hear(self, samples: Floats, scale: Floats, bleed: Floats, left: Complexes | None = None) -> Heard:
-        """Look at what the canceller left of `samples` times `scale`, and take back from `bleed` what was not there.
-
-        `left`, (channels, frames, bins), is set to its spectra on the short window.
-        """
-        shape = self.bands.stft.frames(bleed.shape[1]), self.bands.stft.bins
-        heard = Heard.blank(self.bands, len(bleed), shape[0])
-
-        def listen(m: int) -> None:
-            spectra = np.empty(shape, np.complex64) if left is None else left[m]
-            # Mending an edit is no more linear than the mask.
-            heard.set(m, self.bands.hear(samples[m] * scale[m], bleed[m], spectra, mend_edits=self.strength[m] > 0))
-
-        in_parallel(listen, range(len(bleed)))
-        return heard
+    @property
+    def _is_older(self) -> bool:
+        return bool(self.first_masks or self.handmade_masks)
 
     @cached_property
     def _canceller_in_use(self) -> Canceller:
@@ -129,25 +125,22 @@ class AutoModel(Model):
         fixed = np.where(self.cleans, self.strength == 0, not self.strength[self.cleans].any())
         return self.canceller.with_fixed_gates(fixed) if fixed.any() else self.canceller
 
-    def _kept(self, stage: str) -> dict[int, float]:
-        return {each.channel: each.kept for each in self.held_back if each.stage == stage}
+    def _shares(self, stage: str) -> Floats:
+        kept = {each.channel: each.kept for each in self.held_back if each.stage == stage}
+        return np.array([kept.get(channel, 1) for channel in range(len(self.scale))], np.float32)
 
-    def _suppress(self, samples: Floats, bleed: Floats) -> None:
-        stft, kept = self.bands.stft, self._kept("mask")
-        # In one piece, which goes back to the system when it is freed. A piece for each channel would stay.
-        left = np.empty((len(bleed), stft.frames(bleed.shape[1]), stft.bins), np.complex64)
-        heard = self.hear(samples, self.scale, bleed, left)
+    def _suppress(self, samples: Floats, bleed: Floats, of_canceller: Floats, of_mask: Floats) -> None:
+        """A mask that is held back gives way to the canceller, so neither changes what the other was judged by."""
+        masks = {each.residual.channel: each for each in self.masks if self.strength[each.residual.channel] > 0}
+        powers, stft = self.measure(samples, bleed) if self.strength.any() else None, self.bands.stft
 
-        def apply(learned: LearnedMask) -> None:
-            m = learned.leaks.channel
-            cut, restore = learned.gains(heard, expect(heard, learned.leaks), float(self.strength[m]))
-            cut *= np.float32(kept.get(m, 1))
-            cancelled = bleed[m].copy()
-            for piece in stft.pieces(len(cancelled)):
-                spectra = left[m, piece].view(np.float32), stft.analyse(cancelled, piece).view(np.float32)
-                mask.keep_change(*spectra, cut[piece], restore[piece], self.bands.edges)
-                stft.add_piece(left[m, piece], piece, bleed[m])
+        def finish(m: int) -> None:
+            if powers is None or m not in masks:
+                bleed[m] *= of_canceller[m]
+                return
+            change = masks[m].change(powers, stft.analyse(bleed[m]), float(self.strength[m]))
+            bleed[m] *= of_mask[m] + (1 - of_mask[m]) * of_canceller[m]
+            for piece in stft.pieces(bleed.shape[1]):
+                stft.add_piece(of_mask[m] * change[piece], piece, bleed[m])
 
-        in_parallel(apply, [learned for learned in self.learned if self.strength[learned.leaks.channel] > 0])
-        if self.masks:
-            handmade.suppress(self.masks, self.basis_version, heard, left, self.strength, bleed)
+        in_parallel(finish, np.flatnonzero(self.cleans).tolist())

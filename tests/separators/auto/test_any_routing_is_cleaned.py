@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import bleedflow
-from bleedflow.separators.auto.suppress import fit
 from tests.support.band import band, gain_db, write_song
 from tests.support.commands import tracks
 from tests.support.steering import write_settings
@@ -20,11 +19,27 @@ def clean(folder, recorded, settings):
     return tracks(folder / "cleaned", NAMES[: len(recorded)])
 
 
-def test_a_mask_that_is_left_with_no_source_still_cleans(monkeypatch):
-    monkeypatch.setattr(fit, "_overheads_explain_it", lambda *_: True)
+def test_an_overhead_alone_is_reference_enough():
     recorded, truth = band(seconds=5, rate=RATE)
     cleaned = bleedflow.separate(recorded, RATE, roles=["close", "overhead", "close"], same_source=[[0, 2]])
     assert gain_db(truth, recorded, cleaned)[[0, 2]].min() > 1
+
+
+@pytest.mark.parametrize("wish", [{"clean": False}, {"clean_from": ["C"]}])
+def test_sparing_one_track_costs_the_others_nothing(tmp_path, wish):
+    recorded, truth = band(seconds=12, rate=RATE, bleed_db=-10)
+    usual, spared = (
+        gain_db(truth, recorded, clean(tmp_path / name, recorded, {"tracks": {"A": own}}))
+        for name, own in (("usual", {}), ("spared", wish))
+    )
+    assert spared[0] < 5 < usual[0]
+    assert (usual - spared)[1:].max() < 0.5
+
+
+def test_an_overhead_that_is_cleaned_loses_only_the_tracks_that_it_names(tmp_path):
+    recorded, truth = band(seconds=12, rate=RATE)
+    wishes = {"A": {"role": "overhead", "clean": True, "clean_from": ["B"]}}
+    assert 1.5 < gain_db(truth, recorded, clean(tmp_path / "song", recorded, {"tracks": wishes}))[0] < 5  # one of two
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -10,7 +10,7 @@ from bleedflow.dsp.recording import ArrayRecording
 from bleedflow.progress import no_progress
 from bleedflow.separators.auto.adapt import changes
 from bleedflow.separators.auto.adapt.held_out import split_is_better
-from bleedflow.separators.auto.excerpts import take_excerpts
+from bleedflow.separators.auto.excerpts import Surveyed, take_excerpts
 from bleedflow.separators.auto.learner import Learner
 from bleedflow.separators.auto.long_excerpts import LongExcerpts
 from bleedflow.separators.base import Routing
@@ -65,7 +65,7 @@ def test_players_who_come_in_and_shift_a_little_are_no_change(seed):
 @pytest.mark.parametrize(("change", "better"), [(None, False), ("microphone moved", True), ("preamp up", True)])
 def test_a_split_predicts_held_out_audio_better_only_where_something_changed(change, better):
     recording = ArrayRecording(take_with(change).recorded, RATE)
-    excerpts = take_excerpts(recording, range(recording.n_samples))
+    excerpts = take_excerpts(Surveyed(recording), range(recording.n_samples))
     learner = Learner(excerpts, LongExcerpts(recording, [], excerpts.scale), Routing.close_microphones(3))
     learner.begin(no_progress)
     fitter, frame = learner.fitter, LATE.start // learner.stft.hop

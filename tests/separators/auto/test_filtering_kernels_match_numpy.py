@@ -2,17 +2,27 @@
 
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import ndimage, signal
 
 from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.dsp.stft import Stft
 from bleedflow.separators.auto.adapt.tracking import control_sums
 from bleedflow.separators.auto.cancel.canceller import Canceller, Tile
 from bleedflow.separators.auto.cancel.cleaning import ROUGH_TAPS, Cleaning
-from bleedflow.separators.auto.cancel.filtering import PAST, TAP_GROUP, subtract, weigh
-from bleedflow.separators.auto.cancel.gates import DECAY
+from bleedflow.separators.auto.cancel.filtering import PAST, TAP_GROUP, discount_held_notes, subtract, weigh
+from bleedflow.separators.auto.cancel.gates import DECAY, DOUBT, own_sound
 from bleedflow.separators.auto.cancel.tiles import Tiled, add_tiles, to_tiles
-from tests.support.tiles import assert_close, filtered, floats, packed, random_spectra, unpacked, weights_of, working
+from tests.support.tiles import (
+    assert_close,
+    filtered,
+    floats,
+    frames_held,
+    packed,
+    random_spectra,
+    unpacked,
+    weights_of,
+    working,
+)
 
 TARGET, SOURCE, CONTROL = np.array([[1, 1, 1, 3, 3], [2, 0, 3, 2, 1], [0, 0, 1, 2, 3]])
 
@@ -23,8 +33,8 @@ class Paths:
     def __init__(self, rng, frames):
         self.spectra, self.filters = random_spectra(rng, 4, frames), 0.2 * random_spectra(rng, 5, PAST)
         self.taps = rng.permutation([0, TAP_GROUP, 3 * TAP_GROUP, 5 * TAP_GROUP, PAST])
-        self.leftover, self.gains = floats(rng.random(5) * [1, 0, 1, 1, 1]), floats(rng.normal(size=(4, frames)))
-        self.tile = Tile(packed(self.filters), self.taps, 3, 1, self.leftover)
+        self.residual, self.gains = floats(rng.random(5) * [1, 0, 1, 1, 1]), floats(rng.normal(size=(4, frames)))
+        self.tile = Tile(packed(self.filters), self.taps, 3, 1, self.residual)
         self.canceller = Canceller(48000, 1024, 4, TARGET, SOURCE, CONTROL, np.zeros(5, bool), (self.tile,))
 
     def predicted(self, p, cleaned, most_taps=PAST):
@@ -32,7 +42,7 @@ class Paths:
             signal.lfilter([1], [1, -DECAY], (abs(x) ** 2).sum(axis=-1))
             for x in (self.spectra[TARGET[p]], cleaned[SOURCE[p]])
         )
-        gate = np.maximum(1 - self.leftover[p] * own / heard, 0)
+        gate = np.maximum(1 - self.residual[p] * own / heard, 0)
         return gate[:, None] * filtered(cleaned[SOURCE[p]], self.filters[p, : min(self.taps[p], most_taps)])
 
     def cleaned(self, rounds):
@@ -81,6 +91,28 @@ def test_weigh(rng, frames, floor_share):
     weights = aligned_zeros(frames, LANES)
     weigh(working(residual), usable, floor_share, weights)
     assert_close(weights, weights_of(residual, usable, floor_share))
+
+
+def test_discount_held_notes(rng, frames):
+    residual = 0.1 * random_spectra(rng, frames) + np.exp(1j * np.outer(np.arange(frames), rng.random(LANES)))
+    residual[:, ::2] = random_spectra(rng, frames)[:, ::2]
+    weights = floats(np.ones((frames, LANES)))
+    discount_held_notes(working(residual), weights)
+    assert_close(weights, 1 / frames_held(residual), 1e-3)
+    assert frames < 40 or np.median(weights[:, 1::2]) < 0.1 < 1 < np.median(weights[:, ::2])
+
+
+def test_own_sound(rng, frames):
+    recorded, cleaned = random_spectra(rng, 2, frames) * rng.lognormal(size=(2, frames, 1))
+
+    def local_power(spectra):
+        power = ndimage.correlate1d(abs(spectra) ** 2, [1, 2, 1], axis=0, mode="constant")
+        return ndimage.correlate1d(power, [0.5, 1, 0.5], axis=1, mode="mirror") + 2 * power.mean(axis=1, keepdims=True)
+
+    reference = working(0 * cleaned)
+    own_sound(packed(recorded), working(cleaned), reference)
+    expected = cleaned / (1 + (DOUBT * local_power(recorded - cleaned) / local_power(cleaned)) ** 2)
+    assert_close(reference, working(expected))
 
 
 def test_control_sums(frames, paths):

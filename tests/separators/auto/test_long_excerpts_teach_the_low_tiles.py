@@ -49,7 +49,10 @@ def test_neither_silence_nor_the_ring_after_a_cut_is_usable():
 @pytest.mark.parametrize(("seconds", "long_s"), [(12, 0), (14, 0), (20, 20), (60, 28)])
 def test_it_is_taken_only_where_there_is_much_more_to_hear(little_memory, seconds, long_s):
     recording = ArrayRecording(np.float32(band(0, seconds=seconds)[0]), RATE)
-    assert sum(map(len, excerpts.take_excerpts(recording, range(recording.n_samples)).long_spans)) == long_s * RATE
+    assert (
+        sum(map(len, excerpts.take_excerpts(excerpts.Surveyed(recording), range(recording.n_samples)).long_spans))
+        == long_s * RATE
+    )
 
 
 @pytest.mark.parametrize(("song", "least_db"), [("eight players", 1), ("a swaying microphone", 0.3)])

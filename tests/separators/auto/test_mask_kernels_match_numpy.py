@@ -1,16 +1,18 @@
 """The kernels that measure, explain and mask band powers agree with plain NumPy."""
 
 import numpy as np
+import pytest
 from scipy import ndimage
 
 from bleedflow.dsp.lanes import LANES
+from bleedflow.dsp.stft import Stft
 from bleedflow.separators.auto.bands import BANDS, band_blur, band_edges, band_means, blurred
-from bleedflow.separators.auto.suppress.basis import weighted_sums
-from bleedflow.separators.auto.suppress.handmade import keep_bleed
-from bleedflow.separators.auto.suppress.hearing import describe
-from bleedflow.separators.auto.suppress.mask import keep_change
+from bleedflow.separators.auto.legacy.handmade import keep_bleed
+from bleedflow.separators.auto.legacy.sustain import held
+from bleedflow.separators.auto.suppress.band_powers import describe, from_fine, to_fine
+from bleedflow.separators.auto.suppress.basis import PARTIAL_BINS, folded, unfolded, weighted_sums
+from bleedflow.separators.auto.suppress.mask import change_bands
 from bleedflow.separators.auto.suppress.power_fit import OUTLIER, fit_weights
-from bleedflow.separators.auto.suppress.sustain import held
 from tests.support.tiles import assert_close, floats
 
 BINS = 257
@@ -67,7 +69,7 @@ def test_fit_weights(rng, frames):
     assert_close(found_model, model, 1e-3)
 
 
-def test_keep_change(rng, frames):
+def test_change_bands(rng, frames):
     left, removed, gains = (
         random_spectra(rng, frames),
         random_spectra(rng, frames),
@@ -75,7 +77,7 @@ def test_keep_change(rng, frames):
     )
     cut, restore = np.pad(np.repeat(gains, np.diff(EDGES), axis=2), ((0, 0), (0, 0), (0, BINS - EDGES[-1])))
     expected = cut * left - restore * removed
-    keep_change(left.view(np.float32), removed.view(np.float32), *gains, EDGES)
+    change_bands(left.view(np.float32), removed.view(np.float32), *gains, EDGES)
     assert_close(left, expected)
 
 
@@ -97,3 +99,20 @@ def test_keep_bleed(rng, frames):
     expected = np.pad(heard * (1 - np.minimum(gain, 1)), ((0, 0), (0, BINS - len(band))))
     keep_bleed(spectra, threshold, covered, sustained, least, noise, colour, band)
     assert_close(spectra, expected)
+
+
+@pytest.mark.parametrize("size", [128, 512, 1024])
+def test_the_fine_view_is_the_song_on_a_longer_window_and_gives_it_back(size):
+    rng, short = np.random.default_rng(size), Stft(size, size // 2)
+    bins, time = rng.uniform(2, 50, (5, 1)), np.arange(rng.integers(20, 40) * size + 7)
+    samples = np.float32(np.hanning(len(time)) * np.sin(2 * np.pi * bins * time / size).sum(axis=0))
+    spectra, long = short.analyse(samples), Stft(4 * size, 2 * size).analyse(samples)[:, :240]
+    fine = to_fine(spectra)
+    np.testing.assert_allclose(fine[: len(long), :240], long, atol=1e-3 * abs(long).max())
+    np.testing.assert_allclose(from_fine(fine, len(spectra))[:, :60], spectra[:, :60], atol=1e-3 * abs(spectra).max())
+
+
+def test_neighbouring_partials_are_folded_into_one_band(rng, frames):
+    values = floats(rng.random((frames, PARTIAL_BINS)))
+    np.testing.assert_array_equal(folded(values)[:6, 1], values[0, 6:12])
+    np.testing.assert_array_equal(unfolded(folded(values)), values)

@@ -6,13 +6,10 @@ import numpy as np
 import pytest
 
 from bleedflow.dsp.recording import ArrayRecording
-from bleedflow.separators.auto import excerpts
-from bleedflow.separators.auto.cancel.precedence import lateness_db
-from bleedflow.separators.auto.harm_check import back_offs
-from bleedflow.separators.auto.suppress.hearing import Row
-from bleedflow.separators.auto.suppress.mask import LearnedMask
+from bleedflow.separators.auto import excerpts, method
+from bleedflow.separators.auto.precedence import lateness_db
+from bleedflow.separators.auto.suppress.mask import Mask
 from bleedflow.separators.auto.suppress.network import Network
-from bleedflow.separators.auto.suppress.ring import Drum, spare
 from bleedflow.separators.base import BackOff, Routing
 from tests.support import scenes
 from tests.support.auto import RATE, bleed_of, clean, harm_percent
@@ -33,8 +30,14 @@ def unguarded():
 
 
 def check(take):
+    """Return what is held back when the fit is measured and checked again."""
     model = take.fit[0].model
-    return back_offs(model.listen_to(take.recorded), model.learned, excerpts.sounding(take.recorded, model.bands.stft))
+    guarded = replace(
+        model, canceller=replace(model.canceller, guarded=np.arange(len(model.scale)) == len(model.scale) - 1)
+    )
+    return method.refit(
+        model if model.canceller.guarded.any() else guarded, ArrayRecording(take.recorded, RATE)
+    ).back_offs
 
 
 @pytest.mark.parametrize("strength", [0, 1])
@@ -55,16 +58,17 @@ def test_the_check_leaves_well_cleaned_tracks_alone(trio, kit, talk):
 
 
 def test_the_check_finds_a_mask_that_cuts_a_tracks_own_sound(trio, monkeypatch):
-    def gains(mask, heard, expected, strength):
-        nothing = np.zeros_like(heard.rows[0, Row.LEFT])
-        return nothing + np.float32(0.3 * (mask.leaks.channel == 1)), nothing
+    def change(mask, powers, removed, strength):
+        return np.float32(0.3 * (mask.residual.channel == 1)) * powers.kept[mask.residual.channel]
 
-    monkeypatch.setattr(LearnedMask, "gains", gains)
+    monkeypatch.setattr(Mask, "change", change)
     assert check(trio) == (BackOff(1, "mask", 0.0),)
 
 
 def test_a_network_that_cuts_everything_takes_no_sound_far_above_the_bleed(trio, monkeypatch):
-    monkeypatch.setattr(Network, "logits", lambda _, cells, song: np.float32([[[20]], [[-20]]]) + 0 * cells[:2])
+    monkeypatch.setattr(
+        Network, "decide", lambda _, context, verdicts: np.float32([[[20]], [[-20]], [[20]]]) + 0 * verdicts
+    )
     wild = replace(trio, bleed=bleed_of(trio.fit, trio.recorded))
     assert min(wild.kept_db(track, slice(None)) for track in range(3)) > -1
 
@@ -82,30 +86,23 @@ def test_a_stage_that_is_held_back_does_only_that_share_of_its_work(trio):
     np.testing.assert_allclose(half, (none + trio.bleed) / 2, atol=1e-6)
 
 
-def test_a_long_song_is_checked_on_what_the_fit_did_not_see():
-    recording = ArrayRecording(np.float32([player(np.random.default_rng(0), 200 * 2000, 2000)]), 2000)
-    seen = excerpts.take_excerpts(recording, range(recording.n_samples))
-    unseen = excerpts.take_unseen(recording, range(recording.n_samples), seen)
-    assert unseen.levelled.shape[1] == 20 * 2000
-    assert not any(a.start < b.stop and b.start < a.stop for a in seen.spans for b in unseen.spans)
-    assert (
-        excerpts.take_unseen(recording, range(100 * 2000), excerpts.take_excerpts(recording, range(100 * 2000))) is None
-    )
+def test_a_long_song_is_checked_on_its_rare_players_and_on_what_the_fit_did_not_see():
+    rng, rate, hit = np.random.default_rng(0), 2000, 171 * 2000
+    samples = np.float32([player(rng, 300 * rate, rate), 1e-4 * rng.normal(size=300 * rate)])
+    samples[1, hit : hit + rate] = rng.normal(size=rate)
+    song, whole = excerpts.Surveyed(ArrayRecording(samples, rate)), range(300 * rate)
+    seen = excerpts.take_excerpts(song, whole)
+    witnesses = excerpts.take_witnesses(song, whole, seen.scale)
+    unseen = [a for a in witnesses.spans if not any(a.start < b.stop and b.start < a.stop for b in seen.spans)]
+    assert witnesses.levelled.shape[1] == 48 * rate
+    assert sum(map(len, unseen)) >= 16 * rate
+    assert any(hit in span for span in witnesses.spans)
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_the_mask_does_not_undo_the_cancellers_work_on_held_notes(seed):
     take = clean(*scenes.held_chords(seed))
     assert (take.gain_db() - take.with_suppression(0).gain_db()).min() > -1
-
-
-def test_a_ring_is_spared_and_later_bleed_is_not():
-    """A drum is struck at frame 10, and the network wants to cut everything from frame 20 on."""
-    time = np.arange(200)[:, None] + np.zeros(64)
-    left = np.float32(np.where(time >= 10, 0.97 ** (time - 10), 0) + 10 * (time == 150) + 1e-9)
-    cut = spare(Drum.RINGING, np.float32(time >= 20), left, np.ones(64, np.float32), loudest=64.0)
-    assert cut[:150].max() == 0
-    assert cut[150].min() > 0.99
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -5,12 +5,13 @@ import pytest
 
 from bleedflow.dsp.lanes import LANES
 from bleedflow.separators.auto.cancel import regression
-from bleedflow.separators.auto.cancel.filtering import LEAD, PAST
+from bleedflow.separators.auto.cancel.filtering import PAST
 from bleedflow.separators.auto.cancel.refit import refit_paths, workspace
 from tests.support.tiles import (
     assert_close,
     filtered,
     floats,
+    frames_held,
     packed,
     random_spectra,
     tap_inputs,
@@ -141,23 +142,22 @@ def test_refit_paths(rng, frames):
     spectra, filters = random_spectra(rng, 4, frames), 0.05 * random_spectra(rng, 4, 12)
     spectra[target] += filtered(spectra[2], 0.3 * random_spectra(rng, 4))
     ridge, trust = floats(rng.uniform(1, 5, (4, 12))), floats(rng.uniform(0.5, 1, (4, 1, LANES)))
-    ceiling, least = floats([0.6, 1, np.inf, 1]), floats(frames * rng.uniform(0.1, 0.3, 4))
+    ceiling = floats([0.6, 1, np.inf, 1])
     gains, usable = floats(rng.uniform(0.5, 1.5, (4, frames))), floats(rng.random(frames) < 0.9)
     cuts, floor_share = np.arange(7) * frames // 6, 0.01
 
     cleaned, fitted = working(spectra), packed(filters.reshape(-1, LANES))
     evidence, validation = floats(np.zeros((4, 3, 12))), floats([[0, 0]] * 4)
-    by_path = source, fitted, 12 * np.arange(4), taps, ridge, floats(trust), ceiling, least, evidence, validation
-    refit_paths(cleaned, target, *by_path, gains, usable, cuts, floor_share, *workspace(frames, 12))
+    by_path = source, fitted, 12 * np.arange(4), taps, ridge, floats(trust), ceiling, evidence, validation
+    refit_paths(cleaned[target], cleaned, *by_path, gains, usable, cuts, floor_share, *workspace(frames, 12))
 
     residual, expected, expected_validation = spectra[target], np.zeros(evidence.shape), np.zeros(validation.shape)
-    weights = weights_of(residual, usable, floor_share)
+    weights = weights_of(residual, usable, floor_share) / frames_held(residual)
     for p in np.flatnonzero(taps):
         heard, gain, count, filter_ = spectra[source[p]], gains[p], taps[p], filters[p, : taps[p]]
         gram, cross = normal_equations(heard, residual, weights, gain, cuts, count)
         expected_validation[p] = held_out(gram, cross, filter_, ridge[p, :count])
-        trusted = trust[p] * np.clip(gram[..., LEAD, LEAD].real.sum(axis=0) / least[p] - 1, 0, 1)
-        best, expected[p, :, :count] = improved(gram, cross, filter_, ridge[p, :count], ceiling[p], trusted)
+        best, expected[p, :, :count] = improved(gram, cross, filter_, ridge[p, :count], ceiling[p], trust[p])
         residual -= gain[:, None] * filtered(heard, best - filter_)
         filter_[:] = best
     assert_close(cleaned, working(spectra), 1e-3)

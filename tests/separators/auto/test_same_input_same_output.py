@@ -24,7 +24,7 @@ def ridden():
 def case(request, kit, swaying):
     """A take and its routing."""
     if request.param == "mask":
-        assert kit[0].fit[0].model.learned
+        assert kit[0].fit[0].model.masks
         return kit[0], KIT_ROUTING
     if request.param == "ride":
         return request.getfixturevalue("ridden"), None

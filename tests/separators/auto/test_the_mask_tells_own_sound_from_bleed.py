@@ -1,4 +1,4 @@
-"""The shapes of bleed, and the parts of the hand-made mask that older profiles still use."""
+"""The shapes of bleed, and the parts of the masks that older profiles still use."""
 
 from dataclasses import replace
 
@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from bleedflow.separators.auto.bands import BANDS, band_edges
-from bleedflow.separators.auto.suppress import sustain
+from bleedflow.separators.auto.legacy import sustain
+from bleedflow.separators.auto.legacy.handmade import HandmadeMask
+from bleedflow.separators.auto.legacy.ring import Drum, protect_decay
 from bleedflow.separators.auto.suppress.basis import BASIS_SIZES, TAIL_FRAMES, power_basis
-from bleedflow.separators.auto.suppress.handmade import Mask
 from tests.support.tiles import floats
 
 BINS = 257
@@ -47,7 +48,9 @@ def test_the_estimate_of_a_held_sound_looks_no_further_than_it_says():
 def test_a_ring_survives_a_source_far_louder_than_any_in_a_pause():
     """A drum is struck at frame 20. At 40 the model expects 30 dB more bleed than it ever heard, and none comes."""
     ones, time = np.ones(BANDS, np.float32), np.arange(80)[:, None]
-    mask = Mask(0, np.array([1]), np.zeros(0), ones, 0.3 * ones, 1e-3 * ones, 0.9 * ones, np.ones(BINS, np.float32), 30)
+    mask = HandmadeMask(
+        0, np.array([1]), np.zeros(0), ones, 0.3 * ones, 1e-3 * ones, 0.9 * ones, np.ones(BINS, np.float32), 30
+    )
     power = floats(ones * (1e-3 + np.where(time >= 20, 1e3 * 0.9 ** (time - 20), 0)))
     bleed = floats(ones * np.where(abs(time - 40) < 2, 1e3, 1e-3))
 
@@ -58,3 +61,12 @@ def test_a_ring_survives_a_source_far_louder_than_any_in_a_pause():
 
     assert kept(replace(mask, loudest=ones)) > 0.95
     assert kept(mask) < 0.5
+
+
+def test_a_ring_is_protected_and_later_bleed_is_not():
+    """A drum is struck at frame 10, and the network wants to cut everything from frame 20 on."""
+    time = np.arange(200)[:, None] + np.zeros(64)
+    left = np.float32(np.where(time >= 10, 0.97 ** (time - 10), 0) + 10 * (time == 150) + 1e-9)
+    cut = protect_decay(Drum.RINGING, np.float32(time >= 20), left, np.ones(64, np.float32), loudest=64.0)
+    assert cut[:150].max() == 0
+    assert cut[150].min() > 0.99

@@ -1,4 +1,6 @@
-"""The mask's network agrees with a plain NumPy version, looks no further than it says, and ships with the package."""
+"""The mask's network agrees with a plain NumPy version, as far as the first version goes. The tests of training
+compare all of it with PyTorch's. It looks no further than it says, and ships with the package.
+"""
 
 from dataclasses import replace
 from importlib import resources
@@ -6,12 +8,12 @@ from importlib import resources
 import numpy as np
 import pytest
 
-from bleedflow.separators.auto.bands import BANDS
+from bleedflow.separators.auto.bands import BANDS, band_edges
 from bleedflow.separators.auto.suppress import network
-from bleedflow.separators.auto.suppress.features import CELL_FEATURES, SONG_FEATURES, cell_features, expect
+from bleedflow.separators.auto.suppress.basis import PARTIAL_BINS
 from tests.support.tiles import assert_close, floats
 
-NETWORK = network.shipped(network.WEIGHTS_VERSIONS[-1])
+NETWORK, FIRST = network.shipped(network.WEIGHTS_VERSION), network.shipped(1)
 
 
 def plain_logits(weights, cells, song):
@@ -43,47 +45,63 @@ def plain_logits(weights, cells, song):
     return dense("out", fine + relu(dense("fine", around(around(fine, 1, 1), 0, 1))))[:frames].transpose(2, 0, 1)
 
 
-def random_features(rng, frames):
-    return floats(rng.normal(size=(CELL_FEATURES, frames, BANDS))), floats(rng.normal(size=(SONG_FEATURES, BANDS)))
+def random_features(rng, weights, frames):
+    shapes = (weights["embed"].shape[1], frames, BANDS), (weights["song"].shape[1], BANDS)
+    return [floats(rng.normal(size=shape)) for shape in shapes]
 
 
 def test_logits(rng, frames):
-    cells, song = random_features(rng, frames)
-    assert_close(NETWORK.logits(cells, song), plain_logits(NETWORK.weights, cells, song))
+    cells, song = random_features(rng, FIRST.weights, frames)
+    assert_close(FIRST.decide(FIRST.context(cells, song)), plain_logits(FIRST.weights, cells, song))
 
 
-@pytest.mark.parametrize("changed_frame", [150, 151])
+@pytest.mark.parametrize("changed_frame", [200, 201, 202, 203])
 def test_it_looks_no_further_than_it_says(changed_frame):
-    cells, song = random_features(np.random.default_rng(0), 300)
+    rng = np.random.default_rng(0)
+    cells, song = random_features(rng, NETWORK.weights, 400)
+    partials = floats(rng.normal(size=(NETWORK.weights["partial"].shape[1], 101, PARTIAL_BINS)))
     changed = cells.copy()
     changed[:, changed_frame] += 5
-    differs = np.flatnonzero((NETWORK.logits(changed, song) != NETWORK.logits(cells, song)).any(axis=(0, 2)))
-    assert network.REACH_FRAMES // 2 < abs(differs - changed_frame).max() <= network.REACH_FRAMES
+
+    def logits(cells):
+        context = NETWORK.context(cells, song)
+        return NETWORK.fine_logits(partials, context, band_edges(513, 48000)), NETWORK.decide(context)
+
+    fine, bands = (
+        np.flatnonzero((a != b).any(axis=(0, 2))) for a, b in zip(*map(logits, (cells, changed)), strict=True)
+    )
+    assert network.REACH_FRAMES // 2 < abs(bands - changed_frame).max() <= network.REACH_FRAMES
+    # Each window reaches one more fine frame.
+    assert abs(4 * fine - changed_frame).max() + 4 <= network.REACH_FRAMES + network.FINE_REACH_FRAMES
 
 
 def test_every_version_of_the_weights_ships_and_all_are_under_2_mb():
     files = list((resources.files(network.__package__) / "weights").iterdir())
-    assert {file.name for file in files} == {f"{version}.npz" for version in network.WEIGHTS_VERSIONS}
+    assert {file.name for file in files} == {f"{version}.npz" for version in range(1, network.WEIGHTS_VERSION + 1)}
     assert sum(len(file.read_bytes()) for file in files) < 2_000_000
 
 
 def test_a_fit_names_its_weights_and_unknown_ones_are_refused(trio):
     model = trio.fit[0].model
-    assert [mask.weights_version for mask in model.learned] == [network.WEIGHTS_VERSIONS[-1]] * 3
+    assert [mask.weights_version for mask in model.masks] == [network.WEIGHTS_VERSION] * 3
     with pytest.raises(ValueError, match="version of a mask's weights"):
-        replace(model, learned=(replace(model.learned[0], weights_version=99),))
+        replace(model, masks=(replace(model.masks[0], weights_version=99),))
 
 
 def test_the_order_of_the_other_tracks_does_not_matter(kit):
     take, _ = kit
     model = take.fit[0].model
-    heard = model.listen_to(take.recorded)
-    leaks, order = model.learned[0].leaks, [2, 0, 1]
+    bleed, mask, order = model.cancelled(take.recorded), model.masks[0], [2, 0, 1]
+    powers, residual = model.measure(take.recorded, bleed), mask.residual
     shuffled = replace(
-        leaks,
-        weights=leaks.weights[:, [*order, -1]],
-        loud=leaks.loud[[*order, -1]],
-        **{name: getattr(leaks, name)[order] for name in ("sources", "ambient", "later")},
+        mask,
+        residual=replace(
+            residual,
+            weights=residual.weights[:, [*order, -1]],
+            loud=residual.loud[[*order, -1]],
+            **{name: getattr(residual, name)[order] for name in ("sources", "ambient", "later")},
+        ),
+        partials=replace(mask.partials, weights=mask.partials.weights[[*order, -1]]),
     )
-    first, second = (cell_features(heard, each, expect(heard, each)) for each in (leaks, shuffled))
-    np.testing.assert_allclose(first, second, atol=1e-3)
+    first, second = (each.change(powers, model.bands.stft.analyse(bleed[0]), 1) for each in (mask, shuffled))
+    np.testing.assert_allclose(first, second, atol=1e-3 * abs(first).max())

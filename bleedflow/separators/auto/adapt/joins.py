@@ -2,19 +2,19 @@
 
     join = argmin over T of the sum over t < T of log(power that the early model leaves / that the late one leaves)
 
-That is the cumulative sum test (Page, 1954).
+That is the maximum-likelihood estimate of a change point.
 """
 
 import numpy as np
 
 from bleedflow.dsp.recording import Recording
 from bleedflow.separators import excerpts
+from bleedflow.separators.auto.excerpts import Surveyed
 from bleedflow.separators.base import Stretch
 from bleedflow.separators.blocks import bleed_between
 
 STEP_S = 0.005  # half of the crossfade between two stretches
 BLOCK_STEPS = 3000  # 15 s at a time, to bound the memory
-EDGE_REACH_S = 4.0  # an excerpt: the fit may have seen nothing nearer to the edge
 
 
 def find_join(early: Stretch, late: Stretch, recording: Recording, within: range) -> int:
@@ -36,10 +36,10 @@ def find_join(early: Stretch, late: Stretch, recording: Recording, within: range
     return min(within.stop, within.start + step * int(np.argmin(np.concatenate(worse).cumsum())))
 
 
-def recorder_edge(recording: Recording, span: range, within: range) -> int | None:
+def recorder_edge(song: Surveyed, span: range, within: range) -> int | None:
     """Return the sample near `within` at which a track begins or ends for good, as one from a second recorder does."""
-    step, reach = round(excerpts.STEP_S * recording.sample_rate), round(EDGE_REACH_S * recording.sample_rate)
-    sounding = [np.flatnonzero(power) for power in excerpts.survey(recording) if power.any()]
+    step, reach = (round(seconds * song.recording.sample_rate) for seconds in (excerpts.STEP_S, excerpts.EXCERPT_S))
+    sounding = [np.flatnonzero(power) for power in song.powers if power.any()]
     edges = [int(edge) * step for steps in sounding for edge in (steps[0] - 2, steps[-1] + 2)]
     low, high = max(span.start + reach, within.start - reach), min(span.stop - reach, within.stop + reach)
     return min((edge for edge in edges if low < edge < high), key=lambda edge: abs(edge - within.start), default=None)

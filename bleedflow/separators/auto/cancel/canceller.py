@@ -3,8 +3,8 @@
     y[m](f, t) = x[m](f, t) - sum over paths p into m of g[p](t) * sum over k of h[p, k](f) * y[source of p](f, t - k)
 
 A path's gain g is its control. It is 1 on a fixed path, unless the audio was edited, and follows the
-microphone's position on a path that describes movement. The filters are convolutive transfer functions (Avargel and
-Cohen, 2007).
+microphone's position on a path that describes movement. The filters are convolutive transfer functions (Talmon, Cohen
+and Gannot, 2009).
 """
 
 from collections.abc import Mapping
@@ -41,7 +41,7 @@ class Tile:
         How often every channel is cleaned, each time from cleaner references.
     rough_rounds : int
         So many of them, at first, use only the first taps. They just give the next round better references.
-    leftover, mean_gates : ndarray, shape (paths,), or None
+    residual, mean_gates : ndarray, shape (paths,), or None
         How much of each path's target is left in its source, as `apply_gates` takes it, and the share of the source's
         energy that then passes.
     """
@@ -50,7 +50,7 @@ class Tile:
     taps: Indices
     rounds: int
     rough_rounds: int = 0
-    leftover: Floats | None = None
+    residual: Floats | None = None
     mean_gates: Floats | None = None
 
     def __post_init__(self) -> None:
@@ -62,7 +62,7 @@ class Tile:
             )
             object.__setattr__(self, "filters", aligned_copy(self.filters[_in_use(self.taps, self.filters.shape[1])]))
         require_floats(self.filters, (self.starts[-1], 2, LANES), "a tile's filters")
-        for values in (self.leftover, self.mean_gates):
+        for values in (self.residual, self.mean_gates):
             if values is not None:
                 require_floats(values, self.taps.shape, "a tile's gates")
         require(not (self.taps % TAP_GROUP).any() and 0 <= self.rounds <= MOST_ROUNDS, "a filter's length")
@@ -98,15 +98,15 @@ class Tile:
     def with_paths(self, paths: Indices) -> Self:
         """Return a copy that holds these paths, in this order."""
         rows = (self.starts[paths, None] + np.arange(PAST))[_in_use(self.taps[paths], PAST)]
-        leftover, mean_gates = (None if each is None else each[paths] for each in (self.leftover, self.mean_gates))
+        residual, mean_gates = (None if each is None else each[paths] for each in (self.residual, self.mean_gates))
         filters = aligned_copy(self.filters[rows])
-        return replace(self, filters=filters, taps=self.taps[paths], leftover=leftover, mean_gates=mean_gates)
+        return replace(self, filters=filters, taps=self.taps[paths], residual=residual, mean_gates=mean_gates)
 
     def with_fixed_gates(self, paths: Flags) -> Self:
         """Return a copy in which the gates of these paths stand still, at their means."""
-        if self.leftover is None or self.mean_gates is None:
+        if self.residual is None or self.mean_gates is None:
             return self
-        fixed = replace(self, filters=aligned_copy(self.filters), leftover=self.leftover * ~paths, mean_gates=None)
+        fixed = replace(self, filters=aligned_copy(self.filters), residual=self.residual * ~paths, mean_gates=None)
         fixed.scale(np.where(paths, self.mean_gates, 1))
         return fixed
 
@@ -128,6 +128,11 @@ class Canceller:
     rides : ndarray, shape (channels,), or None
         Whether the channel went through a compressor or a moving fader. With None, as in older profiles, overdubs are
         not looked for either.
+    guarded : ndarray, shape (channels,), or None
+        Whether the channel is predicted from the others' own sound, as `gates` finds it, or from all that is left of
+        them. In older profiles none is.
+    unwanted : ndarray, shape (channels, channels), or None
+        `unwanted[m, n]` leaves n's bleed in m's result. It is still taken out of m as a reference.
     """
 
     sample_rate: int
@@ -139,13 +144,16 @@ class Canceller:
     moves: Flags
     tiles: tuple[Tile, ...]
     rides: Flags | None = None
+    guarded: Flags | None = None
+    unwanted: Flags | None = None
 
     def __post_init__(self) -> None:
         paths = len(self.target)
         require(self.window_samples in WINDOWS_SAMPLES and self.sample_rate > 0, "the window")
         require(0 < len(self.tiles) * LANES < self.stft.bins, "the number of tiles")
         require(self.label.shape == self.moves.shape == (paths,) and bool((self.label >= 0).all()), "the controls")
-        require(self.rides is None or self.rides.shape == (self.channels,), "the number of channels")
+        for flags, axes in ((self.rides, 1), (self.guarded, 1), (self.unwanted, 2)):
+            require(flags is None or flags.shape == (self.channels,) * axes, "the number of channels")
         for channel in (self.target, self.source):
             require_indices(channel, paths, self.channels, "a path's channel")
         require(all(len(tile.taps) == paths for tile in self.tiles), "the number of a tile's filters")
@@ -178,6 +186,10 @@ class Canceller:
     def control_of_path(self) -> Indices:
         return np.asarray(np.cumsum(np.diff(self.label, prepend=-1) != 0) - 1)
 
+    @cached_property
+    def unwanted_paths(self) -> Indices:
+        return np.flatnonzero(() if self.unwanted is None else self.unwanted[self.target, self.source])
+
     @property
     def riding(self) -> Indices:
         return np.flatnonzero(() if self.rides is None else self.rides)
@@ -207,4 +219,5 @@ class Canceller:
 
     def with_fixed_gates(self, channels: Flags) -> Self:
         """Return a copy that is a plain filter for these channels."""
-        return replace(self, tiles=tuple(tile.with_fixed_gates(channels[self.target]) for tile in self.tiles))
+        tiles = tuple(tile.with_fixed_gates(channels[self.target]) for tile in self.tiles)
+        return replace(self, tiles=tiles, guarded=None if self.guarded is None else self.guarded & ~channels)

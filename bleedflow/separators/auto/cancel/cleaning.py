@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from bleedflow.dsp.arrays import Floats, Indices
+from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel, lean_kernel
-from bleedflow.dsp.lanes import load, store
+from bleedflow.dsp.lanes import aligned_copy, load, store
 from bleedflow.separators.auto.cancel.canceller import Canceller, Tile
 from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, subtract, working_copy
-from bleedflow.separators.auto.cancel.gates import apply_gate, recent_power
+from bleedflow.separators.auto.cancel.gates import apply_gate, own_sound, recent_power
 from bleedflow.separators.auto.cancel.tiles import Tiled, add_tiles
 
 ROUGH_TAPS = 4  # which hold the direct sound and the first reflections
@@ -18,10 +18,11 @@ class Cleaning:
 
     Attributes
     ----------
-    cleaned : ndarray
-        The working copy that `filtering` describes.
+    cleaned, references : ndarray
+        Working copies, as `filtering` describes them: y and z.
     powers : ndarray, shape (2, channels, frames)
-        Each channel's `recent_power`, as recorded and as cleaned. They are kept only if the tile is `gated`.
+        Each channel's `recent_power` as a gate's target, and as its source. Both are as cleaned, but in older profiles
+        the first is as recorded.
     path_gains : ndarray, shape (most paths into a channel, frames)
         For the channel that was cleaned last, each path's gain times its gate.
     """
@@ -32,17 +33,18 @@ class Cleaning:
         self.canceller, self.tile, self.gains = canceller, tile, gains
         self.recorded = np.ascontiguousarray(recorded)
         channels, frames = recorded.shape[:2]
-        leftover = self.tile.leftover
-        self.leftover = np.zeros(len(self.tile.taps), np.float32) if leftover is None else leftover
-        self.gated = gated or bool(self.leftover.any())
+        residual = self.tile.residual
+        self.residual = np.zeros(len(self.tile.taps), np.float32) if residual is None else residual
+        self.gated = gated or bool(self.residual.any())
+        self.guarded = np.zeros(channels, bool) if canceller.guarded is None else canceller.guarded
         self.cleaned = working_copy(channels, frames)
         self.cleaned[:, PAST:-LEAD] = recorded
+        self.references = aligned_copy(self.cleaned) if self.guarded.any() else self.cleaned
         self.powers = np.ones((2, channels, frames), np.float32)
         self.path_gains = np.empty((canceller.most_paths_into, frames), np.float32)
-        if self.gated:
-            for channel in range(channels):
-                self.measure(channel)
-            self.powers[0] = self.powers[1]
+        for channel in range(channels if self.gated else 0):
+            recent_power(self.cleaned[channel], self.powers[1, channel])
+        self.powers[0] = self.powers[1]
 
     def run(self, rounds: int | None = None) -> Floats:
         """Clean all the channels for the tile's own or the given `rounds`. Return them, without the padding."""
@@ -57,7 +59,9 @@ class Cleaning:
         clean_targets(
             self.recorded,
             self.cleaned,
+            self.references,
             self.powers,
+            self.guarded,
             self.gated,
             canceller.target[paths],
             canceller.source[paths],
@@ -66,21 +70,48 @@ class Cleaning:
             np.minimum(tile.taps[paths], most_taps),
             self.gains,
             canceller.control_of_path[paths],
-            self.leftover[paths],
+            self.residual[paths],
             self.path_gains,
         )
 
+    def references_for(self, channel: int) -> Floats:
+        return self.references if self.guarded[channel] else self.cleaned
+
     def measure(self, channel: int) -> None:
-        """Bring `powers` up to date for a channel that was changed."""
-        if self.gated:
-            recent_power(self.cleaned[channel], self.powers[1, channel])
+        """Bring `references` and `powers` up to date for a channel that was changed."""
+        _measure(self.recorded, self.cleaned, self.references, self.powers, self.guarded, self.gated, channel)
+
+    def give_back(self, paths: Indices) -> None:
+        """Return to their targets what these paths took out."""
+        canceller, tile, gate = self.canceller, self.tile, self.path_gains[0]
+        returned = working_copy(canceller.channels, len(gate))
+        for path in paths:
+            m, n = canceller.target[path], canceller.source[path]
+            gain = self.gains[canceller.control_of_path[path]]
+            apply_gate(self.powers[0, m], self.powers[1, n], self.residual[path], gain, gate)
+            subtract(returned[m], self.references_for(m)[n], tile.filters[tile.starts[path] :], tile.taps[path], gate)
+        self.cleaned -= returned
+
+
+@lean_kernel
+def _measure(
+    recorded: Floats, cleaned: Floats, references: Floats, powers: Floats, guarded: Flags, gated: bool, m: int
+) -> None:
+    if guarded.any():
+        own_sound(recorded[m], cleaned[m], references[m])
+    if gated:
+        recent_power(cleaned[m], powers[1, m])
+    if gated and guarded[m]:
+        recent_power(cleaned[m], powers[0, m])
 
 
 @lean_kernel
 def clean_targets(
     recorded: Floats,
     cleaned: Floats,
+    references: Floats,
     powers: Floats,
+    guarded: Flags,
     gated: bool,
     target: Indices,
     source: Indices,
@@ -89,7 +120,7 @@ def clean_targets(
     taps: Indices,
     gains: Floats,
     control: Indices,
-    leftover: Floats,
+    residual: Floats,
     path_gains: Floats,
 ) -> None:
     """Set each target's row of `cleaned` to `recorded`, less what its paths bring it. Paths are grouped by target."""
@@ -101,10 +132,11 @@ def clean_targets(
             for t in range(recorded.shape[1]):
                 store(cleaned, (m, PAST + t), load(recorded, (m, t)))
         if taps[p] > 0:
-            apply_gate(powers[0, m], powers[1, n], leftover[p], gains[control[p]], path_gains[p - first])
-            subtract(cleaned[m], cleaned[n], filters[starts[p] :], taps[p], path_gains[p - first])
-        if gated and (p + 1 == len(target) or target[p + 1] != m):
-            recent_power(cleaned[m], powers[1, m])
+            apply_gate(powers[0, m], powers[1, n], residual[p], gains[control[p]], path_gains[p - first])
+            heard = references[n] if guarded[m] else cleaned[n]
+            subtract(cleaned[m], heard, filters[starts[p] :], taps[p], path_gains[p - first])
+        if p + 1 == len(target) or target[p + 1] != m:
+            _measure(recorded, cleaned, references, powers, guarded, gated, m)
 
 
 def add_bleed(canceller: Canceller, tiled: Tiled, gains: Floats, rides: Floats, bleed: Floats) -> None:
@@ -112,7 +144,11 @@ def add_bleed(canceller: Canceller, tiled: Tiled, gains: Floats, rides: Floats, 
 
     def keep_bleed(number: int) -> None:
         spectra = tiled[number]
-        spectra -= Cleaning(canceller, canceller.tiles[number], spectra, gains).run()
+        work = Cleaning(canceller, canceller.tiles[number], spectra, gains)
+        cleaned = work.run()
+        if canceller.unwanted_paths.size:
+            work.give_back(canceller.unwanted_paths)
+        spectra -= cleaned
         if canceller.riding.size:
             spectra[canceller.riding] /= rides[canceller.riding, :, None, None]
 

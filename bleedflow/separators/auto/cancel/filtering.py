@@ -12,6 +12,7 @@ from bleedflow.dsp.lanes import (
     LANES,
     aligned_zeros,
     complex_lanes,
+    conjugate,
     inner,
     load,
     neighbours,
@@ -23,6 +24,8 @@ from bleedflow.dsp.lanes import (
 LEAD = 1  # overlapping windows spread a sound into the frame before it too
 TAP_GROUP = 2  # a filter's length is a multiple of this, as the kernels sum so many taps at once
 PAST = 32  # frames of padding, and so the most taps that a filter can have
+# How many frames make one independent look at a path: in noise, and in a note that is held for a second.
+NOISE_FRAMES, HELD_FRAMES = 0.8, 20.0
 
 
 def working_copy(channels: int, frames: int) -> Floats:
@@ -69,3 +72,26 @@ def weigh(residual: Floats, usable: Floats, floor_share: float, weights: Floats)
     floor = mean * (floor_share / frames) + np.float32(1e-9)
     for t in range(frames):
         store(weights, t, usable[t] / (load(weights, t) + floor))
+
+
+@lean_kernel
+def discount_held_notes(residual: Floats, weights: Floats) -> None:
+    """Divide `weights` by the number of frames over which the target's own sound stays the same.
+
+    A held note is one piece of evidence, however many frames it fills. Counted frame by frame, its chance likeness to
+    another player's note would pass for a path. Its mark is its coherence with itself, half a window later.
+    """
+    frames, zero = len(weights), real_lanes(0)
+    c0 = c1 = c2 = c3 = complex_lanes(zero, 0)
+    e0 = e1 = e2 = e3 = zero
+    for ahead in range(frames + 1):
+        c4, e4 = complex_lanes(zero, 0), zero
+        if ahead + 2 < frames:
+            early, late = load(residual, PAST + ahead), load(residual, PAST + ahead + 2)
+            c4, e4 = early * conjugate(late), inner(early, early) + inner(late, late)
+        if ahead:
+            coherence = (c0 + c1 + c2 + c3 + c4) * (2 / (e0 + e1 + e2 + e3 + e4 + np.float32(1e-20)))
+            held = inner(coherence, coherence)
+            held = held * held
+            store(weights, ahead - 1, load(weights, ahead - 1) / (NOISE_FRAMES + HELD_FRAMES * held * held))
+        c0, c1, c2, c3, e0, e1, e2, e3 = c1, c2, c3, c4, e1, e2, e3, e4

@@ -4,7 +4,7 @@
 
 S holds the cleaned source, W is 1 / the power of the cleaned target, and `decided` says how far the data, and not the
 prior, set a tap. The regression is that of semi-blind ILRMA (Taninomiya et al.). The priors follow automatic relevance
-determination (MacKay, Bayesian Interpolation, 1992), and each path is checked by two-fold cross-validation.
+determination by MacKay's update (as in Tipping, 2001), and each path is checked by two-fold cross-validation.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ from bleedflow.dsp.precedence import at_frequencies
 from bleedflow.separators.auto.bands import ERB_CORNER_HZ
 from bleedflow.separators.auto.cancel.canceller import Canceller, Tile
 from bleedflow.separators.auto.cancel.cleaning import Cleaning
-from bleedflow.separators.auto.cancel.gates import LeftoverFit
+from bleedflow.separators.auto.cancel.gates import GateFit
 from bleedflow.separators.auto.cancel.refit import refit_paths, workspace
 from bleedflow.separators.auto.cancel.regression import BENEFIT, DECIDED, ENERGY
 from bleedflow.separators.auto.cancel.schedule import AMBIENT_FROM_SWEEP, EARLY_SWEEPS, MOST_TAPS, SWEEPS, plan_at
@@ -33,10 +33,10 @@ GROWTH_TAPS = 4  # a window's length
 SETTLED_SWEEPS = 2  # until the other paths are out of the way, what a path shows says little
 GROW_ABOVE = 0.3  # a filter grows while the data, not the prior, decide its last tap this far
 
-# A track can be predicted from its own leak into another track, and so cancel itself. These four guard against that.
+# A track can be predicted from its own leak into another track, and so cancel itself. Beside the gates, three things
+# guard against that.
 RIDGE = 0.04  # per frame: as much evidence as such a leak gives at -11 dB
 RETURN_RIDGE = 2.0  # and more, for each unit of energy in the filter of the opposite path
-LEAST_EVIDENCE = 0.2  # of those ridges: a bin with less gets no filter
 # Times its path's usual energy, and between them 1. A bin with more is the target's own note: without this, the kick of
 # `rock` loses 10 dB.
 CEILING = (10.0, 30.0)
@@ -75,15 +75,15 @@ class Fitter:
         self.validation: Floats = np.zeros((*shape, 2), np.float32)
         self.trust: Floats = np.ones(shape, np.float32)
         self.age: Indices = np.zeros(shape, np.intp)
-        self.leftovers = None if lateness_db is None else LeftoverFit(at_frequencies(lateness_db, hertz))
+        self.gate_fit = None if lateness_db is None else GateFit(at_frequencies(lateness_db, hertz), ambient)
 
     def sweep(self, number: int) -> None:
         """Refit the tiles that take part in sweep `number` of `SWEEPS`. Higher ones join late."""
         active = [place for place, plan in enumerate(self.plans) if plan.takes_part(number)]
         if not active:
             return
-        if self.leftovers:
-            self.leftovers.next_sweep()
+        if self.gate_fit:
+            self.gate_fit.next_sweep()
         ceilings, in_use = self.ceilings(), self._time_in_use()
         in_parallel(lambda place: self._refit(place, number, ceilings[not self.plans[place].early], in_use), active)
         self.age[active] += 1
@@ -125,15 +125,15 @@ class Fitter:
         """Return which paths held up on the other fold in several bands."""
         band = np.unique((self.pitch / BAND_WIDTH).astype(int), return_inverse=True)[1]
         member = (band == np.arange(band.max() + 1)[:, None]).astype(np.float32)
-        held_out, in_sample = np.tensordot(member, self.validation, 1).transpose(2, 0, 1)
+        held_out, predicted_energy = np.tensordot(member, self.validation, 1).transpose(2, 0, 1)
         points = self.gains.shape[1] * LANES * member.sum(axis=1, keepdims=True)
-        shown = (held_out > MATTERS * points) & (held_out**2 > 9 * in_sample)  # three times what chance gives
+        shown = (held_out > MATTERS * points) & (held_out**2 > 9 * predicted_energy)  # three times what chance gives
         return np.asarray((shown.sum(axis=0) >= FEWEST_BANDS) & self.trust.any(axis=0))
 
     def start_tiles(self, taps: Indices | int = FIRST_TAPS) -> None:
         """Give the tiles empty filters of these lengths: (tiles, paths)."""
         taps = np.broadcast_to(taps, self.trust.shape).astype(np.intp, order="C")
-        gated = self.leftovers is not None
+        gated = self.gate_fit is not None
         blanks = (
             Tile.blank(each, plan.rounds, plan.rough_rounds, gated=gated)
             for each, plan in zip(taps, self.plans, strict=True)
@@ -186,8 +186,7 @@ class Fitter:
         np.add.at(strength, (canceller.target, canceller.source), energy)
         returned = np.minimum(strength[canceller.source, canceller.target, None], 1)
         taught = np.maximum(self.usable.sum(axis=1), frames / 4)[canceller.target]  # silence gives no such evidence
-        own_leak = (RIDGE + RETURN_RIDGE * returned) * (taught * in_use)[:, None]
-        ridge = own_leak + 1 / self.prior[place]
+        ridge = (RIDGE + RETURN_RIDGE * returned) * (taught * in_use)[:, None] + 1 / self.prior[place]
         trust = np.repeat(self.trust[place, :, None, None], LANES, axis=2)
         if number < AMBIENT_FROM_SWEEP:
             trust[self.ambient[canceller.source]] = 0
@@ -198,20 +197,20 @@ class Fitter:
 
         # The last round of cleaning is the one that is fitted, so in the end the fit sees what applying it will see.
         rounds = tile.rounds if number >= SWEEPS - 2 or not tile.rough_rounds else min(tile.rounds, 2)
-        leftovers = self.leftovers if plan.early or self.age[place].max() >= SETTLED_SWEEPS else None
-        cleaning = Cleaning(canceller, tile, self.recorded.spectra[place], self.gains, gated=bool(leftovers))
+        gate_fit = self.gate_fit if plan.early or self.age[place].max() >= SETTLED_SWEEPS else None
+        cleaning = Cleaning(canceller, tile, self.recorded.spectra[place], self.gains, gated=bool(gate_fit))
         cleaning.run(0 if fresh else rounds - 1)
-        if leftovers and tile.leftover is not None and tile.mean_gates is not None:
-            by_pair = leftovers.fit(place, cleaning.powers, self.usable)
-            tile.leftover[:], tile.mean_gates[:] = (each[canceller.target, canceller.source] for each in by_pair)
-        spare = workspace(frames, int(tile.taps.max()))
+        if gate_fit and tile.residual is not None and tile.mean_gates is not None:
+            by_pair = gate_fit.fit(place, cleaning.powers, self.usable)
+            tile.residual[:], tile.mean_gates[:] = (each[canceller.target, canceller.source] for each in by_pair)
+        scratch = workspace(frames, int(tile.taps.max()))
         for channel, paths in canceller.paths_into.items():
             if not tile.taps[paths].any():
                 continue
             cleaning.clean(paths)
             refit_paths(
-                cleaning.cleaned,
-                channel,
+                cleaning.cleaned[channel],
+                cleaning.references_for(channel),
                 canceller.source[paths],
                 tile.filters,
                 tile.starts[paths],
@@ -219,14 +218,13 @@ class Fitter:
                 ridge[paths],
                 trust[paths],
                 ceiling[paths],
-                LEAST_EVIDENCE * own_leak[paths, 0],
                 self.evidence[place, paths],
                 self.validation[place, paths],
                 cleaning.path_gains,
                 self.usable[channel],
                 cuts,
                 plan.weight_floor(number),
-                *spare,
+                *scratch,
             )
             cleaning.measure(channel)
 
@@ -243,8 +241,8 @@ class Fitter:
         """From what a sweep saw, set each tap's prior, each filter's length and how far it is trusted."""
         last, tiles = number == SWEEPS - 1, {}
         nearby = (abs(self.pitch[active, None] - self.pitch) < NEARBY).astype(np.float32)
-        held_out, in_sample = np.tensordot(nearby, self.validation, 1).transpose(2, 0, 1)
-        trusts = np.interp(held_out / (in_sample + 1e-9), HOLDS_UP, (0, 1)).astype(np.float32)
+        held_out, predicted_energy = np.tensordot(nearby, self.validation, 1).transpose(2, 0, 1)
+        trusts = np.interp(held_out / (predicted_energy + 1e-9), HOLDS_UP, (0, 1)).astype(np.float32)
         for place, trust in zip(active, trusts, strict=True):
             tile, rows, prior = self.tile(place), np.arange(len(trust)), updated_prior(self._around(place))
             end = np.maximum(tile.taps - 1, 0)

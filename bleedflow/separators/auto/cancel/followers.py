@@ -51,7 +51,7 @@ class Followers(Fitter):
         self.prior[unheard] = FIRST_PRIOR
         taps = [plan.worthwhile_taps(each[:, BENEFIT]) for plan, each in zip(self.plans, evidence, strict=True)]
         self.start_tiles(np.maximum(taps, FIRST_TAPS * unheard))
-        if scouts.leftovers:
+        if scouts.gate_fit:
             self._take_gates(scouts, shares)
 
     def ceilings(self) -> tuple[Floats, Floats]:
@@ -59,10 +59,10 @@ class Followers(Fitter):
 
     def _take_gates(self, scouts: Fitter, shares: Floats) -> None:
         tiles = map(scouts.tile, range(len(scouts.numbers)))
-        gates = np.einsum("fs,sgp->fgp", shares, np.array([(tile.leftover, tile.mean_gates) for tile in tiles]))
+        gates = np.einsum("fs,sgp->fgp", shares, np.array([(tile.residual, tile.mean_gates) for tile in tiles]))
         self.put(
             {
-                at: replace(self.tile(at), leftover=both[0], mean_gates=both[1])
+                at: replace(self.tile(at), residual=both[0], mean_gates=both[1])
                 for at, both in enumerate(np.ascontiguousarray(gates))
             }
         )

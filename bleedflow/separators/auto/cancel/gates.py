@@ -1,26 +1,49 @@
-"""Keep a track's own sound from coming back to it through its references.
+"""Keep out of the references what is not their own sound. It would go round the paths, and back to where it came from.
 
-A snare reaches the overhead partly by no fixed filter, so some snare is left in the cleaned overhead. Subtracting that
-overhead would put it into the snare. So a path is used, in each tile and frame, only by the share of its source that
-is not such leftover, which is Wiener's gain:
+A cleaned track y holds some of its bleed still. Where y is no louder than what was removed from it, d, it is mostly
+that residual, and no reference for any track:
 
-    gate[m, n](t) = max(0, 1 - leftover[m, n] * P[m](t) / P[n](t))
+    z[n] = y[n] / (1 + (doubt * |d[n]|^2 / |y[n]|^2)^2)
 
-P is a tile's recent power: the target's as recorded, and the source's as cleaned.
+A snare also reaches the overhead by no filter at all, which d does not show. So each path has a gate as well, which
+passes the share of its source that is not its own target's residual. That is Wiener's gain, on a tile's recent powers:
+
+    gate[m, n](t) = max(0, 1 - residual[m, n] * power(y[m]) / power(y[n]))
 """
 
 import numpy as np
 
-from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.compiled import lean_kernel
-from bleedflow.dsp.lanes import inner, load, total
+from bleedflow.dsp.lanes import LANES, inner, load, neighbours, real_lanes, store, total
 from bleedflow.separators.auto.cancel.filtering import PAST
 
+DOUBT = 0.5  # a reference is halved where it lies 3 dB under what was removed from it
 DECAY = 0.5  # of the recent power in a frame, as in a room with a reverberation time of 0.9 s
-MARGIN = 8.0  # the fit finds the lower edge of the leftover, and a gate must close at its upper edge
+MARGIN = 8.0  # the fit finds the lower edge of the residual, and a gate must close at its upper edge
 FOLLOWS = (0.4, 0.7)  # the correlation of two cleaned levels, from that of players in time to that of one sound
 AROUND_TILES = 4  # to either side: wider than the gap between the harmonics of most notes
-LATER_DB = (0.0, 2.0)  # as `lateness_db` gives it
+LATER_DB = (-3.0, 1.0)  # as `lateness_db` gives it. In doubt a gate is used, since a needless one costs little
+
+
+@lean_kernel
+def own_sound(recorded: Floats, cleaned: Floats, reference: Floats) -> None:
+    """Set one channel's `reference` z. The powers are those of three bins and frames, and of their tile."""
+    frames = len(recorded)
+    kept_before = kept_now = removed_before = removed_now = real_lanes(0)
+    for t in range(frames + 1):
+        kept_after = removed_after = real_lanes(0)
+        if t < frames:
+            y = load(cleaned, PAST + t)
+            d = load(recorded, t) - y
+            kept_after, removed_after = inner(y, y), inner(d, d)
+        if t:
+            kept, removed = kept_before + 2 * kept_now + kept_after, removed_before + 2 * removed_now + removed_after
+            kept = kept + 0.5 * neighbours(kept) + (2 * total(kept) / LANES + np.float32(1e-20))
+            removed = removed + 0.5 * neighbours(removed) + 2 * total(removed) / LANES
+            ratio = DOUBT * removed / kept
+            store(reference, PAST + t - 1, load(cleaned, PAST + t - 1) * (1 / (1 + ratio * ratio)))
+        kept_before, kept_now, removed_before, removed_now = kept_now, kept_after, removed_now, removed_after
 
 
 @lean_kernel
@@ -34,20 +57,20 @@ def recent_power(cleaned: Floats, power: Floats) -> None:
 
 
 @lean_kernel
-def apply_gate(own: Floats, heard: Floats, leftover: float, gain: Floats, gated: Floats) -> None:
+def apply_gate(own: Floats, heard: Floats, residual: float, gain: Floats, gated: Floats) -> None:
     """Set `gated` to a path's `gain` times its gate, given the powers of its target and its source."""
     for t in range(len(gain)):
         gated[t] = gain[t]
-    for t in range(len(gain) if leftover > 0 else 0):
-        gated[t] *= max(np.float32(1) - leftover * own[t] / heard[t], np.float32(0))
+    for t in range(len(gain) if residual > 0 else 0):
+        gated[t] *= max(np.float32(1) - residual * own[t] / heard[t], np.float32(0))
 
 
-class LeftoverFit:
-    """Finds `leftover`, tile by tile. `lateness_db` is (tiles, channels, channels)."""
+class GateFit:
+    """Finds each path's `residual`, tile by tile. `lateness_db` is (tiles, channels, channels)."""
 
-    def __init__(self, lateness_db: Floats) -> None:
+    def __init__(self, lateness_db: Floats, ambient: Flags) -> None:
         self.later = np.interp(lateness_db.mT, LATER_DB, (0, 1)).astype(np.float32)
-        self.follows = np.ones_like(self.later)
+        self.ambient, self.follows = ambient, np.ones_like(self.later)
         self.followed = self.follows.copy()
 
     def next_sweep(self) -> None:
@@ -58,8 +81,9 @@ class LeftoverFit:
         then passes the gate. Each is (channels, channels). `powers` are those of a `Cleaning`.
 
         The first is the harmonic mean of their ratio over m's loud frames, which n's own moments do not raise.
-        Levels alone cannot say which way a sound leaked, so it counts only where n hears later than m. And n's
-        level must follow m's in the tiles around too, which it does not for two players who share a note.
+        Levels alone cannot say which way a sound leaked, so it counts only where n hears later than m. And n's level
+        must follow m's in the tiles around too, which it does not for two players who share a note. An overhead
+        needs no such proof.
         """
         own, left = powers
         ratio = ((own * usable) @ usable.T) / ((own**2 * usable) @ (usable / left).T + 1e-30)
@@ -69,7 +93,8 @@ class LeftoverFit:
         self.follows[tile] = level @ level.T
         around = np.median(self.followed[max(tile - AROUND_TILES, 0) : tile + AROUND_TILES + 1], axis=0)
         follows = np.interp(np.minimum(self.follows[tile], around), FOLLOWS, (0, 1))
-        leftover, passing = np.asarray(MARGIN * ratio * follows * self.later[tile], np.float32), np.ones_like(follows)
-        m, n = np.nonzero(leftover)
-        passing[m, n] = np.maximum(left[n] - leftover[m, n, None] * own[m], 0).sum(axis=1) / left.sum(axis=1)[n]
-        return leftover, passing.astype(np.float32)
+        holds = np.where(self.ambient, 1, follows * self.later[tile])
+        residual, passing = np.asarray(MARGIN * ratio * holds, np.float32), np.ones_like(follows)
+        m, n = np.nonzero(residual)
+        passing[m, n] = np.maximum(left[n] - residual[m, n, None] * own[m], 0).sum(axis=1) / left.sum(axis=1)[n]
+        return residual, passing.astype(np.float32)

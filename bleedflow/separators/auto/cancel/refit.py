@@ -4,8 +4,8 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.compiled import lean_kernel
-from bleedflow.dsp.lanes import LANES, aligned_zeros, larger, load, real_lanes, smaller, store
-from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, subtract, weigh
+from bleedflow.dsp.lanes import LANES, aligned_zeros
+from bleedflow.separators.auto.cancel.filtering import PAST, discount_held_notes, subtract, weigh
 from bleedflow.separators.auto.cancel.regression import (
     CHUNK_FRAMES,
     correlations,
@@ -24,8 +24,8 @@ def workspace(frames: int, most_taps: int) -> tuple[Floats, ...]:
 
 @lean_kernel
 def refit_paths(
-    cleaned: Floats,
-    target: int,
+    residual: Floats,
+    references: Floats,
     source: Indices,
     filters: Floats,
     starts: Indices,
@@ -33,7 +33,6 @@ def refit_paths(
     ridge: Floats,
     trust: Floats,
     ceiling: Floats,
-    least: Floats,
     evidence: Floats,
     validation: Floats,
     gains: Floats,
@@ -45,22 +44,20 @@ def refit_paths(
     cross: Floats,
     gram: Floats,
 ) -> None:
-    """Refit each path in turn, keeping `cleaned[target]` up to date.
+    """Refit each path in turn, keeping the cleaned target, `residual`, up to date.
 
-    The arrays from `source` to `gains`, but for `filters`, have a row for each path. A bin with less weight than
-    `least` gets no filter.
+    The arrays from `source` to `gains`, but for `filters`, have a row for each path.
     """
-    residual, step, inverse = cleaned[target], scratch[0], gram[2]
+    step, inverse = scratch[0], gram[2]
     weigh(residual, usable, floor_share, weights)
+    discount_held_notes(residual, weights)
     for p in range(len(source)):
-        heard, filter_, count = cleaned[source[p]], filters[starts[p] :], taps[p]
+        heard, filter_, count = references[source[p]], filters[starts[p] :], taps[p]
         if count == 0:
             continue
         gram_matrices(heard, weights, gains[p], cuts, count, scratch, gram)
         correlations(heard, residual, weights, gains[p], cuts, count, scratch, cross)
         validation[p, 0], validation[p, 1] = cross_validate(gram, cross, filter_, ridge[p], count, inverse, scratch)
-        weight = real_lanes(load(gram, (0, LEAD, LEAD)) + load(gram, (1, LEAD, LEAD)))
-        store(trust, (p, 0), load(trust, (p, 0)) * larger(smaller(weight / least[p] - 1, 1), 0))
         # Both folds. Given as literals, 0 and 1 would have `invert` compiled a second time.
         invert(gram, np.intp(0), np.intp(1), ridge[p], count, inverse)
         improve(inverse, cross, ridge[p], trust[p], ceiling[p], count, filter_, step, evidence[p])

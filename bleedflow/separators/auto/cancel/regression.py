@@ -161,7 +161,7 @@ def cross_validate(
             for k in range(taps):
                 z = plus_product(z, load(gram, (half, j, k)), load(filter_, k))
             store(whole, half * taps + j, z)
-    held_out = in_sample = real_lanes(0)
+    held_out = predicted_energy = real_lanes(0)
     for half in range(2):
         for j in range(taps):
             store(fitted, j, load(whole, half * taps + j))
@@ -172,8 +172,8 @@ def cross_validate(
             for k in range(taps):
                 z = plus_product(z, load(gram, (1 - half, j, k)), load(fitted, k))
             held_out += inner(load(fitted, j), load(whole, (1 - half) * taps + j))
-            in_sample += inner(load(fitted, j), z)
-    return total(held_out), total(in_sample)
+            predicted_energy += inner(load(fitted, j), z)
+    return total(held_out), total(predicted_energy)
 
 
 @lean_kernel

@@ -6,6 +6,7 @@ The mask models bleed as a weighted sum of them, as time-channel NMF does with t
 """
 
 import numpy as np
+from scipy import ndimage
 
 from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.lanes import LANES, aligned_zeros
@@ -14,6 +15,8 @@ from bleedflow.separators.auto.suppress.power_fit import add_weighted
 
 BASIS_VERSION = 2
 BASIS_SIZES = {1: 5, 2: 6}  # a saved mask keeps the shapes that it was fitted with
+BASIS_SIZE = BASIS_SIZES[BASIS_VERSION]
+PARTIAL_BINS, PARTIAL_SHAPES = 384, 3  # up to 4 kHz, where partials hold the energy and stay in their bins
 TAIL_FRAMES = 128  # 1.5 s of a room's tail
 SPREAD_BANDS = 10  # about an octave
 
@@ -39,6 +42,27 @@ def power_basis(power: Floats, version: int = BASIS_VERSION) -> Floats:
     for term, (shape, delay_frames) in zip(basis, shapes, strict=True):
         term[delay_frames:] = shape[: len(shape) - delay_frames]
     return basis
+
+
+def partial_basis(power: Floats) -> Floats:
+    """Return the shapes for a `power` of the fine view, `folded`: as it is, after a tail, and spread over the bins."""
+    tail = np.zeros_like(power)
+    tail[1:] = ringing(power[:-1], 2, 8)
+    return np.stack([folded(each) for each in (power, tail, around(power))])
+
+
+def around(power: Floats) -> Floats:
+    """Return the mean of a `power` of the fine view over 200 Hz, which is a partial's surroundings."""
+    return np.asarray(ndimage.correlate1d(power, np.full(17, 1 / 17), axis=1))
+
+
+def folded(values: Floats) -> Floats:
+    """Return (frames, PARTIAL_BINS) as a band array, in which neighbouring bins share a band and so its weights."""
+    return np.ascontiguousarray(values.reshape(len(values), BANDS, -1).mT).reshape(-1, BANDS)
+
+
+def unfolded(values: Floats) -> Floats:
+    return np.ascontiguousarray(values.reshape(-1, PARTIAL_BINS // BANDS, BANDS).mT).reshape(-1, PARTIAL_BINS)
 
 
 def weighted_sums(basis: Floats, channels: Indices, weights: Floats) -> Floats:

@@ -1,134 +1,172 @@
-"""Fit what the network must know of one channel: blind at first, and again beside its own first answer."""
+"""Measure what the network must know of one channel in this song.
 
-from dataclasses import dataclass, replace
+Blind, a regression finds only the lower edge of the bleed, since it must take all that lies above for own sound. So the
+network's first version, which needs no more than that, guesses the own sound, and the regression goes on beside it.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from bleedflow.dsp.arrays import Flags, Floats
+from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.precedence import at_frequencies
-from bleedflow.separators.auto.bands import BANDS, smoothed
-from bleedflow.separators.auto.suppress.basis import power_basis
-from bleedflow.separators.auto.suppress.bleed_model import BleedFit
-from bleedflow.separators.auto.suppress.features import (
-    BASIS_SIZE,
-    TINY,
+from bleedflow.separators.auto.bands import BANDS, blurred, smoothed
+from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Bands, Row
+from bleedflow.separators.auto.suppress.basis import BASIS_SIZE, power_basis
+from bleedflow.separators.auto.suppress.features import CLEAR, Features, band_features, in_all, level, stacked
+from bleedflow.separators.auto.suppress.mask import Mask
+from bleedflow.separators.auto.suppress.network import WEIGHTS_VERSION, shipped
+from bleedflow.separators.auto.suppress.partials import PartialModel
+from bleedflow.separators.auto.suppress.residual import (
+    ITERATIONS,
+    ROUNDS,
     Expected,
-    Heard,
-    Leaks,
-    cell_features,
-    expect,
-    song_features,
+    Regression,
+    ResidualModel,
+    spread_out,
 )
-from bleedflow.separators.auto.suppress.hearing import Row
-from bleedflow.separators.auto.suppress.mask import LearnedMask
-from bleedflow.separators.auto.suppress.network import WEIGHTS_VERSIONS, Network, shipped
-from bleedflow.separators.auto.suppress.ring import Drum, drum_of, spare
 from bleedflow.separators.base import Routing
 
 LOUD_PERCENTILE, QUIET_PERCENTILE = 99.5, 1.0  # as the network was trained
-QUIET_SMOOTHING = 16  # as `smoothed` takes it: about 80 ms
-FLOOR_RISE = 1.5  # a steady noise's mean over its quietest moments
 FEWEST_FRAMES = 64  # three quarters of a second
-WORTH_ASKING = 0.1  # where the first round is 10 dB from blaming the overheads, the second is not run to ask again
-LATER_DB = 1.5  # as `lateness_db` gives it: how uncertain it is
 
 
-@dataclass(frozen=True, eq=False)
-class View:
-    """A channel's `leaks`, and the network's input for the excerpts. `first_cut` is its answer in the first round."""
+class Sources(NamedTuple):
+    """The `channels` that may leak into one, which of them are overheads, and `later` as `ResidualModel` has it."""
 
-    heard: Heard
-    leaks: Leaks
-    expected: Expected
-    song: Floats
-    drum: Drum = Drum.NONE
-    first_cut: Floats | None = None
-
-    @property
-    def cells(self) -> Floats:
-        return cell_features(self.heard, self.leaks, self.expected)
-
-    def cut(self, network: Network) -> Floats:
-        return np.asarray(expit(network.logits(self.cells, self.song)[0]))
+    channels: Indices
+    ambient: Flags
+    later: Floats
 
 
-def fit_masks(
-    heard: Heard, cleans: Flags, routing: Routing, lateness_db: Floats, usable: Flags
-) -> tuple[LearnedMask, ...]:
-    """Return a mask for each channel that `cleans` marks, from its `usable` frames, with the newest weights."""
-    loud, version = loudest(heard), WEIGHTS_VERSIONS[-1]
-
-    def fit(channel: int) -> LearnedMask:
-        view = MaskFit(heard, channel, routing, lateness_db, loud, usable[channel]).second(shipped(version))
-        has_own_sound, close = routing.may_leak[:, channel].any(), routing.may_leak & ~routing.ambient
-        if has_own_sound and view.leaks.ambient.any() and _overheads_explain_it(view, shipped(version)):
-            without = replace(routing, may_leak=close)
-            view = MaskFit(heard, channel, without, lateness_db, loud, usable[channel]).second(shipped(version))
-        return LearnedMask(view.leaks, view.song, version, view.drum)
-
-    return tuple(in_parallel(fit, np.flatnonzero(cleans & (usable.sum(axis=1) >= FEWEST_FRAMES)).tolist()))
+def sources_of(channel: int, routing: Routing, bands: Bands) -> Sources:
+    """`routing` must have its `lateness_db`, which is uncertain by about 1.5 dB."""
+    assert routing.lateness_db is not None
+    channels = np.flatnonzero(routing.may_leak[channel])
+    later = expit(at_frequencies(routing.lateness_db[:, channels, channel], bands.band_hz).T / 1.5)
+    return Sources(channels, routing.ambient[channels], np.ascontiguousarray(later, np.float32))
 
 
-def _overheads_explain_it(view: View, network: Network) -> bool:
-    """Whether more of a channel is cut on account of overheads than is kept.
+def fit_masks(powers: BandPowers, bleed: Floats, sources: dict[int, Sources], usable: Flags) -> tuple[Mask, ...]:
+    """Return a mask for each channel of `sources` that has enough `usable` frames to learn from."""
+    loud = np.array([np.percentile(rows[Row.KEPT], LOUD_PERCENTILE, axis=0) + TINY for rows in powers.rows], np.float32)
 
-    An overhead hears a soft hi-hat as well as its own microphone does, and makes it look like bleed.
-    """
-    energy = view.heard.rows[view.leaks.channel, Row.LEFT] * view.heard.bands.widths
-    of_overheads = energy * view.expected.from_ambient / (view.expected.bleed + TINY)
-
-    def against_kept(cut: Floats) -> float:
-        return float((cut**2 * of_overheads).sum() / (((1 - cut) ** 2 * energy).sum() + TINY))
-
-    if view.first_cut is not None and against_kept(view.first_cut) < WORTH_ASKING:
-        return False
-    return against_kept(view.cut(network)) > 1
-
-
-def loudest(heard: Heard) -> Floats:
-    """Return the power of each channel's loudest moments: (channels, BANDS)."""
-    return np.array([np.percentile(rows[Row.LEFT], LOUD_PERCENTILE, axis=0) + TINY for rows in heard.rows], np.float32)
-
-
-class MaskFit:
-    """The two rounds for `channel`. `loud` comes from `loudest`, and `usable` marks the frames to learn from."""
-
-    def __init__(
-        self, heard: Heard, channel: int, routing: Routing, lateness_db: Floats, loud: Floats, usable: Flags
-    ) -> None:
-        sources, (left, removed) = np.flatnonzero(routing.may_leak[channel]), heard.rows[channel, : Row.RELATED]
-        basis = [*(term for source in sources for term in heard.basis[source, :BASIS_SIZE]), *power_basis(removed)]
-        self.heard, self.fit = heard, BleedFit(left, basis, usable)
-        self.may_be_a_drum = routing.drums is None or bool(routing.drums[channel])
-        blind = np.stack([self.fit.blind()] * 2)
-        quiet = np.percentile(smoothed(left, QUIET_SMOOTHING)[usable], QUIET_PERCENTILE, axis=0)
-        later = expit(at_frequencies(lateness_db[:, sources, channel], heard.bands.band_hz).T / LATER_DB)
-        leaks = Leaks(
-            channel,
-            sources,
-            weights=np.ascontiguousarray(blind[:, :-1].reshape(2, -1, BASIS_SIZE, BANDS)),
-            steady=np.ascontiguousarray(blind[:, -1]),
-            ambient=routing.ambient[sources].astype(np.float32),
-            later=np.ascontiguousarray(later, np.float32),
-            loud=loud[[*sources, channel]],
-            noise=np.asarray(FLOOR_RISE * quiet + TINY, np.float32),
-            loudest=float(np.percentile((left * heard.bands.widths).sum(axis=1), LOUD_PERCENTILE) + TINY),
+    def fit(m: int) -> Mask:
+        frames = np.flatnonzero(usable[m])
+        used, (kept, removed) = spread_out(frames), powers.rows[m, : Row.RELATED]
+        shapes = [shape for n in sources[m].channels for shape in powers.basis[n, :BASIS_SIZE]]
+        regression = Regression(kept, [*shapes, *power_basis(removed)], used)
+        blind = _blind_model(powers, m, sources[m], loud, frames, regression)
+        share = _guess_own_share(powers, blind, used)
+        own = smoothed(share * kept)[used]
+        weights, steady = regression.beside(own, 4 * ITERATIONS)
+        residual = replace(
+            blind,
+            weights=np.stack([blind.weights[0], weights.reshape(-1, BASIS_SIZE, BANDS)]),
+            steady=np.stack([blind.steady[0], steady]),
         )
-        self.first = self._view(leaks, None)
+        partials = PartialModel.fit(powers, residual, powers.bands.stft.analyse(bleed[m]), share, frames)
+        return Mask(residual, partials, _song(powers, residual, residual.expect(powers), used, own), WEIGHTS_VERSION)
 
-    def second(self, network: Network) -> View:
-        leaks, cut = self.first.leaks, self.first.cut(network)
-        left, widths = self.heard.rows[leaks.channel, Row.LEFT], self.heard.bands.widths
-        drum = drum_of((1 - cut) ** 2 * left, widths, self.may_be_a_drum)
-        own = smoothed((1 - spare(drum, cut, smoothed(left) + TINY, widths, leaks.loudest)) ** 2 * left)
-        refined = self.fit.beside(own)
-        weights = np.stack([leaks.weights[0], refined[:-1].reshape(-1, BASIS_SIZE, BANDS)])
-        view = self._view(replace(leaks, weights=weights, steady=np.stack([leaks.steady[0], refined[-1]])), own)
-        return replace(view, drum=drum, first_cut=cut)
+    return tuple(in_parallel(fit, [m for m in sources if usable[m].sum() >= FEWEST_FRAMES]))
 
-    def _view(self, leaks: Leaks, own: Floats | None) -> View:
-        expected = expect(self.heard, leaks)
-        song = song_features(self.heard, leaks, expected, self.fit.used, own)
-        return View(self.heard, leaks, expected, song)
+
+def _blind_model(
+    powers: BandPowers, channel: int, sources: Sources, loud: Floats, frames: Indices, regression: Regression
+) -> ResidualModel:
+    """Whatever lies a third above the model over several bands is taken for own sound."""
+    for _ in range(ROUNDS):
+        above = np.maximum(np.exp(blurred(np.log(regression.excess()), 12)) - 1.3, 0)
+        weights, steady = regression.beside(3 * regression.model * above, ITERATIONS)
+    kept = powers.rows[channel, Row.KEPT]
+    # A steady noise's mean is half as much again as its quietest 80 ms.
+    noise = 1.5 * np.percentile(smoothed(kept, 16)[frames], QUIET_PERCENTILE, axis=0) + TINY
+    return ResidualModel(
+        channel,
+        sources.channels,
+        weights=np.stack([weights.reshape(-1, BASIS_SIZE, BANDS)] * 2),
+        steady=np.stack([steady] * 2),
+        ambient=sources.ambient.astype(np.float32),
+        later=sources.later,
+        loud=loud[[*sources.channels, channel]],
+        noise=np.asarray(noise, np.float32),
+        loudest=float(np.percentile(in_all(kept, powers.bands.widths), LOUD_PERCENTILE) + TINY),
+    )
+
+
+def _guess_own_share(powers: BandPowers, blind: ResidualModel, frames: Indices) -> Floats:
+    """Return the share of each cell's power that is the channel's own."""
+    network, expected = shipped(1), blind.expect(powers)
+    song = _song(powers, blind, expected, frames, None)[: network.weights["song"].shape[1]]
+    cut = network.decide(network.context(stacked(band_features(powers, blind, expected)), song))[0]
+    return np.asarray(expit(-cut) ** 2)
+
+
+def _song(
+    powers: BandPowers, residual: ResidualModel, expected: Expected, frames: Indices, own: Floats | None
+) -> Floats:
+    return stacked(song_features(powers, residual, expected, frames, own)).clip(-4, 4)
+
+
+def song_features(
+    powers: BandPowers, residual: ResidualModel, expected: Expected, frames: Indices, own: Floats | None
+) -> Features:
+    """Return what these `frames` say of each band. `own` is the guess at their own sound, once there is one."""
+    rows, loud, widths = powers.rows[residual.channel], residual.loud[-1], powers.bands.widths
+    kept, removed, related, late = rows[: Row.PEAKY, frames]
+    kept, some = kept + TINY, Expected(*(each[frames] for each in expected))
+    model = some.bleed + residual.steady[1] + TINY
+    excess, energy, common = np.log(kept / model), in_all(kept, widths), np.sqrt(kept * some.direct) + TINY
+    resting = 1 / (1 + np.exp(2 * blurred(excess, 12).clip(-20, 20) - 1)) + 1e-6
+    over_others = level(energy / residual.loudest, in_all(some.others_in_all, widths) + TINY)
+
+    def mean(values: Floats, weights: Floats) -> Floats:
+        return np.asarray((values * weights).sum(axis=0) / weights.sum(axis=0))
+
+    def spread(values: Floats, weights: Floats = resting) -> Floats:
+        return np.asarray(np.sqrt(mean((values - mean(values, weights)) ** 2, weights)))
+
+    def share(power: Floats, whole: Floats = kept) -> Floats:
+        return np.asarray(power.sum(axis=0) / (whole.sum(axis=0) + TINY))
+
+    def lasting(power: Floats) -> Floats:
+        return 3 * level(4 * share(np.minimum(power[frames], power[np.maximum(frames - 8, 0)]), power[frames]))
+
+    def percentiles(name: str, ratio: Floats, *percents: int) -> Features:
+        values = level(np.percentile(ratio, percents))
+        return {f"{name} at {percent}%": value for percent, value in zip(percents, values, strict=True)}
+
+    return {
+        "pitch": np.log(powers.bands.band_hz / 1500 + 0.03) / 2,
+        "width": np.log(widths) / 2 - 0.5,
+        "share of the loud moments": level(3000 * loud, (loud * widths).sum()),
+        "noise": level(1e4 * residual.noise, loud),
+        "share removed": level(10 * share(removed)),
+        "share that the model explains": level(10 * share(some.bleed)),
+        "share that the blind model explains": level(10 * share(some.blind)),
+        "share that is clearly its own": level(share(np.maximum(kept - CLEAR * model, 0)) + 1e-3),
+        "coherence with what was removed": 2 * share(related) / np.sqrt(share(removed) + TINY),
+        "time at rest": 2 * resting.mean(axis=0) - 1,
+        "model's error at rest": spread(excess) - 1,
+        "spread of its level at rest": spread(np.log(kept)) / 2 - 1,
+        "model's share from later sources": 2 * share(some.from_later, some.bleed) - 1,
+        "model's share from overheads": 2 * share(some.from_ambient, some.bleed),
+        "how long it lasts": lasting(rows[Row.KEPT]),
+        "how long its bleed lasts": lasting(expected.direct),
+        "lateness against its sources": 6 * mean(late - some.direct_lateness / (some.direct + TINY), common),
+        "likeness to its sources": 3 * share(common) / np.sqrt(share(some.direct) + TINY) - 1.5,
+        "share guessed to be its own": np.zeros(1) if own is None else level(share(own) + 1e-3),
+        "whether there is a guess": np.full(1, float(own is not None)),
+        "deepest cancellation": level(np.percentile(removed / kept, 90, axis=0)),
+        "mean level": 2 * level(30 * kept.mean(axis=0), loud),
+        **percentiles("frames' level", 300 * energy / residual.loudest, 3, 20, 50),
+        **percentiles("frames' cancellation", in_all(removed, widths) / energy, 50, 85, 98),
+        "loud moments over the model": 0.3 * mean(excess, kept),
+        "their spread": spread(excess, kept) / 2 - 0.5,
+        "loud frames over the others": mean(over_others, energy),
+        "spread of those": 2 * spread(over_others, energy),
+        "steady share of the noise": level(residual.steady[1] + TINY, residual.noise),
+    }

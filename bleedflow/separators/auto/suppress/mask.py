@@ -1,90 +1,111 @@
-"""Apply the network to one channel. It becomes (1 - cut) Y + restore D."""
+"""Apply the network to one channel. From Y and D, it takes out
+
+    C = fine cut * Y - fine restore * D                             in each bin of the long window, and then
+    change = cut of C * C + cut of the rest * (Y - C) - restore * D     in each band of the short one.
+
+So a band can lose a drum's stroke and keep the partials of a voice, or lose another's note between two of its own.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit
 
-from bleedflow.dsp.arrays import Floats, Indices
+from bleedflow.dsp.arrays import Complexes, Floats, Indices
 from bleedflow.dsp.compiled import lean_kernel
-from bleedflow.separators.auto.bands import BANDS, smoothed
-from bleedflow.separators.auto.checks import require, require_floats, require_indices
-from bleedflow.separators.auto.suppress import features, network, ring
-from bleedflow.separators.auto.suppress.features import (
-    BASIS_SIZE,
-    SONG_FEATURES,
-    TINY,
-    Expected,
-    Heard,
-    Leaks,
-    cell_features,
-)
-from bleedflow.separators.auto.suppress.hearing import Row
-from bleedflow.separators.auto.suppress.ring import Drum
+from bleedflow.separators.auto.bands import BANDS, band_means, band_of_bin, smoothed
+from bleedflow.separators.auto.checks import require, require_floats
+from bleedflow.separators.auto.suppress import features, network
+from bleedflow.separators.auto.suppress.band_powers import LOW_STFT, TINY, BandPowers, Row, from_fine
+from bleedflow.separators.auto.suppress.features import band_features, level, overhead_features, stacked
+from bleedflow.separators.auto.suppress.partials import PartialModel, Partials
+from bleedflow.separators.auto.suppress.residual import ResidualModel
 
-AHEAD_FRAMES = network.REACH_FRAMES + ring.AHEAD_FRAMES
-REACH_FRAMES = network.REACH_FRAMES + features.REACH_FRAMES
+AHEAD_FRAMES = network.REACH_FRAMES + network.FINE_REACH_FRAMES
+REACH_FRAMES = AHEAD_FRAMES + features.REACH_FRAMES
 MOST_BLEED = 100.0  # times what its model expects
-BOLD = 2.5  # on the odds, where there is no drum: the loss makes the network as careful of a voice as of a soft stroke
+WEAKEST = 0.25  # the least strength that the network was trained on. Below it, the mask fades out
 
 
 @dataclass(frozen=True, eq=False)
-class LearnedMask:
-    """A channel's `leaks`, its `song_features`, the version of the weights that they were fitted with, and its kind."""
+class View:
+    """The network's inputs for a block: the features of the bands' `cells` and of the `partials`' ones, and for each
+    band cell the most that may be cut.
+    """
 
-    leaks: Leaks
+    cells: Floats
+    partials: Partials
+    most_cut: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Mask:
+    """The models of a channel's residual bleed, its `song_features`, and the version of the weights that read them."""
+
+    residual: ResidualModel
+    partials: PartialModel
     song: Floats
     weights_version: int
-    drum: Drum
 
     def check(self, channels: int) -> None:
-        leaks, count = self.leaks, len(self.leaks.sources)
-        require(self.weights_version in network.WEIGHTS_VERSIONS, "the version of a mask's weights")
-        require(0 <= leaks.channel < channels, "a mask's channel")
-        require_indices(leaks.sources, count, channels, "a mask's sources")
-        for values, shape in (
-            (leaks.weights, (2, count + 1, BASIS_SIZE, BANDS)),
-            (leaks.steady, (2, BANDS)),
-            (leaks.ambient, (count,)),
-            (leaks.later, (count, BANDS)),
-            (leaks.loud, (count + 1, BANDS)),
-            (leaks.noise, (BANDS,)),
-            (self.song, (SONG_FEATURES, BANDS)),
-        ):
-            require_floats(values, shape, "a mask's bands")
+        self.residual.check(channels)
+        self.partials.check(len(self.residual.sources))
+        require(self.weights_version == network.WEIGHTS_VERSION, "the version of a mask's weights")
+        require_floats(self.song, (network.SONG_FEATURES - 1, BANDS), "a mask's bands")
 
-    def gains(self, heard: Heard, expected: Expected, strength: float) -> tuple[Floats, Floats]:
-        """Return `cut` and `restore`, as band arrays. `strength` multiplies the odds that a sound is bleed."""
-        cells = cell_features(heard, self.leaks, expected)
-        cut, restore = network.shipped(self.weights_version).logits(cells, self.song)
-        left = smoothed(heard.rows[self.leaks.channel, Row.LEFT]) + TINY
-        cut = expit(cut + np.float32(np.log(strength * (BOLD if self.drum is Drum.NONE else 1))))
-        cut = within_reason(cut, left, expected, self.leaks)
-        cut = ring.spare(self.drum, cut, left, heard.bands.widths, self.leaks.loudest)
+    def view(self, powers: BandPowers, removed: Complexes) -> View:
+        residual, expected = self.residual, self.residual.expect(powers)
+        partials = Partials(powers, residual, self.partials, removed)
+        cells = band_features(powers, residual, expected) | overhead_features(powers, residual)
+        kept = smoothed(powers.rows[residual.channel, Row.KEPT]) + TINY
+        # On sound unlike any that it was trained on, a network may say anything. What no other track explains is kept.
+        explained = MOST_BLEED * smoothed(np.maximum(expected.bleed, expected.blind) + residual.steady[1])
         # The noise floor stays as loud as it was, so that it neither ducks nor warbles.
-        cut = np.minimum(cut, np.maximum(1 - np.sqrt(self.leaks.noise / left), 0))
-        return cut, expit(restore) * np.float32(min(strength, 1))
+        most_cut = np.minimum(np.minimum(explained / kept, 1) ** 2, np.maximum(1 - np.sqrt(residual.noise / kept), 0))
+        return View(stacked(cells | partials.band_features(powers.bands, len(kept))), partials, most_cut)
+
+    def change(self, powers: BandPowers, removed: Complexes, strength: float) -> Complexes:
+        """Return the spectra of what more is taken out of the channel, given those of what was `removed`."""
+        view, edges = self.view(powers, removed), powers.bands.edges
+        weights, kept = network.shipped(self.weights_version), powers.kept[self.residual.channel]
+        context = weights.context(view.cells, with_strength(self.song, strength))
+        fine_cut, fine_restore = expit(weights.fine_logits(stacked(view.partials.features()), context, edges))
+        fine = from_fine(fine_cut * view.partials.kept - fine_restore * view.partials.removed, len(kept))
+        fine = np.ascontiguousarray(fine[:, : edges[-1]])
+        cut_rest, restore, cut_fine = expit(weights.decide(context, verdict_features(kept, fine, edges)))
+        share = np.float32(min(strength / WEAKEST, 1))
+        cut_rest, cut_fine = share * view.most_cut * cut_rest, share * view.most_cut * cut_fine
+        change: Complexes = kept.copy()
+        change_bands(change.view(np.float32), removed.view(np.float32), cut_rest, share * restore, edges)
+        change[:, : fine.shape[1]] += (cut_fine - cut_rest)[:, band_of_bin(edges)[: fine.shape[1]]] * fine
+        return change
 
 
-def within_reason(cut: Floats, left: Floats, expected: Expected, leaks: Leaks) -> Floats:
-    """Return `cut`, faded out where the power `left` passes the most bleed that there can be.
+def with_strength(song: Floats, strength: float) -> Floats:
+    """Return the song's features and the one that `suppress` sets: how much bleed weighs against the own sound."""
+    return np.vstack([song, np.full(BANDS, np.log2(max(strength, WEAKEST)), np.float32)])
 
-    On sound unlike any that it was trained on, a network may say anything. What no other track explains is kept.
-    """
-    most = MOST_BLEED * smoothed(np.maximum(expected.bleed, expected.blind) + leaks.steady[1])
-    return np.asarray(np.minimum(cut, np.minimum(most / left, 1) ** 2), np.float32)
+
+def verdict_features(kept: Complexes, fine: Complexes, edges: Indices) -> Floats:
+    """Return how much of each band the fine view would take out: (3, frames, BANDS)."""
+    low, reached = np.ascontiguousarray(kept[:, : fine.shape[1]]), edges[edges < LOW_STFT.bins]
+    power, taken, related = (band_means(a, b, reached) for a, b in ((low, low), (fine, fine), (fine, low)))
+    power, shares = power + TINY, np.zeros((3, len(kept), BANDS), np.float32)
+    shares[..., : len(reached) - 1] = taken / power, 1 + (taken - 2 * related) / power, related / power
+    shares[1, :, len(reached) - 1 :] = 1
+    return np.stack([level(shares[0] + 1e-3) + 1, level(np.maximum(shares[1], 0) + 1e-3), 2 * shares[2].clip(-1, 1)])
 
 
 @lean_kernel
-def keep_change(left: Floats, removed: Floats, cut: Floats, restore: Floats, edges: Indices) -> None:
-    """Turn the spectra `left` into what more is taken out: cut Y - restore D. Bins past the last band become zero.
+def change_bands(kept: Floats, removed: Floats, cut: Floats, restore: Floats, edges: Indices) -> None:
+    """Turn the spectra `kept` into cut Y - restore D. Bins past the last band become zero.
 
     In the spectra, real and imaginary parts take turns.
     """
-    for t in range(len(left)):
+    for t in range(len(kept)):
         for band in range(len(edges) - 1):
             less, more = cut[t, band], restore[t, band]
             for f in range(np.uintp(2 * edges[band]), np.uintp(2 * edges[band + 1])):
-                left[t, f] = less * left[t, f] - more * removed[t, f]
-        for f in range(2 * edges[-1], left.shape[1]):
-            left[t, f] = 0
+                kept[t, f] = less * kept[t, f] - more * removed[t, f]
+        for f in range(2 * edges[-1], kept.shape[1]):
+            kept[t, f] = 0

@@ -7,18 +7,13 @@ from scipy import ndimage
 
 from bleedflow.dsp.arrays import Floats
 from bleedflow.separators.auto.bands import lingering
-from bleedflow.separators.auto.suppress.features import RING_FRAMES, TINY
+from bleedflow.separators.auto.suppress.features import RING_FRAMES
 
 STRUCK, FAINTEST = 0.1, 2e-6  # of the channel's loudest moments
 DECAY = 0.99  # in a frame: 4 dB a second
 SCATTER = 3.0  # in a band of one bin, the lowest power so far lies about this much more below the usual one
 BEATING_BANDS, BEAT_FRAMES = 6, 25  # a tom's lowest modes beat, and a dip of up to 0.3 s does not end their ring
 AHEAD_FRAMES = 2 * BEAT_FRAMES
-LAG_FRAMES = 16  # 0.2 s, by which a snare has died away
-# The share of the own energy that outlasts that lag. Kicks and snares keep up to 0.04, and toms 0.12 or more.
-LASTING = 0.08
-# A drum is above `PLAYING` of its loudest for up to 0.08 of the time, and a talker for 0.18.
-PLAYING, BUSY = 0.03, 0.12
 HELD_BANDS = 28  # a note is spared up to about 1.7 kHz. Above, that would mostly spare cymbals
 
 
@@ -28,16 +23,7 @@ class Drum(Enum):
     RINGING = "ringing"
 
 
-def drum_of(own: Floats, widths: Floats, may_be_one: bool = True) -> Drum:
-    """Return what kind of drum, if any, has these powers as its `own` sound. A rare talker looks like one."""
-    energy = (own * widths).sum(axis=1)
-    lasting = np.minimum(energy[LAG_FRAMES:], energy[:-LAG_FRAMES]).sum() / (energy.sum() + TINY)
-    if not may_be_one or np.mean(energy > PLAYING * np.percentile(energy, 99.5)) > BUSY:
-        return Drum.NONE
-    return Drum.RINGING if lasting > LASTING else Drum.SHORT
-
-
-def spare(drum: Drum, cut: Floats, left: Floats, widths: Floats, loudest: float) -> Floats:
+def protect_decay(drum: Drum, cut: Floats, left: Floats, widths: Floats, loudest: float) -> Floats:
     """Return `cut`, limited so that a loud sound that was kept may ring on for as long as the power `left` lasts."""
     kept, lasting, cover = (1 - cut) ** 2 * left, left.copy(), np.ones_like(widths)
     if drum is Drum.NONE:

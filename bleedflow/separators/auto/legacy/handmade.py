@@ -1,7 +1,7 @@
 """The mask of profiles that name no network. It is only ever applied, so that they sound as they always did.
 
-It is spectral subtraction (Boll, 1979): gain = 1 - oversubtraction * bleed / power. Saved fits depend on every constant
-here and in `sustain`, so none can change.
+It is oversubtraction (Berouti, Schwartz and Makhoul, 1979): gain = 1 - factor * bleed / power. Saved fits depend on
+every constant here and in `sustain`, so none can change.
 """
 
 from dataclasses import dataclass
@@ -13,10 +13,9 @@ from bleedflow.dsp.compiled import in_parallel, kernel
 from bleedflow.dsp.lanes import LANES
 from bleedflow.separators.auto.bands import BANDS, band_blur, band_of_bin, lingering, smoothed
 from bleedflow.separators.auto.checks import require, require_floats, require_indices
-from bleedflow.separators.auto.suppress import sustain
+from bleedflow.separators.auto.legacy import sustain
+from bleedflow.separators.auto.suppress.band_powers import BandPowers, Row
 from bleedflow.separators.auto.suppress.basis import power_basis, predict
-from bleedflow.separators.auto.suppress.features import Heard
-from bleedflow.separators.auto.suppress.hearing import Row
 
 RING_FRAMES = 256  # 3 s: a tom's ring
 AHEAD_FRAMES = sustain.REACH_FRAMES + 8
@@ -41,7 +40,7 @@ def excess(power: Floats, expected: Floats) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True, eq=False)
-class Mask:
+class HandmadeMask:
     """What is known of the bleed that the canceller leaves in one channel.
 
     Attributes
@@ -118,17 +117,22 @@ class Mask:
 
 
 def suppress(
-    masks: tuple[Mask, ...], basis_version: int, heard: Heard, left: Complexes, strength: Floats, bleed: Floats
+    masks: tuple[HandmadeMask, ...],
+    basis_version: int,
+    powers: BandPowers,
+    left: Complexes,
+    strength: Floats,
+    bleed: Floats,
 ) -> None:
     """Add to `bleed` what the masks take from the spectra `left`, which are used up."""
-    basis = np.array([power_basis(rows[Row.LEFT], basis_version) for rows in heard.rows])
+    basis = np.array([power_basis(rows[Row.KEPT], basis_version) for rows in powers.rows])
 
-    def apply(mask: Mask) -> None:
+    def apply(mask: HandmadeMask) -> None:
         m = mask.channel
-        removed_basis = power_basis(heard.rows[m, Row.REMOVED], basis_version)
+        removed_basis = power_basis(powers.rows[m, Row.REMOVED], basis_version)
         expected = predict(basis, mask.sources, mask.weights[None], removed_basis)[0] + np.float32(1e-20)
-        mask.apply(left[m], basis[m, 0], expected, heard.bands.edges, float(strength[m]))
-        bleed[m] += heard.bands.stft.synthesise(left[m], bleed.shape[1])
+        mask.apply(left[m], basis[m, 0], expected, powers.bands.edges, float(strength[m]))
+        bleed[m] += powers.bands.stft.synthesise(left[m], bleed.shape[1])
 
     in_parallel(apply, [mask for mask in masks if strength[mask.channel] > 0])
 

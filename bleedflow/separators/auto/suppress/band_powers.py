@@ -1,0 +1,180 @@
+"""Look at the canceller's work on a short window, in bands. Y is what it kept of a channel, and D what it removed."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
+from bleedflow.dsp.compiled import in_parallel, kernel
+from bleedflow.dsp.stft import Stft, power
+from bleedflow.separators.auto.bands import BANDS, band_edges
+from bleedflow.separators.auto.suppress.basis import (
+    BASIS_SIZE,
+    PARTIAL_BINS,
+    PARTIAL_SHAPES,
+    partial_basis,
+    power_basis,
+)
+
+SHORT_WINDOWS = 8  # of the mask in one of the canceller
+SHORT_OVERLAP = 2  # the least with which a Hann window gives the sound back
+TINY = np.float32(1e-12)
+# The fine view is made from the lowest bins of the short window, as if the song had a quarter of its sample rate.
+LOW_STFT, FINE_STFT = Stft(256, 128), Stft(1024, 512)
+FINE_STEP = FINE_STFT.hop // LOW_STFT.hop  # a fine frame is so many short ones, and a short bin so many fine ones
+EDIT_DOUBT_BINS = 10.0  # so many bins can oppose the prediction by chance
+
+
+class Row(IntEnum):
+    """The band arrays that describe a channel."""
+
+    KEPT = 0  # the power of Y
+    REMOVED = 1  # the power of D
+    RELATED = 2  # the real part of Y conj(D)
+    LATE = 3  # from -1 to 1: where in the window Y's energy lies, by its group delay
+    PEAKY = 4  # the mean square of Y's power over its squared mean: 2 for noise, and more for a note
+    ALIKE = 5  # the cosine between the magnitudes of Y and D, which is high if they have the same harmonics
+
+
+@dataclass(frozen=True)
+class Bands:
+    """The short window and the bands that go with a canceller's window."""
+
+    sample_rate: int
+    canceller_samples: int
+
+    @cached_property
+    def stft(self) -> Stft:
+        size = self.canceller_samples // SHORT_WINDOWS
+        return Stft(size, size // SHORT_OVERLAP)
+
+    @cached_property
+    def edges(self) -> Indices:
+        return band_edges(self.stft.bins, self.sample_rate)
+
+    @cached_property
+    def widths(self) -> Floats:
+        """Each band's number of bins."""
+        return np.diff(self.edges).astype(np.float32)
+
+    @cached_property
+    def band_hz(self) -> Floats:
+        return np.asarray((self.edges[:-1] + self.widths / 2) * self.sample_rate / self.stft.size, np.float32)
+
+    def measure(self, levelled: Floats, bleed: Floats, *, mend_edits: bool) -> tuple[Floats, Complexes]:
+        """Return one channel's rows, (rows, frames, BANDS), and the spectra of Y.
+
+        With `mend_edits`, what was predicted but is not in the track is first taken back from `bleed`, in place.
+        """
+        kept = np.empty((self.stft.frames(len(bleed)), self.stft.bins), np.complex64)
+        rows, cleaned, mended = np.empty((len(Row), len(kept), BANDS), np.float32), levelled - bleed, []
+        for piece in self.stft.pieces(len(bleed)):
+            kept[piece], removed = self.stft.analyse(cleaned, piece), self.stft.analyse(bleed, piece)
+            rows[:, piece] = describe(kept[piece], removed, self.edges)
+            if mend_edits and (absent := self._absent(rows[:, piece])).any():
+                back = removed * absent
+                kept[piece] += back
+                rows[:, piece] = describe(kept[piece], removed - back, self.edges)
+                mended.append((-back, piece))
+        for back, piece in mended:
+            self.stft.add_piece(back, piece, bleed)
+        return rows, kept
+
+    def _absent(self, rows: Floats) -> Floats:
+        """Return the share of the predicted bleed that is missing from each frame, as at an edit: (frames, 1).
+
+        Subtracting what is not there leaves its negative, so the residual is then related to the prediction by -1.
+        """
+        kept, removed, related = rows[: Row.LATE]
+        weight = self.widths / (kept + 0.1 * removed + 1e-20)
+        missing = -(weight * related).sum(axis=1) / ((weight * removed).sum(axis=1) + EDIT_DOUBT_BINS)
+        return np.asarray(np.clip((missing - 0.5) / 0.35, 0, 1)[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class BandPowers:
+    """What the canceller kept of all channels, and what it removed.
+
+    Attributes
+    ----------
+    rows : ndarray, shape (channels, rows, frames, BANDS)
+    basis : ndarray, shape (channels, BASIS_SIZE + 1, frames, BANDS)
+        The `power_basis` of Y, and then its power times its lateness.
+    partials : ndarray, shape (channels, PARTIAL_SHAPES, cells, BANDS)
+        The `partial_basis` of Y.
+    kept : ndarray, shape (channels, frames, bins)
+        The spectra of Y.
+    """
+
+    bands: Bands
+    rows: Floats
+    basis: Floats
+    partials: Floats
+    kept: Complexes
+
+
+def measure_bands(bands: Bands, samples: Floats, scale: Floats, bleed: Floats, mend_edits: Flags) -> BandPowers:
+    """Measure `samples` times `scale`, in which the canceller found `bleed`. See `Bands.measure` for `mend_edits`."""
+    channels, frames = len(bleed), bands.stft.frames(bleed.shape[1])
+    cells = (-(-frames // FINE_STEP) + 1) * PARTIAL_BINS // BANDS
+    shapes = (len(Row), frames), (BASIS_SIZE + 1, frames), (PARTIAL_SHAPES, cells)
+    # Each in one piece, which goes back to the system when it is freed. A piece for each channel would stay.
+    rows, basis, partials = (np.empty((channels, *shape, BANDS), np.float32) for shape in shapes)
+    kept = np.empty((channels, frames, bands.stft.bins), np.complex64)
+
+    def measure(m: int) -> None:
+        rows[m], kept[m] = bands.measure(samples[m] * scale[m], bleed[m], mend_edits=bool(mend_edits[m]))
+        basis[m, :BASIS_SIZE] = power_basis(rows[m, Row.KEPT])
+        basis[m, BASIS_SIZE] = rows[m, Row.KEPT] * rows[m, Row.LATE]
+        partials[m] = partial_basis(power(to_fine(kept[m])))
+
+    in_parallel(measure, range(channels))
+    return BandPowers(bands, rows, basis, partials, kept)
+
+
+def to_fine(spectra: Complexes) -> Complexes:
+    """Return spectra of the short window on one that is `FINE_STEP` times as long: (fine frames, PARTIAL_BINS)."""
+    low = np.pad(spectra[:, : LOW_STFT.bins], ((0, -len(spectra) % FINE_STEP + 1), (0, 0)))
+    return FINE_STFT.analyse(LOW_STFT.synthesise(low, (len(low) - 1) * LOW_STFT.hop))[:, :PARTIAL_BINS]
+
+
+def from_fine(fine: Complexes, frames: int) -> Complexes:
+    """Undo `to_fine`, but for the bins that it leaves out: (`frames`, `LOW_STFT.bins`)."""
+    return LOW_STFT.analyse(FINE_STFT.synthesise(fine, (len(fine) - 1) * FINE_STFT.hop))[:frames]
+
+
+def describe(kept: Complexes, removed: Complexes, edges: Indices) -> Floats:
+    """Return the band arrays that `Row` names."""
+    rows = np.empty((len(Row), len(kept), len(edges) - 1), np.float32)
+    _describe(kept.view(np.float32), removed.view(np.float32), edges, np.empty((len(Row), edges[-1]), np.float32), rows)
+    return rows
+
+
+@kernel
+def _describe(kept: Floats, removed: Floats, edges: Indices, cells: Floats, rows: Floats) -> None:
+    bins, tiny = edges[-1], np.float32(1e-15)
+    for t in range(len(kept)):
+        y, d = kept[t], removed[t]  # real and imaginary parts take turns
+        for f in range(bins):
+            cells[0, f] = y[2 * f] * y[2 * f] + y[2 * f + 1] * y[2 * f + 1]
+            cells[1, f] = d[2 * f] * d[2 * f] + d[2 * f + 1] * d[2 * f + 1]
+            cells[2, f] = y[2 * f] * d[2 * f] + y[2 * f + 1] * d[2 * f + 1]
+        for f in range(bins - 1):
+            cells[3, f] = y[2 * f + 3] * y[2 * f] - y[2 * f + 2] * y[2 * f + 1]
+        cells[3, bins - 1] = 0
+        for f in range(bins):
+            yy = cells[0, f] + tiny
+            cells[4, f], cells[5, f] = yy * yy, math.sqrt(yy * (cells[1, f] + tiny))
+        for band in range(len(edges) - 1):
+            yy = dd = yd = turn = square = both = np.float32(0)
+            for f in range(np.uintp(edges[band]), np.uintp(edges[band + 1])):
+                yy, dd, yd = yy + cells[0, f], dd + cells[1, f], yd + cells[2, f]
+                turn, square, both = turn + cells[3, f], square + cells[4, f], both + cells[5, f]
+            share = np.float32(1) / np.float32(edges[band + 1] - edges[band])
+            rows[0, t, band], rows[1, t, band], rows[2, t, band] = yy * share, dd * share, yd * share
+            yy, dd = yy * share + tiny, dd * share + tiny
+            rows[3, t, band] = min(max(turn * share / yy, np.float32(-1)), np.float32(1))
+            rows[4, t, band], rows[5, t, band] = square * share / (yy * yy), both * share / math.sqrt(yy * dd)
