@@ -218,7 +218,7 @@ def report(
         daw.write_project(kind, song, stage(daw.project_name(kind, job.source)), job.out, staged, measured.listen)
 
     progress("Saving", 0.5)
-    retired = _commit(work, song)
+    retired = _commit(work, song, list(names.values()))
     problems = set(map(str, song.problems))
     notes = [note for note in measured.notes if not any(problem in note for problem in problems)]
     if retired:
@@ -249,7 +249,7 @@ def _notes(work: Work, ingested: Ingested, separated: Separated, written: Mappin
         yield from map(str, work.job.project.left_alone)
 
 
-def _commit(work: Work, song: Song) -> list[str]:
+def _commit(work: Work, song: Song, tracks: Sequence[str]) -> list[str]:
     """Move the results, the profile and the fit into place. Returns the names of the results that were retired."""
     job, fit_file = work.job, work.folder.scratch("fit")
     lost = [Path(error.path) for error in song.problems if error.path is not None]
@@ -259,7 +259,8 @@ def _commit(work: Work, song: Song) -> list[str]:
     work.inputs.check_unchanged()
     if job.options.save_profile is not None:
         profiles.copy_profile(work.folder.scratch("profile"), job.options.save_profile)
-    retired = work.folder.commit(work.fingerprint + INCOMPLETE * bool(song.problems), keep, thread_count())
+    if_changed = [] if job.options.redo else [*tracks, *map(naming.bleed_name, tracks)]
+    retired = work.folder.commit(work.fingerprint + INCOMPLETE * bool(song.problems), keep, thread_count(), if_changed)
     kept_fit.keep_fit(job, fit_file)
     return retired
 

@@ -133,17 +133,22 @@ class OutputFolder:
                 if part.is_dir():
                     shutil.rmtree(part)
 
-    def commit(self, fingerprint: str | None, keep: Iterable[str] = (), threads: int = 1) -> list[str]:
+    def commit(
+        self, fingerprint: str | None, keep: Iterable[str] = (), threads: int = 1, if_changed: Iterable[str] = ()
+    ) -> list[str]:
         """Move all that was staged into place, or nothing. With no `fingerprint` the song is never current.
 
         The song's earlier outputs that were not made again are moved to `retired` in the hidden folder, unless they
         are named in `keep` or were edited. Returns their names. The files are flushed and hashed on `threads` threads.
+        A file named in `if_changed` is left untouched if it already holds what was staged.
         """
         with explaining(self.path):
             staged = self._transaction.seal_staged(threads)
             self._check_replaceable(list(staged))
             earlier = self._outputs_left(staged)
             kept = {name: earlier.pop(name) for name in map(checked_name, keep) if name in earlier}
+            kept |= self._unchanged(staged, if_changed)
+            staged = {name: record for name, record in staged.items() if name not in kept}
             others = self._records(but=self._transaction.state_path)
             stale = [
                 name
@@ -227,6 +232,15 @@ class OutputFolder:
                 for name, record in (*state.files.items(), *(state.journal.files.items() if state.journal else ())):
                     records.setdefault(_folded(name), []).append(record)
         return records
+
+    def _unchanged(self, staged: dict[str, Record], names: Iterable[str]) -> dict[str, Record]:
+        """Return the song's earlier outputs among `names` that are intact, and the same as their staged files."""
+        earlier = load_state(self._transaction.state_path).files
+        return {
+            name: earlier[name].timed(self.path / name)
+            for name in sorted(staged.keys() & earlier.keys() & set(map(checked_name, names)))
+            if earlier[name].sha256 == staged[name].sha256 and earlier[name].matches(self.path / name, trust_times=True)
+        }
 
     def _outputs_left(self, staged: dict[str, Record]) -> dict[str, Record]:
         """Return the song's earlier outputs that are still there, and that no staged file will replace."""

@@ -59,11 +59,13 @@ class SongFolders(OutputFolder):
         for folder in self._beside.values():
             folder.discard()
 
-    def commit(self, fingerprint: str | None, keep: Iterable[str] = (), threads: int = 1) -> list[str]:
-        kept, retired = self._shared_out(keep), []
+    def commit(
+        self, fingerprint: str | None, keep: Iterable[str] = (), threads: int = 1, if_changed: Iterable[str] = ()
+    ) -> list[str]:
+        kept, spared, retired = self._shared_out(keep), self._shared_out(if_changed), []
         for prefix, folder in self._beside.items():
-            retired += [prefix + name for name in folder.commit(fingerprint, kept[prefix], threads)]
-        return retired + super().commit(fingerprint, kept[""], threads)
+            retired += [prefix + name for name in folder.commit(fingerprint, kept[prefix], threads, spared[prefix])]
+        return retired + super().commit(fingerprint, kept[""], threads, spared[""])
 
     def _prefix(self, name: str) -> str:
         return next((prefix for prefix in self._beside if name.startswith(prefix)), "")
