@@ -39,8 +39,8 @@ def clean(
     roles: Mapping[str, str] | None = None,
     same_source: Sequence[Sequence[str]] | None = None,
     different_sources: Sequence[Sequence[str]] | None = None,
-    max_reduction_db: float | None = None,
-    suppress: float | None = None,
+    max_reduction_db: float | Mapping[str, float] | None = None,
+    suppress: float | Mapping[str, float] | None = None,
     keep_bleed: bool | None = None,
     passages: Mapping[str, Sequence[Mapping[str, Any]]] | None = None,
     export: str | Sequence[str] | None = None,
@@ -171,6 +171,9 @@ def separate(
     known_roles = _checked_roles(roles, len(given), row_of)
     same = _checked_groups("same_source", same_source, row_of)
     different = _checked_groups("different_sources", different_sources, row_of)
+    for keyword, amount in (("max_reduction_db", max_reduction_db), ("suppress", suppress)):
+        if isinstance(amount, Mapping):
+            raise UsageError(f"{keyword}={amount!r} is not one number", fix="Pass one. Only `clean` takes bands.")
     chosen = {"preset": preset, "method": method, "parameters": parameters}
     settings = settings_from(chosen | {"max_reduction_db": max_reduction_db, "suppress": suppress})
     passes.check_parameters(settings)

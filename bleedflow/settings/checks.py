@@ -51,6 +51,8 @@ def _unknown_key(location: Location) -> str:
         section = Passage
     elif outer:
         section = Effect if isinstance(outer[-1], int) else Notify if outer == ["notify"] else Rule
+    if section in (Settings, Rule) and key == "fade_ms":
+        return "fade_ms belongs in a passage. Write it as passages: [{from: 30, to: 45, clean: no, fade_ms: 200}]"
     if section not in (Settings, Passage) and key in Settings.model_fields:
         return f"{key} holds for the whole song. Write it at the start of a line"
     known = section.known_keys()

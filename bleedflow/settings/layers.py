@@ -9,6 +9,7 @@ import platformdirs
 from pydantic import ValidationError
 
 from bleedflow.errors import UsageError
+from bleedflow.settings.bands import BANDED_KEYS, by_band
 from bleedflow.settings.checks import explain
 from bleedflow.settings.document import read_document
 from bleedflow.settings.model import DEFAULT_METHOD, FORMAT_VERSION, Notify, Settings, overlay
@@ -143,6 +144,9 @@ def _yield_to(rule: dict[str, Any], winner: Mapping[str, Any], inherited: str) -
     if "method" in winner and rule.get("method", inherited) != winner["method"]:
         rule.pop("parameters", None)
     for key in winner.keys() - {"parameters"}:
-        rule.pop(key, None)
+        own = rule.pop(key, None)
+        if key in BANDED_KEYS and own is not None:
+            left = {band: value for band, value in by_band(own).items() if band not in by_band(winner[key])}
+            rule |= {key: left} if left else {}
     for key in winner.get("parameters", {}):
         rule.get("parameters", {}).pop(key, None)

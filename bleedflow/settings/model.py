@@ -1,7 +1,7 @@
 """What can be set, and what that comes to for one track."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
@@ -11,6 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSeriali
 
 from bleedflow.roles import Role
 from bleedflow.settings import values
+from bleedflow.settings.bands import BANDED_KEYS, Banded, in_order, over, read_banded
 from bleedflow.settings.names import choose, fold_key, is_pattern, matches
 from bleedflow.settings.presets import PRESETS
 
@@ -60,17 +61,24 @@ def _web_address(value: object) -> object:
     return value
 
 
+def _spelt_limit(limit: Banded) -> object:
+    if isinstance(limit, dict):
+        return {band: _spelt_limit(each) for band, each in limit.items()}
+    return values.NO_LIMIT if math.isinf(limit) else limit
+
+
 _Switch = Annotated[bool, BeforeValidator(values.switch)]
 _Parameters = Annotated[
     dict[str, Annotated[values.Value, BeforeValidator(values.parameter)]], BeforeValidator(_fold_keys)
 ]
 _Method = Annotated[str, BeforeValidator(lambda name: fold_key(name).replace("_", "-"))]
 _Limit = Annotated[
-    float,
-    BeforeValidator(values.reduction_db),
-    PlainSerializer(lambda limit: values.NO_LIMIT if math.isinf(limit) else limit, when_used="json"),
+    Banded,
+    BeforeValidator(lambda limit: read_banded(limit, values.reduction_db)),
+    PlainSerializer(_spelt_limit, when_used="json"),
 ]
-_Strength = Annotated[float, BeforeValidator(values.suppression)]
+_Strength = Annotated[Banded, BeforeValidator(lambda strength: read_banded(strength, values.suppression))]
+_Duration = Annotated[float, BeforeValidator(values.duration_ms)]
 _Time = Annotated[float, BeforeValidator(values.time_s)]
 
 
@@ -160,6 +168,8 @@ class Passage(_Section):
     clean: _Switch | None = None
     suppress: _Strength | None = None
     max_reduction_db: _Limit | None = None
+    decay_ms: _Duration | None = None
+    fade_ms: _Duration | None = None
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
@@ -167,9 +177,13 @@ class Passage(_Section):
             raise ValueError(
                 f"this ends at {self.stop_s:g} s, and starts at {self.start_s:g} s. Make to later than from"
             )
-        if self.clean is None and self.suppress is None and self.max_reduction_db is None:
-            raise ValueError("this passage changes nothing. Give it clean, suppress or max_reduction_db")
+        if all(value is None for value in (self.clean, self.suppress, self.max_reduction_db, self.decay_ms)):
+            raise ValueError("this passage changes nothing. Give it clean, suppress, max_reduction_db or decay_ms")
         return self
+
+    def covers(self, time_s: float) -> bool:
+        """Whether it holds at `time_s`."""
+        return self.start_s <= time_s < (self.stop_s or math.inf)
 
 
 class Rule(_Section):
@@ -183,10 +197,21 @@ class Rule(_Section):
     parameters: _Parameters = {}
     max_reduction_db: _Limit | None = None
     suppress: _Strength | None = None
+    decay_ms: _Duration | None = None
     passages: Annotated[tuple[Passage, ...], BeforeValidator(_listed)] | None = None
     drum: Annotated[str, BeforeValidator(_drum)] | None = None
     pre: _Chain | None = None
     post: _Chain | None = None
+
+
+@dataclass(frozen=True)
+class Depth:
+    """How much is taken out of a track at some moment. Every band has a value, and no limit is infinity."""
+
+    clean: bool
+    suppress: Banded
+    max_reduction_db: Banded
+    decay_ms: float
 
 
 @dataclass(frozen=True)
@@ -201,6 +226,8 @@ class TrackSettings:
         None for no limit.
     suppress
         0 is off, 1 normal and 2 the hardest.
+    suppress_by_band, max_reduction_by_band_db
+        None unless the bands differ. Then `suppress` and `max_reduction_db` hold the highest of them.
     sides
         Whether a stereo file is one source or two microphones. None leaves that to the audio.
     drum
@@ -219,16 +246,38 @@ class TrackSettings:
     sides: Sides | None = None
     passages: tuple[Passage, ...] = ()
     drum: str | None = None
+    decay_ms: float = 0.0
+    suppress_by_band: dict[str, float] | None = None
+    max_reduction_by_band_db: dict[str, float] | None = None
+
+    def depth(self, passages: Iterable[Passage] = ()) -> Depth:
+        """Return what holds where `passages` all do. The later wins, key by key and band by band."""
+        limit_db = math.inf if self.max_reduction_db is None else self.max_reduction_db
+        depth = Depth(
+            True,
+            over(self.suppress, self.suppress_by_band),
+            over(limit_db, self.max_reduction_by_band_db),
+            self.decay_ms,
+        )
+        for passage in passages:
+            depth = Depth(
+                depth.clean if passage.clean is None else passage.clean,
+                over(depth.suppress, passage.suppress),
+                over(depth.max_reduction_db, passage.max_reduction_db),
+                depth.decay_ms if passage.decay_ms is None else passage.decay_ms,
+            )
+        return depth
 
 
 def overlay(wider: Mapping[str, Any], closer: Mapping[str, Any], inherited: str = DEFAULT_METHOD) -> dict[str, Any]:
-    """Merge two rules key by key.
+    """Merge two rules key by key, and band by band.
 
     Parameters do not outlive the method that they were meant for, which is `inherited` if `wider` names none.
     """
     same_method = closer.get("method") in (None, wider.get("method") or inherited)
     parameters = (wider.get("parameters", {}) if same_method else {}) | closer.get("parameters", {})
-    return {**wider, **closer, "parameters": parameters}
+    banded = {key: over(wider[key], closer[key]) for key in BANDED_KEYS if key in wider and key in closer}
+    return {**wider, **closer, **banded, "parameters": parameters}
 
 
 class Settings(Rule):
@@ -259,7 +308,9 @@ class Settings(Rule):
             if name is not None and matches(pattern, name):
                 merged = overlay(merged, _given(self.tracks[pattern]))
         preset = PRESETS[self.preset]
-        limit_db = merged.get("max_reduction_db", preset.max_reduction_db)
+        preset_limit_db = math.inf if preset.max_reduction_db is None else preset.max_reduction_db
+        limits_db = over(preset_limit_db, merged.get("max_reduction_db"))
+        limit_db, strengths = max(in_order(limits_db)), over(preset.suppress, merged.get("suppress"))
         clean, passages = merged.get("clean"), merged.get("passages", ())
         if clean is False and any(passage.clean for passage in passages):  # it is fitted, and cleaned only there
             clean, passages = True, (Passage.model_validate({"clean": False}), *passages)
@@ -270,12 +321,15 @@ class Settings(Rule):
             method=merged["method"],
             parameters={**(preset.parameters if merged["method"] == DEFAULT_METHOD else {}), **merged["parameters"]},
             max_reduction_db=None if limit_db == math.inf else limit_db,
-            suppress=merged.get("suppress", preset.suppress),
+            suppress=max(in_order(strengths)),
             pre=merged["pre"],
             post=merged["post"],
             sides=merged.get("sides"),
             passages=passages,
             drum=merged.get("drum"),
+            decay_ms=merged.get("decay_ms", 0.0),
+            suppress_by_band=strengths if isinstance(strengths, dict) else None,
+            max_reduction_by_band_db=limits_db if isinstance(limits_db, dict) else None,
         )
 
     def rules(self) -> Iterator[tuple[Location, Rule]]:

@@ -22,7 +22,11 @@ format_version: {version}
 #max_reduction_db: 12
 
 # How hard to turn down what cannot be cancelled: off, light, normal, hard, or 0 to 2. Off uses no mask.
+# This and max_reduction_db may be given by band, as in {{low: 0, mid: 1, high: 2}}.
 #suppress: normal
+
+# Let a track's own sound ring for this long. The cymbals above it are still removed.
+#decay_ms: 300
 
 # Also write what was removed, in cleaned/bleed/.
 #keep_bleed: true
@@ -50,8 +54,9 @@ format_version: {version}
 # By name, or by a pattern such as "Tom*". The roles are those that were detected:
 #   close is cleaned; di, overhead, room and boom help to clean the others;
 #   duplicate loses the bleed of its original; mix, return, click, timecode and empty are only copied.
-# A track also takes clean: false, clean_from: [names], max_reduction_db, suppress, method, parameters, pre and post.
-# A stretch of a track takes its own amount, as in passages: [{{from: 1:30, to: 1:45, clean: no}}].
+# A track also takes clean: false, clean_from: [names], max_reduction_db, suppress, decay_ms, method, parameters,
+# pre and post.
+# A stretch of a track takes its own amount, as in passages: [{{from: 1:30, to: 1:45, clean: no, fade_ms: 200}}].
 # A stereo file takes sides: pair if it is one source, or sides: apart if it holds two microphones.
 tracks:
 {tracks}

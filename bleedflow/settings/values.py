@@ -13,6 +13,7 @@ Scalar = bool | int | float | str
 Value = Scalar | tuple[Scalar, ...]
 
 MAX_SUPPRESS = 2.0
+LONGEST_MS = 10_000.0  # of a decay or a fade. A gong rings for about so long
 NO_LIMIT = "none"
 EXPORTS = ("labels", "rttm", "midi")
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -62,6 +63,15 @@ def suppression(value: object) -> float:
     if unit not in ("", "%") or not 0 <= strength <= MAX_SUPPRESS:
         raise ValueError(f"{value!r} is no strength. Write off, light, normal, hard or a number from 0 to 2")
     return strength
+
+
+def duration_ms(value: object) -> float:
+    """Read the length of a decay or a fade."""
+    number, unit = (0.0, "") if _plain(value) in ("off", "none") else quantity(value) or (-1.0, "")
+    length_ms = number * 1000 if unit == "s" else number
+    if unit not in ("", "ms", "s") or not 0 <= length_ms <= LONGEST_MS:
+        raise ValueError(f"{value!r} is no length. Write milliseconds from 0 to {LONGEST_MS:g}, as in 300")
+    return length_ms
 
 
 def seconds(clock: str) -> float:

@@ -12,7 +12,7 @@ from bleedflow.song.model import Song, Track
 from bleedflow.song.names import listed
 from bleedflow.song.roles.routing import is_cleaned, is_picked
 
-_FOR_CLEANED_TRACKS = ("clean_from", "suppress", "max_reduction_db", "passages", "method")
+_FOR_CLEANED_TRACKS = ("clean_from", "suppress", "max_reduction_db", "decay_ms", "passages", "method")
 
 
 def notes_on(song: Song, settings: Settings) -> Iterator[str]:

@@ -141,6 +141,41 @@ def test_the_kept_fit_gives_the_same_samples_as_a_new_one_and_serves_previews(so
     np.testing.assert_array_equal(tracks(song / "cleaned"), kept)
 
 
+def stamps(song):
+    files = {path.relative_to(song / "cleaned").as_posix(): path.stat() for path in song.glob("cleaned/**/*.wav")}
+    return {name: (status.st_ino, status.st_mtime_ns, status.st_ctime_ns) for name, status in files.items()}
+
+
+def test_bands_and_a_decay_use_the_kept_fit_and_a_preview_sounds_as_the_whole(song, fits):
+    usual = tracks(song / "cleaned")
+    write_settings(song, "tracks: {Vocal: {decay_ms: 300, passages: [{from: 3, to: 6, suppress: {low: 0, high: 2}}]}}")
+    cleans(song)
+    cleans(song, "--preview", "2:4")
+    whole = tracks(song / "cleaned")
+    assert np.abs(whole - usual)[0].max() > 1e-4
+    np.testing.assert_array_equal(whole[1], usual[1])
+    np.testing.assert_allclose(tracks(song / "cleaned-preview"), whole[:, during(2, 4)], atol=1e-5)
+    assert not fits
+
+
+def test_a_change_replaces_only_the_tracks_that_it_affects(song):
+    def replaced(*flags):
+        before = stamps(song)
+        cleans(song, "--keep-bleed", *flags)
+        return {name for name, stamp in stamps(song).items() if stamp != before.get(name)}
+
+    assert replaced() == {"bleed/Vocal.wav", "bleed/Keys.wav"}
+    write_settings(song, "tracks: {Vocal: {max_reduction_db: {low: 3}}}")
+    assert replaced() == {"Vocal.wav", "bleed/Vocal.wav"}
+    assert "up to date" in cleans(song, "--keep-bleed").out
+    whole = tracks(song / "cleaned")
+    flip_a_bit(song / "cleaned/Keys.wav")
+    (song / "cleaned/Vocal.wav").unlink()
+    assert replaced("--overwrite") == {"Vocal.wav", "Keys.wav"}
+    np.testing.assert_array_equal(tracks(song / "cleaned"), whole)
+    assert replaced("--redo") == set(stamps(song))
+
+
 def flip_a_bit(path):
     data = bytearray(path.read_bytes())
     data[len(data) // 2] ^= 1
