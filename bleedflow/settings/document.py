@@ -18,6 +18,7 @@ from bleedflow.settings.parsing import BackslashError, parse
 MAX_BYTES = 256_000
 MAX_VALUES = 20_000  # counted with aliases spelt out
 MAX_DEPTH = 16
+MAX_PARTS = 256  # each is merged with all before it
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -31,14 +32,14 @@ _QUOTE_IT = 'Put a name in straight quotes if it begins with a sign or holds one
 
 @dataclass(frozen=True)
 class Document:
-    """A file's values, and the line of each by the folded keys that lead to it."""
+    """The values of a file or of one part of it, and the line of each by the folded keys that lead to it."""
 
     values: dict[str, Any]
     lines: dict[tuple[str, ...], int]
 
 
-def read_document(path: Path) -> Document:
-    """Read `path`, or raise a UsageError with the line and the cause."""
+def read_documents(path: Path) -> list[Document]:
+    """Read the parts of `path`, between which stands `---`, or raise a UsageError with the line and the cause."""
     text = _read_text(path)
     try:
         return _Builder(path, text).build()
@@ -100,17 +101,18 @@ class _Builder:
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.count = 0
 
-    def build(self) -> Document:
-        found: dict[str, Any] | None = None
+    def build(self) -> list[Document]:
+        found: list[Document] = []
         for event in self.events:
             if not isinstance(event, yaml.NodeEvent) or (value := self._optional(event, ())) is None:
                 continue
             if not isinstance(value, dict):
                 raise self._error(event, "settings are keys with values", "Write lines such as preset: drums.")
-            if found is not None:
-                raise self._error(event, "a second document begins here", "Take out the --- above this line.")
-            found = value
-        return Document(found or {}, self.lines)
+            if len(found) == MAX_PARTS:
+                raise self._error(event, f"a file may have {MAX_PARTS} parts at most", "Delete the outdated ones.")
+            found.append(Document(value, self.lines))
+            self.lines = {}
+        return found
 
     def _error(self, event: Any, cause: str, fix: str) -> UsageError:
         return UsageError(cause, f"{self.path}, line {_line(event)}", fix)

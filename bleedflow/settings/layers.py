@@ -11,8 +11,8 @@ from pydantic import ValidationError
 from bleedflow.errors import UsageError
 from bleedflow.settings.bands import BANDED_KEYS, by_band
 from bleedflow.settings.checks import explain
-from bleedflow.settings.document import read_document
-from bleedflow.settings.model import DEFAULT_METHOD, FORMAT_VERSION, Notify, Settings, overlay
+from bleedflow.settings.document import read_documents
+from bleedflow.settings.model import DEFAULT_METHOD, FORMAT_VERSION, MAX_TRACK_RULES, Notify, Settings, overlay
 from bleedflow.settings.names import fold_key, fold_name, matches
 from bleedflow.settings.values import quantity
 
@@ -45,11 +45,13 @@ def load_settings(
     merged: dict[str, Any] = {}
     origins: dict[tuple[str, ...], str] = {}
     for path in filter(None, (own, *found, named)):
-        layer = _read(path)
-        if path in found:
-            _refuse_powers(layer)
-        merged = _merge(merged, _with_full_paths(_given(layer), path.absolute().parent))
-        origins |= layer._origins
+        for layer in _read(path):
+            if path in found:
+                _refuse_powers(layer)
+            merged = _merge(merged, _with_full_paths(_given(layer), path.absolute().parent))
+            origins |= layer._origins
+            if len(merged["tracks"]) > MAX_TRACK_RULES:
+                _validate(merged, origins)  # which refuses it, before more parts make merging slow
 
     from_flags = _given(settings_from(flags or {}))
     for rule in merged.get("tracks", {}).values():
@@ -76,9 +78,11 @@ def settings_file_in(folder: Path) -> Path | None:
     return paths[0] if paths else None
 
 
-def _read(path: Path) -> Settings:
-    document = read_document(path)
-    return _validate(document.values, {keys: f"{path}, line {line}" for keys, line in document.lines.items()})
+def _read(path: Path) -> list[Settings]:
+    return [
+        _validate(document.values, {keys: f"{path}, line {line}" for keys, line in document.lines.items()})
+        for document in read_documents(path)
+    ]
 
 
 def _validate(values: Mapping[str, Any], origins: dict[tuple[str, ...], str]) -> Settings:
