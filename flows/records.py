@@ -47,7 +47,7 @@ def save_summary(summary: Summary, jobs: Sequence[Job], folder: Path) -> Summary
         with suppress(OSError):
             if place != folder:
                 place.mkdir(parents=True, exist_ok=True)
-            _write_whole(place / f"{FILE_STEM}.html", lambda path: write_index(path, entries))
+            _write_whole(place / f"{FILE_STEM}.html", lambda path: write_index(path, entries, f"{FILE_STEM}.html"))
             write_json(place / f"{FILE_STEM}.json", saved.as_json())
             return saved
     tell(Notice(f"The summary could be written neither to {folder} nor to {own_folder()}."))

@@ -211,7 +211,8 @@ def report(
     if work.profile is not None:
         measured = measured.model_copy(update={"notes": (*profiles.misfits(measured), *measured.notes)})
     with open_timeline(song, separated.pre.open) as timeline:
-        write_html(measured, stage(job.report_path(".html").name), song, timeline, separated.bleed)
+        page, passed_over = stage(job.report_path(".html").name), len(job.source.passed_over)
+        write_html(measured, page, song, timeline, separated.bleed, within=job.within, passed_over=passed_over)
     write_json(measured, stage(job.report_path(".json").name))
     for kind in job.options.project:
         staged = {path: stage(name) for path, name in names.items()}

@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cache
 from pathlib import Path
@@ -18,17 +18,17 @@ from bleedflow import __version__
 from bleedflow.dsp.channels import ChannelsOf
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.recording import Recording
+from bleedflow.report.corrections import applied, offers
 from bleedflow.report.excerpts import encode
 from bleedflow.report.model import Report
 from bleedflow.report.notes import in_words
-from bleedflow.report.places import remedies, worst_of
-from bleedflow.report.wording import NEVER_RESTS, bleed_level, delay_in_words
-from bleedflow.settings import Settings, settings_from
-from bleedflow.settings.template import quoted
+from bleedflow.report.places import worst_of
+from bleedflow.report.wording import NEVER_RESTS, bleed_level, clock, delay_in_words, short_names
+from bleedflow.settings import settings_from
 from bleedflow.song import Song
 
 PAGE_FOLDER = Path(__file__).with_name("page")
-SCRIPTS = ("charts.js", "spectrogram.js", "player.js", "passages.js", "report.js")
+PLAYER_SCRIPTS = ("charts.js", "spectrogram.js", "player.js", "passages.js", "report.js")
 LEAD_S = 0.5  # of what comes before and after a place
 AUDIO_BYTES = 10_000_000  # a third more as base64, which keeps the page under 15 MB
 
@@ -44,8 +44,21 @@ class IndexEntry:
     report: Report | None = None
 
 
-def write_html(report: Report, destination: Path, song: Song, recorded: Recording, bleed: Recording) -> None:
-    """Write report.html, with excerpts from the recordings that `report` measured."""
+def write_html(
+    report: Report,
+    destination: Path,
+    song: Song,
+    recorded: Recording,
+    bleed: Recording,
+    *,
+    within: str = "",
+    passed_over: int = 0,
+) -> None:
+    """Write report.html, with excerpts from the recordings that `report` measured.
+
+    `within` names the folders that tell the song from its namesakes. `passed_over` counts the files that seem to
+    belong to it, and were not taken for tracks.
+    """
     numbers = {track.name: number for number, track in enumerate(song.tracks)}
     wanted = [
         (track.channels[excerpt.channel], excerpt.start_s, excerpt.stop_s)
@@ -68,7 +81,9 @@ def write_html(report: Report, destination: Path, song: Song, recorded: Recordin
 
     settings = settings_from(report.settings)
     data = report.model_dump(exclude={"settings": True, "notes": True, "tracks": {"__all__": {"activity"}}})
-    script = "\n".join((PAGE_FOLDER / name).read_text("utf-8") for name in SCRIPTS)
+    scripts = (*(PLAYER_SCRIPTS if report.changed else ()), "batch.js")
+    script = "\n".join((PAGE_FOLDER / name).read_text("utf-8") for name in scripts)
+    short, offered = short_names([track.name for track in report.tracks]), list(offers(report, settings))
     _write(
         "report.html",
         destination,
@@ -78,39 +93,30 @@ def write_html(report: Report, destination: Path, song: Song, recorded: Recordin
         is_preview=report.stop_s - report.start_s < (song.n_samples - 0.5) / song.sample_rate,
         has_chains=any(settings.effects()),
         numbers=numbers,
-        data=data | {"sounds": in_parallel(sounds, wanted), "corrections": _corrections(report, settings)},
+        data=data | {"sounds": in_parallel(sounds, wanted), "offers": offered, "short": list(short.items())},
+        short=short,
+        offers=offered,
+        corrections=applied(report, settings),
+        within=within,
+        unread=len(song.problems) + passed_over,
         settings_text=yaml.safe_dump(report.settings, sort_keys=False, allow_unicode=True),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
 
 
-def _corrections(report: Report, settings: Settings) -> list[dict[str, Any]]:
-    """Return, for each track with a place, the pieces of YAML from which the page makes its lines to paste."""
-    wishes = {place.track: settings.for_track(place.track) for place in report.listen}
-    return [
-        {
-            "track": name,
-            "name": quoted(name),
-            "passages": [
-                f"{{{_keys(passage.model_dump(mode='json', by_alias=True, exclude_none=True))}}}"
-                for passage in wish.passages
-            ],
-            "remedies": {kind: _keys(keys) for kind, keys in remedies(wish).items()},
-        }
-        for name, wish in wishes.items()
-    ]
+def write_index(destination: Path, entries: Sequence[IndexEntry], final_name: str = "") -> None:
+    """Write the page that lists a batch's songs, with links that hold when the whole tree is moved.
 
+    Each link tells its report the way back. Give the `final_name` if the page is going to be renamed.
+    """
+    index = destination.with_name(final_name or destination.name)
 
-def _keys(values: Mapping[str, Any]) -> str:
-    spelt = {key: ("no", "yes")[value] if isinstance(value, bool) else value for key, value in values.items()}
-    return ", ".join(f"{key}: {str(value).removesuffix('.0')}" for key, value in spelt.items())
+    def link(page: Path) -> str:
+        return f"{_link(page, index.parent)}?batch={quote(_link(index, page.parent))}"
 
-
-def write_index(destination: Path, entries: Sequence[IndexEntry]) -> None:
-    """Write the page that lists a batch's songs, with links that hold when the whole tree is moved."""
     troubled_first = sorted(entries, key=lambda entry: entry.status not in ("failed", "incomplete"))
-    songs = [(entry, entry.page and _link(entry.page, destination.parent)) for entry in troubled_first]
+    songs = [(entry, entry.page and link(entry.page)) for entry in troubled_first]
     places = [(*songs[song], rank + 1, place) for song, rank, place in worst_of(entry.report for entry, _ in songs)]
     _write("index.html", destination, songs=songs, places=places, entries=entries, version=__version__)
 
@@ -137,15 +143,10 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"clock": _clock, "signed": _signed, "sentence": _sentence, "in_words": in_words}
+    templates.filters |= {"clock": clock, "signed": _signed, "sentence": _sentence, "in_words": in_words}
     templates.filters |= {"bleed_level": bleed_level, "delay_in_words": delay_in_words}
     templates.globals["NEVER_RESTS"] = NEVER_RESTS
     return templates
-
-
-def _clock(time_s: float) -> str:
-    minutes, seconds = divmod(round(time_s), 60)
-    return f"{minutes}:{seconds:02}" if minutes < 60 else f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
 def _sentence(words: str) -> str:

@@ -49,6 +49,7 @@ class Place(_Value):
     output: str
     output_time_s: float
     passage: dict[str, Any]
+    corrected: bool = False
 
 
 class AlignmentReport(_Value):

@@ -3,24 +3,21 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bleedflow.dsp.levels import TINY_POWER, db_to_power, power_to_db
+from bleedflow.report.corrections import remedies
 from bleedflow.report.doubt import KINDS, Kind
 from bleedflow.report.meter import Readings
 from bleedflow.report.model import Place, Report
 from bleedflow.settings import Settings, TrackSettings
-from bleedflow.settings.model import DEFAULT_METHOD
-from bleedflow.settings.values import MAX_SUPPRESS
 from bleedflow.song import Song, Track
 
 MOST_PLACES, LONGEST_PLACE_S = 10, 3  # about half a minute of listening for a song
 SAME_PLACE = 0.1  # a neighbouring second belongs to a place if it has this share of its doubt
 FAINTEST_DB = -65.0  # against the track's mean level. A fainter doubt is not worth a listen
-GENTLE_LIMIT_DB = 6.0  # halves the bleed, and so halves any damage too
 REASONS: dict[Kind, str] = {
     "own_sound": "Some of its own sound may have gone with the bleed",
     "bleed_left": "Bleed was hard to tell apart here, and some may be left",
@@ -31,15 +28,20 @@ REASONS: dict[Kind, str] = {
 def find_places(
     song: Song, readings: Readings, settings: Settings, output_names: Mapping[Path, str]
 ) -> tuple[Place, ...]:
-    """Return the places to listen to, the worst first. Each lasts whole seconds, and none overlaps on its track."""
+    """Return the places to listen to, the worst first, and those that were corrected last.
+
+    Each lasts whole seconds, and none overlaps on its track.
+    """
     span, rate = readings.span, song.sample_rate
     tracks = [track for track in song.tracks if readings.doubt[:, list(track.channels)].any()]
     centres = np.minimum(span.start + (np.arange(readings.doubt.shape[2]) + 0.5) * readings.cell_samples, span.stop - 1)
     first_s = span.start // rate
     seconds = (centres // rate).astype(np.intp) - first_s
     by_kind = np.array([_shares(track, readings, seconds, rate) for track in tracks])  # (tracks, kinds, seconds)
+    wishes = [settings.for_track(track.name) for track in tracks]
+    passages = np.array([_passage_numbers(wish, first_s, by_kind.shape[-1]) for wish in wishes])
     places = []
-    for number, held, doubt in _worst(by_kind.sum(axis=1)) if tracks else ():
+    for number, held, doubt in _worst(by_kind.sum(axis=1), passages) if tracks else ():
         track, kind = tracks[number], KINDS[int(by_kind[number, :, held].sum(axis=1).argmax())]
         start_s, stop_s = max(first_s + held.start, span.start / rate), min(first_s + held.stop, span.stop / rate)
         cells = (seconds >= held.start) & (seconds < held.stop)
@@ -50,6 +52,9 @@ def find_places(
         )
         if start_s < piece.start_s < stop_s:  # the track comes in during this place
             start_s = piece.start_s
+        from_s, to_s = math.floor(start_s), math.ceil(stop_s)
+        helpful = remedies(wishes[number], from_s, to_s)
+        as_it_is = {"clean": "clean" not in helpful["bleed_left"]}  # a passage must set something
         places.append(
             Place(
                 track=track.name,
@@ -61,20 +66,11 @@ def find_places(
                 channel=channel,
                 output=output_names.get(piece.file.path, piece.file.output_name),
                 output_time_s=round(max(0, start_s - piece.origin_s) * (1 + track.drift_ppm * 1e-6), 6),
-                passage={"from": math.floor(start_s), "to": math.ceil(stop_s)}
-                | remedies(settings.for_track(track.name))[kind],
+                passage={"from": from_s, "to": to_s} | (helpful[kind] or as_it_is),
+                corrected=bool(passages[number, held.start]),
             )
         )
-    return tuple(places)
-
-
-def remedies(wish: TrackSettings) -> dict[Kind, dict[str, Any]]:
-    """Return the keys of a passage that would help a track with each kind of fault."""
-    has_mask = wish.method == DEFAULT_METHOD
-    gentler = {"suppress": 0} if has_mask and wish.suppress else {"max_reduction_db": GENTLE_LIMIT_DB}
-    harder: dict[str, Any] = {"suppress": MAX_SUPPRESS} if has_mask else {}
-    harder |= {"max_reduction_db": "none"} if wish.max_reduction_db is not None or not has_mask else {}
-    return {"own_sound": gentler, "bleed_left": harder, "added_sound": {"clean": False}}
+    return tuple(sorted(places, key=lambda place: place.corrected))
 
 
 def worst_of(reports: Iterable[Report | None]) -> list[tuple[int, int, Place]]:
@@ -84,7 +80,7 @@ def worst_of(reports: Iterable[Report | None]) -> list[tuple[int, int, Place]]:
         for song, report in enumerate(reports)
         for rank, place in enumerate(report.listen if report else ())
     ]
-    return sorted(places, key=lambda found: -found[2].doubt_db)[: 2 * MOST_PLACES]
+    return sorted(places, key=lambda found: (found[2].corrected, -found[2].doubt_db))[: 2 * MOST_PLACES]
 
 
 def _shares(track: Track, readings: Readings, seconds: NDArray[np.intp], rate: int) -> NDArray[np.float64]:
@@ -94,16 +90,28 @@ def _shares(track: Track, readings: Readings, seconds: NDArray[np.intp], rate: i
     return np.array([np.bincount(seconds, doubt) / mean_second for doubt in readings.doubt[:, rows].sum(axis=1)])
 
 
-def _worst(doubt: NDArray[np.float64]) -> Iterator[tuple[int, slice, float]]:
-    """Yield a track's number, some seconds, and the highest doubt among them. `doubt` is (tracks, seconds)."""
-    left = np.pad(doubt, ((0, 0), (1, 1)))
+def _passage_numbers(wish: TrackSettings, first_s: int, n_seconds: int) -> NDArray[np.intp]:
+    """Return, for each second from `first_s` on, the number of the last passage that touches it, or 0."""
+    numbers, starts_s = np.zeros(n_seconds, np.intp), first_s + np.arange(n_seconds)
+    for number, passage in enumerate(wish.passages, 1):
+        numbers[(passage.start_s < starts_s + 1) & (starts_s < (passage.stop_s or math.inf))] = number
+    return numbers
+
+
+def _worst(doubt: NDArray[np.float64], passages: NDArray[np.intp]) -> Iterator[tuple[int, slice, float]]:
+    """Yield a track's number, some seconds, and the highest doubt among them. Both arrays are (tracks, seconds).
+
+    The seconds of a place lie in one passage or in none, so it was corrected either wholly or not at all.
+    """
+    left, passages = np.pad(doubt, ((0, 0), (1, 1))), np.pad(passages, ((0, 0), (1, 1)))
     left[left < db_to_power(FAINTEST_DB)] = 0
     for _ in range(MOST_PLACES):
         number, first = (int(index) for index in np.unravel_index(left.argmax(), left.shape))
-        row, last, highest = left[number], first, float(left[number, first])
+        row = left[number] * (passages[number] == passages[number, first])
+        last, highest = first, float(row[first])
         if not highest:
             return
         while last - first + 1 < LONGEST_PLACE_S and max(row[first - 1], row[last + 1]) >= SAME_PLACE * highest:
             first, last = (first - 1, last) if row[first - 1] > row[last + 1] else (first, last + 1)
-        row[first : last + 1] = 0
+        left[number, first : last + 1] = 0
         yield number, slice(first - 1, last), highest

@@ -42,9 +42,9 @@ def visit(browser):
     """Open a page from disk. On leaving, it must have logged no fault, and asked for nothing but files of ours."""
 
     @contextmanager
-    def visit(path, width=1280):
+    def visit(path, width=1280, **options):
         faults = []
-        page = browser.new_page(viewport={"width": width, "height": 900})
+        page = browser.new_page(viewport={"width": width, "height": 900}, **options)
         page.set_default_timeout(120_000)
         page.add_init_script(LISTEN)
         page.on("console", lambda message: faults.append(message.text))

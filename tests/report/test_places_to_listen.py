@@ -10,6 +10,9 @@ from bleedflow.flows.summary import Summary, without_curves
 
 from bleedflow.pipeline import SongResult, Status
 from bleedflow.report import read_json
+from bleedflow.report.corrections import remedies
+from bleedflow.report.wording import short_names
+from bleedflow.settings import settings_from
 from tests.support.band import band, write_song
 from tests.support.commands import cleans
 from tests.support.steering import report_on
@@ -59,6 +62,54 @@ def test_a_previews_places_lie_within_it(tmp_path):
     for place in report.listen:
         assert 2.5 <= place.time_s < place.stop_s <= 6.25
         assert (place.passage["from"], place.passage["to"]) == (math.floor(place.time_s), math.ceil(place.stop_s))
+
+
+def test_a_corrected_place_comes_last_and_ends_where_its_passage_does(tmp_path):
+    first = report_with_faults(tmp_path / "Song", 0)[0].listen[0]
+    passage = {"from": first.time_s, "to": first.time_s + 1, "suppress": 0}
+    report, _ = report_with_faults(tmp_path / "Song", 0, settings={"tracks": {first.track: {"passages": passage}}})
+    *others, last = report.listen
+    assert (last.track, last.time_s, last.stop_s, last.corrected) == (first.track, *list(passage.values())[:2], True)
+    assert not any(place.corrected for place in others)
+
+
+HARD, UNLIMITED = {"suppress": 2}, {"max_reduction_db": "none"}
+
+
+@pytest.mark.parametrize(
+    ("settings", "gentler", "harder"),
+    [
+        ({}, {"suppress": 0}, HARD),
+        ({"suppress": "hard"}, {"suppress": 0}, {}),
+        ({"suppress": "hard", "decay_ms": 200}, {"suppress": 0}, {"decay_ms": 0}),
+        ({"suppress": 0, "max_reduction_db": 3}, {"max_reduction_db": 1.5}, HARD | UNLIMITED),
+        ({"method": "auxiva"}, {"max_reduction_db": 6}, {}),
+        ({"passages": {"from": 2, "to": 3, "suppress": 0}}, {"max_reduction_db": 6}, HARD),
+        ({"passages": {"to": 2, "clean": False}}, {"suppress": 0}, HARD),
+        ({"passages": {"from": 1, "clean": False}}, {}, HARD | {"clean": True}),
+        (
+            {"suppress": 0, "passages": {"from": 2.2, "to": 2.4, "max_reduction_db": {"low": 2}}},
+            {"max_reduction_db": {"low": 1, "mid": 6, "high": 6}},
+            HARD | UNLIMITED,
+        ),
+    ],
+)
+def test_a_remedy_goes_one_step_from_all_that_holds_in_the_place(settings, gentler, harder):
+    offered = remedies(settings_from(settings).for_track("x"), 2, 3)
+    assert (offered["own_sound"], offered["bleed_left"]) == (gentler, harder)
+
+
+@pytest.mark.parametrize(
+    ("names", "short"),
+    [
+        (["Snare Top", "Snare Bottom", "A long name of its own"], None),
+        (["Live_at_the_Riverside_Tom_1", "Live_at_the_Riverside_Tom_2"], ["…Riverside_Tom_1", "…Riverside_Tom_2"]),
+        (["x" * 60 + "Kick", "x" * 60 + "Bass"], ["…" + "x" * 12 + "Kick", "…" + "x" * 12 + "Bass"]),
+        ([f"{day} at the Riverside Studio {name}" for day in "12" for name in ("Kick", "Bass")], None),
+    ],
+)
+def test_long_names_lose_the_start_that_they_share_and_stay_apart(names, short):
+    assert list(short_names(names).values()) == (short or names)
 
 
 def test_a_batch_ranks_the_places_of_all_its_songs(tmp_path):

@@ -1,6 +1,5 @@
 """The pages, opened from disk in Chromium. `visit` fails a test on any console message or request."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +9,7 @@ from bleedflow.analysis import Analysis
 from bleedflow.report import IndexEntry, read_json, write_index
 from bleedflow.settings import load_settings
 from tests.support.band import band, write_song
+from tests.support.pages import until
 from tests.support.steering import report_on, write_settings
 
 RATE = 44100
@@ -27,15 +27,6 @@ def tones(tmp_path_factory):
     bleed = {name: tone(hz, 0.02) for name, hz in BLEED_HZ.items()}
     write_song(song, [tone(OWN_HZ[name], 0.2) + bleed[name] for name in bleed], RATE, tuple(bleed))
     return report_on(song, bleed, leak_db={("Vocal", "Guitar"): -20.2})[1]
-
-
-def until(page, expression):
-    """Poll from here: the page's policy forbids the eval that Playwright's own waiting needs."""
-    deadline = time.monotonic() + 120
-    while not (value := page.evaluate(expression)):
-        assert time.monotonic() < deadline, expression
-        page.wait_for_timeout(30)
-    return value
 
 
 def hears(page, *wanted_hz):
@@ -199,7 +190,7 @@ def test_the_lines_to_paste_are_settings_that_keep_the_passages_there_were(visit
 
     earlier = {"to": 1, "clean": False, "max_reduction_db": "none"}
     with visit(faulty[1]) as page:
-        until(page, "document.querySelector('#lines').textContent")
+        page.select_option("#place-1 select", "Gentler")
         assert pasted() == {"Vocal": [earlier, faulty[0].listen[0].passage]}
         page.select_option("#place-1 select", "Original")
         page.select_option("#place-2 select", "Harder")

@@ -104,6 +104,12 @@ class Job:
         return self.source.folder if self.project is None else self.project.path.parent
 
     @property
+    def within(self) -> str:
+        """The folders above it in its batch, or else the nearest one that its own name does not tell."""
+        nearest = self.home.parent if self.source.name.startswith(self.home.name) else self.home
+        return self.name.rpartition(f"/{self.source.name}")[0] or nearest.name
+
+    @property
     def recorder_folders(self) -> tuple[Path, ...]:
         """The folders in its home that hold one of its tracks each. Most songs have none."""
         folders = dict.fromkeys(path.parent for path in self.source.files if self.project is None)

@@ -16,7 +16,8 @@ const tracks = all(".track.audible", document).map((card) => {
 const places = data.listen.length
   ? stripOf(document.getElementById("places"), data.listen.map(({ track }, number) => [track, `Place ${number + 1}`]))
   : null;
-const showPassages = places && offerPassages(places.card, data, () => show());
+if (places) offerPassages(places.card, data);
+const shortNames = new Map(data.short);
 const strips = places ? [...tracks, places] : tracks;
 let current = strips[0];
 let loaded = Promise.resolve();
@@ -44,11 +45,10 @@ function show() {
     const isLoaded = (button) => Number(button.dataset.excerpt ?? current.excerpt) === current.excerpt;
     press(all(".play", area), (button) => isCurrent && isLoaded(button) && player.isPlaying);
   }
-  all("#playing > *", transport).forEach((line, number) => (line.textContent = current.labels[current.excerpt][number]));
-  if (places) {
-    all("tr", places.card).forEach((row, number) => row.classList.toggle("chosen", number === places.excerpt));
-    showPassages(places.excerpt);
-  }
+  const [name, title] = current.labels[current.excerpt];
+  Object.assign(transport.querySelector("#playing b"), { textContent: shortNames.get(name), title: name });
+  transport.querySelector("#playing span").textContent = title;
+  if (places) all("tr", places.card).forEach((row, number) => row.classList.toggle("chosen", number === places.excerpt));
   showPosition();
 }
 
@@ -86,22 +86,31 @@ function hear(mode) {
 
 const toggle = () => (player.isPlaying ? player.pause() : player.play());
 
+/** Scroll to a card or a row. The focus follows from another, or Space would go back to that one. */
+function bringUp(part) {
+  part.scrollIntoView({ block: "nearest" });
+  if (document.activeElement.closest(".audible")) part.querySelector(".play").focus({ preventScroll: true });
+}
+
 async function step(by) {
   const from = current === places ? tracks.findIndex(({ track }) => track.name === places.labels[places.excerpt][0]) : tracks.indexOf(current);
   await choose(tracks[(from + by + tracks.length) % tracks.length]);
-  current.card.scrollIntoView({ block: "nearest" });
+  bringUp(current.card);
 }
 
 async function showPlace(number) {
   if (!places?.labels[number]) return;
   await choose(places, number);
   places.card.scrollIntoView({ block: "nearest" });
+  bringUp(all("tr", places.card)[number]);
 }
 
-const followLink = () => then(() => showPlace(location.hash.match(/^#place-(\d+)$/)?.[1] - 1));
-addEventListener("hashchange", followLink);
+const followLink = ({ hash } = location) => then(() => showPlace(hash.match(/^#place-(\d+)$/)?.[1] - 1));
+addEventListener("hashchange", () => followLink());
 
 document.addEventListener("click", ({ target }) => {
+  const link = target.closest("a[href^='#']");
+  if (link && link.hash === location.hash) followLink(link); // the address stays the same, so no hashchange comes
   const button = target.closest("button");
   if (!button) return;
   then(async () => {
@@ -126,11 +135,20 @@ const KEYS = {
   arrowleft: () => step(-1),
   arrowright: () => step(1),
 };
+let clicked = null; // the button that has the focus only because the pointer pressed it
+document.addEventListener("pointerdown", ({ target }) => (clicked = target.closest("button")));
+document.addEventListener("focusin", ({ target }) => (clicked = target === clicked ? clicked : null));
+
+/** Whether the control that has the focus needs this key for itself. */
+function isOwnKey(control, key) {
+  if (key.startsWith("arrow")) return control.matches("select, input");
+  return key === " " && control.matches(control === clicked ? ".play, #copy" : "button, select, summary");
+}
+
 for (const kind of ["keydown", "keyup"]) {
   document.addEventListener(kind, (event) => {
     const key = /^Digit/.test(event.code) ? event.code.at(-1) : event.key.toLowerCase(); // AZERTY shifts its digits
-    const isOwn = (event.target === position && key.startsWith("arrow")) || (key === " " && event.target.matches("#places select, #copy")) || (key === " " && event.target.matches("summary"));
-    if (!Object.hasOwn(KEYS, key) || isOwn || event.ctrlKey || event.metaKey || event.altKey) return;
+    if (!Object.hasOwn(KEYS, key) || isOwnKey(event.target, key) || event.ctrlKey || event.metaKey || event.altKey) return;
     event.preventDefault(); // also on keyup, where Space would click the button that has the focus
     if (kind === "keydown" && !event.repeat) then(KEYS[key]);
   });
@@ -144,6 +162,8 @@ boost.addEventListener("change", () => {
   player.mix();
 });
 
+// Whatever is scrolled to, as a Tab stop is, stays clear of the player's bar.
+new ResizeObserver(() => document.documentElement.style.setProperty("--bar", `${transport.offsetHeight}px`)).observe(transport);
 for (const strip of tracks) {
   timeChart(strip.card.querySelector(".over-time"), strip.track.over_time, data);
   frequencyChart(strip.card.querySelector(".by-frequency"), strip.track.by_frequency, data);
