@@ -197,6 +197,8 @@ def _findings(report: "Report") -> Iterator[Text]:
     """Yield the lines below the table: the delays, the first places to listen to, and the exports."""
     from bleedflow.report.wording import NEVER_RESTS, delay_in_words
 
+    if any(track.own_sound_at_risk for track in report.tracks):
+        yield Text("In a track marked ?, part of the fall may be its own sound.", "dim")
     if any(track.never_rests for track in report.tracks):
         yield Text(NEVER_RESTS, "dim")
     for track in report.tracks:
@@ -215,7 +217,7 @@ def _tracks_table(report: "Report") -> Table:
     figures = Column("Bleed down", justify="right"), Column("Bleed was", justify="right")
     tracks = table(Column("Track", overflow="fold"), "Role", *figures, "Bleed from")
     for track in report.tracks:
-        mark = "*" * track.never_rests
+        mark = "*" * track.never_rests + "?" * track.own_sound_at_risk
         unmeasured = Text("as its original" if track.safety_copy_of else "nothing", "dim")
         fell = unmeasured if track.gap_drop_db is None else f"{mark}{track.gap_drop_db:.1f} dB"
         level = "" if track.removed_db is None else bleed_level(track.removed_db)

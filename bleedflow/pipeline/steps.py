@@ -28,7 +28,7 @@ from bleedflow.pipeline.separation.scratch import SAMPLE_BYTES, Scratch
 from bleedflow.pipeline.stored import kept_fit, profiles
 from bleedflow.progress import Progress, part_of, shared_out
 from bleedflow.report import Readings, measure, take_readings, write_html, write_json
-from bleedflow.report.back_offs import back_off_notes
+from bleedflow.report.back_offs import back_off_notes, held_stages
 from bleedflow.separators.base import BackOff
 from bleedflow.settings import Settings, check_passages
 from bleedflow.song import Song, load_song, open_timeline
@@ -210,6 +210,7 @@ def report(
         notes=list(_notes(work, ingested, separated, written)),
         output_names=names,
         analysis=separated.analysis,
+        at_risk=held_stages(song, separated.back_offs, work.settings),
     ).model_copy(update={"exports": exports})
     if work.profile is not None:
         measured = measured.model_copy(update={"notes": (*profiles.misfits(measured), *measured.notes)})

@@ -9,17 +9,24 @@ from bleedflow.song import Song
 _STAGES = {"canceller": "the cancel stage", "mask": "the suppress stage"}
 
 
-def back_off_notes(song: Song, back_offs: Sequence[BackOff], settings: Settings) -> Iterator[str]:
-    """Yield one note for each track on which a stage was held back. The channels of `back_offs` are timeline rows."""
+def held_stages(song: Song, back_offs: Sequence[BackOff], settings: Settings) -> dict[str, dict[str, float]]:
+    """Return each track on which a stage was held back, with the stages' shares. `back_offs` are on timeline rows."""
+    found: dict[str, dict[str, float]] = {}
     for track in song.tracks:
-        wish, kept = settings.for_track(track.name), dict[str, float]()
+        wish = settings.for_track(track.name)
         for held in back_offs:
-            is_used = wish.max_reduction_db != 0 and (held.stage != "mask" or wish.suppress > 0)
-            if held.channel in track.channels and is_used:
+            matters = not held.restored if wish.suppress > 0 else held.stage != "mask"
+            if held.channel in track.channels and wish.max_reduction_db != 0 and matters:
+                kept = found.setdefault(track.name, {})
                 kept[held.stage] = min(held.kept, kept.get(held.stage, 1.0))
-        if kept:
-            stages = " and ".join(f"{name} {_use(kept[stage])}" for stage, name in _STAGES.items() if stage in kept)
-            yield f"Cleaning {track.name} in full would take some of its own sound, so {stages}. More bleed is left."
+    return found
+
+
+def back_off_notes(song: Song, back_offs: Sequence[BackOff], settings: Settings) -> Iterator[str]:
+    """Yield one note for each track on which a stage was held back."""
+    for track, kept in held_stages(song, back_offs, settings).items():
+        stages = " and ".join(f"{name} {_use(kept[stage])}" for stage, name in _STAGES.items() if stage in kept)
+        yield f"Cleaning {track} in full would take some of its own sound, so {stages}. More bleed is left."
 
 
 def _use(kept: float) -> str:

@@ -1,6 +1,6 @@
 """Turn the meter's readings into the report's figures, and choose what is worth hearing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +38,7 @@ def measure(
     notes: Sequence[str] = (),
     output_names: Mapping[Path, str] | None = None,
     analysis: Analysis | None = None,
+    at_risk: Collection[str] = (),
 ) -> Report:
     """Return the report of what was removed from a song.
 
@@ -53,6 +54,8 @@ def measure(
         The names of the outputs that are not called as their originals are.
     analysis : Analysis, optional
         Who plays when, the drums and the delays.
+    at_risk : collection of str
+        The tracks in which the method found that it takes some of their own sound.
     """
     span = readings.span
     changed = [track for track in song.tracks if readings.over_time[2, list(track.channels)].any()]
@@ -73,6 +76,7 @@ def measure(
             played_s = sum(stop_s - start_s for start_s, stop_s in values.get("activity") or ())
             busy = played_s > NO_GAPS_SHARE * len(span) / song.sample_rate
             values["never_rests"] = busy and 0 <= values["gap_drop_db"] < NO_GAPS_DB
+            values["own_sound_at_risk"] = track.name in at_risk
             values["excerpts"] = _excerpts(track, readings, song.sample_rate, excerpt_s)
         tracks.append(TrackReport(**values))
     found = findings(song, tracks, readings, settings)

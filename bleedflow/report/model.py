@@ -95,6 +95,7 @@ class TrackReport(_Value):
     by_frequency: Levels | None = None
     activity: tuple[tuple[float, float], ...] | None = None
     never_rests: bool = False
+    own_sound_at_risk: bool = False
     safety_copy_of: tuple[str, ...] = ()
     alignment: AlignmentReport | None = None
     drum: DrumReport | None = None

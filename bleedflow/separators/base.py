@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, Self, get_args
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -11,9 +11,6 @@ from pydantic import BaseModel, ConfigDict
 from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.recording import Recording
 from bleedflow.progress import Progress
-
-Stage = Literal["canceller", "mask"]
-STAGES: tuple[Stage, ...] = get_args(Stage)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +53,15 @@ class Routing:
 
 @dataclass(frozen=True)
 class BackOff:
-    """A stage that was found to take a channel's own sound. Only the share `kept` of its work is used, from 0 to 1."""
+    """A stage that was found to take a channel's own sound. Only the share `kept` of its work is used, from 0 to 1.
+
+    What the canceller takes may be `restored` by the mask. Then it is held back only where the mask is off.
+    """
 
     channel: int
-    stage: Stage
+    stage: Literal["canceller", "mask"]
     kept: float
+    restored: bool = False
 
 
 class Model(ABC):

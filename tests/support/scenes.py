@@ -158,13 +158,14 @@ def loose_kit(seed=0, seconds=20):
     return recorded, truth
 
 
-def held_chords(seed=0, seconds=20, players=3):
+def held_chords(seed=0, seconds=20, ratios=(1, 2, 3), bleed_db=-16):
     """Return (recorded, truth) for players who never rest, share harmonics, and swell and fade by themselves."""
     rng = np.random.default_rng(seed)
+    players = len(ratios)
     dry, age_s = np.zeros((players, (seconds + 1) * RATE)), np.arange(round(1.1 * RATE)) / RATE
     for second in range(seconds):
         root_hz = 98 * 2 ** (rng.choice([0, 2, 5, 7, 9]) / 12)
-        for part, ratio in zip(dry, (1, 2, 3, 2.5), strict=False):
+        for part, ratio in zip(dry, ratios, strict=True):
             vibrato = (
                 1 + rng.normal(0, 0.003) + 0.005 * np.sin(2 * np.pi * (rng.uniform(4.5, 6.5) * age_s + rng.random()))
             )
@@ -174,4 +175,6 @@ def held_chords(seed=0, seconds=20, players=3):
             part[second * RATE : second * RATE + len(note)] += 0.04 * 10 ** (rng.normal(0, 5) / 20) * note
     dry = dry[:, : seconds * RATE]
     truth = dry + 2e-5 * rng.normal(size=dry.shape)
-    return truth + [sum(leak(rng, dry[n], RATE, -16) for n in range(players) if n != m) for m in range(players)], truth
+    return truth + [
+        sum(leak(rng, dry[n], RATE, bleed_db) for n in range(players) if n != m) for m in range(players)
+    ], truth

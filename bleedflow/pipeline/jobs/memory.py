@@ -6,9 +6,9 @@ from bleedflow.audio import probe
 from bleedflow.errors import BleedflowError
 from bleedflow.pipeline.jobs.job import Job
 
-_BASE_BYTES = 400_000_000  # Python, the libraries and the compiler
-_BYTES_PER_SAMPLE = 30
-_BYTES_PER_PAIR = 500_000  # the filters between two channels
+_BASE_BYTES = 500_000_000  # Python, the libraries and the compiler
+_BYTES_PER_SAMPLE = 18
+_BYTES_PER_PAIR = 200_000  # the filters between two channels
 _HELD_S = (34.0, 120.0)  # of a song, by a fit or a block: with many tracks, and with few
 _HELD_SAMPLES = 56_000_000  # between those
 

@@ -32,6 +32,8 @@ def read_header(archive: zipfile.ZipFile, name: str) -> Any:
     """Return the header, if the file is of a size that a fit can have."""
     if archive.getinfo(name).file_size > MAX_HEADER_BYTES or sum(m.file_size for m in archive.infolist()) > MAX_BYTES:
         raise ValueError("it is larger than any fit")
+    if any(member.header_offset < 0 for member in archive.infolist()):  # which would pass for a fault of the disk
+        raise ValueError("its list of contents is wrong")
     return json.loads(archive.read(name))
 
 

@@ -41,7 +41,7 @@ _SPECTRAL = (
 
 # By the class's path below `bleedflow.separators`, so that no method is imported before it is asked for.
 KEYS: dict[str, tuple[Key, ...]] = {
-    "base.BackOff": (Key("channel"), Key("stage"), Key("kept")),
+    "base.BackOff": (Key("channel"), Key("stage"), Key("kept"), Key("restored", absent=False)),
     "auto.model.AutoModel": (
         Key("scale", axes="channels"),
         Key("cleans"),
@@ -54,7 +54,7 @@ KEYS: dict[str, tuple[Key, ...]] = {
         Key("two_view_masks", "masks", absent=()),
         Key("held_back", absent=()),
     ),
-    "auto.suppress.mask.Mask": (Key("residual"), Key("partials"), Key("song"), Key("weights_version")),
+    "auto.suppress.mask.Mask": (Key("residual"), Key("partials"), Key("song"), Key("weights_version"), Key("plays")),
     "auto.suppress.partials.PartialModel": (Key("weights"), Key("steady"), Key("usual")),
     "auto.legacy.first_mask.FirstMask": (Key("leaks", "residual"), Key("song"), Key("weights_version"), Key("drum")),
     "auto.suppress.residual.ResidualModel": (

@@ -95,7 +95,8 @@ def take_witnesses(song: Surveyed, span: range, scale: Floats) -> Excerpts:
     audio that it learnt from, so the others are taken from the rest of `span`, if there is any.
     """
     recording, rate, spans = song.recording, song.recording.sample_rate, [span]
-    seconds, length = min(WITNESS_S, _affordable_s(recording)), round(EXCERPT_S * rate)
+    # A sample takes the masks twice the memory that it takes the canceller.
+    seconds, length = float(np.clip(_affordable_s(recording) / 2, SHORTEST_S, WITNESS_S)), round(EXCERPT_S * rate)
     if len(span) > seconds * rate:
         seen = [each for some in _choose(song, span) for each in some]
         starts = range(span.start, span.stop - length + 1, length)

@@ -17,7 +17,7 @@ from bleedflow.separators.auto.bands import band_means, ringing
 from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Row
 from bleedflow.separators.auto.suppress.fit import Sources
 from bleedflow.separators.auto.suppress.mask import Mask
-from bleedflow.separators.base import STAGES, BackOff
+from bleedflow.separators.base import BackOff
 
 GROUP_BANDS, STRETCH_FRAMES = 4, 4  # a stretch is 50 ms
 FEWEST_STRETCHES = 40  # 2 s
@@ -28,12 +28,10 @@ def back_offs(
     powers: BandPowers, bleed: Floats, masks: tuple[Mask, ...], sources: dict[int, Sources], usable: Flags
 ) -> tuple[BackOff, ...]:
     """Return the stages to hold back, judging by the `usable` frames, (channels, frames)."""
-    shares = damage_shares(powers, bleed, masks, sources, usable)
-    found = (
-        BackOff(channel, stage, float(np.interp(share, DAMAGE_SHARE, (1, 0))))
-        for channel, each in shares.items()
-        for stage, share in zip(STAGES, each, strict=True)
-    )
+    found: list[BackOff] = []
+    for channel, shares in damage_shares(powers, bleed, masks, sources, usable).items():
+        alone, masked = np.interp(shares, DAMAGE_SHARE, (1, 0)).tolist()
+        found += BackOff(channel, "canceller", alone, restored=masked == 1), BackOff(channel, "mask", masked)
     return tuple(each for each in found if each.kept < 1)
 
 

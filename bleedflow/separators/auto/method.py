@@ -76,8 +76,8 @@ def refit(model: Model, recording: Recording) -> Model:
         or recording.n_samples < SHORTEST_SONG_S * recording.sample_rate
     ):
         return model
-    known = (each.residual for each in model.masks)
-    sources = {each.channel: Sources(each.sources, each.ambient > 0, each.later) for each in known}
+    known = ((each.residual, each.plays) for each in model.masks)
+    sources = {each.channel: Sources(each.sources, each.ambient > 0, each.later, plays) for each, plays in known}
     guarded = model.canceller.guarded
     witnesses = take_witnesses(Surveyed(recording), range(recording.n_samples), model.scale)
     return with_masks(model, witnesses, sources, checked=guarded is not None and bool(guarded.any()))

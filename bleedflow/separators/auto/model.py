@@ -88,6 +88,7 @@ class AutoModel(Model):
         if not self.cleans.any():
             return np.zeros_like(samples)
         bleed, of_canceller, of_mask = self.cancelled(samples), self._shares("canceller"), self._shares("mask")
+        off = self.cleans & (self.strength == 0)
         if self._is_older:
             bleed *= of_canceller[:, None]
             older = self.first_masks, self.handmade_masks, self.basis_version
@@ -95,6 +96,8 @@ class AutoModel(Model):
                 legacy.suppress(*older, self.measure(samples, bleed), self.strength, of_mask, bleed)
         else:
             self._suppress(samples, bleed, of_canceller, of_mask)
+            if self.canceller.guarded is not None and off.any() and self.strength[self.cleans].any():
+                bleed[off] = (self._unmasked.cancelled(samples) * of_canceller[:, None])[off]
         bleed *= (self.cleans / self.scale)[:, None]
         return bleed
 
@@ -110,19 +113,26 @@ class AutoModel(Model):
 
     def measure(self, samples: Floats, bleed: Floats) -> BandPowers:
         """Return what the masks are shown of `samples` and of their `cancelled` bleed, in which edits are mended."""
-        # Mending an edit is no more linear than the mask.
-        return measure_bands(self.bands, samples, self.scale, bleed, mend_edits=self.strength > 0)
+        return measure_bands(
+            self.bands, samples, self.scale, bleed, mend_edits=(self.strength > 0) | (not self._is_older)
+        )
 
     @property
     def _is_older(self) -> bool:
         return bool(self.first_masks or self.handmade_masks)
 
     @cached_property
+    def _unmasked(self) -> Self:
+        return self.with_suppression(np.zeros_like(self.strength))
+
+    @cached_property
     def _canceller_in_use(self) -> Canceller:
-        """A gate is no more linear than the mask, so it stands still where that is off. So it does for a reference
-        that is itself left as it is, unless a mask is in use.
+        """A gate is no more linear than the mask, so all stand still where no mask is in use. A track whose mask alone
+        is off is cancelled apart, so that it changes no other. In older profiles, only its own gates stand still.
         """
-        fixed = np.where(self.cleans, self.strength == 0, not self.strength[self.cleans].any())
+        fixed = np.full(len(self.cleans), not self.strength[self.cleans].any())
+        if self.canceller.guarded is None:
+            fixed = np.where(self.cleans, self.strength == 0, fixed)
         return self.canceller.with_fixed_gates(fixed) if fixed.any() else self.canceller
 
     def _shares(self, stage: str) -> Floats:
@@ -132,7 +142,7 @@ class AutoModel(Model):
     def _suppress(self, samples: Floats, bleed: Floats, of_canceller: Floats, of_mask: Floats) -> None:
         """A mask that is held back gives way to the canceller, so neither changes what the other was judged by."""
         masks = {each.residual.channel: each for each in self.masks if self.strength[each.residual.channel] > 0}
-        powers, stft = self.measure(samples, bleed) if self.strength.any() else None, self.bands.stft
+        powers, stft = self.measure(samples, bleed) if self.strength[self.cleans].any() else None, self.bands.stft
 
         def finish(m: int) -> None:
             if powers is None or m not in masks:

@@ -178,7 +178,8 @@ def test_a_change_replaces_only_the_tracks_that_it_affects(song):
 
 def flip_a_bit(path):
     data = bytearray(path.read_bytes())
-    data[len(data) // 2] ^= 1
+    array = data.rfind(b"\x93NUMPY", 0, len(data) // 2)  # a zip file has bytes that mean nothing
+    data[len(data) // 2 if array < 0 else array + 128] ^= 1
     path.write_bytes(data)
 
 

@@ -58,9 +58,9 @@ def test_it_is_taken_only_where_there_is_much_more_to_hear(little_memory, second
 @pytest.mark.parametrize(("song", "least_db"), [("eight players", 1), ("a swaying microphone", 0.3)])
 def test_more_bleed_goes_with_it_than_without(little_memory, monkeypatch, song, least_db):
     recorded, truth = band(0, 8, seconds=30) if song == "eight players" else scenes.swaying(seconds=30)
-    with_it_db = clean(recorded, truth).gain_db()
+    with_it_db = clean(recorded, truth).with_suppression(0).gain_db()  # they teach only the filters
     monkeypatch.setattr(excerpts, "TIMES_AS_LONG", (1, 1))
-    more_db = with_it_db - clean(recorded, truth).gain_db()
+    more_db = with_it_db - clean(recorded, truth).with_suppression(0).gain_db()
     assert more_db.mean() > least_db
     assert more_db.min() > -0.5
 

@@ -86,6 +86,15 @@ def test_a_stage_that_is_held_back_does_only_that_share_of_its_work(trio):
     np.testing.assert_allclose(half, (none + trio.bleed) / 2, atol=1e-6)
 
 
+def test_a_profile_keeps_its_filters_and_nothing_that_was_measured_on_its_own_song(trio):
+    model = replace(trio.fit[0].model, held_back=(BackOff(1, "mask", 0.0),))
+    softer = method.refit(model, ArrayRecording(0.1 * trio.recorded, RATE))
+    assert softer.canceller is model.canceller
+    assert not softer.back_offs
+    assert softer.masks[0].residual.loudest == pytest.approx(0.01 * model.masks[0].residual.loudest, rel=0.05)
+    assert method.refit(model, ArrayRecording(trio.recorded[:, : 3 * RATE], RATE)) is model
+
+
 def test_a_long_song_is_checked_on_its_rare_players_and_on_what_the_fit_did_not_see():
     rng, rate, hit = np.random.default_rng(0), 2000, 171 * 2000
     samples = np.float32([player(rng, 300 * rate, rate), 1e-4 * rng.normal(size=300 * rate)])
@@ -103,6 +112,22 @@ def test_a_long_song_is_checked_on_its_rare_players_and_on_what_the_fit_did_not_
 def test_the_mask_does_not_undo_the_cancellers_work_on_held_notes(seed):
     take = clean(*scenes.held_chords(seed))
     assert (take.gain_db() - take.with_suppression(0).gain_db()).min() > -1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_players_in_unison_do_not_cancel_each_other(seed):
+    """Counted frame by frame, the chance likeness of their held notes passes for a path."""
+    take = clean(*scenes.held_chords(seed, ratios=(2, 2, 3, 3), bleed_db=-22))
+    assert min(take.gain_db().min(), take.with_suppression(0).gain_db().min()) > 0
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_bleed_as_loud_as_the_own_sound_is_cancelled(seed):
+    """Gates that are fitted too early close on it, and references that hold it send it round and round."""
+    rng = np.random.default_rng(seed)
+    truth = np.array([player(rng, 20 * RATE, RATE) for _ in range(2)]) + 2e-5 * rng.normal(size=(2, 20 * RATE))
+    recorded = truth + np.array([leak(rng, truth[1], RATE, -7), leak(rng, truth[0], RATE, -1)])
+    assert clean(recorded, truth).gain_db().min() > 9
 
 
 @pytest.mark.parametrize("seed", range(3))

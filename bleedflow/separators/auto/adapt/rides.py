@@ -6,6 +6,8 @@ for each track and frame, r = 1 / u, mends the paths into it and out of it at on
     bleed[m] = canceller(r * x)[m] / r[m]
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats
@@ -56,7 +58,8 @@ class _Sides:
     """How far each fixed control's gain is off, times the `evidence` for that: (controls, frames)."""
 
     def __init__(self, canceller: Canceller, tiled: Tiled, gains: Floats, resting: Floats) -> None:
-        found, evidence = tracking.measure(canceller, tiled, gains)
+        # A reference that is faded by what was removed from it would hide a part of its ride.
+        found, evidence = tracking.measure(replace(canceller, guarded=None), tiled, gains)
         first = canceller.first_paths
         counted = np.where(canceller.moves[first, None], 0, resting * (gains > 0))
         self.missed, self.evidence = (found - evidence * resting) * counted, evidence * counted**2

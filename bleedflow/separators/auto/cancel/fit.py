@@ -197,7 +197,8 @@ class Fitter:
 
         # The last round of cleaning is the one that is fitted, so in the end the fit sees what applying it will see.
         rounds = tile.rounds if number >= SWEEPS - 2 or not tile.rough_rounds else min(tile.rounds, 2)
-        gate_fit = self.gate_fit if plan.early or self.age[place].max() >= SETTLED_SWEEPS else None
+        # Before the filters have settled, all that a source holds would pass for residual, and close its gate for good.
+        gate_fit = self.gate_fit if self.age[place].max() >= SETTLED_SWEEPS else None
         cleaning = Cleaning(canceller, tile, self.recorded.spectra[place], self.gains, gated=bool(gate_fit))
         cleaning.run(0 if fresh else rounds - 1)
         if gate_fit and tile.residual is not None and tile.mean_gates is not None:

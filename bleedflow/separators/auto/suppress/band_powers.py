@@ -115,6 +115,11 @@ class BandPowers:
     partials: Floats
     kept: Complexes
 
+    def recorded(self, channel: int) -> Floats:
+        """Return the power of a channel as it was recorded."""
+        kept, removed, related = self.rows[channel, : Row.LATE]
+        return np.asarray(np.maximum(kept + 2 * related + removed, TINY))
+
 
 def measure_bands(bands: Bands, samples: Floats, scale: Floats, bleed: Floats, mend_edits: Flags) -> BandPowers:
     """Measure `samples` times `scale`, in which the canceller found `bleed`. See `Bands.measure` for `mend_edits`."""

@@ -69,14 +69,10 @@ def overhead_features(powers: BandPowers, residual: ResidualModel) -> Features:
     """Return the channel against the overheads, as all were recorded. Their ratio is highest for its own sound."""
     widths = powers.bands.widths
 
-    def recorded(channel: int) -> Floats:
-        kept, removed, related = powers.rows[channel, : Row.LATE]
-        return np.asarray(np.maximum(kept + 2 * related + removed, TINY))
-
-    own, overheads = recorded(residual.channel), residual.sources[residual.ambient > 0]
+    own, overheads = powers.recorded(residual.channel), residual.sources[residual.ambient > 0]
     if not len(overheads):
         return dict.fromkeys(("over the overheads", "frame over the overheads"), np.zeros_like(own))
-    heard = np.mean([recorded(channel) for channel in overheads], axis=0)
+    heard = np.mean([powers.recorded(channel) for channel in overheads], axis=0)
     return {
         "over the overheads": level(own, heard),
         "frame over the overheads": level(in_all(own, widths), in_all(heard, widths)),

@@ -13,7 +13,7 @@ from scipy.special import expit
 from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.precedence import at_frequencies
-from bleedflow.separators.auto.bands import BANDS, blurred, smoothed
+from bleedflow.separators.auto.bands import BANDS, blurred, lingering, smoothed
 from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Bands, Row
 from bleedflow.separators.auto.suppress.basis import BASIS_SIZE, power_basis
 from bleedflow.separators.auto.suppress.features import CLEAR, Features, band_features, in_all, level, stacked
@@ -35,11 +35,15 @@ FEWEST_FRAMES = 64  # three quarters of a second
 
 
 class Sources(NamedTuple):
-    """The `channels` that may leak into one, which of them are overheads, and `later` as `ResidualModel` has it."""
+    """The `channels` that may leak into one, which of them are overheads, and `later` as `ResidualModel` has it.
+
+    `plays` is whether the channel has a sound of its own, as an idle tom has not.
+    """
 
     channels: Indices
     ambient: Flags
     later: Floats
+    plays: bool
 
 
 def sources_of(channel: int, routing: Routing, bands: Bands) -> Sources:
@@ -47,7 +51,8 @@ def sources_of(channel: int, routing: Routing, bands: Bands) -> Sources:
     assert routing.lateness_db is not None
     channels = np.flatnonzero(routing.may_leak[channel])
     later = expit(at_frequencies(routing.lateness_db[:, channels, channel], bands.band_hz).T / 1.5)
-    return Sources(channels, routing.ambient[channels], np.ascontiguousarray(later, np.float32))
+    plays = bool(routing.paths[:, channel].any())
+    return Sources(channels, routing.ambient[channels], np.ascontiguousarray(later, np.float32), plays)
 
 
 def fit_masks(powers: BandPowers, bleed: Floats, sources: dict[int, Sources], usable: Flags) -> tuple[Mask, ...]:
@@ -61,6 +66,8 @@ def fit_masks(powers: BandPowers, bleed: Floats, sources: dict[int, Sources], us
         regression = Regression(kept, [*shapes, *power_basis(removed)], used)
         blind = _blind_model(powers, m, sources[m], loud, frames, regression)
         share = _guess_own_share(powers, blind, used)
+        if sources[m].plays:
+            share = np.maximum(share, _dominant_share(powers, blind))
         own = smoothed(share * kept)[used]
         weights, steady = regression.beside(own, 4 * ITERATIONS)
         residual = replace(
@@ -69,7 +76,8 @@ def fit_masks(powers: BandPowers, bleed: Floats, sources: dict[int, Sources], us
             steady=np.stack([blind.steady[0], steady]),
         )
         partials = PartialModel.fit(powers, residual, powers.bands.stft.analyse(bleed[m]), share, frames)
-        return Mask(residual, partials, _song(powers, residual, residual.expect(powers), used, own), WEIGHTS_VERSION)
+        song = _song(powers, residual, residual.expect(powers), used, own)
+        return Mask(residual, partials, song, WEIGHTS_VERSION, sources[m].plays)
 
     return tuple(in_parallel(fit, [m for m in sources if usable[m].sum() >= FEWEST_FRAMES]))
 
@@ -103,6 +111,21 @@ def _guess_own_share(powers: BandPowers, blind: ResidualModel, frames: Indices) 
     song = _song(powers, blind, expected, frames, None)[: network.weights["song"].shape[1]]
     cut = network.decide(network.context(stacked(band_features(powers, blind, expected)), song))[0]
     return np.asarray(expit(-cut) ** 2)
+
+
+def _dominant_share(powers: BandPowers, blind: ResidualModel) -> Floats:
+    """Return the share of each cell that rings on from a moment in which the channel stood highest above the others.
+
+    A microphone stands nearest to its own source. So those moments are its own, however well the others explain them.
+    """
+    own, others = (
+        smoothed(in_all(sum(map(powers.recorded, channels), TINY), powers.bands.widths))
+        for channels in ([blind.channel], blind.sources)
+    )
+    loud, ratio = own >= 0.05 * np.percentile(own, LOUD_PERCENTILE), own / others
+    sure = loud * np.minimum(ratio / (0.4 * np.percentile(ratio[loud], 97)), 1) ** 4  # within 4 dB of the highest
+    kept = smoothed(powers.rows[blind.channel, Row.KEPT]) + TINY
+    return lingering(np.asarray(kept * sure, np.float32), kept, np.full(1, 0.9, np.float32), 32) / kept
 
 
 def _song(

@@ -40,12 +40,16 @@ class View:
 
 @dataclass(frozen=True, eq=False)
 class Mask:
-    """The models of a channel's residual bleed, its `song_features`, and the version of the weights that read them."""
+    """The models of a channel's residual bleed, its `song_features`, and the version of the weights that read them.
+
+    `plays` is kept for a profile, which fits its masks again.
+    """
 
     residual: ResidualModel
     partials: PartialModel
     song: Floats
     weights_version: int
+    plays: bool
 
     def check(self, channels: int) -> None:
         self.residual.check(channels)
