@@ -174,7 +174,7 @@ def test_a_profile_of_each_version_of_auto_still_cleans(tmp_path, version):
     assert gain_db(truth[0], recorded[0], tracks(tmp_path / "Song/cleaned", ("Vocal",))[0]) > 20
 
 
-@pytest.mark.parametrize("version", [3, 4])
+@pytest.mark.parametrize("version", [3, 4, 6])
 def test_a_profile_with_a_learned_mask_sounds_as_it_did_when_it_was_saved(tmp_path, version):
     """Each was saved from this song by that version of `auto`, with every sixteenth sample of what it made."""
     write_song(tmp_path / "Song", band(seed=3, tracks=2, seconds=4, rate=8000)[0], 8000)

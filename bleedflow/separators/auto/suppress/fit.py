@@ -5,6 +5,7 @@ network's first version, which needs no more than that, guesses the own sound, a
 """
 
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -119,7 +120,7 @@ def _dominant_share(powers: BandPowers, blind: ResidualModel) -> Floats:
     A microphone stands nearest to its own source. So those moments are its own, however well the others explain them.
     """
     own, others = (
-        smoothed(in_all(sum(map(powers.recorded, channels), TINY), powers.bands.widths))
+        smoothed(in_all(reduce(np.add, map(powers.recorded, channels)), powers.bands.widths))
         for channels in ([blind.channel], blind.sources)
     )
     loud, ratio = own >= 0.05 * np.percentile(own, LOUD_PERCENTILE), own / others
