@@ -53,7 +53,7 @@ def shipped():
 @pytest.fixture(scope="module")
 def track():
     """The mask of a track, its arguments, and the spectra of the canceller's error."""
-    recorded, truth = band(seconds=6, bleed_db=-8)
+    recorded, truth = band(seconds=8, bleed_db=-8)
     model = clean(recorded, truth).fit[0].model
     bleed = model.cancelled(np.float32(recorded))
     powers = model.measure(np.float32(recorded), bleed)

@@ -54,7 +54,14 @@ KEYS: dict[str, tuple[Key, ...]] = {
         Key("two_view_masks", "masks", absent=()),
         Key("held_back", absent=()),
     ),
-    "auto.suppress.mask.Mask": (Key("residual"), Key("partials"), Key("song"), Key("weights_version"), Key("plays")),
+    "auto.suppress.mask.Mask": (
+        Key("residual"),
+        Key("partials"),
+        Key("song"),
+        Key("weights_version"),
+        Key("plays"),
+        Key("trust"),
+    ),
     "auto.suppress.partials.PartialModel": (Key("weights"), Key("steady"), Key("usual")),
     "auto.legacy.first_mask.FirstMask": (Key("leaks", "residual"), Key("song"), Key("weights_version"), Key("drum")),
     "auto.suppress.residual.ResidualModel": (
@@ -80,6 +87,7 @@ KEYS: dict[str, tuple[Key, ...]] = {
         Key("rides", absent=None),
         Key("guarded", absent=None),
         Key("unwanted", absent=None),
+        Key("fades", absent=False),
     ),
     "auto.cancel.canceller.Tile": (
         Key("filters"),

@@ -14,6 +14,7 @@ import numpy as np
 from bleedflow.dsp.arrays import Complexes, Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.separators.auto.bands import band_means, ringing
+from bleedflow.separators.auto.cancel.gates import FOLLOWS
 from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Row
 from bleedflow.separators.auto.suppress.fit import Sources
 from bleedflow.separators.auto.suppress.mask import Mask
@@ -58,9 +59,11 @@ def damage_shares(
         used = np.flatnonzero(usable[m, : kept.shape[1] * STRETCH_FRAMES].reshape(-1, STRETCH_FRAMES).all(axis=1))
         if len(used) < FEWEST_STRETCHES:
             return 0, 0
-        basis = _basis(kept[m], kept[sources[m].channels], sources[m].later)[:, used]
-        by_canceller = _damage_share(cancelled[m, used], basis)
-        return by_canceller, _damage_share(removed[m, used], basis) if m in by_channel else by_canceller
+        basis, returns = _basis(kept[m], kept[sources[m].channels], sources[m].later)
+        alone = _damage_share(cancelled[m, used], basis[:, used])
+        masked = _damage_share(removed[m, used], basis[:, used]) if m in by_channel else alone
+        # With no way back for the own sound, the canceller cannot take it. The players then merely play together.
+        return (alone, masked) if returns else (0, masked - alone)
 
     kept, cancelled, removed = np.stack(in_parallel(energies, range(len(bleed))), axis=1)
     return dict(zip(sources, in_parallel(judge, sources), strict=True))
@@ -73,18 +76,22 @@ def _coarse(energy: Floats) -> Floats:
     return np.asarray(summed + TINY)
 
 
-def _basis(own: Floats, sources: Floats, later: Floats) -> Floats:
-    """Return the basis, (shapes, stretches, groups), with the own sound first."""
+def _basis(own: Floats, sources: Floats, later: Floats) -> tuple[Floats, bool]:
+    """Return the basis, (shapes, stretches, groups), with the own sound first, and whether that has a way back."""
 
     def tails(powers: Floats) -> Floats:
         return ringing(powers.swapaxes(0, 1), 3, 16).swapaxes(0, 1)
 
     is_later = later.reshape(len(sources), own.shape[1], GROUP_BANDS).mean(axis=2) > 0.7
+    levels = np.sqrt([own, *sources])
+    levels -= levels.mean(axis=1, keepdims=True)
+    levels /= np.linalg.norm(levels, axis=1, keepdims=True) + 1e-20
+    follows = np.median((levels[0] * levels[1:]).sum(axis=1) * is_later, axis=1) > FOLLOWS[0]
     rung = np.float64(own) + tails(own[None])[0]
     # A harmonic mean finds the lower edge of what is left of the track in a source, which lies some 6 dB under its top.
     residual = 4 * rung.sum(axis=0) / (rung**2 / (sources + tails(sources))).sum(axis=1)
     beyond = np.maximum(sources - (is_later * residual)[:, None] * rung, 0).astype(np.float32)
-    return np.concatenate([own[None], beyond, tails(beyond), np.ones_like(own)[None]])
+    return np.concatenate([own[None], beyond, tails(beyond), np.ones_like(own)[None]]), bool(follows.any())
 
 
 def _damage_share(removed: Floats, basis: Floats) -> float:

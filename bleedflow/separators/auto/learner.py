@@ -55,7 +55,7 @@ class Learner:
         pairs = _pairs(routing) & (usable.sum(axis=1) >= FEWEST_FRAMES)[:, None] & excerpts.levelled.any(axis=1)
         blank = blank_canceller(tiled, tiles, pairs, routing, excerpts.sample_rate, window)
         unwanted = pairs & ~routing.may_leak & routing.may_leak.any(axis=1, keepdims=True)
-        blank = replace(blank, guarded=np.full(len(pairs), gated), unwanted=unwanted)
+        blank = replace(blank, guarded=np.full(len(pairs), gated), unwanted=unwanted, fades=gated)
         self.usable = usable.astype(np.float32)
         self.fitter = Fitter(blank, tiled, self.usable.copy(), routing.ambient, routing.lateness_db if gated else None)
         self.fitter.start_tiles()
@@ -131,6 +131,7 @@ class Learner:
         canceller = replace(
             fitter.canceller, tiles=tuple(tile.resized(tile.taps * proven) for tile in fitter.canceller.tiles)
         )
+        canceller = replace(canceller, fades=False)  # once the filters are right, that only leaves bleed
         leak_db = _leak_db(canceller, tiled, gains)
         del self.fitter, self.rides
         ends = resting[canceller.control_of_path][:, [0, -1][: len(self.set_ups)]]

@@ -1,7 +1,7 @@
 """The default method. Track m is recorded as x[m], cancelled to y[m] and written as out[m].
 
     (1) y[m] = x[m] - sum over n of g[m, n] * gate[m, n] * (h[m, n] conv z[n])      cancel/canceller.py
-    (2) z[n] = the share of y[n] that is its own sound                              cancel/gates.py
+    (2) z[n] = y[n], and in the fit only its own sound                             cancel/gates.py
     (3) h = (Z^H W Z + ridge + 1 / prior)^-1 Z^H W x,                               cancel/fit.py
         W = 1 / (the power of y[m], times the frames for which its sound holds)
     (4) g[m, n] = 1, but for edits, rides and movement                              adapt/

@@ -13,7 +13,7 @@ from bleedflow.separators.auto.suppress.network import Network
 from bleedflow.separators.base import BackOff, Routing
 from tests.support import scenes
 from tests.support.auto import RATE, bleed_of, clean, harm_percent
-from tests.support.band import leak, player
+from tests.support.band import band, leak, player
 
 DRUMS = KICK, SNARE = 0, 1
 LOOSE_ROUTING = Routing(np.arange(3), np.arange(3) == 2, ~np.eye(3, dtype=bool) & (np.arange(3) < 2)[:, None])
@@ -93,6 +93,12 @@ def test_a_profile_keeps_its_filters_and_nothing_that_was_measured_on_its_own_so
     assert not softer.back_offs
     assert softer.masks[0].residual.loudest == pytest.approx(0.01 * model.masks[0].residual.loudest, rel=0.05)
     assert method.refit(model, ArrayRecording(trio.recorded[:, : 3 * RATE], RATE)) is model
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_song_of_a_few_seconds_loses_nothing(seed):
+    recorded, truth = (tracks[:, : 4 * RATE] for tracks in band(seed))
+    assert clean(recorded, truth).gain_db().min() > 0
 
 
 def test_a_long_song_is_checked_on_its_rare_players_and_on_what_the_fit_did_not_see():

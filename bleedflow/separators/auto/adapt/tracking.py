@@ -95,8 +95,9 @@ def control_sums(canceller: Canceller, recorded: Tiled, gains: Floats, tiles: In
             work.run(2)
             paths = canceller.target, canceller.source, work.tile.filters, work.tile.starts, work.tile.taps
             gates = work.powers, work.residual, ones, np.empty_like(ones)
-            tracks, control = (work.cleaned, work.references, work.guarded), canceller.control_of_path
-            compare_paths(tracks, *paths, control, *gates, weights, scratch, sums)
+            compare_paths(
+                work.cleaned, work.references, *paths, canceller.control_of_path, *gates, weights, scratch, sums
+            )
         return sums
 
     return np.asarray(sum(in_parallel(add_up, [tiles[group::GROUPS] for group in range(GROUPS)])), np.float32)
@@ -104,7 +105,8 @@ def control_sums(canceller: Canceller, recorded: Tiled, gains: Floats, tiles: In
 
 @lean_kernel
 def compare_paths(
-    tracks: tuple[Floats, Floats, Flags],
+    cleaned: Floats,
+    references: Floats,
     target: Indices,
     source: Indices,
     filters: Floats,
@@ -122,16 +124,16 @@ def compare_paths(
     """Add to `sums[:, control]`, frame by frame, three figures on what that control's paths predict at a gain of 1.
 
     They are its weighted correlation with the cleaned target, its weighted energy and its plain energy. `scratch` is
-    one channel of a working copy, and is zero before and after. `tracks` are the arrays of a `Cleaning`.
+    one channel of a working copy, and is zero before and after.
     """
-    (cleaned, references, guarded), used = tracks, 0
+    used = 0
     for p in range(len(target)):
         m, n, c = target[p], source[p], control[p]
         if p == 0 or m != target[p - 1]:
             weigh(cleaned[m], ones, np.float64(0), weights)
         if taps[p] > 0:
             apply_gate(powers[0, m], powers[1, n], residual[p], ones, gate)
-            subtract(scratch, references[n] if guarded[m] else cleaned[n], filters[starts[p] :], taps[p], gate)
+            subtract(scratch, references[n], filters[starts[p] :], taps[p], gate)
             used += 1
         if not used or (p + 1 < len(target) and control[p + 1] == c):
             continue

@@ -129,8 +129,9 @@ class Canceller:
         Whether the channel went through a compressor or a moving fader. With None, as in older profiles, overdubs are
         not looked for either.
     guarded : ndarray, shape (channels,), or None
-        Whether the channel is predicted from the others' own sound, as `gates` finds it, or from all that is left of
-        them. In older profiles none is.
+        Whether the channel's gates go by its power as cleaned. In older profiles, they go by that as recorded.
+    fades : bool
+        Whether the references are faded, as `gates` describes. They are only during a fit.
     unwanted : ndarray, shape (channels, channels), or None
         `unwanted[m, n]` leaves n's bleed in m's result. It is still taken out of m as a reference.
     """
@@ -146,6 +147,7 @@ class Canceller:
     rides: Flags | None = None
     guarded: Flags | None = None
     unwanted: Flags | None = None
+    fades: bool = False
 
     def __post_init__(self) -> None:
         paths = len(self.target)

@@ -39,7 +39,7 @@ class Cleaning:
         self.guarded = np.zeros(channels, bool) if canceller.guarded is None else canceller.guarded
         self.cleaned = working_copy(channels, frames)
         self.cleaned[:, PAST:-LEAD] = recorded
-        self.references = aligned_copy(self.cleaned) if self.guarded.any() else self.cleaned
+        self.references = aligned_copy(self.cleaned) if canceller.fades else self.cleaned
         self.powers = np.ones((2, channels, frames), np.float32)
         self.path_gains = np.empty((canceller.most_paths_into, frames), np.float32)
         for channel in range(channels if self.gated else 0):
@@ -62,6 +62,7 @@ class Cleaning:
             self.references,
             self.powers,
             self.guarded,
+            canceller.fades,
             self.gated,
             canceller.target[paths],
             canceller.source[paths],
@@ -74,12 +75,10 @@ class Cleaning:
             self.path_gains,
         )
 
-    def references_for(self, channel: int) -> Floats:
-        return self.references if self.guarded[channel] else self.cleaned
-
     def measure(self, channel: int) -> None:
         """Bring `references` and `powers` up to date for a channel that was changed."""
-        _measure(self.recorded, self.cleaned, self.references, self.powers, self.guarded, self.gated, channel)
+        flags = self.guarded, self.canceller.fades, self.gated
+        _measure(self.recorded, self.cleaned, self.references, self.powers, *flags, channel)
 
     def give_back(self, paths: Indices) -> None:
         """Return to their targets what these paths took out."""
@@ -89,15 +88,22 @@ class Cleaning:
             m, n = canceller.target[path], canceller.source[path]
             gain = self.gains[canceller.control_of_path[path]]
             apply_gate(self.powers[0, m], self.powers[1, n], self.residual[path], gain, gate)
-            subtract(returned[m], self.references_for(m)[n], tile.filters[tile.starts[path] :], tile.taps[path], gate)
+            subtract(returned[m], self.references[n], tile.filters[tile.starts[path] :], tile.taps[path], gate)
         self.cleaned -= returned
 
 
 @lean_kernel
 def _measure(
-    recorded: Floats, cleaned: Floats, references: Floats, powers: Floats, guarded: Flags, gated: bool, m: int
+    recorded: Floats,
+    cleaned: Floats,
+    references: Floats,
+    powers: Floats,
+    guarded: Flags,
+    fades: bool,
+    gated: bool,
+    m: int,
 ) -> None:
-    if guarded.any():
+    if fades:
         own_sound(recorded[m], cleaned[m], references[m])
     if gated:
         recent_power(cleaned[m], powers[1, m])
@@ -112,6 +118,7 @@ def clean_targets(
     references: Floats,
     powers: Floats,
     guarded: Flags,
+    fades: bool,
     gated: bool,
     target: Indices,
     source: Indices,
@@ -133,10 +140,9 @@ def clean_targets(
                 store(cleaned, (m, PAST + t), load(recorded, (m, t)))
         if taps[p] > 0:
             apply_gate(powers[0, m], powers[1, n], residual[p], gains[control[p]], path_gains[p - first])
-            heard = references[n] if guarded[m] else cleaned[n]
-            subtract(cleaned[m], heard, filters[starts[p] :], taps[p], path_gains[p - first])
+            subtract(cleaned[m], references[n], filters[starts[p] :], taps[p], path_gains[p - first])
         if p + 1 == len(target) or target[p + 1] != m:
-            _measure(recorded, cleaned, references, powers, guarded, gated, m)
+            _measure(recorded, cleaned, references, powers, guarded, fades, gated, m)
 
 
 def add_bleed(canceller: Canceller, tiled: Tiled, gains: Floats, rides: Floats, bleed: Floats) -> None:

@@ -211,7 +211,7 @@ class Fitter:
             cleaning.clean(paths)
             refit_paths(
                 cleaning.cleaned[channel],
-                cleaning.references_for(channel),
+                cleaning.references,
                 canceller.source[paths],
                 tile.filters,
                 tile.starts[paths],

@@ -1,7 +1,7 @@
 """Keep out of the references what is not their own sound. It would go round the paths, and back to where it came from.
 
 A cleaned track y holds some of its bleed still. Where y is no louder than what was removed from it, d, it is mostly
-that residual, and no reference for any track:
+that residual, from which no filter should learn. So a fit fades it out of the reference:
 
     z[n] = y[n] / (1 + (doubt * |d[n]|^2 / |y[n]|^2)^2)
 

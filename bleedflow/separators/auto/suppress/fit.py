@@ -33,6 +33,7 @@ from bleedflow.separators.base import Routing
 
 LOUD_PERCENTILE, QUIET_PERCENTILE = 99.5, 1.0  # as the network was trained
 FEWEST_FRAMES = 64  # three quarters of a second
+TRUSTED_S = (2.0, 7.0)  # of audio to learn from. With so little, the model can explain a track's own notes as well
 
 
 class Sources(NamedTuple):
@@ -78,7 +79,8 @@ def fit_masks(powers: BandPowers, bleed: Floats, sources: dict[int, Sources], us
         )
         partials = PartialModel.fit(powers, residual, powers.bands.stft.analyse(bleed[m]), share, frames)
         song = _song(powers, residual, residual.expect(powers), used, own)
-        return Mask(residual, partials, song, WEIGHTS_VERSION, sources[m].plays)
+        trust = float(np.interp(len(frames) * powers.bands.stft.hop / powers.bands.sample_rate, TRUSTED_S, (0, 1)))
+        return Mask(residual, partials, song, WEIGHTS_VERSION, sources[m].plays, trust)
 
     return tuple(in_parallel(fit, [m for m in sources if usable[m].sum() >= FEWEST_FRAMES]))
 

@@ -42,7 +42,7 @@ class View:
 class Mask:
     """The models of a channel's residual bleed, its `song_features`, and the version of the weights that read them.
 
-    `plays` is kept for a profile, which fits its masks again.
+    `plays` is kept for a profile, which fits its masks again. Only the share `trust` of the mask's work is used.
     """
 
     residual: ResidualModel
@@ -50,11 +50,13 @@ class Mask:
     song: Floats
     weights_version: int
     plays: bool
+    trust: float
 
     def check(self, channels: int) -> None:
         self.residual.check(channels)
         self.partials.check(len(self.residual.sources))
         require(self.weights_version == network.WEIGHTS_VERSION, "the version of a mask's weights")
+        require(0 <= self.trust <= 1, "a mask's trust")
         require_floats(self.song, (network.SONG_FEATURES - 1, BANDS), "a mask's bands")
 
     def view(self, powers: BandPowers, removed: Complexes) -> View:
@@ -77,7 +79,7 @@ class Mask:
         fine = from_fine(fine_cut * view.partials.kept - fine_restore * view.partials.removed, len(kept))
         fine = np.ascontiguousarray(fine[:, : edges[-1]])
         cut_rest, restore, cut_fine = expit(weights.decide(context, verdict_features(kept, fine, edges)))
-        share = np.float32(min(strength / WEAKEST, 1))
+        share = np.float32(self.trust * min(strength / WEAKEST, 1))
         cut_rest, cut_fine = share * view.most_cut * cut_rest, share * view.most_cut * cut_fine
         change: Complexes = kept.copy()
         change_bands(change.view(np.float32), removed.view(np.float32), cut_rest, share * restore, edges)
