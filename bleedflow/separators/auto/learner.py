@@ -131,7 +131,6 @@ class Learner:
         canceller = replace(
             fitter.canceller, tiles=tuple(tile.resized(tile.taps * proven) for tile in fitter.canceller.tiles)
         )
-        canceller = replace(canceller, fades=False)  # once the filters are right, that only leaves bleed
         leak_db = _leak_db(canceller, tiled, gains)
         del self.fitter, self.rides
         ends = resting[canceller.control_of_path][:, [0, -1][: len(self.set_ups)]]

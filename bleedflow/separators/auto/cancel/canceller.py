@@ -131,7 +131,7 @@ class Canceller:
     guarded : ndarray, shape (channels,), or None
         Whether the channel's gates go by its power as cleaned. In older profiles, they go by that as recorded.
     fades : bool
-        Whether the references are faded, as `gates` describes. They are only during a fit.
+        Whether the references are faded, as `gates` describes, while filters and gains are learnt.
     unwanted : ndarray, shape (channels, channels), or None
         `unwanted[m, n]` leaves n's bleed in m's result. It is still taken out of m as a reference.
     """
@@ -222,4 +222,5 @@ class Canceller:
     def with_fixed_gates(self, channels: Flags) -> Self:
         """Return a copy that is a plain filter for these channels."""
         tiles = tuple(tile.with_fixed_gates(channels[self.target]) for tile in self.tiles)
-        return replace(self, tiles=tiles, guarded=None if self.guarded is None else self.guarded & ~channels)
+        guarded = None if self.guarded is None else self.guarded & ~channels
+        return replace(self, tiles=tiles, guarded=guarded, fades=self.fades and not channels.all())

@@ -1,5 +1,7 @@
 """Clean one tile: each channel in turn, from the others as they are cleaned so far. That is Gauss-Seidel iteration."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats, Indices
@@ -147,6 +149,7 @@ def clean_targets(
 
 def add_bleed(canceller: Canceller, tiled: Tiled, gains: Floats, rides: Floats, bleed: Floats) -> None:
     """Add to `bleed`, (channels, samples), that in `tiled`, which is used up. It was multiplied by `rides`."""
+    canceller = replace(canceller, fades=False)  # once the filters and gains are right, that only leaves bleed
 
     def keep_bleed(number: int) -> None:
         spectra = tiled[number]
