@@ -88,7 +88,7 @@ def lessons_of(scene: Scene, channels: list[int]) -> Iterator[Lesson]:
     levelled, stft = scene.recorded * model.scale[:, None], model.bands.stft
     bleed = model.cancelled(scene.recorded)
     powers = model.measure(scene.recorded, bleed)
-    sources = {m: sources_of(m, routing, model.bands) for m in channels}
+    sources = [sources_of(m, routing, model.bands) for m in channels]
     for mask in fit_masks(powers, bleed, sources, sounding(levelled, stft)):
         m = mask.residual.channel
         removed, error = stft.analyse(np.array([bleed[m], levelled[m] - bleed[m] - scene.truth[m] * model.scale[m]]))

@@ -144,12 +144,14 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
     with open_timeline(song, pre.open) as timeline, on_first_compile(lambda: work.notify(COMPILING)):
         shown = airborne(timeline, feeds_of(song))
         if fitted is None:
-            fitted = passes.fit_passes(shown, song.routing, wishes, settings.method, fitting)
+            learnt = passes.to_learn(song.routing, [wish.method for wish in wishes])
+            fitted = passes.fit_passes(shown, learnt, wishes, settings.method, fitting)
             spare_bytes = _needed_bytes(song, settings, ingested.span)
             kept_fit.write_fit(work.folder.scratch("fit"), ingested.fit_fingerprint, fitted, spare_bytes)
         elif work.profile is not None:
             fitting("Measuring this song for the profile", 0)
             fitted = passes.refitted(fitted, shown)
+        fitted = passes.with_leaks(fitted, song.routing.unspared)
         found, bleed = render(fitted, shown, wishes, span, work.folder.scratch("bleed"), applying)
         envelopes = Envelopes.blank(timeline, found, ingested.span or span)
         readings = take_readings(timeline, bleed, envelopes.span, measuring, alongside=envelopes.follow)

@@ -45,6 +45,11 @@ class Routing:
         """The leaks that are worth learning. A track that is spared is still a better reference without its bleed."""
         return self.may_leak if self.by_roles is None else self.may_leak | self.by_roles
 
+    @property
+    def unspared(self) -> Flags:
+        """The leaks into cleaned channels that no setting spares. A profile may know more than this song shows."""
+        return np.asarray(self.may_leak | (~self.paths & self.may_leak.any(axis=1, keepdims=True)))
+
     @classmethod
     def close_microphones(cls, channels: int) -> Self:
         """Return the routing in which each channel is a close microphone on a source of its own."""
@@ -62,6 +67,22 @@ class BackOff:
     stage: Literal["canceller", "mask"]
     kept: float
     restored: bool = False
+
+
+class Block:
+    """Samples on which a model is tried at several strengths. What those have in common is worked out only once."""
+
+    def __init__(self, model: "Model", samples: Floats) -> None:
+        self._model, self._samples = model, samples
+        self._bleed: dict[float, Floats] = {}
+
+    def bleed(self, channel: int, strength: float) -> Floats:
+        """Return one row of `Model.bleed`, with its suppress stage at `strength`."""
+        model = self._model.with_suppression(np.full(len(self._samples), strength, np.float32))
+        key = 1.0 if model is self._model else strength
+        if key not in self._bleed:
+            self._bleed[key] = model.bleed(self._samples)
+        return np.array(self._bleed[key][channel])
 
 
 class Model(ABC):
@@ -101,6 +122,13 @@ class Model(ABC):
         """Return this model with its suppress stage, if it has one, at `strength`: per channel, 0 off and 1 normal."""
         return self
 
+    def with_leaks(self, may_leak: Flags) -> Self:
+        """Return this model with only these leaks taken out, if its method `narrows`. No row changes another."""
+        return self
+
+    def open_block(self, samples: Floats) -> Block:
+        return Block(self, samples)
+
 
 @dataclass(frozen=True)
 class Stretch:
@@ -139,6 +167,8 @@ class Method:
         Said whenever it runs, if it can do damage.
     refit : callable, optional
         Takes a profile's model and another song with its set-up, and returns the model to apply to that song.
+    narrows : bool
+        Whether a track can be spared after the fit, by `Model.with_leaks`.
     """
 
     name: str
@@ -149,3 +179,4 @@ class Method:
     model: type[Model]
     warning: str = ""
     refit: Callable[[Model, Recording], Model] | None = None
+    narrows: bool = False

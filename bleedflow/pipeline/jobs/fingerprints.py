@@ -10,6 +10,7 @@ from pathlib import Path
 from bleedflow import __version__
 from bleedflow.errors import BleedflowError
 from bleedflow.pipeline.jobs.job import Job
+from bleedflow.pipeline.separation.passes import to_learn
 from bleedflow.separators import METHOD_NAMES, get_method
 from bleedflow.settings import Effect, Settings
 from bleedflow.song import Song
@@ -35,7 +36,8 @@ def fingerprint(job: Job, settings: Settings | None = None) -> str:
 
 def fit_fingerprint(job: Job, song: Song, settings: Settings) -> str:
     """Return a digest of all that decides the fit. Amounts, passages, exports and `post` chains are no part of it."""
-    routing, tracks = song.routing, []
+    methods = [settings.for_track(track.name).method for track in song.tracks for _ in track.channels]
+    routing, tracks = to_learn(song.routing, methods), []
     for track in (track for track in song.tracks if track.channels):
         wish = settings.for_track(track.name)
         pieces = [
@@ -45,8 +47,7 @@ def fit_fingerprint(job: Job, song: Song, settings: Settings) -> str:
         pre = [step.model_dump(mode="json") for step in wish.pre], _loaded_files(wish.pre)
         method = wish.method, get_method(wish.method).version, sorted(wish.parameters.items())
         tracks.append((track.name, track.channels, track.drift_ppm, pieces, pre, method))
-    rules = [each.tolist() for each in (routing.source, routing.ambient, routing.may_leak)]
-    rules.append([bool(track.drum) for track in song.tracks])
+    rules = [each.tolist() for each in (routing.source, routing.ambient, routing.may_leak, routing.paths)]
     return _digest(
         __version__, PIPELINE_VERSION, _audio(job), song.sample_rate, song.n_samples, tracks, rules, settings.method
     )

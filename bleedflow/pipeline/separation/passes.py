@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.channels import ChannelsOf
 from bleedflow.dsp.levels import db_to_power, power_to_db
 from bleedflow.dsp.recording import Recording
@@ -57,6 +57,12 @@ def method_warnings(names: Sequence[str]) -> list[str]:
     return [warning for name in dict.fromkeys(names) if (warning := get_method(name).warning)]
 
 
+def to_learn(routing: Routing, methods: Sequence[str]) -> Routing:
+    """Return the routing to fit, given each row's method. Where a track can be spared later, it is not spared yet."""
+    later = np.array([get_method(name).narrows for name in methods], bool) & routing.may_leak.any()
+    return replace(routing, may_leak=np.where(later[:, None], routing.paths, routing.may_leak))
+
+
 def fit_passes(
     recording: Recording, routing: Routing, wishes: Sequence[TrackSettings], main_method: str, progress: Progress
 ) -> tuple[Pass, ...]:
@@ -76,6 +82,18 @@ def fit_passes(
         )
         passes.append(Pass(method.name, fit, tuple(range(recording.channels)), tuple(rows)))
     return tuple(passes)
+
+
+def with_leaks(passes: Sequence[Pass], may_leak: Flags) -> tuple[Pass, ...]:
+    """Return the passes as they take out only these leaks between the recording's rows."""
+
+    def narrowed(each: Pass) -> Pass:
+        rows, silent = [row or 0 for row in each.inputs], np.array([row is None for row in each.inputs])
+        leaks = may_leak[np.ix_(rows, rows)] | silent
+        fit = tuple(replace(stretch, model=stretch.model.with_leaks(leaks)) for stretch in each.fit)
+        return replace(each, fit=fit, targets=tuple(at for at, row in each.rows().items() if may_leak[row].any()))
+
+    return tuple(map(narrowed, passes))
 
 
 def refitted(passes: Sequence[Pass], recording: Recording) -> tuple[Pass, ...]:

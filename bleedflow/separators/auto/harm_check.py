@@ -16,8 +16,8 @@ from bleedflow.dsp.compiled import in_parallel
 from bleedflow.separators.auto.bands import band_means, ringing
 from bleedflow.separators.auto.cancel.gates import FOLLOWS
 from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Row
-from bleedflow.separators.auto.suppress.fit import Sources
 from bleedflow.separators.auto.suppress.mask import Mask
+from bleedflow.separators.auto.suppress.residual import Sources
 from bleedflow.separators.base import BackOff
 
 GROUP_BANDS, STRETCH_FRAMES = 4, 4  # a stretch is 50 ms
@@ -26,7 +26,7 @@ DAMAGE_SHARE = (0.08, 0.4)  # of what was removed: where a stage is first held b
 
 
 def back_offs(
-    powers: BandPowers, bleed: Floats, masks: tuple[Mask, ...], sources: dict[int, Sources], usable: Flags
+    powers: BandPowers, bleed: Floats, masks: tuple[Mask, ...], sources: tuple[Sources, ...], usable: Flags
 ) -> tuple[BackOff, ...]:
     """Return the stages to hold back, judging by the `usable` frames, (channels, frames)."""
     found: list[BackOff] = []
@@ -37,7 +37,7 @@ def back_offs(
 
 
 def damage_shares(
-    powers: BandPowers, bleed: Floats, masks: tuple[Mask, ...], sources: dict[int, Sources], usable: Flags
+    powers: BandPowers, bleed: Floats, masks: tuple[Mask, ...], sources: tuple[Sources, ...], usable: Flags
 ) -> dict[int, tuple[float, float]]:
     """Return each channel's share of damage in what the canceller removes, and in what is removed with the mask."""
     bands, by_channel = powers.bands, {mask.residual.channel: mask for mask in masks}
@@ -55,18 +55,19 @@ def damage_shares(
     def power_of(spectra: Complexes) -> Floats:
         return band_means(spectra, spectra, bands.edges)
 
-    def judge(m: int) -> tuple[float, float]:
+    def judge(heard: Sources) -> tuple[float, float]:
+        m = heard.channel
         used = np.flatnonzero(usable[m, : kept.shape[1] * STRETCH_FRAMES].reshape(-1, STRETCH_FRAMES).all(axis=1))
         if len(used) < FEWEST_STRETCHES:
             return 0, 0
-        basis, returns = _basis(kept[m], kept[sources[m].channels], sources[m].later)
+        basis, returns = _basis(kept[m], kept[heard.channels], heard.later)
         alone = _damage_share(cancelled[m, used], basis[:, used])
         masked = _damage_share(removed[m, used], basis[:, used]) if m in by_channel else alone
         # With no way back for the own sound, the canceller cannot take it. The players then merely play together.
         return (alone, masked) if returns else (0, masked - alone)
 
     kept, cancelled, removed = np.stack(in_parallel(energies, range(len(bleed))), axis=1)
-    return dict(zip(sources, in_parallel(judge, sources), strict=True))
+    return {each.channel: found for each, found in zip(sources, in_parallel(judge, sources), strict=True)}
 
 
 def _coarse(energy: Floats) -> Floats:

@@ -23,12 +23,11 @@ from bleedflow.separators.auto.excerpts import Excerpts, Surveyed, take_excerpts
 from bleedflow.separators.auto.harm_check import back_offs
 from bleedflow.separators.auto.learner import Learner, stft_at
 from bleedflow.separators.auto.long_excerpts import LongExcerpts
-from bleedflow.separators.auto.model import AutoModel
+from bleedflow.separators.auto.model import AutoModel, worth_cleaning
 from bleedflow.separators.auto.precedence import lateness_db
-from bleedflow.separators.auto.suppress.fit import Sources, fit_masks, sources_of
+from bleedflow.separators.auto.suppress.fit import fit_masks, sources_of
 from bleedflow.separators.base import Fit, Method, Model, Parameters, Routing, Stretch
 
-FAINTEST_LEAK_DB = -60.0  # a track with no more than this is left bit for bit: paths found by chance are fainter
 APART_S = 90.0  # a stretch this long has enough to learn from by itself. Shorter ones share what did not change
 SHORTEST_SONG_S = 10.0  # a shorter one shows less of its bleed than a profile's own song did
 
@@ -53,10 +52,9 @@ def fit(recording: Recording, routing: Routing, parameters: AutoParameters, prog
         model = stretch.model
         if isinstance(model, AutoModel) and model.cleans.any():
             span = range(round(stretch.start_s * rate), round(stretch.stop_s * rate))
-            witnesses = take_witnesses(song, span, model.scale)
-            sources = {m: sources_of(m, routing, model.bands) for m in np.flatnonzero(model.cleans).tolist()}
-            model = with_masks(model, witnesses, sources, checked=parameters.guards)
-        stretches.append(replace(stretch, model=model))
+            sources = tuple(sources_of(m, routing, model.bands) for m in np.flatnonzero(model.cleans).tolist())
+            model = with_masks(replace(model, sources=sources), take_witnesses(song, span, model.scale))
+        stretches.append(replace(stretch, model=model.with_leaks(routing.may_leak)))
     return tuple(stretches)
 
 
@@ -72,25 +70,22 @@ def refit(model: Model, recording: Recording) -> Model:
     """Return a profile's model for another song. The filters stay, but what they leave is measured and checked anew."""
     if (
         not isinstance(model, AutoModel)
-        or not model.masks
+        or not model.sources
         or recording.n_samples < SHORTEST_SONG_S * recording.sample_rate
     ):
         return model
-    known = ((each.residual, each.plays) for each in model.masks)
-    sources = {each.channel: Sources(each.sources, each.ambient > 0, each.later, plays) for each, plays in known}
-    guarded = model.canceller.guarded
-    witnesses = take_witnesses(Surveyed(recording), range(recording.n_samples), model.scale)
-    return with_masks(model, witnesses, sources, checked=guarded is not None and bool(guarded.any()))
+    return with_masks(model, take_witnesses(Surveyed(recording), range(recording.n_samples), model.scale))
 
 
-def with_masks(model: AutoModel, witnesses: Excerpts, sources: dict[int, Sources], *, checked: bool) -> AutoModel:
-    """Fit a mask for each channel of `sources`, on what the canceller leaves of the `witnesses`, and check both."""
+def with_masks(model: AutoModel, witnesses: Excerpts) -> AutoModel:
+    """Fit a mask for each of the model's `sources`, on what the canceller leaves of the `witnesses`, and check both."""
     levelled = replace(model, scale=np.ones_like(model.scale), strength=np.ones_like(model.strength))
     bleed, usable = levelled.cancelled(witnesses.levelled), witnesses.usable(model.bands.stft)
     powers = levelled.measure(witnesses.levelled, bleed)
     # The levels of a track that is clipped hard no longer say what is bleed.
-    masks = fit_masks(powers, bleed, {m: each for m, each in sources.items() if not witnesses.is_clipped(m)}, usable)
-    return replace(model, masks=masks, held_back=back_offs(powers, bleed, masks, sources, usable) if checked else ())
+    masks = fit_masks(powers, bleed, [each for each in model.sources if not witnesses.is_clipped(each.channel)], usable)
+    held_back = back_offs(powers, bleed, masks, model.sources, usable) if model.canceller.guarded else ()
+    return replace(model, masks=masks, held_back=held_back)
 
 
 def fit_cancellers(
@@ -131,11 +126,18 @@ def _finish(
     learner: Learner, excerpts: Excerpts, routing: Routing, parameters: AutoParameters, progress: Progress
 ) -> list[AutoModel]:
     cancellers, leak_db = learner.finish(parameters.follow_movement, part_of(progress, 0.25, 1))
-    cleans = np.asarray((routing.may_leak & (leak_db > FAINTEST_LEAK_DB)).any(axis=1))
-    leak_db = np.where(routing.may_leak & cleans[:, None], leak_db, np.float32(-np.inf))
+    leak_db = np.where(routing.paths & routing.may_leak.any(axis=1, keepdims=True), leak_db, np.float32(-np.inf))
+    cleans, leak_db = worth_cleaning(leak_db)
     return [AutoModel(excerpts.scale, cleans, each, np.ones(len(cleans), np.float32), leak_db) for each in cancellers]
 
 
 METHOD = Method(
-    "auto", "Almost always: it removes the most and harms the least.", 6, AutoParameters, fit, AutoModel, refit=refit
+    "auto",
+    "Almost always: it removes the most and harms the least.",
+    6,
+    AutoParameters,
+    fit,
+    AutoModel,
+    refit=refit,
+    narrows=True,
 )

@@ -57,9 +57,10 @@ def routing_of(
     may_leak = helps & (source[:, None] != source)
     for row, decision in enumerate(decisions):
         may_leak[:, row] |= np.isin(owners, decision.leaks_into)
-    by_roles = may_leak & np.array([decision.role.is_cleaned for decision in decisions], bool)[:, None]
+    by_roles = may_leak.copy()
     for row, (name, decision) in enumerate(zip(names, decisions, strict=True)):
         may_leak[row] &= is_cleaned(name, decision.role, settings)
+        by_roles[row] &= decision.role.is_cleaned or may_leak[row].any()
         if (patterns := settings.for_track(name).clean_from) is not None:
             may_leak[row] &= [any(matches(pattern, other) for pattern in patterns) for other in names]
     ambient = np.array([decision.role.is_ambient for decision in decisions], bool)

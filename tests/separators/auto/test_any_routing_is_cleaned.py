@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 
 import bleedflow
+from bleedflow.dsp.recording import ArrayRecording
+from bleedflow.progress import no_progress
+from bleedflow.separators import get_method
+from bleedflow.separators.base import Routing
 from tests.support.band import band, gain_db, write_song
 from tests.support.commands import tracks
 from tests.support.steering import write_settings
@@ -26,14 +30,26 @@ def test_an_overhead_alone_is_reference_enough():
 
 
 @pytest.mark.parametrize("wish", [{"clean": False}, {"clean_from": ["C"]}])
-def test_sparing_one_track_costs_the_others_nothing(tmp_path, wish):
+def test_sparing_one_track_needs_no_new_fit_and_changes_no_other(tmp_path, monkeypatch, wish):
     recorded, truth = band(seconds=12, rate=RATE, bleed_db=-10)
-    usual, spared = (
-        gain_db(truth, recorded, clean(tmp_path / name, recorded, {"tracks": {"A": own}}))
-        for name, own in (("usual", {}), ("spared", wish))
-    )
-    assert spared[0] < 5 < usual[0]
-    assert (usual - spared)[1:].max() < 0.5
+    usual = clean(tmp_path / "song", recorded, {})
+    monkeypatch.setattr("bleedflow.pipeline.separation.passes.fit_passes", None)
+    bleedflow.clean(tmp_path / "song", config=write_settings(tmp_path, str({"tracks": {"A": wish}})))
+    spared = tracks(tmp_path / "song" / "cleaned", NAMES[:3])
+    assert np.array_equal(usual[1:], spared[1:])
+    assert gain_db(truth, recorded, usual)[0] > 10
+    assert gain_db(truth, recorded, spared)[0] == pytest.approx(3 * ("clean_from" in wish), abs=2)  # one of two
+
+
+@pytest.mark.parametrize("method", ["auto", "auxiva"])
+def test_an_open_block_gives_each_channel_as_the_model_does(method):
+    recorded, chosen = band(seconds=8, rate=RATE)[0], get_method(method)
+    fit = chosen.fit(ArrayRecording(recorded, RATE), Routing.close_microphones(3), chosen.parameters(), no_progress)
+    model, strengths = fit[0].model.with_leaks(~np.eye(3, k=1, dtype=bool)), np.float32([2, 0, 0.5])
+    block, expected = model.open_block(recorded), model.with_suppression(strengths).bleed(recorded)
+    assert expected.any(axis=1).all()
+    for _ in range(2):
+        assert np.array_equal([block.bleed(*each) for each in enumerate(strengths.tolist())], expected)
 
 
 def test_an_overhead_that_is_cleaned_loses_only_the_tracks_that_it_names(tmp_path):

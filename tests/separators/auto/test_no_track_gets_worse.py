@@ -32,12 +32,8 @@ def unguarded():
 def check(take):
     """Return what is held back when the fit is measured and checked again."""
     model = take.fit[0].model
-    guarded = replace(
-        model, canceller=replace(model.canceller, guarded=np.arange(len(model.scale)) == len(model.scale) - 1)
-    )
-    return method.refit(
-        model if model.canceller.guarded.any() else guarded, ArrayRecording(take.recorded, RATE)
-    ).back_offs
+    guarded = replace(model, canceller=replace(model.canceller, guarded=True))
+    return method.refit(guarded, ArrayRecording(take.recorded, RATE)).back_offs
 
 
 @pytest.mark.parametrize("strength", [0, 1])

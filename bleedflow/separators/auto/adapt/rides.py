@@ -59,7 +59,7 @@ class _Sides:
 
     def __init__(self, canceller: Canceller, tiled: Tiled, gains: Floats, resting: Floats) -> None:
         # A reference that is faded by what was removed from it would hide a part of its ride.
-        found, evidence = tracking.measure(replace(canceller, fades=False), tiled, gains)
+        found, evidence = tracking.measure(replace(canceller, guarded=False), tiled, gains)
         first = canceller.first_paths
         counted = np.where(canceller.moves[first, None], 0, resting * (gains > 0))
         self.missed, self.evidence = (found - evidence * resting) * counted, evidence * counted**2

@@ -128,12 +128,10 @@ class Canceller:
     rides : ndarray, shape (channels,), or None
         Whether the channel went through a compressor or a moving fader. With None, as in older profiles, overdubs are
         not looked for either.
-    guarded : ndarray, shape (channels,), or None
-        Whether the channel's gates go by its power as cleaned. In older profiles, they go by that as recorded.
-    fades : bool
+    older : bool
+        Whether it comes from a profile of release 0.2.0 or before. Its gates go by their target's power as recorded.
+    guarded : bool
         Whether the references are faded, as `gates` describes, while filters and gains are learnt.
-    unwanted : ndarray, shape (channels, channels), or None
-        `unwanted[m, n]` leaves n's bleed in m's result. It is still taken out of m as a reference.
     """
 
     sample_rate: int
@@ -145,17 +143,15 @@ class Canceller:
     moves: Flags
     tiles: tuple[Tile, ...]
     rides: Flags | None = None
-    guarded: Flags | None = None
-    unwanted: Flags | None = None
-    fades: bool = False
+    older: bool = False
+    guarded: bool = False
 
     def __post_init__(self) -> None:
         paths = len(self.target)
         require(self.window_samples in WINDOWS_SAMPLES and self.sample_rate > 0, "the window")
         require(0 < len(self.tiles) * LANES < self.stft.bins, "the number of tiles")
         require(self.label.shape == self.moves.shape == (paths,) and bool((self.label >= 0).all()), "the controls")
-        for flags, axes in ((self.rides, 1), (self.guarded, 1), (self.unwanted, 2)):
-            require(flags is None or flags.shape == (self.channels,) * axes, "the number of channels")
+        require(self.rides is None or self.rides.shape == (self.channels,), "the number of channels")
         for channel in (self.target, self.source):
             require_indices(channel, paths, self.channels, "a path's channel")
         require(all(len(tile.taps) == paths for tile in self.tiles), "the number of a tile's filters")
@@ -188,10 +184,6 @@ class Canceller:
     def control_of_path(self) -> Indices:
         return np.asarray(np.cumsum(np.diff(self.label, prepend=-1) != 0) - 1)
 
-    @cached_property
-    def unwanted_paths(self) -> Indices:
-        return np.flatnonzero(() if self.unwanted is None else self.unwanted[self.target, self.source])
-
     @property
     def riding(self) -> Indices:
         return np.flatnonzero(() if self.rides is None else self.rides)
@@ -222,5 +214,4 @@ class Canceller:
     def with_fixed_gates(self, channels: Flags) -> Self:
         """Return a copy that is a plain filter for these channels."""
         tiles = tuple(tile.with_fixed_gates(channels[self.target]) for tile in self.tiles)
-        guarded = None if self.guarded is None else self.guarded & ~channels
-        return replace(self, tiles=tiles, guarded=guarded, fades=self.fades and not channels.all())
+        return replace(self, tiles=tiles, guarded=self.guarded and not channels.all())

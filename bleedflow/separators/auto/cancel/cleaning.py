@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bleedflow.dsp.arrays import Flags, Floats, Indices
+from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.compiled import in_parallel, lean_kernel
 from bleedflow.dsp.lanes import aligned_copy, load, store
 from bleedflow.separators.auto.cancel.canceller import Canceller, Tile
@@ -38,10 +38,9 @@ class Cleaning:
         residual = self.tile.residual
         self.residual = np.zeros(len(self.tile.taps), np.float32) if residual is None else residual
         self.gated = gated or bool(self.residual.any())
-        self.guarded = np.zeros(channels, bool) if canceller.guarded is None else canceller.guarded
         self.cleaned = working_copy(channels, frames)
         self.cleaned[:, PAST:-LEAD] = recorded
-        self.references = aligned_copy(self.cleaned) if canceller.fades else self.cleaned
+        self.references = aligned_copy(self.cleaned) if canceller.guarded else self.cleaned
         self.powers = np.ones((2, channels, frames), np.float32)
         self.path_gains = np.empty((canceller.most_paths_into, frames), np.float32)
         for channel in range(channels if self.gated else 0):
@@ -63,8 +62,8 @@ class Cleaning:
             self.cleaned,
             self.references,
             self.powers,
-            self.guarded,
-            canceller.fades,
+            canceller.older,
+            canceller.guarded,
             self.gated,
             canceller.target[paths],
             canceller.source[paths],
@@ -79,7 +78,7 @@ class Cleaning:
 
     def measure(self, channel: int) -> None:
         """Bring `references` and `powers` up to date for a channel that was changed."""
-        flags = self.guarded, self.canceller.fades, self.gated
+        flags = self.canceller.older, self.canceller.guarded, self.gated
         _measure(self.recorded, self.cleaned, self.references, self.powers, *flags, channel)
 
     def give_back(self, paths: Indices) -> None:
@@ -100,7 +99,7 @@ def _measure(
     cleaned: Floats,
     references: Floats,
     powers: Floats,
-    guarded: Flags,
+    older: bool,
     fades: bool,
     gated: bool,
     m: int,
@@ -109,7 +108,7 @@ def _measure(
         own_sound(recorded[m], cleaned[m], references[m])
     if gated:
         recent_power(cleaned[m], powers[1, m])
-    if gated and guarded[m]:
+    if gated and not older:
         recent_power(cleaned[m], powers[0, m])
 
 
@@ -119,7 +118,7 @@ def clean_targets(
     cleaned: Floats,
     references: Floats,
     powers: Floats,
-    guarded: Flags,
+    older: bool,
     fades: bool,
     gated: bool,
     target: Indices,
@@ -144,19 +143,24 @@ def clean_targets(
             apply_gate(powers[0, m], powers[1, n], residual[p], gains[control[p]], path_gains[p - first])
             subtract(cleaned[m], references[n], filters[starts[p] :], taps[p], path_gains[p - first])
         if p + 1 == len(target) or target[p + 1] != m:
-            _measure(recorded, cleaned, references, powers, guarded, fades, gated, m)
+            _measure(recorded, cleaned, references, powers, older, fades, gated, m)
 
 
-def add_bleed(canceller: Canceller, tiled: Tiled, gains: Floats, rides: Floats, bleed: Floats) -> None:
-    """Add to `bleed`, (channels, samples), that in `tiled`, which is used up. It was multiplied by `rides`."""
-    canceller = replace(canceller, fades=False)  # once the filters and gains are right, that only leaves bleed
+def add_bleed(
+    canceller: Canceller, tiled: Tiled, gains: Floats, rides: Floats, left_in: Indices, bleed: Floats
+) -> None:
+    """Add to `bleed`, (channels, samples), that in `tiled`, which is used up. It was multiplied by `rides`.
+
+    What the paths `left_in` bring is not added, though it is taken out of the references.
+    """
+    canceller = replace(canceller, guarded=False)  # once the filters and gains are right, that only leaves bleed
 
     def keep_bleed(number: int) -> None:
         spectra = tiled[number]
         work = Cleaning(canceller, canceller.tiles[number], spectra, gains)
         cleaned = work.run()
-        if canceller.unwanted_paths.size:
-            work.give_back(canceller.unwanted_paths)
+        if left_in.size:
+            work.give_back(left_in)
         spectra -= cleaned
         if canceller.riding.size:
             spectra[canceller.riding] /= rides[canceller.riding, :, None, None]

@@ -4,9 +4,9 @@ Blind, a regression finds only the lower edge of the bleed, since it must take a
 network's first version, which needs no more than that, guesses the own sound, and the regression goes on beside it.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -27,6 +27,7 @@ from bleedflow.separators.auto.suppress.residual import (
     Expected,
     Regression,
     ResidualModel,
+    Sources,
     spread_out,
 )
 from bleedflow.separators.base import Routing
@@ -36,39 +37,28 @@ FEWEST_FRAMES = 64  # three quarters of a second
 TRUSTED_S = (2.0, 7.0)  # of audio to learn from. With so little, the model can explain a track's own notes as well
 
 
-class Sources(NamedTuple):
-    """The `channels` that may leak into one, which of them are overheads, and `later` as `ResidualModel` has it.
-
-    `plays` is whether the channel has a sound of its own, as an idle tom has not.
-    """
-
-    channels: Indices
-    ambient: Flags
-    later: Floats
-    plays: bool
-
-
 def sources_of(channel: int, routing: Routing, bands: Bands) -> Sources:
     """`routing` must have its `lateness_db`, which is uncertain by about 1.5 dB."""
     assert routing.lateness_db is not None
-    channels = np.flatnonzero(routing.may_leak[channel])
+    channels = np.flatnonzero(routing.paths[channel])
     later = expit(at_frequencies(routing.lateness_db[:, channels, channel], bands.band_hz).T / 1.5)
     plays = bool(routing.paths[:, channel].any())
-    return Sources(channels, routing.ambient[channels], np.ascontiguousarray(later, np.float32), plays)
+    return Sources(channel, channels, routing.ambient[channels], np.ascontiguousarray(later, np.float32), plays)
 
 
-def fit_masks(powers: BandPowers, bleed: Floats, sources: dict[int, Sources], usable: Flags) -> tuple[Mask, ...]:
-    """Return a mask for each channel of `sources` that has enough `usable` frames to learn from."""
+def fit_masks(powers: BandPowers, bleed: Floats, sources: Sequence[Sources], usable: Flags) -> tuple[Mask, ...]:
+    """Return a mask for each of `sources` whose channel has enough `usable` frames to learn from."""
     loud = np.array([np.percentile(rows[Row.KEPT], LOUD_PERCENTILE, axis=0) + TINY for rows in powers.rows], np.float32)
 
-    def fit(m: int) -> Mask:
+    def fit(heard: Sources) -> Mask:
+        m = heard.channel
         frames = np.flatnonzero(usable[m])
         used, (kept, removed) = spread_out(frames), powers.rows[m, : Row.RELATED]
-        shapes = [shape for n in sources[m].channels for shape in powers.basis[n, :BASIS_SIZE]]
+        shapes = [shape for n in heard.channels for shape in powers.basis[n, :BASIS_SIZE]]
         regression = Regression(kept, [*shapes, *power_basis(removed)], used)
-        blind = _blind_model(powers, m, sources[m], loud, frames, regression)
+        blind = _blind_model(powers, heard, loud, frames, regression)
         share = _guess_own_share(powers, blind, used)
-        if sources[m].plays:
+        if heard.plays:
             share = np.maximum(share, _dominant_share(powers, blind))
         own = smoothed(share * kept)[used]
         weights, steady = regression.beside(own, 4 * ITERATIONS)
@@ -80,18 +70,19 @@ def fit_masks(powers: BandPowers, bleed: Floats, sources: dict[int, Sources], us
         partials = PartialModel.fit(powers, residual, powers.bands.stft.analyse(bleed[m]), share, frames)
         song = _song(powers, residual, residual.expect(powers), used, own)
         trust = float(np.interp(len(frames) * powers.bands.stft.hop / powers.bands.sample_rate, TRUSTED_S, (0, 1)))
-        return Mask(residual, partials, song, WEIGHTS_VERSION, sources[m].plays, trust)
+        return Mask(residual, partials, song, WEIGHTS_VERSION, trust)
 
-    return tuple(in_parallel(fit, [m for m in sources if usable[m].sum() >= FEWEST_FRAMES]))
+    return tuple(in_parallel(fit, [each for each in sources if usable[each.channel].sum() >= FEWEST_FRAMES]))
 
 
 def _blind_model(
-    powers: BandPowers, channel: int, sources: Sources, loud: Floats, frames: Indices, regression: Regression
+    powers: BandPowers, sources: Sources, loud: Floats, frames: Indices, regression: Regression
 ) -> ResidualModel:
     """Whatever lies a third above the model over several bands is taken for own sound."""
     for _ in range(ROUNDS):
         above = np.maximum(np.exp(blurred(np.log(regression.excess()), 12)) - 1.3, 0)
         weights, steady = regression.beside(3 * regression.model * above, ITERATIONS)
+    channel = sources.channel
     kept = powers.rows[channel, Row.KEPT]
     # A steady noise's mean is half as much again as its quietest 80 ms.
     noise = 1.5 * np.percentile(smoothed(kept, 16)[frames], QUIET_PERCENTILE, axis=0) + TINY

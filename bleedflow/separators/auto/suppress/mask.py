@@ -42,14 +42,13 @@ class View:
 class Mask:
     """The models of a channel's residual bleed, its `song_features`, and the version of the weights that read them.
 
-    `plays` is kept for a profile, which fits its masks again. Only the share `trust` of the mask's work is used.
+    Only the share `trust` of the mask's work is used.
     """
 
     residual: ResidualModel
     partials: PartialModel
     song: Floats
     weights_version: int
-    plays: bool
     trust: float
 
     def check(self, channels: int) -> None:

@@ -11,16 +11,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bleedflow.dsp.arrays import Floats, Indices
+from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.separators.auto.bands import BANDS
 from bleedflow.separators.auto.checks import require, require_floats, require_indices
 from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Row
-from bleedflow.separators.auto.suppress.basis import BASIS_SIZE, power_basis, predict
+from bleedflow.separators.auto.suppress.basis import BASIS_SIZE, power_basis, predict, weighted_sums
 from bleedflow.separators.auto.suppress.power_fit import fit_weights
 
 MOST_FRAMES = 1600  # ten for each weight, with 24 tracks
 ROUNDS, ITERATIONS = 6, 3  # the network was trained on fits of this length
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """The `channels` that may leak into `channel`, which of them are overheads, and `later` as `ResidualModel` has it.
+
+    `plays` is whether the channel has a sound of its own, as an idle tom has not.
+    """
+
+    channel: int
+    channels: Indices
+    ambient: Flags
+    later: Floats
+    plays: bool
+
+    def check(self, channels: int) -> None:
+        count = len(self.channels)
+        require(0 <= self.channel < channels and self.ambient.shape == (count,) and count > 0, "a track's sources")
+        require_indices(self.channels, count, channels, "a track's sources")
+        require_floats(self.later, (count, BANDS), "a track's sources")
 
 
 class Expected(NamedTuple):
@@ -94,6 +114,14 @@ class ResidualModel:
         of.others_in_all[:-1, 0] = 1 / (self.loud[:-1] * powers.bands.widths).sum(axis=1, keepdims=True)
         removed = power_basis(powers.rows[self.channel, Row.REMOVED])
         return Expected(*predict(powers.basis, self.sources, weights, removed))
+
+    def share_of(self, wanted: Flags, powers: BandPowers) -> Floats:
+        """Return the share of the expected bleed that comes from the `wanted` channels, as a band array."""
+        model = self.weights[1, :-1]
+        some, every = weighted_sums(
+            powers.basis, self.sources, np.stack([model * wanted[self.sources, None, None], model])
+        )
+        return np.asarray(some / (every + TINY))
 
 
 def spread_out(rows: Indices) -> Indices:
