@@ -19,7 +19,7 @@ from training.lessons import Lesson
 from training.scenes.sound import Sources
 from training.train import train
 
-SCENES, STEPS, LONGEST_S = 420, 6200, 30.0
+SCENES, STEPS, LONGEST_S = 340, 17000, 30.0
 
 
 def main(arguments: list[str] | None = None) -> None:

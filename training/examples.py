@@ -11,13 +11,12 @@ import soundfile as sf
 from bleedflow.dsp.recording import ArrayRecording
 from bleedflow.song.roles.routing import route
 from training.lessons import Lesson, lessons_of
-from training.scenes.compose import TIGHT_KIT, Scene, make_scene
+from training.scenes.compose import Scene, make_scene
 from training.scenes.sound import Sources
 
 TRAINED_ON = ("kit", "drums", "grooves", "rooms", "open")
 TRACKS_OF_A_SCENE = 5  # at most, so that large scenes do not crowd out the rest
-TIGHT_KITS_FROM = 196  # the hardest kind comes last, and is then most of the scenes
-KEPT_STEPS = 288  # 13 s of each track, or 9 MB
+KEPT_STEPS = 336  # 16 s of each track, or 11 MB
 
 
 @dataclass(frozen=True)
@@ -62,11 +61,11 @@ def make_examples(folder: Path, recipe: Recipe, numbers: range) -> None:
     """Make and store those of these scenes that are not there yet."""
     for number in numbers:
         if not (place := scene_folder(folder, number)).exists():
-            kind = TIGHT_KIT if number >= TIGHT_KITS_FROM and number % 10 < 7 else None
-            scene = make_scene([recipe.seed, number], recipe.sources, recipe.longest_s, kind)
+            scene = make_scene([recipe.seed, number], recipe.sources, recipe.longest_s)
             rng = np.random.default_rng([recipe.seed, number, 1])
             channels = rng.permutation(np.flatnonzero(scene.close & scene.routing.may_leak.any(axis=1)))
-            lessons = lessons_of(scene, channels[:TRACKS_OF_A_SCENE].tolist())
+            players_first = sorted(channels.tolist(), key=lambda channel: bool(scene.drums[channel]))
+            lessons = lessons_of(scene, players_first[:TRACKS_OF_A_SCENE])
             _store(place, [lesson.shortened(KEPT_STEPS, rng) for lesson in lessons])
 
 
@@ -85,7 +84,7 @@ def make_validation(folder: Path, sessions: Path) -> list[Path]:
             rate = sf.info(paths[0]).samplerate
             routing = route(ArrayRecording(recorded, rate), [path.stem for path in paths])
             channels = np.flatnonzero(known & routing.may_leak.any(axis=1)).tolist()
-            _store(place, list(lessons_of(Scene(recorded, truth, routing, rate, known), channels)))
+            _store(place, list(lessons_of(Scene(recorded, truth, routing, rate, known, ~known), channels)))
     return list(places.values())
 
 

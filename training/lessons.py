@@ -23,7 +23,7 @@ from bleedflow.separators.auto.suppress.fit import fit_masks, sources_of
 from bleedflow.separators.auto.suppress.mask import Mask
 from training.scenes.compose import Scene
 
-CELL_FEATURES, PARTIAL_FEATURES = 36, 16
+CELL_FEATURES, PARTIAL_FEATURES = 43, 16
 FEATURE_STEPS = 32  # in a unit. A feature is kept as a byte, to within a quarter of a decibel
 HEARD = 5e-5  # of the loudest stretch of own sound
 # One step of a lesson is a frame of the fine view. E is Y less the truth.

@@ -9,7 +9,8 @@ from bleedflow.separators.auto.suppress.band_powers import FINE_STEP
 from training.batches import Batch
 
 DAMAGE = 1.25  # at a strength of 1, own sound that is cut counts so many times as much as bleed that is left
-WEIGHTS = {"total": 1.0, "bands": 0.5, "stretches": 0.3, "worse": 2.0, "harm": 12.0, "fine": 0.15, "saturated": 0.1}
+WEIGHTS = {"total": 1.0, "bands": 0.5, "stretches": 0.3, "fine": 0.15, "saturated": 0.1}
+WEIGHTS |= {"worse": 2.0, "worse bands": 1.0, "harm": 12.0}
 SATURATED = 7.0  # past this, a logit would no longer learn
 
 
@@ -76,6 +77,7 @@ def losses(batch: Batch, fine_logits: Tensor, fine: Tensor, logits: Tensor) -> d
         "bands": ratio_db(weighted.sum(1), cancelled.sum(1), 0.01 * frames * usual).mean(1),
         "stretches": ratio_db(stretches(weighted), stretches(cancelled), 0.003 * floor).mean(1),
         "worse": whole_db(masked.sum((1, 2)), untouched).relu(),
+        "worse bands": ratio_db(masked.sum(1), cancelled.sum(1), 0.01 * frames * usual).relu().mean(1),
         "harm": harm / batch.strength,
         "fine": whole_db((error - fine[:, inner]).square().sum((1, 2, 3)), error.square().sum((1, 2, 3))),
         "saturated": sum(

@@ -44,14 +44,10 @@ class TorchNetwork(nn.Module):
         self.layers = nn.ModuleDict({name: nn.Linear(*shape) for name, shape in shapes.items()})
 
     def start_from(self, weights: Mapping[str, Floats]) -> None:
-        """Take over the weights of an earlier version. Inputs that it lacks count for nothing at first."""
+        """Take over stored weights. Inputs that they lack count for nothing at first."""
         own = {_stored(name): values for name, values in self.layers.state_dict().items()}
         for name, values in weights.items():
             own[name].zero_()[tuple(map(slice, values.shape))] = torch.from_numpy(values)
-        if "heed" not in weights:  # what the fine view takes is cut a little more than the rest
-            own["out"][2], own["out_bias"][2] = own["out"][0], own["out_bias"][0] + 1
-            own["heed"] *= 0.1
-            own["verdict_bias"][1] = -3
 
     def weights(self) -> dict[str, Floats]:
         """Return the weights as `Network` takes them."""

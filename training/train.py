@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import torch
 
-from bleedflow.separators.auto.suppress.network import shipped
 from training.batches import Pool
 from training.lessons import Lesson
 from training.loss import combined, losses
@@ -16,11 +15,12 @@ from training.network import TorchNetwork
 from training.optimiser import Optimiser
 from training.validation import merit, score
 
-BATCH = 8
-RATE = 1.5e-3
-IN_USE = ((0, 0.3, 0.75), (0.157, 0.426, 1))  # at these shares of the steps, these shares of the scenes
-SAVE_STEPS = 200
-VALIDATED_AT = (0.8, 0.9, 1.0)  # of the steps. Earlier weights are still noisy from the high rate
+START = Path(__file__).with_name("start.npz")  # docs/model-card.md says where these weights come from
+BATCH = 4
+RATE = 1.2e-3
+IN_USE = ((0, 0.88), (0.08, 1))  # at these shares of the steps, these shares of the scenes
+SAVE_STEPS = 400
+VALIDATED_AT = (0.9, 0.95, 1.0)  # of the steps. Earlier weights are still noisy from the high rate
 
 Report = Callable[[int, Mapping[str, float]], None]
 
@@ -41,7 +41,8 @@ def train(
     torch.manual_seed(seed)
     torch.set_flush_denormal(True)
     model, checkpoint, pool = TorchNetwork(), folder / "checkpoint.pt", Pool(np.random.default_rng(seed))
-    model.start_from(shipped(1).weights)
+    with np.load(START) as start:
+        model.start_from(start)
     optimiser, first, best = Optimiser(model), 0, (-math.inf, model.state_dict())
     if checkpoint.exists():
         state = torch.load(checkpoint)

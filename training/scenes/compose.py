@@ -13,8 +13,7 @@ from training.scenes.rooms import Emitted, Room
 from training.scenes.sound import Sources, Studio, levelled
 
 MICROPHONE_ODDS = (0.95, 0.95, 0.3, 0.45, 0.4, 0.3, 0.4, 0.8, 0.25)  # that each of a kit's is in use
-KINDS = {"kit": 0.22, "hard kit": 0.2, "gig": 0.2, "band": 0.19, "ensemble": 0.11, "talk": 0.08}
-TIGHT_KIT = "tight kit"  # only when it is asked for
+KINDS = {"kit": 0.13, "hard kit": 0.1, "tight kit": 0.18, "gig": 0.27, "band": 0.13, "ensemble": 0.15, "talk": 0.04}
 SAMPLES = 7_000_000  # in a scene, over all its tracks, unless it would then be shorter than
 SHORTEST_SHARE = 0.4  # of the longest
 
@@ -38,24 +37,25 @@ class Scene:
     routing: Routing
     rate: int
     close: Flags  # whatever the routing says
+    drums: Flags
 
 
-def make_scene(seed: list[int], sources: Sources, longest_s: float, kind: str | None = None) -> Scene:
-    """Return a scene of one of the `KINDS`, by default at random."""
+def make_scene(seed: list[int], sources: Sources, longest_s: float) -> Scene:
+    """Return a scene of one of the `KINDS`."""
     rng = np.random.default_rng(seed)
-    kind = kind or str(rng.choice(list(KINDS), p=list(KINDS.values())))
+    kind = str(rng.choice(list(KINDS), p=list(KINDS.values())))
     count = int(rng.choice([10, 14, 20]) if rng.random() < 0.05 else rng.choice([2, 3, 3, 4, 4, 5, 6, 8]))
     rate = int(rng.choice([16000, 22050, 32000, 44100, 48000], p=[0.07, 0.08, 0.05, 0.6, 0.2]))
     affordable_s = SAMPLES / rate / (count if kind in ("band", "ensemble", "talk") else 7)
     seconds = max(min(longest_s * rng.uniform(0.5, 1), affordable_s), SHORTEST_SHARE * longest_s)
-    seconds = min(seconds, 0.55 * longest_s) if kind == TIGHT_KIT else seconds
+    seconds = min(seconds, 0.55 * longest_s) if kind == "tight kit" else seconds
     studio = Studio(rng, rate, round(seconds * 10) * rate // 10, sources)
     room = Room(studio)
     if kind in ("kit", "gig"):
-        tracks = _kit(studio, room, studio.pick((1, 1, 2, 3, 4)) if kind == "gig" else 0)
+        tracks = _kit(studio, room, studio.pick((1, 2, 2, 3, 3, 4)) if kind == "gig" else 0)
     elif kind == "hard kit":
         tracks = _hard_kit(studio, room)
-    elif kind == TIGHT_KIT:
+    elif kind == "tight kit":
         tracks = _tight_kit(studio, room)
     elif kind == "talk":
         tracks = _together(studio, room, players.conversation(studio, min(count, 6)), rng.uniform(-24, -5))
@@ -66,12 +66,12 @@ def make_scene(seed: list[int], sources: Sources, longest_s: float, kind: str | 
     source, ambient, reference = (
         np.array([getattr(track, key) for track in tracks]) for key in ("source", "ambient", "reference")
     )
-    close = ~ambient
+    close, is_drum = ~ambient, source < drums.MICROPHONES
     # Roles are sometimes misjudged: an overhead is taken for a close microphone, or one source for two.
     ambient = ambient & (rng.random(len(tracks)) > 0.1)
     source = np.arange(len(tracks)) if studio.chance(0.06) else source
     may_leak = (source[:, None] != source) & ~ambient[:, None] & reference
-    return Scene(recorded, truth, Routing(source, ambient, may_leak), rate, close)
+    return Scene(recorded, truth, Routing(source, ambient, may_leak), rate, close, is_drum)
 
 
 def _kit(studio: Studio, room: Room, beside: int) -> list[Track]:
@@ -96,9 +96,12 @@ def _kit(studio: Studio, room: Room, beside: int) -> list[Track]:
     others, far = _together(studio, room, parts, studio.rng.uniform(-28, -5), tracks), levelled(kit.bleed[-1])
     for number, track in enumerate(others):
         heard = room.emit(far, -10, 2000, 50).heard(0.002, -3) if number else studio.equalised(far, 3)
-        # An amplifier's microphone hears little else.
-        track.bleed = track.bleed * studio.gain(-20 * bool(number), 0)
-        track.bleed += levelled(heard) * (studio.gain(-35, -3) if number else studio.gain(-14, 7))
+        if number and studio.chance(0.5):  # an amplifier's microphone hears little else
+            track.bleed = track.bleed * studio.gain(-20, 0) + levelled(heard) * studio.gain(-35, -10)
+            continue
+        if len(others) > 1 and studio.chance(0.5):  # the band is as loud here as the kit
+            track.bleed = levelled(track.bleed + 1e-9 * far) * studio.gain(-10, 4)
+        track.bleed = track.bleed + levelled(heard) * studio.gain(-14, 6)
     return tracks + others
 
 
@@ -189,7 +192,7 @@ def _together(
 ) -> list[Track]:
     """Return a close microphone for each part. All hear each other, and the tracks `around` hear them too."""
     rng, around = studio.rng, around or []
-    unsteady_db, spread_db = studio.pick((None, -30, -24, -18, -13, -8, -3, 6)), studio.pick((0, 3, 5, 8))
+    unsteady_db, spread_db = studio.pick((None, None, None, -30, -24, -18, -13, -8, -3, 6)), studio.pick((0, 3, 5, 8))
     tracks = [Track(studio.silence(), studio.silence(), drums.MICROPHONES + number) for number in range(len(parts))]
     wired = studio.pick(tracks) if studio.chance(0.12) and len(parts) > 2 else None  # a DI, which hears no one else
     if studio.chance(0.12):  # a stereo pair

@@ -10,7 +10,7 @@ import numpy as np
 from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel, kernel
 from bleedflow.dsp.stft import Stft, power
-from bleedflow.separators.auto.bands import BANDS, band_edges
+from bleedflow.separators.auto.bands import BANDS, band_edges, smoothed
 from bleedflow.separators.auto.suppress.basis import (
     BASIS_SIZE,
     PARTIAL_BINS,
@@ -119,6 +119,11 @@ class BandPowers:
         """Return the power of a channel as it was recorded."""
         kept, removed, related = self.rows[channel, : Row.LATE]
         return np.asarray(np.maximum(kept + 2 * related + removed, TINY))
+
+    @cached_property
+    def recorded_energies(self) -> Floats:
+        """Each channel's energy in all bands as it was recorded, smoothed: (channels, frames)."""
+        return np.array([smoothed((self.recorded(m) * self.bands.widths).sum(axis=1)) for m in range(len(self.rows))])
 
 
 def measure_bands(bands: Bands, samples: Floats, scale: Floats, bleed: Floats, mend_edits: Flags) -> BandPowers:

@@ -13,6 +13,16 @@ from bleedflow.separators.auto.suppress.residual import Expected, ResidualModel
 RING_FRAMES = 256  # 3 s: a tom's ring
 REACH_FRAMES = RING_FRAMES + 8
 CLEAR = 10.0  # so far above the bleed, a sound is surely the channel's own
+# These are also shown against their means over the channel's own moments. Its own sound comes back through the other
+# tracks, so a strong prediction says little unless it is stronger than in those moments.
+ANCHORED = (
+    "over the blind model",
+    "over what was removed",
+    "over the overheads",
+    "frame over what was removed",
+    "frame over the overheads",
+    "frame over the others",
+)
 
 Features = dict[str, NDArray[np.floating]]
 
@@ -77,6 +87,12 @@ def overhead_features(powers: BandPowers, residual: ResidualModel) -> Features:
         "over the overheads": level(own, heard),
         "frame over the overheads": level(in_all(own, widths), in_all(heard, widths)),
     }
+
+
+def anchored(cells: Features) -> Features:
+    """Return those of the `band_features` and `overhead_features` that have an anchor, and the frame's colour."""
+    chosen = {name: cells[name] for name in ANCHORED} | {"colour": cells["level"] - cells["frame's level"]}
+    return {f"{name}, against its own moments": values for name, values in chosen.items()}
 
 
 def stacked(features: Features) -> Floats:

@@ -6,7 +6,6 @@ network's first version, which needs no more than that, guesses the own sound, a
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 from scipy.special import expit
@@ -17,7 +16,16 @@ from bleedflow.dsp.precedence import at_frequencies
 from bleedflow.separators.auto.bands import BANDS, blurred, lingering, smoothed
 from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Bands, Row
 from bleedflow.separators.auto.suppress.basis import BASIS_SIZE, power_basis
-from bleedflow.separators.auto.suppress.features import CLEAR, Features, band_features, in_all, level, stacked
+from bleedflow.separators.auto.suppress.features import (
+    CLEAR,
+    Features,
+    anchored,
+    band_features,
+    in_all,
+    level,
+    overhead_features,
+    stacked,
+)
 from bleedflow.separators.auto.suppress.mask import Mask
 from bleedflow.separators.auto.suppress.network import WEIGHTS_VERSION, shipped
 from bleedflow.separators.auto.suppress.partials import PartialModel
@@ -57,9 +65,11 @@ def fit_masks(powers: BandPowers, bleed: Floats, sources: Sequence[Sources], usa
         shapes = [shape for n in heard.channels for shape in powers.basis[n, :BASIS_SIZE]]
         regression = Regression(kept, [*shapes, *power_basis(removed)], used)
         blind = _blind_model(powers, heard, loud, frames, regression)
-        share = _guess_own_share(powers, blind, used)
-        if heard.plays:
-            share = np.maximum(share, _dominant_share(powers, blind))
+        expected = blind.expect(powers)
+        cells, dominant = band_features(powers, blind, expected), _dominant_share(powers, blind)
+        share = np.maximum(_guess_own_share(cells, _song(powers, blind, expected, used, None)), heard.plays * dominant)
+        weight = np.sqrt(in_all(dominant * kept, powers.bands.widths)[used]) + TINY
+        anchors = (stacked(anchored(cells | overhead_features(powers, blind)))[:, used] * weight).sum(1) / weight.sum()
         own = smoothed(share * kept)[used]
         weights, steady = regression.beside(own, 4 * ITERATIONS)
         residual = replace(
@@ -69,6 +79,7 @@ def fit_masks(powers: BandPowers, bleed: Floats, sources: Sequence[Sources], usa
         )
         partials = PartialModel.fit(powers, residual, powers.bands.stft.analyse(bleed[m]), share, frames)
         song = _song(powers, residual, residual.expect(powers), used, own)
+        song = np.vstack([song, np.full(BANDS, heard.plays, np.float32), anchors])
         trust = float(np.interp(len(frames) * powers.bands.stft.hop / powers.bands.sample_rate, TRUSTED_S, (0, 1)))
         return Mask(residual, partials, song, WEIGHTS_VERSION, trust)
 
@@ -99,27 +110,27 @@ def _blind_model(
     )
 
 
-def _guess_own_share(powers: BandPowers, blind: ResidualModel, frames: Indices) -> Floats:
-    """Return the share of each cell's power that is the channel's own."""
-    network, expected = shipped(1), blind.expect(powers)
-    song = _song(powers, blind, expected, frames, None)[: network.weights["song"].shape[1]]
-    cut = network.decide(network.context(stacked(band_features(powers, blind, expected)), song))[0]
+def _guess_own_share(cells: Features, song: Floats) -> Floats:
+    """Return the share of each cell's power that is the channel's own, given the blind model's features."""
+    network = shipped(1)
+    cut = network.decide(network.context(stacked(cells), song[: network.weights["song"].shape[1]]))[0]
     return np.asarray(expit(-cut) ** 2)
 
 
 def _dominant_share(powers: BandPowers, blind: ResidualModel) -> Floats:
     """Return the share of each cell that rings on from a moment in which the channel stood highest above the others.
 
-    A microphone stands nearest to its own source. So those moments are its own, however well the others explain them.
+    A microphone stands nearest to its own source. So those moments are its own, however well the others explain them,
+    unless another close microphone is then nearer to its loudest.
     """
-    own, others = (
-        smoothed(in_all(reduce(np.add, map(powers.recorded, channels)), powers.bands.widths))
-        for channels in ([blind.channel], blind.sources)
-    )
-    loud, ratio = own >= 0.05 * np.percentile(own, LOUD_PERCENTILE), own / others
+    energies = powers.recorded_energies[[blind.channel, *blind.sources]]
+    near_loudest = energies / np.percentile(energies, LOUD_PERCENTILE, axis=1, keepdims=True).astype(np.float32)
+    rival = near_loudest[1:][blind.ambient == 0].max(axis=0, initial=TINY)
+    ratio = energies[0] / energies[1:].sum(axis=0) * np.minimum(near_loudest[0] / rival, 1) ** 2
+    loud = near_loudest[0] >= 0.05
     sure = loud * np.minimum(ratio / (0.4 * np.percentile(ratio[loud], 97)), 1) ** 4  # within 4 dB of the highest
     kept = smoothed(powers.rows[blind.channel, Row.KEPT]) + TINY
-    return lingering(np.asarray(kept * sure, np.float32), kept, np.full(1, 0.9, np.float32), 32) / kept
+    return lingering(np.asarray(kept * sure[:, None], np.float32), kept, np.full(1, 0.9, np.float32), 32) / kept
 
 
 def _song(

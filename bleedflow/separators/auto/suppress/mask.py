@@ -17,7 +17,7 @@ from bleedflow.separators.auto.bands import BANDS, band_means, band_of_bin, smoo
 from bleedflow.separators.auto.checks import require, require_floats
 from bleedflow.separators.auto.suppress import features, network
 from bleedflow.separators.auto.suppress.band_powers import LOW_STFT, TINY, BandPowers, Row, from_fine
-from bleedflow.separators.auto.suppress.features import band_features, level, overhead_features, stacked
+from bleedflow.separators.auto.suppress.features import anchored, band_features, level, overhead_features, stacked
 from bleedflow.separators.auto.suppress.partials import PartialModel, Partials
 from bleedflow.separators.auto.suppress.residual import ResidualModel
 
@@ -40,9 +40,9 @@ class View:
 
 @dataclass(frozen=True, eq=False)
 class Mask:
-    """The models of a channel's residual bleed, its `song_features`, and the version of the weights that read them.
+    """The models of a channel's residual bleed, its `song` features, and the version of the weights that read them.
 
-    Only the share `trust` of the mask's work is used.
+    The song's features end in the anchors of the `anchored` ones. Only the share `trust` of the mask's work is used.
     """
 
     residual: ResidualModel
@@ -67,7 +67,11 @@ class Mask:
         explained = MOST_BLEED * smoothed(np.maximum(expected.bleed, expected.blind) + residual.steady[1])
         # The noise floor stays as loud as it was, so that it neither ducks nor warbles.
         most_cut = np.minimum(np.minimum(explained / kept, 1) ** 2, np.maximum(1 - np.sqrt(residual.noise / kept), 0))
-        return View(stacked(cells | partials.band_features(powers.bands, len(kept))), partials, most_cut)
+        against_own = anchored(cells)
+        against_own = dict(
+            zip(against_own, map(np.subtract, against_own.values(), self.song[-len(against_own) :]), strict=True)
+        )
+        return View(stacked(cells | partials.band_features(powers.bands, len(kept)) | against_own), partials, most_cut)
 
     def change(self, powers: BandPowers, removed: Complexes, strength: float) -> Complexes:
         """Return the spectra of what more is taken out of the channel, given those of what was `removed`."""
