@@ -17,6 +17,7 @@ from bleedflow.song import Song, Track
 
 MOST_PLACES, LONGEST_PLACE_S = 10, 3  # about half a minute of listening for a song
 SAME_PLACE = 0.1  # a neighbouring second belongs to a place if it has this share of its doubt
+WEIGHTS = {"own_sound": 2.0, "bleed_left": 1.0, "added_sound": 1.0}  # lost sound is worse than bleed that is left
 FAINTEST_DB = -65.0  # against the track's mean level. A fainter doubt is not worth a listen
 REASONS: dict[Kind, str] = {
     "own_sound": "Some of its own sound may have gone with the bleed",
@@ -87,7 +88,8 @@ def _shares(track: Track, readings: Readings, seconds: NDArray[np.intp], rate: i
     """Return each kind's doubt in each second, against the track's mean second, so that its gain does not count."""
     rows = list(track.channels)
     mean_second = readings.over_time[0, rows].sum() * rate / len(readings.span) + TINY_POWER
-    return np.array([np.bincount(seconds, doubt) / mean_second for doubt in readings.doubt[:, rows].sum(axis=1)])
+    doubts = zip(KINDS, readings.doubt[:, rows].sum(axis=1), strict=True)
+    return np.array([WEIGHTS[kind] * np.bincount(seconds, doubt) / mean_second for kind, doubt in doubts])
 
 
 def _passage_numbers(wish: TrackSettings, first_s: int, n_seconds: int) -> NDArray[np.intp]:

@@ -105,7 +105,7 @@ class Microphones:
         is_idle = odds.low <= COST and follows > _ONLY_FOLLOWS and row["late_db"].value > 0
         if is_idle and (hint is Role.CLOSE or self._is_under_cymbals(rows)):
             reason = f"It holds little but bleed, from {listed(hears)}." if hears else "It holds little but bleed."
-            return Decision(Role.CLOSE, reason, doubtful=True, idle=True)
+            return Decision(Role.CLOSE, reason, doubtful=track.says.instrument != "tom", idle=True)
         if hint is Role.CLOSE:
             return Decision(Role.CLOSE, "It is named like a player's microphone.")
         if odds.low <= COST and (self.table.shares_sound & self.others)[rows].any():

@@ -122,13 +122,20 @@ class Fitter:
         self.prior[:, paths], self.trust[:, paths], self.age[:, paths] = FIRST_PRIOR, 1, 0
 
     def proven(self) -> Flags:
-        """Return which paths held up on the other fold in several bands."""
+        """Return which paths held up on the other fold in several bands.
+
+        Two microphones that share a room hear each other. So a path that is proven counts as a band of the opposite
+        one, of which a filter may follow only the bass, as between people who walk.
+        """
         band = np.unique((self.pitch / BAND_WIDTH).astype(int), return_inverse=True)[1]
         member = (band == np.arange(band.max() + 1)[:, None]).astype(np.float32)
         held_out, predicted_energy = np.tensordot(member, self.validation, 1).transpose(2, 0, 1)
         points = self.gains.shape[1] * LANES * member.sum(axis=1, keepdims=True)
         shown = (held_out > MATTERS * points) & (held_out**2 > 9 * predicted_energy)  # three times what chance gives
-        return np.asarray((shown.sum(axis=0) >= FEWEST_BANDS) & self.trust.any(axis=0))
+        canceller, bands = self.canceller, shown.sum(axis=0) * self.trust.any(axis=0)
+        hears = np.zeros((canceller.channels, canceller.channels), bool)
+        np.logical_or.at(hears, (canceller.target, canceller.source), bands >= FEWEST_BANDS)
+        return np.asarray(bands + hears[canceller.source, canceller.target] >= FEWEST_BANDS)
 
     def start_tiles(self, taps: Indices | int = FIRST_TAPS) -> None:
         """Give the tiles empty filters of these lengths: (tiles, paths)."""
