@@ -19,6 +19,7 @@ BENCHMARKS = {
     "corrections": ("features.corrections", "how quick a run is after a correction"),
     "exports": ("features.exports", "who plays when, drum triggers and delays"),
     "batch": ("features.batch", "the cost of a batch of many short songs"),
+    "edit": ("features.edit", "the cost of a picture editor's AAF"),
     "methods": ("methods.gains", "what each published method gains"),
     "methods_tuning": ("methods.tuning", "self-tuning against a search with the truth"),
     "methods_speed": ("methods.speed", "the published methods against other implementations"),

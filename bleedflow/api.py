@@ -50,6 +50,7 @@ def clean(
     profile: StrPath | None = None,
     save_profile: StrPath | None = None,
     project: str | Sequence[str] = (),
+    originals: StrPath | None = None,
     redo: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
@@ -61,7 +62,7 @@ def clean(
     Parameters
     ----------
     path : path
-        A folder of tracks, a folder of songs, a REAPER project or a job file.
+        A folder of tracks, a folder of songs, an AAF, a REAPER project or a job file.
     roles : mapping, optional
         Roles by track name or pattern, such as `{"OH*": "overhead"}`.
     same_source : groups of track names, optional
@@ -110,6 +111,7 @@ def clean(
         preview=preview,
         profile=_path(profile),
         save_profile=_path(save_profile),
+        originals=_path(originals),
         project=(project,) if isinstance(project, str) else tuple(project),
     )
     jobs = find_jobs([Path(path).expanduser()], options)

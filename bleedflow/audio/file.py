@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from bleedflow.audio.extents import Extents
 from bleedflow.audio.pcm import Encoding
 from bleedflow.errors import InputError, PassingError
 
@@ -49,7 +50,7 @@ class AudioFile:
     path: Path
     container: str
     """WAV (also for BWF), RF64, BW64, W64, AIFF (also for AIFC), CAF, FLAC, MP3, OGG, MP4 (also for M4A and
-    MOV), MXF, MKV (also for WebM), MTS or AAC."""
+    MOV), MXF, MKV (also for WebM), MTS or AAC, or AAF for sound that is embedded in one."""
     sample_rate: int
     channels: int
     n_samples: int
@@ -70,6 +71,13 @@ class AudioFile:
     has_picture: bool = False
     demuxer: str | None = field(default=None, repr=False)
     """FFmpeg's name for the container, if FFmpeg decodes this file."""
+    extents: Extents | None = field(default=None, repr=False, compare=False)
+    """Where the samples of embedded sound lie in its AAF."""
+
+    @property
+    def holder(self) -> Path:
+        """The file on disk."""
+        return self.path if self.extents is None else self.path.parent
 
     @property
     def sample_format(self) -> str:
@@ -79,7 +87,7 @@ class AudioFile:
     @property
     def lossy(self) -> bool:
         """Whether it is written back as WAV. That also holds for lossless sound in a container such as MP4."""
-        return self.audio_offset is None and self.container != "FLAC"
+        return self.container == "AAF" or (self.audio_offset is None and self.container != "FLAC")
 
     @property
     def seconds(self) -> float:
@@ -96,7 +104,7 @@ class AudioFile:
     @property
     def output_bytes(self) -> int:
         """About how much room a cleaned copy needs."""
-        return max(self.stamp[0], self.n_samples * self.block_align)
+        return max(self.stamp[0] * (self.extents is None), self.n_samples * self.block_align)
 
     def check_unchanged(self, status: os.stat_result) -> None:
         """Raise if the file, whose present `status` is given, is no longer the one that was probed."""

@@ -2,13 +2,16 @@
 
 import os
 import stat
+from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
+from bleedflow.audio.extents import holder_of
 from bleedflow.audio.file import EXPORT_AGAIN, AudioFile, damaged, past_limit, truncated, unsupported
 from bleedflow.audio.formats import flac
+from bleedflow.audio.formats.aaf import embedded_in
 from bleedflow.audio.formats.chunks import AIFF, RIFX, SIZE_32_MAX, read_at, walk
 from bleedflow.audio.formats.encodings import holds_alac, read_format
 from bleedflow.audio.formats.labels import BEXT_BYTES_READ, read_labels
@@ -22,6 +25,13 @@ from bleedflow.errors import InputError
 
 def probe(path: Path) -> AudioFile:
     """Describe the audio file at `path`, or raise `InputError`: `TruncatedError` if it ends too soon."""
+    if (holder := holder_of(path)) != path:
+        found = embedded_in(holder, _probe_chunks).files.get(path) or InputError(
+            "is not in its AAF", path, EXPORT_AGAIN
+        )
+        if isinstance(found, InputError):
+            raise found
+        return found
     with explaining(path, reading=True):
         if not stat.S_ISREG(path.stat().st_mode):  # opening a pipe would block
             raise InputError("is not a file", path, "Give the path of an audio file.")
@@ -34,6 +44,11 @@ def probe(path: Path) -> AudioFile:
         return file
     cause = "It breaks off before its end" if file.lossy else "Its header was never finished"
     return replace(file, warnings=(f"{cause}; {file.seconds:.1f} s of audio were recovered.", *file.warnings))
+
+
+def embedded_paths(edit: Path) -> Mapping[str, Path]:
+    """Return the paths by which `probe` knows the sound in an AAF, by the ids of their source mobs."""
+    return embedded_in(edit, _probe_chunks).paths
 
 
 def _probe_content(handle: BinaryIO, path: Path, stamp: tuple[int, int]) -> AudioFile:

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from bleedflow.audio.extents import Scattered
 from bleedflow.audio.file import MEDIA_DEMUXERS, AudioFile, truncated
 from bleedflow.audio.limits import MAX_SAMPLE_VALUE
 from bleedflow.audio.os_errors import explaining
@@ -47,7 +48,8 @@ class Reader:
         self.sample_rate, self.channels, self.n_samples = file.sample_rate, file.channels, file.n_samples
         self._lock = threading.Lock()
         with ExitStack() as stack, explaining(file.path, reading=True):
-            self._handle: io.BufferedIOBase = stack.enter_context(file.path.open("rb"))
+            handle = stack.enter_context(file.holder.open("rb"))
+            self._handle: io.BufferedIOBase = handle if file.extents is None else Scattered(handle, file.extents)
             file.check_unchanged(os.fstat(self._handle.fileno()))
             if file.audio_offset is None:
                 from bleedflow.audio.formats.codec import open_decoder

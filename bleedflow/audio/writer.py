@@ -72,7 +72,7 @@ def write_wav(
     destination: Path, blocks: Blocks, sample_rate: int, channels: int, sample_format: str = "PCM_24"
 ) -> Written:
     """Write a new WAV of `blocks` of (channels, n), as RF64 if it passes 4 GiB."""
-    encoding = Encoding("u", 1) if sample_format in ("PCM_U8", "PCM_S8") else ENCODINGS[sample_format]
+    encoding = _in_wave(ENCODINGS[sample_format.replace("PCM_U8", "PCM_S8")])
     rounder = Rounder(encoding, destination, zlib.crc32(os.fsencode(destination.name)))
     with replacing(destination) as out:
         audio = (encode(rounder.round(piece), encoding) for piece in _pieces(blocks, channels))
@@ -101,9 +101,9 @@ def _beside(destination: Path) -> Iterator[Path]:
 
 @contextmanager
 def _copying(file: AudioFile, destination: Path) -> Iterator[tuple[BinaryIO, BinaryIO]]:
-    if would_replace(destination, file.path):
+    if would_replace(destination, file.holder):
         raise OutputError("is an original, and those are never written", destination, "Choose another folder.")
-    with explaining(file.path, reading=True), file.path.open("rb") as source, replacing(destination) as out:
+    with explaining(file.path, reading=True), file.holder.open("rb") as source, replacing(destination) as out:
         file.check_unchanged(os.fstat(source.fileno()))
         yield source, out
         file.check_unchanged(os.fstat(source.fileno()))
@@ -121,7 +121,7 @@ def would_replace(destination: Path, original: Path) -> bool:
 def _write_original(source: BinaryIO, file: AudioFile, out: BinaryIO) -> None:
     if file.complete and not file.lossy:
         out.writelines(stretch(source, file.path, 0, file.stamp[0]))
-    elif file.audio_offset is not None:
+    elif file.audio_offset is not None and not file.lossy:
         audio = stretch(source, file.path, file.audio_offset, file.audio_offset + file.n_samples * file.block_align)
         rewrite_chunks(source, file, out, audio, without=frozenset())
     else:
@@ -139,11 +139,16 @@ def _write_samples(source: BinaryIO, file: AudioFile, out: BinaryIO, rounded: It
             encode_flac(encoded, file, rounded)
             splice_flac(source, file, out, encoded)
         return
-    audio = (encode(block, file.encoding) for block in rounded)
+    encoding = _in_wave(file.encoding) if file.lossy else file.encoding
+    audio = (encode(block, encoding) for block in rounded)
     if file.lossy:
-        write_new_wave(out, audio, file.sample_rate, file.channels, file.encoding, file.time_reference)
+        write_new_wave(out, audio, file.sample_rate, file.channels, encoding, file.time_reference)
     else:
         rewrite_chunks(source, file, out, audio, without=FALSE_AFTER_A_CHANGE)
+
+
+def _in_wave(encoding: Encoding) -> Encoding:
+    return Encoding("u" if encoding.width_bytes == 1 else encoding.kind, encoding.width_bytes)
 
 
 def _pieces(blocks: Blocks, channels: int) -> Iterator[Doubles]:

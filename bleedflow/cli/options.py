@@ -22,7 +22,7 @@ def _flag(name: str, help: str, metavar: str | None = None) -> Any:
 
 
 Paths = Annotated[
-    list[Path], typer.Argument(metavar="FOLDER", help="Songs, folders of songs, REAPER projects or job files.")
+    list[Path], typer.Argument(metavar="FOLDER", help="Songs, folders of songs, AAFs, REAPER projects or job files.")
 ]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print progress and results as one JSON object a line.")]
 OutFlag = Annotated[Path | None, _flag("--out", "Write here, not into each song's cleaned/.", "DIR")]
@@ -59,6 +59,9 @@ def read_options(
     save_profile: Annotated[
         Path | None, _flag("--save-profile", "Save the fit, for songs with the same set-up.", "FILE")
     ] = None,
+    originals: Annotated[
+        Path | None, _flag("--originals", "Learn from the uncut recordings of an editor's clips.", "DIR")
+    ] = None,
     redo: Annotated[bool, _flag("--redo", "Also clean songs that are up to date.")] = False,
     overwrite: Annotated[bool, _flag("--overwrite", "Replace outputs that someone else wrote or has changed.")] = False,
 ) -> "Options":
@@ -85,6 +88,7 @@ def read_options(
         preview=None if preview is None else parse_span(preview),
         profile=profile,
         save_profile=save_profile,
+        originals=originals,
         project=tuple(dict.fromkeys(kind.lower() for kind in project or ())),
     )
     check_options(options)

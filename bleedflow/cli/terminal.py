@@ -188,6 +188,8 @@ class TerminalDisplay:
                 self._out.print(Text.assemble(("Check: ", "yellow"), plain(note)), soft_wrap=True)
         if result.project is not None and result.project.suffix == ".rpp":
             self._out.print(plain(f"The project with the cleaned takes is {result.project}"), soft_wrap=True)
+        if result.project is not None and result.project.suffix == ".aaf":
+            self._out.print(plain(f"The cleaned edit is {result.project}"), soft_wrap=True)
         self._said.clear()
         for error in result.errors:
             print_error(error, self._err)
@@ -205,10 +207,14 @@ def _findings(report: "Report") -> Iterator[Text]:
         if track.alignment is not None:
             yield plain(f"{track.name} {delay_in_words(track.alignment)}.")
     if places := report.listen[:NAMED_PLACES]:
-        listed = (f"{place.track} at {place.time_s // 60:.0f}:{int(place.time_s % 60):02}" for place in places)
+        listed = (f"{place.track} at {place.timecode or _clock(place.time_s)}" for place in places)
         yield plain(f"Listen first to {', '.join(listed)}. The report plays them.")
     if report.exports:
         yield plain(f"Exported {', '.join(report.exports)}.")
+
+
+def _clock(time_s: float) -> str:
+    return f"{time_s // 60:.0f}:{int(time_s % 60):02}"
 
 
 def _tracks_table(report: "Report") -> Table:

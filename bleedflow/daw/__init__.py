@@ -1,6 +1,6 @@
-"""Job files, REAPER projects and DAWproject."""
+"""Job files, REAPER projects, AAF and DAWproject."""
 
-from bleedflow.daw.handover import check_project, follow, hand_back
+from bleedflow.daw.handover import check_project, follow, hand_back, on_timeline
 from bleedflow.daw.new_projects.comparison import check_new_project, project_name, write_project
 from bleedflow.daw.project import Project, find_projects, is_project, read_project
 
@@ -12,6 +12,7 @@ __all__ = [
     "follow",
     "hand_back",
     "is_project",
+    "on_timeline",
     "project_name",
     "read_project",
     "write_project",

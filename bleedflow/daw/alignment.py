@@ -2,7 +2,8 @@
 
 Bleed is in the files as they were recorded, whatever was cut or moved later. So items only serve as witnesses: two that
 play together vote for the distance between their files' starts, and the strongest votes join the files into songs.
-Each file is then cleaned whole, which keeps a cleaned take good when its item is trimmed outwards.
+Each file is then cleaned whole, which keeps a cleaned take good when its item is trimmed outwards. Only of a long
+recording that is little used, the rest is left.
 """
 
 from collections import Counter, defaultdict
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bleedflow.audio import AudioFile
+from bleedflow.clips import only_around
 from bleedflow.daw.items import Item
 from bleedflow.song import Clip
 
@@ -49,6 +51,14 @@ def find_recordings(items: Sequence[Item], files: Mapping[Path, AudioFile]) -> l
     distinct = [song for song in {id(song): song for song in songs.values()}.values() if not tracks.is_alone(song)]
     distinct.sort(key=lambda song: min(item.position_s for path in song for item in items_of[path]))
     return [tracks.clips(song) for song in distinct]
+
+
+def around_items(clips: Sequence[Clip], items: Sequence[Item], files: Mapping[Path, AudioFile]) -> tuple[Clip, ...]:
+    """Return what is worth cleaning of a song's `clips`. They keep their places, and so passages keep their times."""
+    starts_s = {clip.path: clip.position_s for clip in clips}
+    used = ((starts_s[item.path] + item.offset_s, item.length_s) for item in items if item.path in starts_s)
+    stretches = only_around(clips, [(at_s, at_s + length_s) for at_s, length_s in used], files)
+    return tuple(clip for stretch in stretches for clip in stretch)
 
 
 class _Span(NamedTuple):

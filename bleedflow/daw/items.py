@@ -40,6 +40,10 @@ class Item:
         """Where the start of its file would lie on the timeline."""
         return self.position_s - self.offset_s
 
+    @property
+    def stop_s(self) -> float:
+        return self.position_s + self.length_s
+
     def left_alone(self, reason: str) -> "LeftAlone":
         return LeftAlone(self.id, self.track, self.path.name, self.position_s, reason)
 
@@ -53,9 +57,10 @@ class LeftAlone:
     name: str
     position_s: float
     reason: str
+    timecode: str = ""
 
     def __str__(self) -> str:
-        place = f"on {self.track or 'a track'} at {minutes_and_seconds(self.position_s)}"
+        place = f"on {self.track or 'a track'} at {self.timecode or minutes_and_seconds(self.position_s)}"
         return f'"{self.name or "item"}" {place} is left alone: {self.reason}'
 
 

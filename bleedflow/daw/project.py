@@ -1,4 +1,4 @@
-"""A REAPER project or a job file, as songs to clean."""
+"""A REAPER project, a job file or an AAF, as songs to clean."""
 
 import hashlib
 import re
@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from bleedflow.audio import AudioFile, explaining, is_audio, probe, was_written_by_bleedflow
+from bleedflow.clips import Originals
 from bleedflow.daw import rpp
-from bleedflow.daw.alignment import find_recordings
+from bleedflow.daw.aaf.songs import Edit, read_edit
+from bleedflow.daw.alignment import around_items, find_recordings
 from bleedflow.daw.items import Item, LeftAlone
 from bleedflow.daw.job_file import parse_job
 from bleedflow.daw.media import MediaFinder, absolute
@@ -25,7 +27,7 @@ _LARGEST_MB = 500  # a project is read into memory whole
 
 @dataclass(frozen=True)
 class Project:
-    """What a REAPER project or a job file asks to have cleaned.
+    """What a REAPER project, a job file or an AAF asks to have cleaned.
 
     Attributes
     ----------
@@ -41,6 +43,8 @@ class Project:
         Whether it has no use for cleaning, being empty, MIDI only, or cleaned already. A search passes over it.
     flags : mapping
         The settings that a job file gives. They win over files, and yield to the command line.
+    edit : Edit, optional
+        What only an AAF has.
     """
 
     path: Path
@@ -55,10 +59,11 @@ class Project:
     is_idle: bool = False
     wants_progress: bool = False
     flags: Mapping[str, Any] = field(default_factory=dict)
+    edit: Edit | None = None
 
     @property
     def is_job(self) -> bool:
-        return not _is_reaper(self.path)
+        return not _is_reaper(self.path) and self.edit is None
 
     def output_name(self, file: AudioFile) -> str:
         """Return the name of a file's cleaned copy, which no other file of the project shares."""
@@ -67,6 +72,10 @@ class Project:
     def holds(self, source: SongSource) -> bool:
         """Whether what looks like a song in a plain folder is only this project's media."""
         return source.folder in self.media_folders or 2 * len(self.media.intersection(source.files)) > len(source.files)
+
+    def notes_for(self, source: SongSource) -> list[str]:
+        """Return a line for each item that is left alone. An AAF has many songs, so only its last names them."""
+        return list(map(str, self.left_alone)) if self.edit is None or source == self.songs[-1] else []
 
     def nothing_to_clean(self) -> InputError:
         """Return the error for a project with no songs."""
@@ -77,23 +86,35 @@ class Project:
 
 
 def is_project(path: Path) -> bool:
-    """Whether a path that the user gave is meant as a REAPER project or a job file."""
-    return path.suffix.casefold() in (".rpp", ".json") and not path.is_dir()
+    """Whether a path that the user gave is meant as a REAPER project, a job file or an edit."""
+    return path.suffix.casefold() in (".rpp", ".json", ".aaf", ".omf", ".omfi") and not path.is_dir()
 
 
 def find_projects(root: Path) -> list[Path]:
-    """Return the REAPER projects, and the job files named `*.bleedflow.json`, in `root` and below it."""
+    """Return the REAPER projects, the AAFs, and the job files named `*.bleedflow.json`, in `root` and below it."""
     return [path for _, files in walk_folders(absolute(root)) for path in files or () if _is_searched_for(path)]
 
 
-def read_project(path: Path) -> Project:
-    """Read a REAPER project or a job file, and the headers of its audio."""
+def read_project(path: Path, originals: Originals | None = None) -> Project:
+    """Read a REAPER project, a job file or an AAF, and the headers of its audio."""
     path = absolute(path)
-    if _is_reaper(path) and loose(path.stem).endswith(CLEANED_MARK):
+    suffix = path.suffix.casefold()
+    if suffix.startswith(".omf"):
+        raise UsageError("this is an OMF, which bleedflow cannot read", path, "Export the edit again as an AAF.")
+    if suffix != ".json" and loose(path.stem).endswith(CLEANED_MARK):
         fix = "Give the project that it was made from, or save it under another name."
         raise UsageError("this is a project that bleedflow wrote", path, fix)
     with explaining(path, reading=True):
+        if suffix == ".aaf":
+            return _read_aaf(path, originals)
         return _read_reaper(path) if _is_reaper(path) else _read_job(path)
+
+
+def stamp_of(path: Path) -> str:
+    """Return what stands for an AAF's digest. With its sound, it is too large to read for that."""
+    if not path.is_file():
+        raise UsageError("there is no such file", path, "Give an AAF, a REAPER project or a folder of tracks.")
+    return f"{path.stat().st_size} {path.stat().st_mtime_ns}"
 
 
 def read_bytes(path: Path) -> tuple[bytes, str]:
@@ -117,7 +138,28 @@ def _is_reaper(path: Path) -> bool:
 
 def _is_searched_for(path: Path) -> bool:
     name = loose(path.name)
-    return name.endswith((".rpp", ".bleedflow.json")) and not (name[0] == "." or name.endswith(f"{CLEANED_MARK}.rpp"))
+    is_ours = name[0] == "." or name.endswith((f"{CLEANED_MARK}.rpp", f"{CLEANED_MARK}.aaf"))
+    return name.endswith((".rpp", ".bleedflow.json", ".aaf")) and not is_ours
+
+
+def _read_aaf(path: Path, originals: Originals | None) -> Project:
+    digest = stamp_of(path)
+    edit, songs, items, left_alone = read_edit(path, safe_part(path.stem), originals)
+    # Embedded sound has no name but its clip's.
+    named = (
+        replace(file, path=Path(safe_name(edit.names[file.path], ".wav"))) if file.extents is not None else file
+        for file in edit.files.values()
+    )
+    names = _distinct_names(dict(zip(edit.files, named, strict=True)))
+    media = frozenset(edit.sources if songs else ())
+    folders = frozenset(file.parent for file in media if path.parent in file.parent.parents)
+    out = path.parent / "cleaned" / safe_name(path.stem, " AAF" * _has_namesake(path))
+    project = Project(path, digest, out, tuple(songs), tuple(items), tuple(left_alone), names, media, folders)
+    return replace(project, is_idle=not songs, edit=edit)
+
+
+def _has_namesake(path: Path) -> bool:
+    return any(_is_reaper(other) and loose(other.stem) == loose(path.stem) for other in path.parent.iterdir())
 
 
 def _read_job(path: Path) -> Project:
@@ -170,13 +212,14 @@ def _reaper_out(path: Path, media_folders: set[Path]) -> Path:
 
 def _plan(path: Path, digest: str, out: Path, name: str, folder: Path, entries: Sequence[Item | LeftAlone]) -> Project:
     files, unusable = _probe_all(entry.path for entry in entries if isinstance(entry, Item))
-    recordings = find_recordings([item for item in entries if isinstance(item, Item) and item.path in files], files)
+    readable = [item for item in entries if isinstance(item, Item) and item.path in files]
+    recordings = [around_items(clips, readable, files) for clips in find_recordings(readable, files)]
     songs = []
     for number, clips in enumerate(recordings, 1):
         take = f"song {number}" if len(recordings) > 1 else ""
         paths = tuple(dict.fromkeys(clip.path for clip in clips))
         songs.append(SongSource(f"{name} {take}".strip(), folder, take, paths, clips))
-    names = _distinct_names(files[file] for song in songs for file in song.files)
+    names = _distinct_names({file: files[file] for song in songs for file in song.files})
     items = tuple(entry for entry in entries if isinstance(entry, Item) and entry.path in names)
     left_alone = tuple(
         entry.left_alone(unusable.get(entry.path, "no other track plays with it")) if isinstance(entry, Item) else entry
@@ -202,15 +245,15 @@ def _probe_all(paths: Iterable[Path]) -> tuple[dict[Path, AudioFile], dict[Path,
     return files, unusable
 
 
-def _distinct_names(files: Iterable[AudioFile]) -> dict[Path, str]:
+def _distinct_names(files: Mapping[Path, AudioFile]) -> dict[Path, str]:
     names: dict[Path, str] = {}
     taken: set[str] = set()
-    for file in sorted(files, key=lambda file: file.path):
+    for path, file in sorted(files.items()):
         # A project may name any file, and its copy must not pass for a report or a hidden file of ours.
         wanted = Path(file.output_name.lstrip(".") or "audio")
         if wanted.suffix.casefold() in (".json", ".html"):
             wanted = Path(f"{wanted}.wav")
         choices = chain([wanted.name], (f"{wanted.stem} ({number}){wanted.suffix}" for number in count(2)))
-        names[file.path] = next(name for name in choices if loose(name) not in taken)
-        taken.add(loose(names[file.path]))
+        names[path] = next(name for name in choices if loose(name) not in taken)
+        taken.add(loose(names[path]))
     return names

@@ -19,7 +19,7 @@ from bleedflow.pipeline.jobs.job import Job, SongResult, Status
 from bleedflow.pipeline.results import naming
 from bleedflow.pipeline.results.aligning import Aligned, alignment_notes, moves_of
 from bleedflow.pipeline.results.exporting import ExportNames, export_names, export_notes, write_exports
-from bleedflow.pipeline.results.notes import change_notes, clipping_notes, feed_notes
+from bleedflow.pipeline.results.notes import change_notes, clip_notes, clipping_notes, feed_notes
 from bleedflow.pipeline.results.writing import Cleaned, Target, write_files
 from bleedflow.pipeline.separation import chains, passes
 from bleedflow.pipeline.separation.airborne import airborne, feeds_of
@@ -214,6 +214,8 @@ def report(
         analysis=separated.analysis,
         at_risk=held_stages(song, separated.back_offs, work.settings),
     ).model_copy(update={"exports": exports})
+    if job.project is not None:
+        measured = measured.model_copy(update={"listen": daw.on_timeline(job.project, measured.listen)})
     if work.profile is not None:
         measured = measured.model_copy(update={"notes": (*profiles.misfits(measured), *measured.notes)})
     with open_timeline(song, separated.pre.open) as timeline:
@@ -252,8 +254,9 @@ def _notes(work: Work, ingested: Ingested, separated: Separated, written: Mappin
     if work.settings.align:
         yield from alignment_notes(separated.analysis.alignments)
     yield from export_notes(ingested.exports, separated.analysis)
+    yield from clip_notes(work.job)
     if work.job.project is not None:
-        yield from map(str, work.job.project.left_alone)
+        yield from work.job.project.notes_for(work.job.source)
 
 
 def _commit(work: Work, song: Song, tracks: Sequence[str]) -> list[str]:

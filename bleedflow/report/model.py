@@ -50,6 +50,7 @@ class Place(_Value):
     output_time_s: float
     passage: dict[str, Any]
     corrected: bool = False
+    timecode: str | None = None
 
 
 class AlignmentReport(_Value):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -34,11 +35,20 @@ def find_places(
     Each lasts whole seconds, and none overlaps on its track.
     """
     span, rate = readings.span, song.sample_rate
-    tracks = [track for track in song.tracks if readings.doubt[:, list(track.channels)].any()]
+    written = {file.path for file in song.files}  # the others are originals, which are only listened to
+    tracks = [
+        replace(track, pieces=pieces)
+        for track in song.tracks
+        if readings.doubt[:, list(track.channels)].any()
+        and (pieces := tuple(piece for piece in track.pieces if piece.file.path in written))
+    ]
     centres = np.minimum(span.start + (np.arange(readings.doubt.shape[2]) + 0.5) * readings.cell_samples, span.stop - 1)
     first_s = span.start // rate
     seconds = (centres // rate).astype(np.intp) - first_s
     by_kind = np.array([_shares(track, readings, seconds, rate) for track in tracks])  # (tracks, kinds, seconds)
+    for shares, track in zip(by_kind, tracks, strict=True):
+        starts_s = first_s + np.arange(shares.shape[1])
+        shares *= np.any([(piece.start_s < starts_s + 1) & (starts_s < piece.stop_s) for piece in track.pieces], axis=0)
     wishes = [settings.for_track(track.name) for track in tracks]
     passages = np.array([_passage_numbers(wish, first_s, by_kind.shape[-1]) for wish in wishes])
     places = []

@@ -50,6 +50,6 @@ def _bleed(model: Model, recording: Recording, start: int, stop: int) -> Floats:
     )
     first = max(0, start - margin) // model.grid_samples * model.grid_samples
     samples = recording.read(first, max(stop, min(stop + lookahead, recording.n_samples)))
-    bleed = model.bleed(samples)
+    bleed = model.bleed(samples) if samples.any() else np.zeros_like(samples)  # as between the items of a project
     spare_silence(bleed, samples)
     return bleed[:, start - first : stop - first]

@@ -65,7 +65,8 @@ def load_song(
                 raise
             problems.append(error)
         else:
-            song = replace(song, files=tuple(files.values()), problems=tuple(problems))
+            written = tuple(file for path, file in files.items() if path in (source.files or files))
+            song = replace(song, files=written, problems=tuple(problems))
             passed_over = passed_over_notes(source.passed_over, [Path(error.path or "") for error in soundless])
             return replace(song, notes=(*notes_on(song, settings), *song.notes, *passed_over))
     if problems or soundless:

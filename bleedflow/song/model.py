@@ -27,6 +27,8 @@ class Clip:
         Where it starts in the file, and how long it plays: with None, to the end of the file.
     channels : tuple of int
         The file's channels that it plays, from 0. Empty for all of them.
+    overlays : bool
+        Whether it holds the same samples as the clips under it, so that it hides none of them.
     """
 
     path: Path
@@ -35,6 +37,7 @@ class Clip:
     offset_s: float = 0.0
     length_s: float | None = None
     channels: tuple[int, ...] = ()
+    overlays: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class SongSource:
     take : str
         Empty unless the folder holds several songs.
     clips : tuple of Clip
-        Empty for a plain folder, whose files are placed by their time stamps and their sound.
+        Empty for a plain folder, which is placed by stamps and sound. One that is not of `files` is only listened to.
     passed_over : tuple of Path
         Files beside the song's that are named as audio, but are in a format that is not read, or are unfinished.
     """

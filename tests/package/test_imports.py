@@ -23,7 +23,7 @@ MOST_MODULES = 12
 ORDERS = {
     "bleedflow": (
         *("errors", "roles", "track_names", "file_names", "progress", "disk", "plugins", "settings", "dsp"),
-        *("separators", "audio", "song", "effects", "analysis", "exports", "report", "daw", "pipeline", "api"),
+        *("separators", "audio", "song", "clips", "effects", "analysis", "exports", "report", "daw", "pipeline", "api"),
         *("demo", "flows", "service", "cli", "__main__"),
     ),
     "bleedflow.audio": ("formats", "output"),

@@ -35,7 +35,7 @@ def inspect(
                 problems = [error]
             else:
                 problems = list(song.problems)
-                notes = [*song.notes, *map(str, job.project.left_alone if job.project else ())]
+                notes = [*song.notes, *(job.project.notes_for(job.source) if job.project else ())]
                 if display:
                     tracks = [_as_json(song, track) for track in song.tracks]
                     about = {"song": job.name, "folder": job.source.folder, "sample_rate": song.sample_rate}

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from bleedflow import daw
 from bleedflow.audio import was_written_by_bleedflow
+from bleedflow.clips import Originals, with_clips_pooled
 from bleedflow.errors import BleedflowError, UsageError
 from bleedflow.pipeline.jobs.job import Job, Options, stamp
 from bleedflow.pipeline.jobs.recorders import with_folders_joined
@@ -23,14 +24,15 @@ class NoSongsError(UsageError):
 
 
 def find_jobs(paths: Iterable[Path | str], options: Options | None = None) -> list[Job]:
-    """Return a job for each song in and below `paths`: folders, REAPER projects and job files.
+    """Return a job for each song in and below `paths`: folders, REAPER projects, job files and AAFs.
 
     A song that is wrong by itself becomes a job that fails when it runs, so that it costs no other.
     """
     options = options or Options()
     roots = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100 (resolving links would rename the song)
     found: dict[tuple[str, str, object], Job] = {}
-    for job in (job for root in roots for job in _jobs_in(root)):
+    originals = Originals(options.originals) if options.originals else None
+    for job in (job for root in roots for job in _jobs_in(root, originals)):
         found.setdefault((os.path.realpath(job.out), job.source.take, job.error and job.error.path), job)
     jobs = _without_results(list(found.values()))
     if not jobs:
@@ -46,13 +48,13 @@ def find_jobs(paths: Iterable[Path | str], options: Options | None = None) -> li
     return jobs
 
 
-def _jobs_in(root: Path) -> Iterator[Job]:
+def _jobs_in(root: Path, originals: Originals | None) -> Iterator[Job]:
     """Yield the jobs with the output folder that they have by default."""
     named = daw.is_project(root)
     sources = [] if named else find_songs(root)
     for path in [root] if named else daw.find_projects(root) if root.is_dir() else []:
         try:
-            project = daw.read_project(path)
+            project = daw.read_project(path, originals)
         except BleedflowError as error:
             if named and isinstance(error, UsageError):
                 raise
@@ -61,7 +63,9 @@ def _jobs_in(root: Path) -> Iterator[Job]:
         sources = [source for source in sources if not project.holds(source)]
         if named or not project.is_idle:
             yield from _project_jobs(project)
-    yield from (Job(source.name, source, source.folder / CLEANED) for source in with_folders_joined(sources))
+    sources = [source for source in sources if not (originals and originals.holds(source))]
+    for source in with_folders_joined(with_clips_pooled(sources, originals)):
+        yield Job(source.name, source, source.folder / CLEANED)
 
 
 def _project_jobs(project: daw.Project) -> list[Job]:
@@ -131,4 +135,4 @@ def _no_songs(roots: Sequence[Path]) -> NoSongsError:
     if roots and all(map(was_written_by_bleedflow, roots)):
         return NoSongsError("bleedflow wrote this folder", place, "Give the folder that holds the original tracks.")
     cause = "this is not audio" if len(roots) == 1 and roots[0].is_file() else "no audio was found here or below"
-    return NoSongsError(cause, place, "Give a folder of exported tracks, a REAPER project or a job file.")
+    return NoSongsError(cause, place, "Give a folder of exported tracks, an AAF, a REAPER project or a job file.")

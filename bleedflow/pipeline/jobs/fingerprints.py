@@ -8,6 +8,7 @@ from dataclasses import astuple
 from pathlib import Path
 
 from bleedflow import __version__
+from bleedflow.audio import holder_of
 from bleedflow.errors import BleedflowError
 from bleedflow.pipeline.jobs.job import Job
 from bleedflow.pipeline.separation.passes import to_learn
@@ -65,8 +66,9 @@ def _digest(*parts: object) -> str:
 
 def _audio(job: Job) -> tuple[object, object]:
     names = {} if job.project is None else job.project.output_names
-    files = [(names.get(path, path.name), signature(path)) for path in job.source.files]
-    return files, [(names.get(clip.path), *astuple(clip)[1:]) for clip in job.source.clips]
+    heard = dict.fromkeys([*job.source.files, *(clip.path for clip in job.source.clips)])
+    files = [(names.get(path, path.name), signature(path)) for path in heard]
+    return files, [(names.get(clip.path, clip.path.name), *astuple(clip)[1:]) for clip in job.source.clips]
 
 
 def _loaded_files(steps: Iterable[Effect]) -> list[object]:
@@ -85,7 +87,7 @@ def _plugin_signature(path: Path) -> object:
 def signature(path: Path) -> str:
     """Return a file's size, time of change, and a digest of parts of it, which catches a copy that kept its time."""
     try:
-        with path.open("rb", buffering=0) as file:
+        with holder_of(path).open("rb", buffering=0) as file:
             status, digest = os.fstat(file.fileno()), hashlib.sha256()
             for probe in range(_PROBES):
                 file.seek(status.st_size * probe // _PROBES)

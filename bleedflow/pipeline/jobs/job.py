@@ -7,6 +7,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from bleedflow.audio.extents import holder_of
 from bleedflow.errors import BleedflowError, UsageError
 from bleedflow.settings import Settings, load_settings
 
@@ -23,7 +24,7 @@ Stamp = tuple[int, int] | None
 def stamp(path: Path) -> Stamp:
     """Return a file's size in bytes and its time of change in ns, or None if it is not there."""
     try:
-        status = path.stat()
+        status = holder_of(path).stat()
     except (OSError, ValueError):  # a project may name a file as no system can
         return None
     return status.st_size, status.st_mtime_ns
@@ -47,6 +48,8 @@ class Options:
         A saved fit to apply, and where to save this one.
     project : tuple of str
         The kinds of DAW project to write next to the cleaned tracks.
+    originals : Path, optional
+        A folder of the uncut recordings that clips were cut from.
     """
 
     out: Path | None = None
@@ -58,9 +61,10 @@ class Options:
     profile: Path | None = None
     save_profile: Path | None = None
     project: tuple[str, ...] = ()
+    originals: Path | None = None
 
     def __post_init__(self) -> None:
-        for name in ("out", "config", "profile", "save_profile"):  # a job may run in another folder or process
+        for name in ("out", "config", "profile", "save_profile", "originals"):  # a job may run in another folder
             if (path := getattr(self, name)) is not None:
                 object.__setattr__(self, name, Path(path).expanduser().absolute())
         if self.preview is not None and not 0 <= self.preview[0] < self.preview[1]:
@@ -72,6 +76,8 @@ class Options:
             raise UsageError(f"there is no project kind {unknown[0]!r}", fix=f"Choose {' or '.join(PROJECT_KINDS)}.")
         if self.preview is not None and self.project:
             raise UsageError("a preview has no project", fix="Leave out --preview or --project.")
+        if self.originals is not None and self.project:
+            raise UsageError("clips that are cleaned by their originals have no project", fix="Leave out --project.")
 
 
 @dataclass(frozen=True)
@@ -119,7 +125,7 @@ class Job:
     def inputs(self) -> tuple[Path, ...]:
         """Its audio files, and its project with all that it plays: a file that is still arriving is in no song yet."""
         more = () if self.project is None else (self.project.path, *sorted(self.project.media))
-        return tuple(dict.fromkeys((*self.source.files, *more)))
+        return tuple(dict.fromkeys(map(holder_of, (*self.source.files, *more))))
 
     @property
     def may_be_skipped(self) -> bool:
@@ -158,7 +164,7 @@ class SongResult:
     outputs: Mapping[Path, Path] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # what needs a look
     seconds: float = 0.0
-    project: Path | None = None  # the REAPER project with the cleaned takes, or a job file's result
+    project: Path | None = None  # the cleaned REAPER project or AAF, or a job file's result
 
     @classmethod
     def failure(cls, job: Job, error: BleedflowError) -> Self:

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from bleedflow.audio import Written
+from bleedflow.clips.layout import AROUND_S
 from bleedflow.dsp.levels import amplitude_to_db
+from bleedflow.pipeline.jobs.job import Job
 from bleedflow.separators.feeds import Span
 from bleedflow.song import Song, minutes_and_seconds
 
@@ -43,3 +45,15 @@ def change_notes(song: Song, changes_s: Sequence[float]) -> Iterator[str]:
                 f"The set-up changed at about {minutes_and_seconds(time_s)}, as when a microphone is moved or a gain "
                 "is turned. The stretches before and after were fitted apart. Listen to the join."
             )
+
+
+def clip_notes(job: Job) -> Iterator[str]:
+    """Say which clips had no original, and where a long recording was cleaned only in part."""
+    clips = [clip for clip in job.source.clips if clip.path in job.source.files]
+    if job.options.originals is not None and not any(clip.overlays for clip in clips):
+        yield (
+            f"No recording in {job.options.originals.name} holds the samples of these files, so they were cleaned "
+            "from themselves alone. An original is looked for by its time stamp, or by its scene and take."
+        )
+    if any(clip.length_s is not None for clip in clips):
+        yield f"Little of this long recording is used, so it was cleaned only up to {AROUND_S:.0f} s around its items."

@@ -16,6 +16,7 @@ from bleedflow.separators.auto.cancel.cleaning import add_bleed
 from bleedflow.separators.auto.cancel.schedule import probe_tiles
 from bleedflow.separators.auto.cancel.tiles import to_tiles
 from bleedflow.separators.auto.checks import require, require_floats
+from bleedflow.separators.auto.cuts import find_cuts, ring_after
 from bleedflow.separators.auto.legacy import FirstMask, HandmadeMask
 from bleedflow.separators.auto.suppress import mask
 from bleedflow.separators.auto.suppress.band_powers import BandPowers, Bands, measure_bands
@@ -197,13 +198,20 @@ class AutoBlock(Block):
         bleed *= of_canceller if found is None else of_mask + (1 - of_mask) * of_canceller
         if found is not None:
             change = found.change(powers, stft.analyse(cancelled[channel]), strength)
+            heard, bands = change[:, : model.bands.edges[-1]], band_of_bin(model.bands.edges)
+            for frames, share in (ring_after(cut, powers, channel) for cut in self._cuts):
+                left = powers.kept[channel, frames, : len(bands)] - heard[frames]
+                heard[frames] += np.float32(min(strength, 1)) * share[:, bands] * left
             if self.unwanted[channel].any():
-                share = found.residual.share_of(~self.unwanted[channel], powers)
-                change[:, : model.bands.edges[-1]] *= share[:, band_of_bin(model.bands.edges)]
+                heard *= found.residual.share_of(~self.unwanted[channel], powers)[:, bands]
             for piece in stft.pieces(len(bleed)):
                 stft.add_piece(of_mask * change[piece], piece, bleed)
         bleed /= model.scale[channel]
         return np.asarray(bleed)
+
+    @cached_property
+    def _cuts(self) -> list[int]:
+        return find_cuts(self.samples, self.model.canceller.sample_rate)
 
     @cached_property
     def _linear(self) -> Floats:

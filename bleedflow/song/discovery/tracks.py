@@ -61,7 +61,9 @@ def tracks_from_clips(clips: Sequence[Clip], files: Mapping[Path, AudioFile]) ->
     Clips that start together on a track are its channels. Where others overlap, the one that starts later is heard.
     """
     pieces: dict[str, list[Piece]] = {}
-    for clip in sorted((clip for clip in clips if clip.path in files), key=lambda clip: clip.position_s):
+    for clip in sorted(
+        (clip for clip in clips if clip.path in files), key=lambda clip: (clip.overlays, clip.position_s)
+    ):
         file = files[clip.path]
         channels = clip.channels or tuple(range(file.channels))
         if not all(0 <= channel < file.channels for channel in channels):
@@ -74,8 +76,8 @@ def tracks_from_clips(clips: Sequence[Clip], files: Mapping[Path, AudioFile]) ->
         if piece.first >= piece.stop:
             continue
         earlier = pieces.get(clip.track, [])
-        if beside := [other for other in earlier if other.start_s == piece.start_s]:
-            free = 1 + max(max(other.lanes) for other in beside)
+        if (beside := [other for other in earlier if other.start_s == piece.start_s]) or clip.overlays:
+            free = 0 if clip.overlays else 1 + max(max(other.lanes) for other in beside)
             pieces[clip.track] = [*earlier, replace(piece, lanes=tuple(free + lane for lane in lanes))]
         else:
             pieces[clip.track] = [*(part for other in earlier for part in _outside(other, piece)), piece]
