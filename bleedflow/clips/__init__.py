@@ -7,7 +7,17 @@ recording, laid one after another with silence between them.
 from bleedflow.clips.folders import with_clips_pooled
 from bleedflow.clips.layout import Moment, Span, only_around
 from bleedflow.clips.originals import Originals
-from bleedflow.clips.pooling import pooled_songs
+from bleedflow.clips.pooling import pooled_recordings, pooled_songs
 from bleedflow.clips.slates import slate_in, slate_of
 
-__all__ = ["Moment", "Originals", "Span", "only_around", "pooled_songs", "slate_in", "slate_of", "with_clips_pooled"]
+__all__ = [
+    "Moment",
+    "Originals",
+    "Span",
+    "only_around",
+    "pooled_recordings",
+    "pooled_songs",
+    "slate_in",
+    "slate_of",
+    "with_clips_pooled",
+]

@@ -11,14 +11,13 @@ from pathlib import Path
 from bleedflow.audio import AudioFile, probe
 from bleedflow.clips.layout import Moment
 from bleedflow.clips.originals import Originals
-from bleedflow.clips.pooling import pooled_songs
+from bleedflow.clips.pooling import FEWEST_CLIPS, SHORT_S, pooled_songs
 from bleedflow.clips.slates import SLATE, slate_of
 from bleedflow.errors import BleedflowError
 from bleedflow.song import Clip, SongSource
 from bleedflow.song.discovery.spanning import join_spanned
 
-# With no slate, a folder holds clips if their stamps lie this close, and so many are so short.
-NEAR_S, FEWEST_CLIPS, SHORT_S = 60.0, 3, 20.0
+NEAR_S = 80.0  # with no slate, the clips of one recording start this near to each other
 # What a name may hold beside its slate and its track: nothing, or a clip's number at its end or at its start.
 _COUNTERS = tuple(map(re.compile, (r"^$", r"[-_.#]\d+(?=(?:\.[LR])?$)", r"^[-_.# ]*\d+")))
 
@@ -111,10 +110,12 @@ def _are_clips(moments: Sequence[Moment], files: Sequence[AudioFile]) -> bool:
     uses = Counter(track for some in tracks for track in some)
     if len(moments) < 2 or any(2 * sum(uses[track] > 1 for track in some) < len(some) for some in tracks):
         return False
+    if max(map(len, tracks)) == 1 and files[0].channels <= 2:  # as likely as not, each is a recorder of its own
+        return False
     if not moments[0].slate:
         starts_s = sorted((file.time_reference or 0) / file.sample_rate for file in files)
         gaps_s = [later - earlier for earlier, later in pairwise(starts_s)]
-        are_near = starts_s[0] > 0 and 0 < max(gaps_s) < NEAR_S + SHORT_S
+        are_near = starts_s[0] > 0 and 0 < max(gaps_s) < NEAR_S
         if not are_near or len(moments) < FEWEST_CLIPS or max(file.seconds for file in files) > SHORT_S:
             return False
     return len(join_spanned(files)) > max(map(len, tracks))

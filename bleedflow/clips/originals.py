@@ -39,7 +39,7 @@ class Originals:
     def __init__(self, folder: Path) -> None:
         if not folder.is_dir():
             raise UsageError("there is no such folder", folder, "Give --originals the folder of the uncut recordings.")
-        self.files = dict[Path, AudioFile]()
+        self.folder, self.files = folder, dict[Path, AudioFile]()
         for path in (path for _, paths in walk_folders(folder) for path in paths or () if is_audio(path)):
             with suppress(BleedflowError):  # its clips are then said to have no original
                 self.files[path] = probe(path)

@@ -3,13 +3,26 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from bleedflow.clips.layout import Files, Moment, end_to_end
+from bleedflow.clips.layout import Files, Moment, end_to_end, length_s
 from bleedflow.clips.leaks import Leaks
 from bleedflow.clips.originals import Originals
 from bleedflow.file_names import loose, numbered_apart, safe_part
 from bleedflow.song import SongSource
 
 ALIKE = 0.4  # an `agreement`. One set-up gives over 0.7, and microphones that have swapped or moved under 0.2
+FEWEST_CLIPS, SHORT_S = 3, 20.0  # recordings with no slate may be clips if so many are so short
+
+
+def pooled_recordings(
+    name: str, folder: Path, moments: Sequence[Moment], files: Files, originals: Originals | None
+) -> list[SongSource]:
+    """As `pooled_songs`, for a DAW's recordings. One that would be a song by itself anyway is left out."""
+    short = [moment for moment in moments if not moment.slate and length_s(moment.clips, files) < SHORT_S]
+    tried = [each for each in moments if each.slate or (each in short and len(short) >= FEWEST_CLIPS)]
+    tried += [each for each in moments if each not in tried and originals and originals.around([each], files)[0]]
+    alone = [{clip.path for clip in moment.clips} for moment in tried]
+    songs = pooled_songs(name, folder, tried, files, originals)
+    return [song for song in songs if set(song.files) not in alone or any(clip.overlays for clip in song.clips)]
 
 
 def pooled_songs(

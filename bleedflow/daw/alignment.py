@@ -2,8 +2,7 @@
 
 Bleed is in the files as they were recorded, whatever was cut or moved later. So items only serve as witnesses: two that
 play together vote for the distance between their files' starts, and the strongest votes join the files into songs.
-Each file is then cleaned whole, which keeps a cleaned take good when its item is trimmed outwards. Only of a long
-recording that is little used, the rest is left.
+Each file is then cleaned whole, which keeps a cleaned take good when its item is trimmed outwards.
 """
 
 from collections import Counter, defaultdict
@@ -14,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bleedflow.audio import AudioFile
-from bleedflow.clips import only_around
+from bleedflow.clips import Moment
 from bleedflow.daw.items import Item
 from bleedflow.song import Clip
 
@@ -53,12 +52,11 @@ def find_recordings(items: Sequence[Item], files: Mapping[Path, AudioFile]) -> l
     return [tracks.clips(song) for song in distinct]
 
 
-def around_items(clips: Sequence[Clip], items: Sequence[Item], files: Mapping[Path, AudioFile]) -> tuple[Clip, ...]:
-    """Return what is worth cleaning of a song's `clips`. They keep their places, and so passages keep their times."""
+def as_moment(clips: tuple[Clip, ...], items: Sequence[Item], slate: str) -> Moment:
+    """Return a recording's `clips`, with what `items` play of them."""
     starts_s = {clip.path: clip.position_s for clip in clips}
     used = ((starts_s[item.path] + item.offset_s, item.length_s) for item in items if item.path in starts_s)
-    stretches = only_around(clips, [(at_s, at_s + length_s) for at_s, length_s in used], files)
-    return tuple(clip for stretch in stretches for clip in stretch)
+    return Moment(clips, slate, tuple((at_s, at_s + length_s) for at_s, length_s in used))
 
 
 class _Span(NamedTuple):

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from bleedflow.audio import AudioFile, explaining, is_audio, probe, was_written_by_bleedflow
-from bleedflow.clips import Originals
+from bleedflow.clips import Originals, only_around, pooled_recordings, slate_of
 from bleedflow.daw import rpp
 from bleedflow.daw.aaf.songs import Edit, read_edit
-from bleedflow.daw.alignment import around_items, find_recordings
+from bleedflow.daw.alignment import as_moment, find_recordings
 from bleedflow.daw.items import Item, LeftAlone
 from bleedflow.daw.job_file import parse_job
 from bleedflow.daw.media import MediaFinder, absolute
@@ -107,7 +107,7 @@ def read_project(path: Path, originals: Originals | None = None) -> Project:
     with explaining(path, reading=True):
         if suffix == ".aaf":
             return _read_aaf(path, originals)
-        return _read_reaper(path) if _is_reaper(path) else _read_job(path)
+        return (_read_reaper if _is_reaper(path) else _read_job)(path, originals)
 
 
 def stamp_of(path: Path) -> str:
@@ -147,7 +147,9 @@ def _read_aaf(path: Path, originals: Originals | None) -> Project:
     edit, songs, items, left_alone = read_edit(path, safe_part(path.stem), originals)
     # Embedded sound has no name but its clip's.
     named = (
-        replace(file, path=Path(safe_name(edit.names[file.path], ".wav"))) if file.extents is not None else file
+        replace(file, path=Path(safe_name(edit.names[file.path].removesuffix(".wav"), ".wav")))
+        if file.extents is not None
+        else file
         for file in edit.files.values()
     )
     names = _distinct_names(dict(zip(edit.files, named, strict=True)))
@@ -162,7 +164,7 @@ def _has_namesake(path: Path) -> bool:
     return any(_is_reaper(other) and loose(other.stem) == loose(path.stem) for other in path.parent.iterdir())
 
 
-def _read_job(path: Path) -> Project:
+def _read_job(path: Path, originals: Originals | None) -> Project:
     data, digest = read_bytes(path)
     job = parse_job(data, path)
     entries = job.read_items(MediaFinder(path.parent))
@@ -170,13 +172,13 @@ def _read_job(path: Path) -> Project:
     name = safe_part(job.name or stem)
     # Another selection goes to another folder, so that it never replaces files that are on the timeline.
     out = path.parent / "cleaned" / safe_name(stem, f" {digest[:8]}")
-    project = _plan(path, digest, out, name, absolute(path.parent / job.folder), entries)
+    project = _plan(path, digest, out, name, absolute(path.parent / job.folder), entries, originals)
     media = frozenset(entry.path for entry in entries if isinstance(entry, Item))
     flags = job.model_dump(include={"export", "align"}, exclude_none=True)
     return replace(project, media=media, wants_progress=job.progress, flags=flags)
 
 
-def _read_reaper(path: Path) -> Project:
+def _read_reaper(path: Path, originals: Originals | None) -> Project:
     data, digest = read_bytes(path)
     document = rpp.parse(data, path)
     finder = finder_of(document, path)
@@ -190,7 +192,7 @@ def _read_reaper(path: Path) -> Project:
         if (entry := read_item(item, finder)) is not None
     ]
     out = _reaper_out(path, folders)
-    project = _plan(path, digest, out, safe_part(path.stem), path.parent, entries)
+    project = _plan(path, digest, out, safe_part(path.stem), path.parent, entries, originals)
     idle = not project.songs and (bool(ours) or not any(file_of(item.active) for item in items))
     own_folders = {folder for folder in folders if folder.is_relative_to(path.parent)}.union(finder.recording_folders)
     return replace(project, media=media, media_folders=frozenset(own_folders if media else ()), is_idle=idle)
@@ -210,15 +212,27 @@ def _reaper_out(path: Path, media_folders: set[Path]) -> Path:
     return next(out for out in choices if out not in media_folders)
 
 
-def _plan(path: Path, digest: str, out: Path, name: str, folder: Path, entries: Sequence[Item | LeftAlone]) -> Project:
+def _plan(
+    path: Path,
+    digest: str,
+    out: Path,
+    name: str,
+    folder: Path,
+    entries: Sequence[Item | LeftAlone],
+    originals: Originals | None,
+) -> Project:
     files, unusable = _probe_all(entry.path for entry in entries if isinstance(entry, Item))
     readable = [item for item in entries if isinstance(item, Item) and item.path in files]
-    recordings = [around_items(clips, readable, files) for clips in find_recordings(readable, files)]
-    songs = []
-    for number, clips in enumerate(recordings, 1):
-        take = f"song {number}" if len(recordings) > 1 else ""
-        paths = tuple(dict.fromkeys(clip.path for clip in clips))
-        songs.append(SongSource(f"{name} {take}".strip(), folder, take, paths, clips))
+    moments = [as_moment(clips, readable, slate_of(files[clips[0].path])) for clips in find_recordings(readable, files)]
+    songs = pooled_recordings(name, folder, moments, files, originals)
+    pooled = {file for song in songs for file in song.files}
+    for number, moment in enumerate(moments, 1):
+        if moment.clips[0].path not in pooled:
+            # The clips keep their places, so that passages keep their times.
+            clips = tuple(chain(*only_around(moment.clips, moment.used, files)))
+            take, paths = f"song {number}" * (len(moments) > 1), tuple(dict.fromkeys(clip.path for clip in clips))
+            songs.append(SongSource(f"{name} {take}".strip(), folder, take, paths, clips))
+    songs = [replace(songs[0], name=name, take="")] if len(songs) == 1 else songs
     names = _distinct_names({file: files[file] for song in songs for file in song.files})
     items = tuple(entry for entry in entries if isinstance(entry, Item) and entry.path in names)
     left_alone = tuple(

@@ -97,6 +97,12 @@ def test_clips_without_a_slate_are_known_by_their_stamps(tmp_path):
     assert [len(job.source.files) for job in find_jobs([tmp_path])] == [len(PARTS)]
 
 
+def test_a_projects_clips_are_one_song_too(clips):
+    items = [item(3 * number, 2, take(f"clip {number}.wav")) for number in range(len(PARTS))]
+    (song,) = read_project(write_project(clips / "Reel.rpp", track("Dialogue", *items))).songs
+    assert (song.name, len(song.files)) == ("Reel", len(PARTS))
+
+
 def test_clips_whose_leaks_disagree_are_not_pooled(clips):
     elsewhere = band(2, 3, 30, RATE)[0]
     for number in (4, 5, 6, 7):

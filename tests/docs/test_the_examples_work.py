@@ -8,10 +8,13 @@ import pytest
 import soundfile as sf
 import typer.main
 
+from benchmarks.features.aaf import EditBuilder
+from bleedflow.audio import embedded_paths
 from bleedflow.cli.app import build_app
 from tests.docs.manual import PAGES, blocks_in, commands_in, text_of
 from tests.support.band import band, gain_db, write_song
 from tests.support.commands import bleedflow, tracks
+from tests.support.files import read_all
 
 RATE = 16000
 NEED_A_SERVER = ("demo", "run", "watch", "schedule")  # only parsed here. The tests of the flows and the demo run them
@@ -64,6 +67,16 @@ def test_the_walk_through_for_a_podcast(desk):
     assert (episode / "cleaned" / "labels-Host.txt").read_text("utf-8")
     rests = abs(truth) < 1e-4
     assert np.sum(tracks(episode / "cleaned", names)[rests] ** 2) < 0.2 * np.sum(recorded[rests] ** 2)
+
+
+def test_the_walk_through_for_a_dialogue_edit(desk):
+    (recorded, truth), part = band(tracks=2), slice(3 * RATE, 5 * RATE)
+    write_song(desk / "Sound" / "Day1", recorded, names=("4T02 Ann", "4T02 Bob"))
+    with EditBuilder(desk / "Edit.aaf", RATE) as edit:
+        edit.track("Ann", [edit.clip(edit.embedded("4T02-01", recorded[0, part]), 0.4, 1.2)])
+    follow(section("docs/walkthrough.md", "A dialogue edit"))
+    (sound,) = embedded_paths(desk / "Edit.cleaned.aaf").values()
+    assert gain_db(truth[0, part], recorded[0, part], read_all(sound)[0]) > 10
 
 
 def test_every_command_in_the_manual_is_understood():

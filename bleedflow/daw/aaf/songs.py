@@ -14,7 +14,7 @@ from bleedflow.clips import Moment, Originals, pooled_songs, slate_of
 from bleedflow.clips.originals import channel_name
 from bleedflow.daw.aaf.fades import Fade, find_fades, with_bare_fades
 from bleedflow.daw.aaf.timeline import Timecode, Use, uses_in
-from bleedflow.daw.alignment import find_recordings
+from bleedflow.daw.alignment import as_moment, find_recordings
 from bleedflow.daw.items import Item, LeftAlone
 from bleedflow.daw.media import MediaFinder
 from bleedflow.errors import InputError
@@ -60,7 +60,7 @@ def read_edit(
         items.append(Item(key, found.path, use.track, use.track_id, *places, channels, use.side))
     files = media.files
     slates = {item.path: slate_of(files[item.path]) or uses[item.id].slate for item in items}
-    fades = [fade for fade in find_fades(items, files) if fade.parents or not slates[fade.item.path]]
+    fades = [fade for fade in find_fades(items, files) if not slates[fade.item.path]]
     rendered = {fade.item.path for fade in fades}
     voiced = [item for item in items if item.path not in rendered]
     moments = list(with_bare_fades(_moments(_as_microphones(voiced, uses, files, slates), uses, files, slates), fades))
@@ -188,6 +188,4 @@ def _moments(
         joined = {clip.path for clips in recordings for clip in clips}
         alone = {item.path: item for item in some if item.path not in joined and files[item.path].channels == 1}
         for clips in [*recordings, *((Clip(item.path, item.track),) for item in alone.values())]:
-            starts_s = {clip.path: clip.position_s for clip in clips}
-            used = [(starts_s[item.path] + item.offset_s, item.length_s) for item in some if item.path in starts_s]
-            yield Moment(clips, slates[clips[0].path], tuple((at_s, at_s + length_s) for at_s, length_s in used))
+            yield as_moment(clips, some, slates[clips[0].path])

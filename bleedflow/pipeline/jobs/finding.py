@@ -51,6 +51,8 @@ def find_jobs(paths: Iterable[Path | str], options: Options | None = None) -> li
 def _jobs_in(root: Path, originals: Originals | None) -> Iterator[Job]:
     """Yield the jobs with the output folder that they have by default."""
     named = daw.is_project(root)
+    if originals and not named and root.is_relative_to(originals.folder):
+        raise UsageError("it lies among the originals", root, "Give --originals a folder that holds no clips.")
     sources = [] if named else find_songs(root)
     for path in [root] if named else daw.find_projects(root) if root.is_dir() else []:
         try:

@@ -55,5 +55,5 @@ def clip_notes(job: Job) -> Iterator[str]:
             f"No recording in {job.options.originals.name} holds the samples of these files, so they were cleaned "
             "from themselves alone. An original is looked for by its time stamp, or by its scene and take."
         )
-    if any(clip.length_s is not None for clip in clips):
+    if any(clip.length_s is not None and not clip.overlays for clip in clips):
         yield f"Little of this long recording is used, so it was cleaned only up to {AROUND_S:.0f} s around its items."

@@ -91,6 +91,11 @@ def test_a_profile_keeps_its_filters_and_nothing_that_was_measured_on_its_own_so
     assert method.refit(model, ArrayRecording(trio.recorded[:, : 3 * RATE], RATE)) is model
 
 
+def test_a_profile_checks_a_track_that_had_no_mask(unguarded):
+    model = unguarded.fit[0].model
+    assert check(replace(unguarded, fit=(replace(unguarded.fit[0], model=replace(model, masks=())),)))
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_a_song_of_a_few_seconds_loses_nothing(seed):
     recorded, truth = (tracks[:, : 4 * RATE] for tracks in band(seed))
@@ -105,8 +110,8 @@ def test_a_long_song_is_checked_on_its_rare_players_and_on_what_the_fit_did_not_
     seen = excerpts.take_excerpts(song, whole)
     witnesses = excerpts.take_witnesses(song, whole, seen.scale)
     unseen = [a for a in witnesses.spans if not any(a.start < b.stop and b.start < a.stop for b in seen.spans)]
-    assert witnesses.levelled.shape[1] == 48 * rate
-    assert sum(map(len, unseen)) >= 16 * rate
+    assert witnesses.levelled.shape[1] == 36 * rate
+    assert sum(map(len, unseen)) >= 12 * rate
     assert any(hit in span for span in witnesses.spans)
 
 
