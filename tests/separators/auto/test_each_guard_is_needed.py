@@ -1,0 +1,66 @@
+"""Each guard is switched off in turn, on a sound that needs it."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from bleedflow.separators.base import Routing
+from tests.support import scenes
+from tests.support.auto import RATE, clean, during
+from tests.support.band import band, player
+
+LOOSE = Routing(np.arange(3), np.arange(3) == 2, ~np.eye(3, dtype=bool) & (np.arange(3) < 2)[:, None])
+
+
+def faded(times_s, levels_db):
+    fader = np.ones((3, 14 * RATE))
+    fader[0] = 10 ** (np.interp(np.arange(14 * RATE) / RATE, times_s, levels_db) / 20)
+    return [fader * tracks for tracks in band(8, seconds=14)]
+
+
+def punched():
+    recorded, truth = band(8, seconds=14)
+    recorded[0, during(6, 9)] = truth[0, during(6, 9)] = player(np.random.default_rng(9), 3 * RATE, RATE)
+    return recorded, truth
+
+
+SOUNDS = {
+    "a kit": lambda: (*scenes.kit(bars=6)[:2], scenes.KIT_ROUTING),
+    "a loose kit": lambda: (*scenes.loose_kit(1, 14), LOOSE),
+    "unison": lambda: scenes.held_chords(0, 14, ratios=(2, 2, 3), bleed_db=-22),
+    "a fade-out": lambda: faded((10, 14), (0, -60)),
+    "a ride": lambda: faded((5.5, 6.5, 8.5, 9.5), (0, -12, -12, 0)),
+    "a punch-in": punched,
+}
+
+
+def gains_db(sound):
+    """Return each track's gain with the mask and without it."""
+    take = clean(*SOUNDS[sound]())
+    return np.array([take.gain_db(), take.with_suppression(0).gain_db()])
+
+
+usual_gains_db = cache(gains_db)
+
+
+@pytest.mark.parametrize(
+    ("guard", "off", "sound", "least_db"),
+    [
+        ("cancel.fit.RIDGE", 0.0, "a kit", 5),
+        ("cancel.fit.RETURN_RIDGE", 0.0, "a loose kit", 2),
+        ("cancel.fit.AMBIENT_FROM_SWEEP", 0, "a kit", 5),
+        ("cancel.gates.MARGIN", 0.0, "a loose kit", 5),
+        ("cancel.gates.FOLLOWS", (-3, -2), "unison", 5),
+        ("cancel.gates.LATER_DB", (-200, -100), "a kit", 5),
+        ("cancel.schedule._FIRST_WEIGHT_FLOORS", (), "a fade-out", 5),
+        ("adapt.tracking.DOUBT", 1.0, "a punch-in", 1),
+        ("adapt.tracking.LONE_DOUBT", 1.0, "a punch-in", 1),
+        ("learner._usual_gain", lambda *_: 1.0, "a ride", 3),
+        ("learner.find_rides", lambda canceller, *_: np.zeros(canceller.channels, bool), "a ride", 3),
+    ],
+)
+def test_a_track_gains_less_without_it(monkeypatch, guard, off, sound, least_db):
+    usual_db = usual_gains_db(sound)
+    monkeypatch.setattr(f"bleedflow.separators.auto.{guard}", off)
+    assert (usual_db - gains_db(sound)).max() > least_db
