@@ -8,7 +8,7 @@ import numpy as np
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.recording import Recording
 from bleedflow.dsp.silence import SILENT_RUN_SAMPLES, spare_silence
-from bleedflow.separators.base import Fit, Model
+from bleedflow.separators.base import Fit, Model, Stretch
 
 JOIN_S = 0.01  # the crossfade between two stretches
 BLOCK_SAMPLES = 28_000_000  # over all channels: what sets the peak memory
@@ -34,22 +34,33 @@ def bleed_between(fit: Fit, recording: Recording, start: int, stop: int) -> Floa
     if len(fit) == 1:
         return _bleed(fit[0].model, recording, start, stop)
     bleed = np.zeros((recording.channels, stop - start), np.float32)
-    time_s = np.arange(start, stop) / recording.sample_rate
+    for stretch, part, share in shares_of(fit, recording.sample_rate, range(start, stop)):
+        found = _bleed(stretch.model, recording, part.start, part.stop)
+        bleed[:, part.start - start : part.stop - start] += share * found
+    return bleed
+
+
+def shares_of(fit: Fit, sample_rate: int, span: range) -> Iterator[tuple[Stretch, range, Floats]]:
+    """Yield each stretch that is heard in `span`, the samples in which it is, and its share of each."""
+    time_s = np.arange(span.start, span.stop) / sample_rate
     risen = [np.ones_like(time_s), *(np.clip((time_s - s.start_s) / JOIN_S + 0.5, 0, 1) for s in fit[1:]), 0 * time_s]
     for stretch, begun, ended in zip(fit, risen, risen[1:], strict=False):
         share = (begun - ended).astype(np.float32)
         if len(heard := np.flatnonzero(share)):
             first, last = int(heard[0]), int(heard[-1]) + 1
-            bleed[:, first:last] += share[first:last] * _bleed(stretch.model, recording, start + first, start + last)
-    return bleed
+            yield stretch, span[first:last], share[first:last]
+
+
+def heard_for(model: Model, n_samples: int, span: range) -> range:
+    """Return the samples that `model` must be given to find the bleed in `span`."""
+    margin, lookahead = (max(each, SILENT_RUN_SAMPLES) for each in (model.margin_samples, model.lookahead_samples))
+    first = max(0, span.start - margin) // model.grid_samples * model.grid_samples
+    return range(first, max(span.stop, min(span.stop + lookahead, n_samples)))
 
 
 def _bleed(model: Model, recording: Recording, start: int, stop: int) -> Floats:
-    margin, lookahead = (
-        max(n_samples, SILENT_RUN_SAMPLES) for n_samples in (model.margin_samples, model.lookahead_samples)
-    )
-    first = max(0, start - margin) // model.grid_samples * model.grid_samples
-    samples = recording.read(first, max(stop, min(stop + lookahead, recording.n_samples)))
+    heard = heard_for(model, recording.n_samples, range(start, stop))
+    samples = recording.read(heard.start, heard.stop)
     bleed = model.bleed(samples) if samples.any() else np.zeros_like(samples)  # as between the items of a project
     spare_silence(bleed, samples)
-    return bleed[:, start - first : stop - first]
+    return bleed[:, start - heard.start : stop - heard.start]
