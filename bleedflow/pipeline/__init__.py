@@ -3,7 +3,7 @@
 1. `jobs/` turns the user's paths into a job for each song.
 2. `planning.py` reads the job's settings, and skips a song that is up to date.
 3. `steps.py` ingests the song, separates it (`separation/`, with the fits in `stored/`), writes it back (`results/`)
-   and reports on it.
+   and reports on it. After a correction, `last_run/` spares it all that has not changed.
 4. `results/handing_back.py` answers the DAW, if one asked.
 
 `running.py` takes a job through 2 to 4. `compare.py` runs several methods on one excerpt instead.

@@ -1,13 +1,13 @@
 """The four steps. Audio passes between them on disk, so their results are small."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bleedflow import daw
 from bleedflow.analysis import Analysis, Envelopes, analyse
-from bleedflow.audio import AudioFile, OutputFolder, Reader, Written
+from bleedflow.audio import OutputFolder, Written
 from bleedflow.audio.output.commit import HIDDEN_FOLDER
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.compiled import on_first_compile, thread_count
@@ -16,6 +16,9 @@ from bleedflow.errors import BleedflowError
 from bleedflow.pipeline.jobs.fingerprints import INCOMPLETE, fit_fingerprint
 from bleedflow.pipeline.jobs.inputs import Inputs
 from bleedflow.pipeline.jobs.job import Job, SongResult, Status
+from bleedflow.pipeline.last_run import record
+from bleedflow.pipeline.last_run.changes import changes_since
+from bleedflow.pipeline.last_run.patching import Patch
 from bleedflow.pipeline.results import naming
 from bleedflow.pipeline.results.aligning import Aligned, alignment_notes, moves_of
 from bleedflow.pipeline.results.exporting import ExportNames, export_names, export_notes, write_exports
@@ -59,7 +62,7 @@ class Work:
 class Ingested:
     """The song, the names of its cleaned files, the span of a preview, and the warnings that were given.
 
-    `fit_fingerprint` was taken before the audio was fitted.
+    `fit_fingerprint` was taken before the audio was fitted. `last` is the run whose results this one replaces.
     """
 
     song: Song
@@ -68,6 +71,7 @@ class Ingested:
     warnings: tuple[str, ...]
     exports: ExportNames
     fit_fingerprint: str
+    last: record.LastRun | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +88,8 @@ class Separated:
         What came out of the `pre` chains.
     changes_s : tuple of float
         When the set-up changed.
+    patch : Patch, optional
+        Set if some of the last run's results stay. Then `bleed` holds only the rows of the files that do not.
     """
 
     bleed: Scratch
@@ -93,13 +99,16 @@ class Separated:
     back_offs: tuple[BackOff, ...]
     analysis: Analysis
     readings: Readings
+    envelopes: Envelopes
+    patch: Patch | None
 
 
 def ingest(work: Work, unreadable: Sequence[BleedflowError], progress: Progress) -> Ingested:
     """Read the song but for its `unreadable` files, and refuse now whatever would fail at the end."""
     job, settings = work.job, work.settings
     progress("Reading the tracks", 0)
-    song = load_song(job.source, settings, progress, unreadable)
+    last = None if job.options.redo or unreadable else record.load_record(job)
+    song = (last and record.kept_song(job, last, settings)) or load_song(job.source, settings, progress, unreadable)
     work.inputs.check_may_leave_out(song.problems)
     check_passages(settings, [track.name for track in song.tracks], song.n_samples / song.sample_rate)
     span, names = naming.preview_span(job, song), naming.cleaned_names(job, song.files)
@@ -120,7 +129,7 @@ def ingest(work: Work, unreadable: Sequence[BleedflowError], progress: Progress)
     warnings += check_chains(settings, {track.name: track.width for track in song.tracks}, song.sample_rate)
     for warning in warnings:
         work.notify(warning)
-    return Ingested(song, names, span, tuple(warnings), exports, fit_fingerprint(job, song, settings))
+    return Ingested(song, names, span, tuple(warnings), exports, fit_fingerprint(job, song, settings), last)
 
 
 def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
@@ -136,10 +145,11 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
     wishes = [wish for track, wish in zip(song.tracks, by_track, strict=True) for _ in track.channels]
     pre_chains = [wish.pre for wish in by_track]
     fitted = _earlier_fit(work, ingested, progress)
+    patch = None if fitted is None else _patch(work, ingested)
     heard = 1.0 if ingested.span is None else len(span) / song.n_samples
     times = CHAINS_TIME * any(pre_chains), FIT_TIME * (fitted is None), APPLY_TIME * heard, MEASURE_TIME * heard
     processing, fitting, applying, measuring = shared_out(progress, times)
-    pre = chains.process(song, pre_chains, _open_original, work.folder.scratch("pre"), processing)
+    pre = chains.process(song, pre_chains, chains.open_original, work.folder.scratch("pre"), processing)
 
     with open_timeline(song, pre.open) as timeline, on_first_compile(lambda: work.notify(COMPILING)):
         shown = airborne(timeline, feeds_of(song))
@@ -152,17 +162,42 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
             fitting("Measuring this song for the profile", 0)
             fitted = passes.refitted(fitted, shown)
         fitted = passes.with_leaks(fitted, song.routing.unspared)
-        found, bleed = render(fitted, shown, wishes, span, work.folder.scratch("bleed"), applying)
-        envelopes = Envelopes.blank(timeline, found, ingested.span or span)
-        readings = take_readings(timeline, bleed, envelopes.span, measuring, alongside=envelopes.follow)
-        analysis = analyse(song, envelopes, settings, part_of(measuring, 1, 1))
+        if patch is None:
+            found, bleed = render(fitted, shown, wishes, span, work.folder.scratch("bleed"), applying)
+            envelopes = Envelopes.blank(timeline, found, ingested.span or span)
+            readings = take_readings(timeline, bleed, envelopes.span, measuring, alongside=envelopes.follow)
+            analysis = analyse(song, envelopes, settings, part_of(measuring, 1, 1))
+        else:
+            may_leak, scratch = song.routing.may_leak, work.folder.scratch("bleed")
+            anew, bleed = patch.render(fitted, timeline, shown, wishes, may_leak, scratch, applying)
+            readings, envelopes = patch.measure(timeline, anew, bleed, measuring)
+            with patch.open_bleed(timeline, anew or bleed) as of_all_rows:
+                analysis = analyse(song, replace(envelopes, bleed=of_all_rows), settings, part_of(measuring, 1, 1))
     changes_s = passes.changes_s(fitted)
     if work.job.options.save_profile is not None:
         profiles.save_profile(work.folder.scratch("profile"), song, fitted)
         if changes_s:
             work.notify("The set-up changed during this song. The profile holds the one that lasted longest.")
     leak_db = passes.leaks_db(fitted, song.channels)
-    return Separated(bleed, leak_db, pre, changes_s, passes.back_offs(fitted), analysis, readings)
+    return Separated(bleed, leak_db, pre, changes_s, passes.back_offs(fitted), analysis, readings, envelopes, patch)
+
+
+def _patch(work: Work, ingested: Ingested) -> Patch | None:
+    """Return what to change in the last run's results, if they are intact and were made with the same fit."""
+    job, last = work.job, ingested.last
+    if last is None or work.profile or job.options.project or ingested.span is not None:
+        return None
+    is_alike = (last.fit_fingerprint, last.names) == (ingested.fit_fingerprint, ingested.names)
+    if not (is_alike and work.folder.is_current(last.fingerprint)):
+        return None
+    changes, envelopes = changes_since(last, ingested.song, work.settings), record.load_envelopes(job)
+    outputs = {path: naming.output_path(job, name) for path, name in last.names.items()}
+    return None if changes is None or envelopes is None else Patch(last, changes, outputs, envelopes)
+
+
+def _staying(ingested: Ingested, separated: Separated) -> set[Path]:
+    """Return the files whose cleaned copies stay as the last run left them."""
+    return set() if separated.patch is None else ingested.names.keys() - separated.patch.changes.files
 
 
 def _earlier_fit(work: Work, ingested: Ingested, progress: Progress) -> tuple[passes.Pass, ...] | None:
@@ -177,7 +212,7 @@ def _earlier_fit(work: Work, ingested: Ingested, progress: Progress) -> tuple[pa
 
 def write_back(work: Work, ingested: Ingested, separated: Separated, progress: Progress) -> Mapping[Path, Written]:
     """Stage the cleaned files."""
-    song, stage = ingested.song, work.folder.stage
+    song, stage, staying = ingested.song, work.folder.stage, _staying(ingested, separated)
     cleaned = Cleaned(song, separated.bleed, separated.pre)
     post_chains = [work.settings.for_track(track.name).post for track in song.tracks]
     share = 0.5 if any(post_chains) else 0.0
@@ -190,11 +225,13 @@ def write_back(work: Work, ingested: Ingested, separated: Separated, progress: P
             None if ingested.span is None else naming.file_span(song, file, ingested.span),
         )
         for file in song.files
-        if (name := ingested.names.get(file.path))
+        if (name := ingested.names.get(file.path)) and file.path not in staying
     ]
     moves = moves_of(song, separated.analysis.alignments) if work.settings.align else {}
     aligned = Aligned(song, separated.bleed, separated.pre, post, moves=moves)
-    return write_files(aligned, targets, part_of(progress, share, 1))
+    written = write_files(aligned, targets, part_of(progress, share, 1))
+    earlier = {} if ingested.last is None else ingested.last.written
+    return {path: how for path in ingested.names if (how := (earlier if path in staying else written).get(path))}
 
 
 def report(
@@ -218,16 +255,18 @@ def report(
         measured = measured.model_copy(update={"listen": daw.on_timeline(job.project, measured.listen)})
     if work.profile is not None:
         measured = measured.model_copy(update={"notes": (*profiles.misfits(measured), *measured.notes)})
-    with open_timeline(song, separated.pre.open) as timeline:
+    with open_timeline(song, separated.pre.open) as timeline, ExitStack() as stack:
+        bleed, patch = separated.bleed, separated.patch
+        removed = bleed if patch is None else stack.enter_context(patch.open_bleed(timeline, bleed))
         page, passed_over = stage(job.report_path(".html").name), len(job.source.passed_over)
-        write_html(measured, page, song, timeline, separated.bleed, within=job.within, passed_over=passed_over)
+        write_html(measured, page, song, timeline, removed, within=job.within, passed_over=passed_over)
     write_json(measured, stage(job.report_path(".json").name))
     for kind in job.options.project:
         staged = {path: stage(name) for path, name in names.items()}
         daw.write_project(kind, song, stage(daw.project_name(kind, job.source)), job.out, staged, measured.listen)
 
     progress("Saving", 0.5)
-    retired = _commit(work, song, list(names.values()))
+    retired = _commit(work, ingested, separated, written)
     problems = set(map(str, song.problems))
     notes = [note for note in measured.notes if not any(problem in note for problem in problems)]
     if retired:
@@ -259,26 +298,29 @@ def _notes(work: Work, ingested: Ingested, separated: Separated, written: Mappin
         yield from work.job.project.notes_for(work.job.source)
 
 
-def _commit(work: Work, song: Song, tracks: Sequence[str]) -> list[str]:
-    """Move the results, the profile and the fit into place. Returns the names of the results that were retired."""
-    job, fit_file = work.job, work.folder.scratch("fit")
+def _commit(work: Work, ingested: Ingested, separated: Separated, written: Mapping[Path, Written]) -> list[str]:
+    """Move the results, the profile, the fit and the record into place. Returns the names of those that retire."""
+    job, song, tracks = work.job, ingested.song, list(ingested.names.values())
+    fit_file, record_file = work.folder.scratch("fit"), work.folder.scratch("record")
+    fingerprint = work.fingerprint + INCOMPLETE * bool(song.problems)
+    if ingested.span is None:
+        fit = "" if work.profile else ingested.fit_fingerprint
+        run = record.LastRun(fingerprint, fit, work.settings, song, ingested.names, written, separated.readings)
+        record.write_record(record_file, job, run, separated.envelopes)
     lost = [Path(error.path) for error in song.problems if error.path is not None]
     keep = [name for path in lost for name in naming.earlier_names(job, path)]
+    staying = [ingested.names[path] for path in _staying(ingested, separated)]
+    keep += [*staying, *map(naming.bleed_name, staying if work.settings.keep_bleed else ())]
     if job.project is not None and job.options.preview is None:  # a copy of the project may still play them
         keep += [path.name for path in job.out.iterdir()]
     work.inputs.check_unchanged()
     if job.options.save_profile is not None:
         profiles.copy_profile(work.folder.scratch("profile"), job.options.save_profile)
     if_changed = [] if job.options.redo else [*tracks, *map(naming.bleed_name, tracks)]
-    retired = work.folder.commit(work.fingerprint + INCOMPLETE * bool(song.problems), keep, thread_count(), if_changed)
+    retired = work.folder.commit(fingerprint, keep, thread_count(), if_changed)
     kept_fit.keep_fit(job, fit_file)
+    record.keep_record(job, record_file)
     return retired
-
-
-@contextmanager
-def _open_original(file: AudioFile) -> Iterator[chains.ReadFile]:
-    with Reader(file) as reader:
-        yield reader.read_exact
 
 
 def _needed_bytes(song: Song, settings: Settings, span: range | None) -> int:

@@ -108,7 +108,7 @@ def contents(folder):
 def leftovers(folder):
     """Return what the hidden folder holds besides its lasting records."""
     hidden = (folder / ".bleedflow-state").glob("*")
-    return [path.name for path in hidden if path.suffix not in (".json", ".fit") and path.name != "retired"]
+    return [path.name for path in hidden if path.suffix not in (".json", ".fit", ".run") and path.name != "retired"]
 
 
 @contextmanager

@@ -32,7 +32,7 @@ def was_written_by_bleedflow(folder: Path) -> bool:
 
 
 class OutputFolder:
-    """One song's place in the folder `path`. A `with` block holds the lock; only `is_current` works outside one.
+    """One song's place in the folder `path`. A `with` block holds the lock, which all that writes needs.
 
     Takes that share a folder each give their `take`. `sources` are the originals, which are never displaced, not even
     with `overwrite`. While another run has the song, `on_wait` is told again and again who, for up to `wait_s`.
@@ -95,6 +95,14 @@ class OutputFolder:
             if not lock.is_held() and (lock.path.exists() or self._transaction.work_folders()):
                 return False  # another run is at work, or was stopped and left something to clear
             return all(record.matches(self.path / name, trust_times=True) for name, record in state.files.items())
+
+    def last_fingerprint(self) -> str | None:
+        """Return the fingerprint of the last commit, whatever has become of its files. Writes nothing."""
+        return load_state(self._transaction.state_path).fingerprint
+
+    def state_file(self, suffix: str) -> Path:
+        """Return the place for a hidden file that belongs to this song. `.json`, `.lock` and `.fit` are taken."""
+        return self._hidden / f"{self._key}{suffix}"
 
     def check(self, names: Iterable[str], needed_bytes: int = 0) -> None:
         """Raise now if these files could not be committed later, or `needed_bytes` would not fit."""

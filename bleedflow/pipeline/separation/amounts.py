@@ -81,6 +81,22 @@ def takes_all(amounts: Sequence[Amount], n_samples: int) -> bool:
     return [(each.share, each.shape, each.rise.stop, each.fall.start) for each in amounts] == [(1, None, 0, n_samples)]
 
 
+def differing(old: Sequence[Amount], new: Sequence[Amount]) -> list[range]:
+    """Return the stretches in which a row comes out differently with the `new` amounts."""
+
+    def in_force(amounts: Sequence[Amount], at: int) -> list[object]:
+        return [
+            (each.share, each.strength, each.shape, at in each.rise and each.rise, at in each.fall and each.fall)
+            for each in amounts
+            if at in each.span
+        ]
+
+    edges = {edge for each in (*old, *new) for fade in (each.rise, each.fall) for edge in (fade.start, fade.stop)}
+    return joined(
+        (range(*ends) for ends in pairwise(sorted(edges)) if in_force(old, ends[0]) != in_force(new, ends[0])), 0
+    )
+
+
 def _span(passage: Passage, sample_rate: int, n_samples: int) -> range:
     stop = round(passage.stop_s * sample_rate) if passage.stop_s else n_samples
     return range(round(passage.start_s * sample_rate), stop)

@@ -76,6 +76,13 @@ class PatchedFile:
         return block
 
 
+@contextmanager
+def open_original(file: AudioFile) -> Iterator[ReadFile]:
+    """Give what a `pre` chain reads."""
+    with Reader(file) as reader:
+        yield reader.read_exact
+
+
 def process(
     song: Song,
     chains: Sequence[Chain],

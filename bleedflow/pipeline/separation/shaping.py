@@ -60,6 +60,11 @@ class Shape:
         held = math.ceil((self.decay_s + RELEASE_S) * sample_rate) + window if self.decay_s else 0
         return range(max(0, span.start - window - held), min(n_samples, span.stop + window))
 
+    def analysed(self, span: range, sample_rate: int, n_samples: int) -> range:
+        """As `heard`, from the start of a frame, so that all stretches of a song are shaped on one grid."""
+        heard, hop = self.heard(span, sample_rate, n_samples), _stft(sample_rate).hop
+        return range(heard.start // hop * hop, heard.stop)
+
 
 @dataclass(frozen=True)
 class Shaping:
@@ -73,15 +78,14 @@ class Shaping:
 
 def shaped_runs(shapings: Sequence[Shaping], timeline: Recording, span: range, progress: Progress) -> Iterator[Run]:
     """Yield what each of `shapings` removes within `span`. A run's row is the number of its shaping."""
-    rate, hop = timeline.sample_rate, _stft(timeline.sample_rate).hop
+    rate = timeline.sample_rate
     for start in span[::BLOCK_SAMPLES]:
         progress("Shaping what is removed", (start - span.start) / len(span))
         stop, tasks = min(start + BLOCK_SAMPLES, span.stop), []
         for number, each in enumerate(shapings):
             if parts := [part for part in each.parts if part.start < stop and start < part.stop]:
                 wanted = range(max(start, parts[0].start), min(stop, parts[-1].stop))
-                heard = each.shape.heard(wanted, rate, timeline.n_samples)
-                tasks.append((number, wanted, range(heard.start // hop * hop, heard.stop)))  # on one grid of frames
+                tasks.append((number, wanted, each.shape.analysed(wanted, rate, timeline.n_samples)))
         if tasks:
             # All rows are read together, since reading one may cost as much.
             rows = tuple(sorted({shapings[number].row for number, _, _ in tasks}))
