@@ -18,7 +18,7 @@ from bleedflow.errors import BleedflowError, UsageError
 # Each is a function, or a group of commands, of that name in commands/<name>.py or unattended/<name>.py.
 UNATTENDED = ("run", "watch", "schedule", "service")
 COMMANDS = (
-    *("clean", "run", "demo", "watch", "schedule", "service"),
+    *("clean", "studio", "run", "demo", "watch", "schedule", "service"),
     *("inspect", "init", "methods", "compare", "plugins", "doctor"),
 )
 

@@ -12,7 +12,7 @@ from bleedflow.report.wording import clock
 from bleedflow.settings import Depth, Passage, Settings, TrackSettings
 from bleedflow.settings.bands import BANDS, by_band, in_order, over
 from bleedflow.settings.model import DEFAULT_METHOD
-from bleedflow.settings.template import quoted
+from bleedflow.settings.template import quoted, spelt
 from bleedflow.settings.values import MAX_SUPPRESS, NO_LIMIT
 
 GENTLE_LIMIT_DB = 6.0  # halves the bleed, and so halves any damage too
@@ -55,7 +55,7 @@ def offers(report: Report, settings: Settings) -> Iterator[dict[str, Any]]:
     """Yield, for each place, the pieces of YAML from which the page makes its lines to paste."""
     for place in report.listen:
         wish = settings.for_track(place.track)
-        passages = (_spelt(passage.model_dump(by_alias=True, exclude_none=True)) for passage in wish.passages)
+        passages = (spelt(passage.model_dump(by_alias=True, exclude_none=True)) for passage in wish.passages)
         helpful = remedies(wish, place.passage["from"], place.passage["to"])
         yield {
             "name": quoted(place.track),
@@ -94,12 +94,4 @@ def _when(passage: Passage) -> str:
 
 
 def _keys(values: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key}: {_spelt(value)}" for key, value in values.items())
-
-
-def _spelt(value: object) -> str:
-    if isinstance(value, Mapping):
-        return f"{{{_keys(value)}}}"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return NO_LIMIT if value == math.inf else str(value).removesuffix(".0")
+    return spelt(values)[1:-1]

@@ -28,7 +28,7 @@ from bleedflow.settings import settings_from
 from bleedflow.song import Song
 
 PAGE_FOLDER = Path(__file__).with_name("page")
-PLAYER_SCRIPTS = ("charts.js", "spectrogram.js", "player.js", "passages.js", "report.js")
+PLAYER_SCRIPTS = ("canvas.js", "charts.js", "spectrogram.js", "player.js", "passages.js", "report.js")
 LEAD_S = 0.5  # of what comes before and after a place
 AUDIO_BYTES = 10_000_000  # a third more as base64, which keeps the page under 15 MB
 
@@ -82,7 +82,8 @@ def write_html(
     settings = settings_from(report.settings)
     data = report.model_dump(exclude={"settings": True, "notes": True, "tracks": {"__all__": {"activity"}}})
     scripts = (*(PLAYER_SCRIPTS if report.changed else ()), "batch.js")
-    script = "\n".join((PAGE_FOLDER / name).read_text("utf-8") for name in scripts)
+    script = "\n".join(['"use strict";', *((PAGE_FOLDER / name).read_text("utf-8") for name in scripts)])
+    script = script.replace("\nexport ", "\n")  # the studio imports as a module what is all in one scope here
     short, offered = short_names([track.name for track in report.tracks]), list(offers(report, settings))
     _write(
         "report.html",

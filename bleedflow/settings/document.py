@@ -21,10 +21,11 @@ MAX_DEPTH = 16
 MAX_PARTS = 256  # each is merged with all before it
 
 _MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
 }
 _CURLY_QUOTED = re.compile("[\u201c\u201e\u2018](.*)[\u201d\u201c\u2019]")
 _QUOTE_IT = 'Put a name in straight quotes if it begins with a sign or holds one of : # , [ ], as in "*Tom".'
@@ -59,6 +60,12 @@ def read_documents(path: Path) -> list[Document]:
         raise UsageError("there is a control character here", place, "Save the file as plain text.") from None
 
 
+def encoding_of(data: bytes) -> tuple[bytes, str]:
+    """Return the byte order mark with which a file begins, if any, and the file's encoding."""
+    unmarked = "utf-8" if 0 not in data[:2] else "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return next(((mark, name) for mark, name in _MARKS.items() if data.startswith(mark)), (b"", unmarked))
+
+
 def _read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
@@ -71,16 +78,15 @@ def _read_text(path: Path) -> str:
         raise UsageError(f"a settings file may hold {MAX_BYTES // 1000} kB at most", path, "Is this the right file?")
     if data.startswith(b"{\\rtf"):
         raise UsageError("this is rich text", path, "Save it as plain text (in TextEdit: Format, Make Plain Text).")
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    _, encoding = encoding_of(data)
     if encoding == "utf-8":  # a comment on a line of its own does no harm in any code page
         data = re.sub(rb"(?m)^[ \t]*#[^\r\n]*", b"", data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise UsageError(f"this is not {encoding.upper()} text", f"{path}, line {line}", "Save it as UTF-8.") from None
+        cause = f"this is not {encoding[:6].upper()} text"
+        raise UsageError(cause, f"{path}, line {line}", "Save it as UTF-8.") from None
     text = re.sub(r"\r\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
     # Text pasted from a web page brings code fences, and no-break spaces that YAML would take for part of a key.
     text = re.sub("[\u00a0\u202f]", " ", text)

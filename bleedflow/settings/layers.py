@@ -66,6 +66,11 @@ def settings_from(values: Mapping[str, Any]) -> Settings:
     return _validate(values, {})
 
 
+def with_layer(settings: Settings, values: Mapping[str, Any]) -> Settings:
+    """Return `settings` as they would be if the last file that was read ended with a part that holds `values`."""
+    return _validate(_merge(_given(settings), _given(settings_from(values))), settings._origins)
+
+
 def settings_file_in(folder: Path) -> Path | None:
     """Return the settings file that lies in `folder`, in whatever case its name was typed."""
     try:

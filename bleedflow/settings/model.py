@@ -298,8 +298,8 @@ class Settings(Rule):
 
     _origins: dict[tuple[str, ...], str] = PrivateAttr(default_factory=dict)
 
-    def for_track(self, name: str | None) -> TrackSettings:
-        """Return what holds for the track called `name`, or with None for a track that no rule names.
+    def given_for(self, name: str | None) -> dict[str, Any]:
+        """Return the keys that are set for the track called `name`, or with None for a track that no rule names.
 
         A rule with the track's own name wins over patterns, and a later pattern over an earlier one.
         """
@@ -307,7 +307,11 @@ class Settings(Rule):
         for pattern in sorted(self.tracks, key=lambda pattern: not is_pattern(pattern)):
             if name is not None and matches(pattern, name):
                 merged = overlay(merged, _given(self.tracks[pattern]))
-        preset = PRESETS[self.preset]
+        return merged
+
+    def for_track(self, name: str | None) -> TrackSettings:
+        """As `given_for`, with the preset for what is not set."""
+        merged, preset = self.given_for(name), PRESETS[self.preset]
         preset_limit_db = math.inf if preset.max_reduction_db is None else preset.max_reduction_db
         limits_db = over(preset_limit_db, merged.get("max_reduction_db"))
         limit_db, strengths = max(in_order(limits_db)), over(preset.suppress, merged.get("suppress"))

@@ -1,13 +1,15 @@
 """The commented settings file that `bleedflow init` writes."""
 
 import json
+import math
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from bleedflow.roles import Role
 from bleedflow.settings.model import FORMAT_VERSION
 from bleedflow.settings.presets import OFFERED_PRESETS
+from bleedflow.settings.values import NO_LIMIT
 
 _TEMPLATE = """\
 # bleedflow's settings for this folder and all below it. Take away a line's # to set it.
@@ -91,6 +93,17 @@ def commented_settings(tracks: Sequence[Detected], same_source: Sequence[Sequenc
 def _printable(text: str) -> str:
     """Put ? for what YAML cannot hold. In a name, that is the wildcard that still matches it."""
     return "".join("?" if unicodedata.category(char) in ("Cc", "Cs", "Cn", "Zl", "Zp") else char for char in text)
+
+
+def spelt(value: object) -> str:
+    """Return a setting's value as a person would write it on one line. Text in a list is the name of a track."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}: {spelt(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(quoted(each) if isinstance(each, str) else spelt(each) for each in value) + "]"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return NO_LIMIT if value == math.inf else str(value).removesuffix(".0")
 
 
 def quoted(name: str) -> str:

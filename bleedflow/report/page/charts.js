@@ -1,39 +1,6 @@
-"use strict";
 // Level charts, drawn on canvases at the screen's own resolution.
 
-const MODES = ["original", "cleaned", "removed"];
 const AXIS_PX = 18;
-const theme = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
-const signed = (db) => (db === null ? "−∞" : db.toFixed(0).replace("-", "−"));
-const hertz = (hz) => (hz < 1000 ? `${hz}` : `${hz / 1000}k`);
-
-function clock(seconds, decimals = 0) {
-  const rounded = Number(seconds.toFixed(decimals));
-  return `${Math.floor(rounded / 60)}:${(rounded % 60).toFixed(decimals).padStart(decimals ? 3 + decimals : 2, "0")}`;
-}
-
-/** Clear a canvas, and return a pen that draws in CSS pixels. */
-function penFor(canvas) {
-  const { width, height } = canvas.getBoundingClientRect();
-  canvas.width = Math.round(width * devicePixelRatio);
-  canvas.height = Math.round(height * devicePixelRatio);
-  const pen = canvas.getContext("2d");
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  pen.font = `10px ${theme("figures")}`;
-  pen.lineJoin = "round";
-  return { pen, width, height };
-}
-
-function label(pen, text, x, y, align = "left") {
-  pen.textAlign = align;
-  const width = pen.measureText(text).width;
-  pen.fillStyle = "#0a0b0db8";
-  pen.beginPath();
-  pen.roundRect(x - { left: 0, center: width / 2, right: width }[align] - 3, y - 10, width + 6, 13, 3);
-  pen.fill();
-  pen.fillStyle = "#aab2bd";
-  pen.fillText(text, x, y);
-}
 
 /** Draw a track's three curves. `places` holds each point's place across the chart, and `ticks` [place, text]. */
 function drawLevels(canvas, levels, places, ticks, gridDb) {

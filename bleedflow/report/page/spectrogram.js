@@ -5,7 +5,6 @@ const ROWS = 200;
 const LOWEST_HZ = 50;
 const RANGE_DB = 66;
 const TILT_DB = 3; // per octave, as on a mixing analyser, so that treble can be seen beside bass
-const HEAT = [[10, 11, 13], [28, 20, 66], [92, 28, 118], [178, 54, 106], [240, 116, 70], [253, 200, 110], [255, 252, 224]];
 
 /** Return a function that transforms `size` complex values in place. */
 function fourier(size) {
@@ -84,27 +83,12 @@ function spectrograms(sound, sampleRate) {
   const topHz = Math.min(20000, 0.49 * sampleRate);
   const pictures = analyse(sound, topHz);
   const topDb = pictures[0].reduce((loudest, db) => Math.max(loudest, db), -100);
-  const images = pictures.map((picture) => {
-    const pixels = new ImageData(COLUMNS, ROWS);
-    picture.forEach((db, pixel) => {
-      const heat = Math.min(0.9999, Math.max(0, 1 + (db - topDb) / RANGE_DB)) * (HEAT.length - 1);
-      const [below, above] = [HEAT[Math.floor(heat)], HEAT[Math.floor(heat) + 1]];
-      for (let colour = 0; colour < 3; colour++) {
-        pixels.data[4 * pixel + colour] = below[colour] + (heat % 1) * (above[colour] - below[colour]);
-      }
-      pixels.data[4 * pixel + 3] = 255;
-    });
-    const image = Object.assign(document.createElement("canvas"), { width: COLUMNS, height: ROWS });
-    image.getContext("2d").putImageData(pixels, 0, 0);
-    return image;
-  });
+  const images = pictures.map((picture) => heatImage(picture.map((db) => 1 + (db - topDb) / RANGE_DB), COLUMNS));
   return (canvases) =>
     canvases.forEach((canvas, mode) => {
       const { pen, width, height } = penFor(canvas);
       pen.imageSmoothingQuality = "high";
       pen.drawImage(images[mode], 0, 0, width, height);
-      for (const hz of [100, 1000, 10000].filter((mark) => mark < topHz)) {
-        label(pen, hertz(hz), 7, height * (1 - Math.log(hz / LOWEST_HZ) / Math.log(topHz / LOWEST_HZ)) + 3);
-      }
+      labelFrequencies(pen, height, LOWEST_HZ, topHz);
     });
 }

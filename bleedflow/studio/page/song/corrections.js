@@ -1,0 +1,100 @@
+// Where every track's controls stand, with undo and redo. The server's `edits.py` names the keys.
+
+import { same } from "../dom.js";
+
+export const AMOUNT_KEYS = ["clean", "suppress", "max_reduction_db", "decay_ms"];
+const ROUTING_KEYS = ["role", "source"];
+
+/** A "change" event has the numbers of the tracks whose controls have moved. */
+export class Corrections extends EventTarget {
+  #past = [];
+  #future = [];
+  #gesture = null;
+
+  constructor(song, edits = {}) {
+    super();
+    this.song = song;
+    this.saved = song.tracks.map((track) => track.controls);
+    this.now = this.#savedWith(edits);
+  }
+
+  /** The controls that differ from the settings files, by the name of the track. */
+  get edits() {
+    const entries = this.song.tracks.map(({ name }, track) => [name, this.editsOf(track)]);
+    return Object.fromEntries(entries.filter(([, edits]) => Object.keys(edits).length));
+  }
+
+  editsOf(track) {
+    return Object.fromEntries(Object.entries(this.now[track]).filter(([key, value]) => !same(value, this.saved[track][key])));
+  }
+
+  get canUndo() {
+    return this.#past.length > 0;
+  }
+
+  get canRedo() {
+    return this.#future.length > 0;
+  }
+
+  needsFit(track) {
+    const keys = [...ROUTING_KEYS, ...(this.song.tracks[track].narrows ? [] : ["clean", "clean_from"])];
+    return keys.some((key) => key in this.editsOf(track));
+  }
+
+  /** Set some of a track's controls. Changes that follow each other with the same `gesture` are undone as one. */
+  set(track, values, gesture = null) {
+    const next = this.now.with(track, { ...this.now[track], ...values });
+    if (same(next, this.now)) return;
+    if (gesture === null || gesture !== this.#gesture) this.#past.push(this.now);
+    [this.#future, this.#gesture] = [[], gesture];
+    this.#become(next);
+  }
+
+  /** Change a passage, or with null delete it. */
+  setPassage(track, number, values, gesture = null) {
+    const { passages } = this.now[track];
+    const changed = values ? passages.with(number, { ...passages[number], ...values }) : passages.toSpliced(number, 1);
+    this.set(track, { passages: changed }, gesture);
+  }
+
+  endGesture() {
+    this.#gesture = null;
+  }
+
+  undo() {
+    this.#travel(this.#past, this.#future);
+  }
+
+  redo() {
+    this.#travel(this.#future, this.#past);
+  }
+
+  /** Take `controls` for what the files hold, and keep `edits` on top. Undo ends here if they hold a surprise. */
+  rebase(controls, edits) {
+    const normal = (all) => all.map((each) => ({ ...each, passages: each.passages.filter(setsSomething).map(sorted) }));
+    if (same(normal(controls), normal(this.saved)) && same(edits, this.edits)) return;
+    [this.saved, this.#past, this.#future] = [controls, [], []];
+    this.#become(this.#savedWith(edits));
+  }
+
+  #savedWith(edits) {
+    const own = (name) => (Object.hasOwn(edits, name) ? edits[name] : {});
+    return this.song.tracks.map(({ name }, track) => ({ ...this.saved[track], ...own(name) }));
+  }
+
+  #travel(from, to) {
+    if (!from.length) return;
+    this.endGesture();
+    to.push(this.now);
+    this.#become(from.pop());
+  }
+
+  #become(next) {
+    const tracks = [...next.keys()].filter((track) => !same(next[track], this.now[track]));
+    this.now = next;
+    this.dispatchEvent(new CustomEvent("change", { detail: tracks }));
+  }
+}
+
+export const setsSomething = (passage) => AMOUNT_KEYS.some((key) => key in passage);
+const sorted = (passage) => Object.entries(passage).sort();

@@ -1,0 +1,146 @@
+// A lane for each track: its strip of the desk, its places to listen, and its passages.
+
+import { clock } from "../canvas.js";
+import { byId, clamp, copyOf, drag, make, press, say } from "../dom.js";
+import { FADER_OFF_DB } from "../sound/desk.js";
+import { depthOf, inWords } from "./amount.js";
+import { setsSomething } from "./corrections.js";
+
+export const SHORTEST_PASSAGE_S = 0.05;
+const EDGE_PX = 7;
+const NUDGE = 0.005; // of the view's length, for an arrow key
+
+export const roundTime = (seconds) => Math.round(100 * seconds) / 100;
+export const roleName = (role) => (role === "di" ? "DI" : role);
+
+export function setUpLanes(parts) {
+  const { song, view, desk, corrections } = parts;
+  const lanes = song.tracks.map((_, track) => laneOf(parts, track));
+  byId("lanes").replaceChildren(...lanes);
+  const show = () => lanes.forEach((lane, track) => (showHead(parts, lane, track), showMarks(parts, lane, track)));
+  for (const source of [desk, corrections]) source.addEventListener("change", show);
+  view.addEventListener("move", show);
+  view.addEventListener("choose", show);
+  return lanes;
+}
+
+function laneOf(parts, track) {
+  const { song, view, desk, player, actions } = parts;
+  const [lane, { name, short }] = [copyOf("lane"), song.tracks[track]];
+  const control = (selector, label, kind, handle) => {
+    const element = Object.assign(lane.querySelector(selector), { ariaLabel: `${label} ${name}`, title: label });
+    element.addEventListener(kind, () => handle(element));
+    return element;
+  };
+  lane.ariaLabel = name;
+  Object.assign(control(".choose", "Choose", "click", () => view.choose(track)), { title: name }).firstChild.append(short);
+  control(".mute", "Mute", "click", () => actions.toggle("isMuted", track));
+  control(".solo", "Solo", "click", () => actions.toggle("isSoloed", track));
+  for (const mode of ["Original", "Cleaned", "Removed"]) {
+    control(`.${mode.toLowerCase()}`, mode, "click", ({ dataset }) => desk.set(track, { mode: dataset.mode }));
+  }
+  control(".fader", "Fader", "input", ({ valueAsNumber }) => desk.set(track, { faderDb: valueAsNumber }));
+  control(".fader", "Fader", "dblclick", () => desk.set(track, { faderDb: 0 }));
+
+  const strip = lane.querySelector(".strip");
+  strip.addEventListener("pointerdown", (event) => {
+    if (event.target.closest("button")) return;
+    const [from, drawn] = [view.timeAt(event.clientX, strip), make("i", { className: "passage" })];
+    let ends = null;
+    const move = (clientX) => {
+      ends = [from, view.timeAt(clientX, strip)].sort((a, b) => a - b);
+      view.lay(strip.appendChild(drawn), ...ends);
+    };
+    const end = () => {
+      drawn.remove();
+      view.choose(track);
+      if (actions.canCorrect(track)) actions.addPassage(...ends);
+      else actions.loop(...ends);
+    };
+    drag(event, strip, { move, end, click: () => (view.choose(track), player.seek(from)) });
+  });
+  return lane;
+}
+
+function showHead({ song, view, desk, corrections }, lane, track) {
+  const [strip, { role }, part] = [desk.strips[track], corrections.now[track], (name) => lane.querySelector(name)];
+  const edits = corrections.editsOf(track);
+  const isDoubtful = song.tracks[track].doubtful && !("role" in edits || "source" in edits);
+  lane.classList.toggle("silent", !desk.isHeard(strip));
+  lane.classList.toggle("edited", Object.keys(edits).length > 0);
+  lane.classList.toggle("chosen", view.track === track);
+  press(part(".choose"), view.track === track);
+  press(part(".mute"), strip.isMuted);
+  press(part(".solo"), strip.isSoloed);
+  for (const button of lane.querySelectorAll("[data-mode]")) press(button, button.dataset.mode === strip.mode);
+  const level = strip.faderDb > FADER_OFF_DB ? `${strip.faderDb} dB` : "off";
+  Object.assign(part(".fader"), { value: strip.faderDb, ariaValueText: level, title: `Fader: ${level}` });
+  part(".chip").className = `chip ${isDoubtful ? "doubtful" : role}`;
+  say(part(".chip"), roleName(role) + (isDoubtful ? "?" : ""));
+  // Tab passes through the chosen lane alone, or a song of many tracks would have hundreds of stops.
+  for (const stop of lane.querySelectorAll(".knobs :is(button, input)")) stop.tabIndex = view.track === track ? 0 : -1;
+}
+
+/** Elements are reused, so that one which is being dragged or has the focus stays. */
+function matched(marks, className, count, build) {
+  const found = [...marks.getElementsByClassName(className)];
+  for (const surplus of found.splice(count)) surplus.remove();
+  while (found.length < count) found.push(marks.appendChild(Object.assign(build(found.length), { className })));
+  return found;
+}
+
+function showMarks(parts, lane, track) {
+  const { song, view, corrections, actions } = parts;
+  const [marks, controls] = [lane.querySelector(".marks"), corrections.now[track]];
+  const passages = matched(marks, "passage", controls.passages.length, (number) => passageOf(parts, track, number));
+  passages.forEach((element, number) => {
+    const passage = controls.passages[number];
+    const [depth, to] = [depthOf(controls, passage), passage.to ?? view.length];
+    const words = setsSomething(passage) ? inWords(depth) + (depth.decay_ms ? `, decay ${depth.decay_ms} ms` : "") : "As the track";
+    view.lay(element, passage.from, to);
+    say(element.firstChild, words);
+    element.ariaLabel = element.title = `Passage from ${clock(passage.from, 2)} to ${clock(to, 2)}: ${words}`;
+    press(element, view.track === track && view.passage === number);
+  });
+  const own = [...song.places.entries()].filter(([, place]) => place.track === song.tracks[track].name);
+  matched(marks, "place", own.length, () => make("div", {}, make("button", { tabIndex: -1 }))).forEach((element, at) => {
+    const [number, place] = own[at];
+    view.lay(element, place.time_s, place.stop_s);
+    const title = `Place ${number + 1}: ${place.reason}`;
+    Object.assign(element.firstChild, { textContent: number + 1, title, ariaLabel: title, onclick: () => actions.visit(number) });
+  });
+}
+
+function passageOf({ view, corrections, actions }, track, number) {
+  const element = make("button", {}, make("span", {}));
+  const current = () => ({ to: view.length, ...corrections.now[track].passages[number] });
+
+  /** Move `part` of a passage that lay at `from` and `to`: one of those two ends, or else all of it. */
+  function shift({ from, to }, part, by) {
+    if (part === "from") from = clamp(from + by, 0, Math.min(to, view.length) - SHORTEST_PASSAGE_S);
+    else if (part === "to") to = clamp(to + by, from + SHORTEST_PASSAGE_S, view.length);
+    else [from, to] = [from, to].map((end) => end + clamp(by, -from, Math.max(0, view.length - to)));
+    corrections.setPassage(track, number, { from: roundTime(from), to: roundTime(to) }, element);
+  }
+
+  element.addEventListener("pointerdown", (event) => {
+    const [strip, before, { left, right, width }] = [element.closest(".strip"), current(), element.getBoundingClientRect()];
+    const edge = Math.min(EDGE_PX, width / 3);
+    const part = event.clientX < left + edge ? "from" : event.clientX > right - edge ? "to" : "all";
+    const grabbed = view.timeAt(event.clientX, strip);
+    view.choose(track, number);
+    corrections.endGesture();
+    drag(event, element, { move: (clientX) => shift(before, part, view.timeAt(clientX, strip) - grabbed) });
+  });
+  element.addEventListener("click", () => view.choose(track, number));
+  element.addEventListener("dblclick", () => actions.loop(current().from, current().to));
+  element.addEventListener("focus", () => view.choose(track, number));
+  element.addEventListener("keyup", () => corrections.endGesture());
+  element.addEventListener("keydown", (event) => {
+    const way = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    if (!way) return;
+    event.preventDefault();
+    shift(current(), event.shiftKey ? "to" : "all", way * Math.max(0.01, NUDGE * view.span));
+  });
+  return element;
+}
