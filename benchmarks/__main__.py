@@ -17,6 +17,7 @@ BENCHMARKS = {
     "drift": ("features.drift", "a second recorder whose clock is off"),
     "places": ("features.places", "whether the places to listen hold the worst seconds"),
     "corrections": ("features.corrections", "how quick a run is after a correction"),
+    "studio": ("features.studio", "how soon the studio plays, follows a control and saves"),
     "exports": ("features.exports", "who plays when, drum triggers and delays"),
     "batch": ("features.batch", "the cost of a batch of many short songs"),
     "edit": ("features.edit", "the cost of a picture editor's AAF"),

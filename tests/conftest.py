@@ -13,7 +13,10 @@ from tests.needs import lack_for, lack_of
 TESTS = Path(__file__).parent
 
 # What `make quick` leaves out, by folder or file.
-OUTSIDE = ("flows/", "daw/test_ardour_action", "daw/test_unattended_projects", "report/test_the_page", "training/")
+OUTSIDE = (
+    *("flows/", "daw/test_ardour_action", "daw/test_unattended_projects", "report/test_the_page", "training/"),
+    *("studio/test_the_", "studio/test_firefox"),
+)
 SLOW = (
     *(
         "audio/formats/test_past_4_gib",

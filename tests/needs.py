@@ -35,7 +35,12 @@ NEEDS = {
     "chromium": Need(
         lambda: any(map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))),
         f"Chromium is not on the PATH. {_ADD}",
-        ("report/test_the_page",),
+        ("report/test_the_page", "studio/test_the_page"),
+    ),
+    "firefox": Need(
+        lambda: any(map(shutil.which, ("firefox-esr", "firefox"))),
+        f"Firefox is not on the PATH. {_ADD}",
+        ("studio/test_firefox",),
     ),
     "torch": Need(lambda: find_spec("torch"), "PyTorch is missing. The extra `train` adds it.", ("training/",)),
     "zam": Need(_has_zam, f"The plug-ins of zam-plugins are missing. {_ADD}"),
@@ -47,7 +52,7 @@ NEEDS = {
         "These tests use signals, forks or limits that Windows lacks. tests/windows takes their place.",
         (
             *("flows/", "audio/output/test_whole_or_not_at_all", "pipeline/folders/test_bad_input_is_explained"),
-            *("pipeline/test_long_and_large", "daw/test_unattended_projects"),
+            *("pipeline/test_long_and_large", "daw/test_unattended_projects", "studio/test_the_server"),
         ),
     ),
 }

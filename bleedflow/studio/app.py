@@ -15,6 +15,7 @@ from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Mount, Route
 
 from bleedflow import __version__
+from bleedflow.dsp.arrays import Floats
 from bleedflow.errors import BleedflowError, PassingError, UsageError
 from bleedflow.report.html import PAGE_FOLDER as REPORT_FOLDER
 from bleedflow.settings import check_passages
@@ -81,7 +82,8 @@ class Studio:
     def audio(self, asked: Asked) -> object:
         """For each track, its original and then its cleaned channels, one after another, as float32."""
         session = self._session(asked)
-        settings, span, parts = session.settings_with(checked(asked.get("edits"))), _span(asked, session), []
+        settings, span = session.settings_with(checked(asked.get("edits"))), _span(asked, session)
+        parts: list[Floats] = []
         for number in dict.fromkeys(_given(asked, "tracks", list, of=int)):
             with session.playback.open(_track(session, number), settings) as read:
                 parts += read(span[:MOST_SAMPLES])
@@ -178,8 +180,8 @@ def _endpoint(answer: Callable[[Asked], object]) -> Callable[[Request], Awaitabl
 
 
 def _given(asked: Asked, key: str, kind: type, of: type | None = None) -> Any:
-    value: Any = asked.get(key)
-    if type(value) is not kind or (of is not None and any(type(item) is not of for item in value)):
+    value = asked.get(key)
+    if type(value) is not kind or (isinstance(value, list) and any(type(item) is not of for item in value)):
         raise UsageError(f"the request's {key} is missing or wrong", fix="Load the page again.")
     return value
 

@@ -83,16 +83,20 @@ class Runs:
         with self._lock:
             if run.is_over:
                 return
+            if self._process.poll() is not None:
+                self._process.communicate()
+                self._process = self._start()
             run.state, run.work, process = "running", "Starting", self._process
             with suppress(OSError):  # if it has died, that shows below
                 pickle.dump(job, requests := cast(IO[bytes], process.stdin))
                 requests.flush()
         outcome: dict[str, Any] = {}
-        for event in map(json.loads, cast(IO[bytes], process.stdout)):
-            if "state" in event:
-                outcome = event
-                break
-            run.work, run.share = event["work"], event["share"]
+        with suppress(ValueError):  # half a line, from a process that was killed
+            for event in map(json.loads, cast(IO[bytes], process.stdout)):
+                if "state" in event:
+                    outcome = event
+                    break
+                run.work, run.share = event["work"], event["share"]
         with self._lock:
             is_cancelled = run.number in self._stopping
             run.errors = outcome.get("errors", [] if is_cancelled else [_DIED])

@@ -35,14 +35,14 @@ class Session:
         self.job = job
         self.read_settings()
         if (last := load_record(job)) is not None:
-            self.song, self.written, names, fit = last.song, last.settings, last.names, last.fit_fingerprint
+            self.song, self.written, fit = last.song, last.settings, last.fit_fingerprint
         elif has_result(job, fingerprint(job, self.settings)):  # by an earlier release, or on a full disk
             self.song, self.written = load_song(job.source, self.settings), self.settings
-            names, fit = cleaned_names(job, self.song.files), fit_fingerprint(job, self.song, self.settings)
+            fit = fit_fingerprint(job, self.song, self.settings)
         else:
             raise NotCleanedError("it has not been cleaned as it is now", job.source.folder, "Clean it first.")
         self.readings = None if last is None else last.readings
-        outputs = {path: output_path(job, name) for path, name in names.items()}
+        outputs = {path: output_path(job, name) for path, name in cleaned_names(job, self.song.files).items()}
         self.playback = Playback(self.song, self.written, outputs, partial(load_fit, job, fit))
 
     def read_settings(self) -> None:

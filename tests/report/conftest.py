@@ -1,11 +1,8 @@
-import shutil
 from contextlib import contextmanager
 
 import pytest
-from playwright.sync_api import sync_playwright
 
-QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-QUIET += ["--disable-component-update", "--disable-sync"]
+from tests.support.pages import chromium
 
 # Puts an analyser before the loudspeakers, so that tests can hear what the page plays.
 LISTEN = """
@@ -27,14 +24,10 @@ window.levelAt = (hz) => {
 """
 
 
-# Not for the session: Playwright keeps an event loop running on this thread, which other tests must not meet.
 @pytest.fixture(scope="module")
 def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    assert program, "These tests need chromium: see .ci/system-packages."
-    with sync_playwright() as playwright:
-        yield (browser := playwright.chromium.launch(executable_path=program, args=QUIET))
-        browser.close()
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture

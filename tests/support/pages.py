@@ -1,6 +1,23 @@
-"""Wait for a page in a browser."""
+"""Start Chromium, and wait for a page in a browser."""
 
+import shutil
 import time
+from contextlib import contextmanager
+
+QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+QUIET += ["--disable-component-update", "--disable-sync"]
+
+
+@contextmanager
+def chromium():
+    """Not for a whole session: Playwright keeps an event loop on this thread, which other tests must not meet."""
+    from playwright.sync_api import sync_playwright
+
+    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    assert program, "These tests need chromium: see .ci/system-packages."
+    with sync_playwright() as playwright:
+        yield (browser := playwright.chromium.launch(executable_path=program, args=QUIET))
+        browser.close()
 
 
 def until(page, expression):

@@ -8,7 +8,8 @@ export async function ask(name, body = {}, options = {}) {
   try {
     response = await fetch(`api/${name}`, { method: "POST", body: JSON.stringify(body), ...options });
     const type = response.headers.get("content-type");
-    answer = await response[{ "application/json": "json", "application/octet-stream": "arrayBuffer" }[type] ?? "text"]();
+    answer =
+      await response[{ "application/json": "json", "application/octet-stream": "arrayBuffer" }[type] ?? "text"]();
   } catch (error) {
     throw error.name === "AbortError" ? error : new Error(GONE);
   }

@@ -39,8 +39,7 @@ addEventListener("unhandledrejection", (event) => {
 byId("alert").lastElementChild.addEventListener("click", () => (byId("alert").hidden = true));
 // What was clicked must not keep the focus, or Space would press it again instead of playing.
 addEventListener("click", (event) => {
-  if (event.detail && !event.target.closest(".passage")) {
-    setTimeout(() => document.activeElement.matches(":is(button, summary, [type=checkbox]):not(dialog *)") && document.activeElement.blur());
-  }
+  const takesSpace = ":is(button, summary, [type=checkbox]):not(.passage, dialog *)";
+  if (event.detail) setTimeout(() => document.activeElement.matches(takesSpace) && document.activeElement.blur());
 });
 show();

@@ -24,7 +24,10 @@ export async function showSongs(signal) {
   let [songs, runs] = [[], {}];
   const runOf = ({ name }) => (Object.hasOwn(runs, name) ? runs[name] : undefined);
   const needsCleaning = (song) => ["new", "changed", "incomplete"].includes(song.state) && !isBusy(runOf(song));
-  const ended = () => Object.values(runs).flatMap((run) => (isBusy(run) ? [] : run.number)).join();
+  const ended = () =>
+    Object.values(runs)
+      .flatMap((run) => (isBusy(run) ? [] : run.number))
+      .join();
 
   async function list() {
     const found = await ask("songs", {}, { signal });
@@ -76,12 +79,14 @@ export async function showSongs(signal) {
   }
 
   const follow = oneAtATime(async () => {
-    do {
+    while (true) {
       const before = ended();
       runs = await ask("runs", {}, { signal });
       if (ended() !== before || !rows.size) await list();
       show();
-    } while (Object.values(runs).some(isBusy) && (await pause(POLL_MS), true));
+      if (!Object.values(runs).some(isBusy)) return;
+      await pause(POLL_MS);
+    }
   });
 
   async function order(action, chosen) {
@@ -100,6 +105,8 @@ export async function showSongs(signal) {
 
 function about(song) {
   if (song.state === "failed") return "";
-  const size = song.tracks ? `${clock(song.seconds)} · ${song.cleaned} of ${counted(song.tracks, "track")} cleaned` : counted(song.files, "file");
+  const size = song.tracks
+    ? `${clock(song.seconds)} · ${song.cleaned} of ${counted(song.tracks, "track")} cleaned`
+    : counted(song.files, "file");
   return size + (song.has_draft ? " · has corrections that are not saved" : "");
 }

@@ -15,7 +15,7 @@ from bleedflow.song import Track
 from bleedflow.studio.sound.playback import ReadTrack
 
 BLOCK_SAMPLES = 1 << 20  # read at a time
-WIDEST_CELL_COLUMNS = 3  # where one of the meter's cells would be wider on the screen, the audio is read
+WIDEST_CELL_COLUMNS = 1.5  # where one of the meter's cells would be wider on the screen, the audio is read
 # As in the report's spectrograms.
 WINDOW_S, LOWEST_HZ, TILT_DB, RANGE_DB = 0.045, 50.0, 3.0, 66.0
 BANDS = 160

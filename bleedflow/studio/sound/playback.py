@@ -26,7 +26,7 @@ from bleedflow.progress import no_progress
 from bleedflow.settings import Settings, matches
 from bleedflow.song import Song, Track, open_timeline
 from bleedflow.song.roles.routing import is_cleaned
-from bleedflow.song.timeline import Timeline, open_files
+from bleedflow.song.timeline import Timeline, open_files, timeline_samples
 from bleedflow.studio.sound.live import Live, Wish, overlap
 
 ReadTrack = Callable[[range], tuple[Floats, Floats]]
@@ -48,7 +48,7 @@ class Playback:
         load_fit: Callable[[], tuple[Pass, ...] | None],
     ) -> None:
         self.song, self._written, self._load_fit = song, written, load_fit
-        self._copies = {file.path: _copy_of(file, outputs.get(file.path)) for file in song.files}
+        self._copies = {file.path: _copy_of(file, outputs[file.path]) for file in song.files}
         self._owners = {row: track for track in song.tracks for row in track.channels}
         self._opened, self._lock = ExitStack(), threading.Lock()
         weakref.finalize(self, self._opened.close)  # not before the last request has finished with it
@@ -65,11 +65,11 @@ class Playback:
 
     def changed(self, track: Track, settings: Settings) -> list[range]:
         """Return the stretches of `track` in which `settings` give another sound than its files have."""
-        whole, parts = range(self.song.n_samples), []
+        whole, parts = self._span_of(track), []
         for row, _ in track.bleed_rows:
             old, new = self._wish(row, self._written), self._wish(row, settings)
             parts += [whole] if old.leaks != new.leaks else differing(old.amounts, new.amounts) * any(new.leaks)
-        return joined(parts, 0)
+        return joined(filter(None, (overlap(part, whole) for part in parts)), 0)
 
     def rendered(self, track: Track, settings: Settings, span: range) -> tuple[list[range], list[range]]:
         """Return the changed parts of `span` that have been rendered lately, and those that have not."""
@@ -97,12 +97,13 @@ class Playback:
         with ExitStack() as stack:
             try:
                 written = self._on_timeline(track, stack.enter_context(open_files([track], self._open_copy)))
+                changed = self.changed(track, settings)
             except BleedflowError:  # a run has just replaced it, or someone has deleted it
                 if track.bleed_rows and self.engine() is None:
-                    raise
-                written, live_in = original, [range(self.song.n_samples)]
-            live_in = self.changed(track, settings) if live_in is None else live_in
-            yield partial(self._read, track, settings, original, written, live_in)
+                    fix = "Load the page again, and clean the song if it is out of date."
+                    raise PassingError("its cleaned copy is missing or was changed", track.name, fix) from None
+                written, changed = original, [self._span_of(track)]
+            yield partial(self._read, track, settings, original, written, changed if live_in is None else live_in)
 
     def _read(
         self,
@@ -148,18 +149,22 @@ class Playback:
             timeline = Timeline(tracks, song.sample_rate, self._originals, song.n_samples)
         return Live(passes, airborne(timeline, feeds_of(song)), song.routing.paths), timeline
 
+    def _span_of(self, track: Track) -> range:
+        rate = self.song.sample_rate
+        return overlap(range(round(track.offset_s * rate), timeline_samples([track], rate)), range(self.song.n_samples))
+
     def _on_timeline(self, track: Track, files: dict[Path, Recording]) -> Timeline:
         return Timeline([track], self.song.sample_rate, files, self.song.n_samples)
 
     def _open_copy(self, file: AudioFile) -> Reader:
         if (copy := self._copies[file.path]) is None:
-            raise PassingError("its cleaned copy is missing or was changed", file.path, "Clean the song again.")
+            raise PassingError("it has no cleaned copy", file.path)
         return Reader(copy)
 
 
-def _copy_of(file: AudioFile, path: Path | None) -> AudioFile | None:
+def _copy_of(file: AudioFile, path: Path) -> AudioFile | None:
     with suppress(BleedflowError):
-        copy = path and probe(path)
+        copy = None if path.is_symlink() else probe(path)  # bleedflow writes no links, and one could lead anywhere
         if copy and (copy.sample_rate, copy.channels, copy.n_samples) == (
             file.sample_rate,
             file.channels,

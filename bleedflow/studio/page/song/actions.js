@@ -31,8 +31,10 @@ export function actionsOn({ song, view, player, desk, corrections }) {
 
     /** Loop the chosen passage, or else what was looped last. */
     toggleLoop() {
-      if (player.loop) [player.loop] = [null, desk.update()];
-      else actions.loop(...(passage() ? [passage().from, passage().to ?? view.length] : (lastLoop ?? fromHere())));
+      const ends = passage() ? [passage().from, passage().to ?? view.length] : (lastLoop ?? fromHere());
+      if (!player.loop) return actions.loop(...ends);
+      player.loop = null;
+      desk.update();
     },
 
     loopFromHere: () => actions.loop(player.seconds, player.loop?.[1] > player.seconds ? player.loop[1] : view.length),
@@ -44,8 +46,9 @@ export function actionsOn({ song, view, player, desk, corrections }) {
     },
 
     visit(number = (lastPlace + 1) % song.places.length) {
-      const place = song.places[(lastPlace = number || 0)];
+      const place = song.places[number];
       if (!place) return;
+      lastPlace = number;
       view.choose(song.tracks.findIndex(({ name }) => name === place.track));
       actions.loop(Math.max(0, place.time_s - LEAD_S), place.stop_s + LEAD_S);
       actions.seek(player.loop[0]);
@@ -65,7 +68,9 @@ export function actionsOn({ song, view, player, desk, corrections }) {
       const [start, stop] = ends.length ? ends : (player.loop ?? fromHere());
       const from = Math.max(0, Math.min(start, view.length - SHORTEST_PASSAGE_S));
       const added = { from: roundTime(from), to: roundTime(Math.max(stop, from + SHORTEST_PASSAGE_S)) };
-      corrections.set(view.track, { passages: [...controls().passages, controls().clean ? added : { ...added, clean: true }] });
+      corrections.set(view.track, {
+        passages: [...controls().passages, controls().clean ? added : { ...added, clean: true }],
+      });
       view.choose(view.track, controls().passages.length - 1);
       actions.loop(added.from, added.to);
     },
@@ -85,7 +90,8 @@ export function actionsOn({ song, view, player, desk, corrections }) {
     },
 
     stepAmount(by) {
-      if (actions.canCorrect(view.track)) actions.setDepth(STEPS[clamp(stepOf(actions.depth()) + by, 0, STEPS.length - 1)]);
+      if (actions.canCorrect(view.track))
+        actions.setDepth(STEPS[clamp(stepOf(actions.depth()) + by, 0, STEPS.length - 1)]);
     },
   };
   return actions;

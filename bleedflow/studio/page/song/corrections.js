@@ -16,6 +16,7 @@ export class Corrections extends EventTarget {
     this.song = song;
     this.saved = song.tracks.map((track) => track.controls);
     this.now = this.#savedWith(edits);
+    if (!same(this.now, this.saved)) this.#past.push(this.saved); // so that a draft can be dropped
   }
 
   /** The controls that differ from the settings files, by the name of the track. */
@@ -25,7 +26,9 @@ export class Corrections extends EventTarget {
   }
 
   editsOf(track) {
-    return Object.fromEntries(Object.entries(this.now[track]).filter(([key, value]) => !same(value, this.saved[track][key])));
+    return Object.fromEntries(
+      Object.entries(this.now[track]).filter(([key, value]) => !same(value, this.saved[track][key])),
+    );
   }
 
   get canUndo() {

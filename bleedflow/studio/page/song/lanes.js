@@ -17,7 +17,12 @@ export function setUpLanes(parts) {
   const { song, view, desk, corrections } = parts;
   const lanes = song.tracks.map((_, track) => laneOf(parts, track));
   byId("lanes").replaceChildren(...lanes);
-  const show = () => lanes.forEach((lane, track) => (showHead(parts, lane, track), showMarks(parts, lane, track)));
+  const show = () => {
+    for (const [track, lane] of lanes.entries()) {
+      showHead(parts, lane, track);
+      showMarks(parts, lane, track);
+    }
+  };
   for (const source of [desk, corrections]) source.addEventListener("change", show);
   view.addEventListener("move", show);
   view.addEventListener("choose", show);
@@ -33,7 +38,10 @@ function laneOf(parts, track) {
     return element;
   };
   lane.ariaLabel = name;
-  Object.assign(control(".choose", "Choose", "click", () => view.choose(track)), { title: name }).firstChild.append(short);
+  Object.assign(
+    control(".choose", "Choose", "click", () => view.choose(track)),
+    { title: name },
+  ).firstChild.append(short);
   control(".mute", "Mute", "click", () => actions.toggle("isMuted", track));
   control(".solo", "Solo", "click", () => actions.toggle("isSoloed", track));
   for (const mode of ["Original", "Cleaned", "Removed"]) {
@@ -57,7 +65,11 @@ function laneOf(parts, track) {
       if (actions.canCorrect(track)) actions.addPassage(...ends);
       else actions.loop(...ends);
     };
-    drag(event, strip, { move, end, click: () => (view.choose(track), player.seek(from)) });
+    const click = () => {
+      view.choose(track);
+      player.seek(from);
+    };
+    drag(event, strip, { move, end, click });
   });
   return lane;
 }
@@ -96,19 +108,28 @@ function showMarks(parts, lane, track) {
   passages.forEach((element, number) => {
     const passage = controls.passages[number];
     const [depth, to] = [depthOf(controls, passage), passage.to ?? view.length];
-    const words = setsSomething(passage) ? inWords(depth) + (depth.decay_ms ? `, decay ${depth.decay_ms} ms` : "") : "As the track";
+    const words = setsSomething(passage)
+      ? inWords(depth) + (depth.decay_ms ? `, decay ${depth.decay_ms} ms` : "")
+      : "As the track";
     view.lay(element, passage.from, to);
     say(element.firstChild, words);
     element.ariaLabel = element.title = `Passage from ${clock(passage.from, 2)} to ${clock(to, 2)}: ${words}`;
     press(element, view.track === track && view.passage === number);
   });
   const own = [...song.places.entries()].filter(([, place]) => place.track === song.tracks[track].name);
-  matched(marks, "place", own.length, () => make("div", {}, make("button", { tabIndex: -1 }))).forEach((element, at) => {
-    const [number, place] = own[at];
-    view.lay(element, place.time_s, place.stop_s);
-    const title = `Place ${number + 1}: ${place.reason}`;
-    Object.assign(element.firstChild, { textContent: number + 1, title, ariaLabel: title, onclick: () => actions.visit(number) });
-  });
+  matched(marks, "place", own.length, () => make("div", {}, make("button", { tabIndex: -1 }))).forEach(
+    (element, at) => {
+      const [number, place] = own[at];
+      view.lay(element, place.time_s, place.stop_s);
+      const title = `Place ${number + 1}: ${place.reason}`;
+      Object.assign(element.firstChild, {
+        textContent: number + 1,
+        title,
+        ariaLabel: title,
+        onclick: () => actions.visit(number),
+      });
+    },
+  );
 }
 
 function passageOf({ view, corrections, actions }, track, number) {
@@ -124,7 +145,11 @@ function passageOf({ view, corrections, actions }, track, number) {
   }
 
   element.addEventListener("pointerdown", (event) => {
-    const [strip, before, { left, right, width }] = [element.closest(".strip"), current(), element.getBoundingClientRect()];
+    const [strip, before, { left, right, width }] = [
+      element.closest(".strip"),
+      current(),
+      element.getBoundingClientRect(),
+    ];
     const edge = Math.min(EDGE_PX, width / 3);
     const part = event.clientX < left + edge ? "from" : event.clientX > right - edge ? "to" : "all";
     const grabbed = view.timeAt(event.clientX, strip);

@@ -25,13 +25,21 @@ export function setUpPictures({ song, view, desk, player, request }, lanes) {
 
   function drawWave(track) {
     const { pen, width, height } = penFor(lanes[track].querySelector("canvas"));
-    const { picture, loudestDb } = waves[track];
+    const { picture, loudestDb, mode } = Object.assign(waves[track], { mode: desk.strips[track].mode });
     if (!picture) return;
     const [, cleaned, removed] = picture.levels_db;
     const [left, whole] = across(picture.start, picture.stop, width);
-    const [step, colours] = [whole / cleaned.length, [theme("cleaned"), theme("removed")]];
+    const step = whole / cleaned.length;
+    const colours = ["cleaned", "removed"].map((part) =>
+      theme(`${part}-${[part, "original"].includes(mode) ? "heard" : "unheard"}`),
+    );
     // In each column, the quieter of the two lies in front.
-    for (const [side, isInFront] of [[0, false], [1, false], [0, true], [1, true]]) {
+    for (const [side, isInFront] of [
+      [0, false],
+      [1, false],
+      [0, true],
+      [1, true],
+    ]) {
       pen.fillStyle = colours[side];
       pen.beginPath();
       cleaned.forEach((keptDb, column) => {
@@ -55,7 +63,8 @@ export function setUpPictures({ song, view, desk, player, request }, lanes) {
     say(figure.querySelector(".hint"), mode);
     if (picture?.track !== view.track) return;
     const size = picture.heat.length / MODES.length;
-    const values = () => Float32Array.from(picture.heat.subarray(MODES.indexOf(mode) * size).subarray(0, size), (byte) => byte / 255);
+    const values = () =>
+      Float32Array.from(picture.heat.subarray(MODES.indexOf(mode) * size).subarray(0, size), (byte) => byte / 255);
     const [left, whole] = across(picture.start, picture.stop, width);
     pen.drawImage((picture[mode] ??= heatImage(values(), picture.columns)), left, 0, whole, height);
     labelFrequencies(pen, height, ...song.bands_hz);
@@ -105,6 +114,14 @@ export function setUpPictures({ song, view, desk, player, request }, lanes) {
     drawSpectrogram();
     fetchStale();
   });
-  desk.addEventListener("change", drawSpectrogram);
-  return { renewSoon: (tracks) => (tracks.forEach((track) => behind.add(track)), setTimeout(catchUp, CATCH_UP_MS / 2)) };
+  desk.addEventListener("change", () => {
+    for (const [track, { mode }] of desk.strips.entries()) if (mode !== waves[track].mode) drawWave(track);
+    drawSpectrogram();
+  });
+  return {
+    renewSoon(tracks) {
+      for (const track of tracks) behind.add(track);
+      setTimeout(catchUp, CATCH_UP_MS / 2);
+    },
+  };
 }

@@ -28,7 +28,10 @@ export function setUpRuler({ view, player, actions, signal }) {
     const place = view.placeOf(player.seconds);
     wasInSight = place >= 0 && place <= 1;
     timeline.style.setProperty("--cursor", place);
-    Object.assign(ruler, { ariaValueNow: Math.floor(player.seconds), ariaValueText: clock(Math.floor(player.seconds)) });
+    Object.assign(ruler, {
+      ariaValueNow: Math.floor(player.seconds),
+      ariaValueText: clock(Math.floor(player.seconds)),
+    });
     view.lay(byId("loop-mark"), ...(player.loop ?? [0, 0]));
   }
 
@@ -44,14 +47,20 @@ export function setUpRuler({ view, player, actions, signal }) {
   const spectrogram = byId("spectrogram").lastElementChild;
   spectrogram.addEventListener("click", ({ clientX }) => player.seek(view.timeAt(clientX, spectrogram)));
   scroll.addEventListener("input", () => view.show(scroll.value * (view.length - view.span)));
-  timeline.addEventListener("wheel", (event) => {
-    const scale = event.deltaMode ? 20 : 1; // some browsers count lines
-    const sideways = event.shiftKey || Math.abs(event.deltaX) > Math.abs(event.deltaY);
-    if (event.ctrlKey || event.metaKey) view.zoom(2 ** ((-scale * event.deltaY) / 200), view.timeAt(event.clientX, ruler));
-    else if (sideways) view.show(view.start + (scale * (event.deltaX || event.deltaY) * view.span) / ruler.clientWidth);
-    else return;
-    event.preventDefault();
-  }, { passive: false });
+  timeline.addEventListener(
+    "wheel",
+    (event) => {
+      const scale = event.deltaMode ? 20 : 1; // some browsers count lines
+      const sideways = event.shiftKey || Math.abs(event.deltaX) > Math.abs(event.deltaY);
+      if (event.ctrlKey || event.metaKey)
+        view.zoom(2 ** ((-scale * event.deltaY) / 200), view.timeAt(event.clientX, ruler));
+      else if (sideways)
+        view.show(view.start + (scale * (event.deltaX || event.deltaY) * view.span) / ruler.clientWidth);
+      else return;
+      event.preventDefault();
+    },
+    { passive: false },
+  );
 
   view.addEventListener("move", draw);
   player.addEventListener("move", () => {
@@ -62,5 +71,7 @@ export function setUpRuler({ view, player, actions, signal }) {
   const sizes = new ResizeObserver(() => view.dispatchEvent(new Event("move")));
   sizes.observe(ruler);
   signal.addEventListener("abort", () => sizes.disconnect());
-  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => view.dispatchEvent(new Event("move")), { signal });
+  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => view.dispatchEvent(new Event("move")), {
+    signal,
+  });
 }

@@ -22,7 +22,8 @@ export function setUpSaving({ song, corrections, signal }, reload) {
 
   function status() {
     if (isBusy(run)) return run.work;
-    if (!changes()) return song.is_current ? outcome || "Up to date" : "The tracks are older than their settings. Save renders them.";
+    if (!changes())
+      return song.is_current ? outcome || "Up to date" : "The tracks are older than their settings. Save renders them.";
     const needsFit = song.tracks.some((_, track) => corrections.needsFit(track));
     return `${counted(changes(), "track")} changed${needsFit ? ". Saving needs a new fit" : ", not saved"}`;
   }
@@ -36,7 +37,8 @@ export function setUpSaving({ song, corrections, signal }, reload) {
   }
 
   async function follow() {
-    const latest = async () => Object.entries(await ask("runs", {}, { signal })).find(([name]) => name === song.name)?.[1];
+    const latest = async () =>
+      Object.entries(await ask("runs", {}, { signal })).find(([name]) => name === song.name)?.[1];
     let now = await latest();
     if (!isBusy(now) && !isSending) return;
     for (; isBusy(now); now = await latest()) {

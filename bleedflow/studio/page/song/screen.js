@@ -32,7 +32,10 @@ export async function showSong(song, signal) {
   parts.actions = actionsOn(parts);
 
   // First, so that no other part meets a passage that undo has taken away.
-  corrections.addEventListener("change", () => corrections.now[view.track].passages[view.passage] || (view.passage = null));
+  corrections.addEventListener(
+    "change",
+    () => corrections.now[view.track].passages[view.passage] || (view.passage = null),
+  );
   const lanes = setUpLanes(parts);
   const pictures = setUpPictures(parts, lanes);
   setUpRuler(parts);
@@ -46,28 +49,43 @@ export async function showSong(song, signal) {
   const changed = new Set();
   const rehear = oneAtATime(async () => {
     const names = [...changed].map((track) => song.tracks[track].name);
-    const tracks = [...song.tracks.keys()].filter((track) => changed.has(track) || song.tracks[track].copies.some((name) => names.includes(name)));
+    const tracks = [...song.tracks.keys()].filter(
+      (track) => changed.has(track) || song.tracks[track].copies.some((name) => names.includes(name)),
+    );
     changed.clear();
     desk.forget(tracks);
     player.refresh(tracks);
     pictures.renewSoon(tracks);
   }, DRAG_REST_MS);
-  corrections.addEventListener("change", ({ detail }) => (detail.forEach((track) => changed.add(track)), rehear()));
+  corrections.addEventListener("change", ({ detail }) => {
+    for (const track of detail) changed.add(track);
+    rehear();
+  });
 
   async function reload(editsToKeep) {
     const fresh = await request("song");
-    const outline = ({ sample_rate, n_samples, tracks }) => [sample_rate, n_samples, tracks.map((track) => [track.name, track.channels])];
+    const outline = ({ sample_rate, n_samples, tracks }) => [
+      sample_rate,
+      n_samples,
+      tracks.map((track) => [track.name, track.channels]),
+    ];
     if (!same(outline(fresh), outline(song))) return dispatchEvent(new Event("hashchange"));
-    corrections.rebase(Object.assign(song, fresh).tracks.map((track) => track.controls), editsToKeep());
+    corrections.rebase(
+      Object.assign(song, fresh).tracks.map((track) => track.controls),
+      editsToKeep(),
+    );
     for (const track of song.tracks.keys()) changed.add(track);
-    rehear();
+    await rehear();
     view.choose(view.track, view.passage);
   }
 
   // The server prepares the chosen track around the cursor, so that a new amount is heard at once.
   const warm = oneAtATime(async () => {
     if (!parts.actions.canCorrect(view.track)) return;
-    const { is_live } = await request("warm", { track: view.track, places: [player.sampleIn(0), player.sampleIn(WARM_AHEAD_S)] });
+    const { is_live } = await request("warm", {
+      track: view.track,
+      places: [player.sampleIn(0), player.sampleIn(WARM_AHEAD_S)],
+    });
     if (is_live === song.is_live) return;
     song.is_live = is_live;
     view.choose(view.track, view.passage);
@@ -84,7 +102,9 @@ export async function showSong(song, signal) {
     if (shown !== null && shown !== view.track) lanes[view.track].scrollIntoView({ block: "nearest" });
     shown = view.track;
   });
-  const first = song.tracks.findIndex((track) => (song.places.length ? track.name === song.places[0].track : track.leaks.length));
+  const first = song.tracks.findIndex((track) =>
+    song.places.length ? track.name === song.places[0].track : track.leaks.length,
+  );
   view.choose(Math.max(0, first));
   desk.update();
 }
@@ -112,7 +132,11 @@ function setUpTransport({ view, player, desk, actions }) {
   }
   player.addEventListener("move", show);
   desk.addEventListener("change", () => {
-    for (const button of modes) press(button, desk.strips.every(({ mode }) => mode === button.dataset.mode));
+    for (const button of modes)
+      press(
+        button,
+        desk.strips.every(({ mode }) => mode === button.dataset.mode),
+      );
     press(byId("match"), desk.matchesLevels);
     byId("volume").title = byId("volume").ariaValueText = `${desk.volumeDb} dB`;
     show();

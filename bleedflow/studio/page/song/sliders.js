@@ -21,7 +21,9 @@ export function setUpSliders({ actions, corrections }) {
   function slider(parent, id, [name, title], steps, { stepIn, wordsFor, valuesAt, isShown = () => true }) {
     const input = make("input", { type: "range", id, min: 0, max: steps - 1 });
     const words = make("span", { className: "value", ariaHidden: true });
-    const row = byId(parent).appendChild(make("label", { className: "slider", title }, make("span", {}, name), input, words));
+    const row = byId(parent).appendChild(
+      make("label", { className: "slider", title }, make("span", {}, name), input, words),
+    );
     input.addEventListener("input", () => actions.setDepth(valuesAt(input.valueAsNumber, actions.depth()), input));
     for (const kind of ["pointerdown", "blur"]) input.addEventListener(kind, () => corrections.endGesture());
     shows.push((depth, where) => {
@@ -48,12 +50,17 @@ export function setUpSliders({ actions, corrections }) {
     valuesAt: (step) => STEPS[step],
   });
   const inMs = (ms) => (ms ? `${ms} ms` : "off");
-  const decay = ["Decay", "Spare the ring of the track's own sound for this long. The cymbals above it are still removed"];
+  const decay = [
+    "Decay",
+    "Spare the ring of the track's own sound for this long. The cymbals above it are still removed",
+  ];
   finer("times", "decay_ms", null, decay, TIMES_MS, inMs, ({ hasMask }) => hasMask);
   finer("times", "fade_ms", null, ["Fade", "The crossfade at each end"], TIMES_MS, inMs, ({ inPassage }) => inPassage);
   for (const band of BANDS) {
     finer("suppress", "suppress", band, BAND_NAMES[band], STRENGTHS, (strength) => (strength ? `${strength}` : "off"));
-    finer("limits", "max_reduction_db", band, BAND_NAMES[band], LIMITS_DB, (db) => (db === NO_LIMIT ? "no limit" : `${db} dB`));
+    finer("limits", "max_reduction_db", band, BAND_NAMES[band], LIMITS_DB, (db) =>
+      db === NO_LIMIT ? "no limit" : `${db} dB`,
+    );
   }
   return (depth, where) => {
     byId("suppress").hidden = !where.hasMask;

@@ -56,7 +56,9 @@ class Mixer extends AudioWorkletProcessor {
     }
     if (channels) track.voice ??= { channels, at, level: 0 };
     const [before, glide] = [track.gains, 1 - Math.exp(-left.length / sampleRate / GLIDE_S)];
-    track.gains = track.wanted.map((gain, side) => (Math.abs(gain - before[side]) < 1e-5 ? gain : before[side] + glide * (gain - before[side])));
+    track.gains = track.wanted.map((gain, side) =>
+      Math.abs(gain - before[side]) < 1e-5 ? gain : before[side] + glide * (gain - before[side]),
+    );
     const step = left.length / this.fadeSamples;
     if (track.voice) add(track.voice, step, before, track.gains, left, right);
     if (track.fading.length) {
