@@ -17,7 +17,7 @@ LONGEST_BUILT_S = 180.0  # a longer song is looped
 STRENGTH_STEPS = (25, 15, 30, 13, 27)  # of the amount's slider, each of which runs the mask anew
 LISTEN_S = 3.0  # before each change
 
-# `untilSound` gives the seconds from an action to the first sample that is not 0. `stops` counts the waits for audio.
+# `untilSound` gives the seconds from an action to the first sample over -100 dB. `stops` counts the waits for audio.
 LISTEN = """
 const connect = AudioNode.prototype.connect;
 AudioNode.prototype.connect = function (target) {
@@ -33,7 +33,12 @@ AudioNode.prototype.connect = function (target) {
 };
 window.untilSound = async (action, meanwhile = () => {}) => {
   const [began, samples] = [performance.now(), new Float32Array(256)];
-  for (action(); !samples.some(Boolean); window.ear?.getFloatTimeDomainData(samples)) {
+  const sounds = () => {
+    window.ear?.getFloatTimeDomainData(samples);
+    return samples.some((sample) => Math.abs(sample) > 1e-5);
+  };
+  if (sounds()) throw new Error("It was not silent before.");
+  for (action(); !sounds(); ) {
     meanwhile();
     await new Promise((resolve) => setTimeout(resolve, 5));
   }

@@ -5,6 +5,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from bleedflow import daw
 from bleedflow.analysis import Analysis, Envelopes, analyse
 from bleedflow.audio import OutputFolder, Written
@@ -88,6 +90,8 @@ class Separated:
         What came out of the `pre` chains.
     changes_s : tuple of float
         When the set-up changed.
+    envelopes : ndarray, shape (3, channels, steps)
+        The powers of its `Envelopes`, for the next run.
     patch : Patch, optional
         Set if some of the last run's results stay. Then `bleed` holds only the rows of the files that do not.
     """
@@ -99,7 +103,7 @@ class Separated:
     back_offs: tuple[BackOff, ...]
     analysis: Analysis
     readings: Readings
-    envelopes: Envelopes
+    envelopes: Floats
     patch: Patch | None
 
 
@@ -179,7 +183,8 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
         if changes_s:
             work.notify("The set-up changed during this song. The profile holds the one that lasted longest.")
     leak_db = passes.leaks_db(fitted, song.channels)
-    return Separated(bleed, leak_db, pre, changes_s, passes.back_offs(fitted), analysis, readings, envelopes, patch)
+    powers = np.array([envelopes.cleaned, envelopes.removed, envelopes.attack])
+    return Separated(bleed, leak_db, pre, changes_s, passes.back_offs(fitted), analysis, readings, powers, patch)
 
 
 def _patch(work: Work, ingested: Ingested) -> Patch | None:

@@ -17,7 +17,7 @@ from tests.support.commands import bleedflow, tracks
 from tests.support.files import read_all
 
 RATE = 16000
-NEED_A_SERVER = ("demo", "run", "watch", "schedule")  # only parsed here. The tests of the flows and the demo run them
+NEED_A_SERVER = ("demo", "run", "watch", "schedule", "studio")  # only parsed here. Their own tests run them
 
 
 def follow(text):

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from bleedflow.analysis import Envelopes
 from bleedflow.audio import Written
 from bleedflow.disk import replace_file
 from bleedflow.dsp.arrays import Floats
@@ -54,8 +53,8 @@ class LastRun:
     readings: Readings
 
 
-def write_record(path: Path, job: Job, run: LastRun, envelopes: Envelopes) -> None:
-    """Write the record to a work file, if there is room."""
+def write_record(path: Path, job: Job, run: LastRun, envelopes: Floats) -> None:
+    """Write the record to a work file, if there is room. `envelopes` is what `load_envelopes` gives back."""
     files, readings = [file.path for file in run.song.files], run.readings
     header = {
         "format_version": FORMAT_VERSION,
@@ -69,8 +68,14 @@ def write_record(path: Path, job: Job, run: LastRun, envelopes: Envelopes) -> No
         "cell_samples": readings.cell_samples,
         "bands_hz": readings.bands_hz,
     }
-    arrays: list[Any] = [np.array([envelopes.cleaned, envelopes.removed, envelopes.attack])]
-    arrays += [readings.over_time, readings.by_frequency, readings.overlap, readings.doubt, readings.clipped]
+    arrays: list[Any] = [
+        envelopes,
+        readings.over_time,
+        readings.by_frequency,
+        readings.overlap,
+        readings.doubt,
+        readings.clipped,
+    ]
     with suppress(OSError, BleedflowError):
         write_archive(path, HEADER, json.loads(json.dumps(header, default=np.generic.item)), arrays)
 

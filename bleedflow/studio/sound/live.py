@@ -7,8 +7,10 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Future
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import product
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -24,8 +26,8 @@ from bleedflow.separators.base import Block, Model
 from bleedflow.separators.blocks import heard_for, shares_of
 
 BLOCK_S = 8.0  # about the margins that a model reads around it. A shorter one would save little, and waste more
-OPEN_BYTES, FOUND_BYTES = 450_000_000, 100_000_000  # for the blocks that are open, and for the bleed that was found
-_BYTES_PER_SAMPLE = 14  # of an open block: its samples, two cancelled copies and the band powers
+OPEN_BYTES, FOUND_BYTES = 700_000_000, 100_000_000  # for the blocks that are open, and for the bleed that was found
+_BYTES_PER_SAMPLE = 30  # of an open block, as measured: its samples, two cancelled copies and what the mask sees
 
 Value = TypeVar("Value")
 
@@ -47,7 +49,11 @@ class Live:
         self.block_samples = round(BLOCK_S * shown.sample_rate)
         models = [stretch.model for each in passes for stretch in each.fit]
         read = self.block_samples + max((each.margin_samples + each.lookahead_samples for each in models), default=0)
-        self._open = _Recent[_Opened](max(2, OPEN_BYTES // (_BYTES_PER_SAMPLE * max(1, shown.channels) * read)))
+        room = OPEN_BYTES // (_BYTES_PER_SAMPLE * max(1, shown.channels) * read)
+        self._open, self._narrowed = _Recent[_Opened](max(1, room)), _Recent[tuple[Pass, ...]](2)
+        # With some twenty tracks only one block fits. Then they take turns, and a new amount may need seconds.
+        self._is_tight = room < 2
+        self._turn = threading.Lock() if self._is_tight else nullcontext()
         self._found = _Recent[Floats](max(8, FOUND_BYTES // (4 * self.block_samples)))
 
     def removed(self, wish: Wish, span: range) -> Floats:
@@ -72,10 +78,15 @@ class Live:
             for block in self._blocks(needed)
         )
 
-    def warm(self, wish: Wish, strength: float, at: int) -> None:
-        """Find the row's bleed in the block around the sample `at`."""
-        if any(wish.leaks):
-            self._bleed(wish, strength, range(at, at + 1))
+    def warm(self, wish: Wish, places: Sequence[int]) -> None:
+        """Open the blocks around these samples, the most urgent first, and do their shared work."""
+        if not any(wish.leaks):
+            return
+        for strength, at in product((1.0, 0.0), places[: 1 if self._is_tight else None]):
+            self._bleed(wish, strength, span := range(at, at + 1))
+            if not self._is_tight:  # its bleed may have been known, and the block closed since
+                for opened, _, _ in self._opened(wish, *self._blocks(span)):
+                    opened.prepare(wish.row, strength)
 
     def _parts(self, wish: Wish, span: range) -> Iterator[tuple[Amount, range, range, Sequence[float]]]:
         """Yield each amount in `span`, its part of that, and where and at which strengths it needs the bleed."""
@@ -105,15 +116,22 @@ class Live:
         return np.concatenate(parts)
 
     def _find(self, wish: Wish, strength: float, block: range) -> Floats:
-        bleed, leaks = np.zeros(len(block), np.float32), self._paths.copy()
-        leaks[wish.row] = wish.leaks
-        for number, each in enumerate(with_leaks(self._passes, leaks)):
-            for stretch, part, share in shares_of(each.fit, self._shown.sample_rate, block):
-                if wish.row in each.targets:  # a kept fit has the rows of the timeline as its channels
-                    key = number, stretch.start_s, leaks.tobytes(), block
-                    opened = self._open.get(key, partial(_Opened.of, stretch.model, self._shown, part))
-                    bleed[part.start - block.start :][: len(part)] += share * opened.bleed(wish.row, strength, part)
+        bleed = np.zeros(len(block), np.float32)
+        with self._turn:
+            for opened, part, share in self._opened(wish, block):
+                bleed[part.start - block.start :][: len(part)] += share * opened.bleed(wish.row, strength, part)
         return bleed
+
+    def _opened(self, wish: Wish, block: range) -> Iterator[tuple["_Opened", range, Floats]]:
+        """Yield the block as each stretch of the fit has opened it, with that stretch's part and its share."""
+        leaks = self._paths.copy()
+        leaks[wish.row] = wish.leaks
+        passes = self._narrowed.get(leaks.tobytes(), partial(with_leaks, self._passes, leaks))
+        for number, each in enumerate(passes):
+            if wish.row in each.targets:  # a kept fit has the rows of the timeline as its channels
+                for stretch, part, share in shares_of(each.fit, self._shown.sample_rate, block):
+                    key = number, stretch.start_s, leaks.tobytes(), block
+                    yield self._open.get(key, partial(_Opened.of, stretch.model, self._shown, part)), part, share
 
 
 def overlap(one: range, other: range) -> range:
@@ -129,6 +147,7 @@ class _Opened:
     first: int
     # What is shared is worked out at first use: apart for the mask off and on, so neither need wait for the other.
     locks: tuple[threading.Lock, ...] = field(default_factory=lambda: (threading.Lock(), threading.Lock()))
+    prepared: set[bool] = field(default_factory=set)
 
     @classmethod
     def of(cls, model: Model, recording: Recording, span: range) -> "_Opened":
@@ -136,9 +155,14 @@ class _Opened:
         samples = recording.read(heard.start, heard.stop)
         return cls(model.open_block(samples), samples, heard.start)
 
+    def prepare(self, row: int, strength: float) -> None:
+        if (strength > 0) not in self.prepared:
+            self.bleed(row, strength, range(0))
+
     def bleed(self, row: int, strength: float, span: range) -> Floats:
         with self.locks[strength > 0]:
             bleed = self.block.bleed(row, strength)
+            self.prepared.add(strength > 0)
         spare_silence(bleed[None], self.samples[[row]])
         return np.nan_to_num(bleed[span.start - self.first : span.stop - self.first], posinf=0, neginf=0)
 

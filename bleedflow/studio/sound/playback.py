@@ -85,10 +85,7 @@ class Playback:
     def warm(self, track: Track, settings: Settings, places: list[int]) -> None:
         """Do the work that any new amount of `track` would need at these samples."""
         if track.channels and (engine := self.engine()) is not None:
-            wish = self._wish(track.channels[0], settings)
-            for strength in (settings.for_track(track.name).suppress or 1.0, 0.0):
-                for at in places:
-                    engine[0].warm(wish, strength, at)
+            engine[0].warm(self._wish(track.channels[0], settings), places)
 
     @contextmanager
     def open(self, track: Track, settings: Settings, live_in: list[range] | None = None) -> Iterator[ReadTrack]:
