@@ -111,6 +111,7 @@ def listened(page: Page) -> Iterator[list]:
     for key in "s3":
         page.keyboard.press(key)
     page.evaluate("window.stops = 0")
+    time.sleep(LISTEN_S)
     waits_s = []
     for step in STRENGTH_STEPS:
         page.locator("#amount-step").fill("0")

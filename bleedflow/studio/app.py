@@ -18,7 +18,7 @@ from bleedflow import __version__
 from bleedflow.dsp.arrays import Floats
 from bleedflow.errors import BleedflowError, PassingError, UsageError
 from bleedflow.report.html import PAGE_FOLDER as REPORT_FOLDER
-from bleedflow.settings import check_passages
+from bleedflow.settings import Settings, check_passages
 from bleedflow.settings.layers import with_layer
 from bleedflow.song import Track
 from bleedflow.studio import saving
@@ -98,20 +98,17 @@ class Studio:
 
     def levels(self, asked: Asked) -> object:
         """`pending` holds the stretches that have changed, and are still shown as they were written."""
-        session = self._session(asked)
-        settings, span = session.settings_with(checked(asked.get("edits"))), _span(asked, session)
-        track = _track(session, _given(asked, "track", int))
-        rendered, pending = session.playback.rendered(track, settings, span)
+        session, track, settings, span = self._pictured(asked)
+        rendered, pending = session.playback.rendered(track, settings, span, _given(asked, "cursor", int))
         with session.playback.open(track, settings, rendered) as read:
             rms = pictures.levels(read, track, session.readings, span, _columns(asked, span), rendered)
         levels_db = np.round(20 * np.log10(np.maximum(rms, 1e-7), dtype=np.float64), 1)
         return {"levels_db": levels_db.tolist(), "pending": [[part.start, part.stop] for part in pending]}
 
     def spectrogram(self, asked: Asked) -> object:
-        session = self._session(asked)
-        settings, span = session.settings_with(checked(asked.get("edits"))), _span(asked, session)
-        track = _track(session, _given(asked, "track", int))
-        with session.playback.open(track, settings, session.playback.rendered(track, settings, span)[0]) as read:
+        session, track, settings, span = self._pictured(asked)
+        rendered, _ = session.playback.rendered(track, settings, span, _given(asked, "cursor", int))
+        with session.playback.open(track, settings, rendered) as read:
             return pictures.spectrogram(read, session.song.sample_rate, span, _columns(asked, span)).tobytes()
 
     def draft(self, asked: Asked) -> object:
@@ -136,6 +133,11 @@ class Studio:
             session.read_settings()
             self._runs.add(job)
         return {"seen": session.seen}
+
+    def _pictured(self, asked: Asked) -> tuple[Session, Track, Settings, range]:
+        session = self._session(asked)
+        settings = session.settings_with(checked(asked.get("edits")))
+        return session, _track(session, _given(asked, "track", int)), settings, _span(asked, session)
 
     def _session(self, asked: Asked, *, anew: bool = False) -> Session:
         name = _given(asked, "song", str)

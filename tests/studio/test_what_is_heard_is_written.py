@@ -98,7 +98,7 @@ def test_the_pictures_show_a_correction_once_it_has_been_heard(song):
     track, whole, settings = session.song.tracks[1], range(SECONDS * RATE), session.settings_with(edits)
 
     def removed():
-        rendered, pending = session.playback.rendered(track, settings, whole)
+        rendered, pending = session.playback.rendered(track, settings, whole, 0)
         with session.playback.open(track, settings, rendered) as read:
             spectra = pictures.spectrogram(read, RATE, whole, 20)
             return pictures.levels(read, track, session.readings, whole, 20, rendered)[2], spectra[2], pending

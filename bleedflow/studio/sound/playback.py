@@ -29,6 +29,8 @@ from bleedflow.song.roles.routing import is_cleaned
 from bleedflow.song.timeline import Timeline, open_files, timeline_samples
 from bleedflow.studio.sound.live import Live, Wish, overlap
 
+SHOWN_AROUND_S = 20  # on either side of the cursor
+
 ReadTrack = Callable[[range], tuple[Floats, Floats]]
 """Gives a stretch of one track, original and cleaned, each as (channels, samples)."""
 
@@ -71,16 +73,23 @@ class Playback:
             parts += [whole] if old.leaks != new.leaks else differing(old.amounts, new.amounts) * any(new.leaks)
         return joined(filter(None, (overlap(part, whole) for part in parts)), 0)
 
-    def rendered(self, track: Track, settings: Settings, span: range) -> tuple[list[range], list[range]]:
-        """Return the changed parts of `span` that have been rendered lately, and those that have not."""
-        parts = [part for each in self.changed(track, settings) if (part := overlap(each, span))]
-        if self._engine is None:
-            return [], parts
-        live, wishes = self._engine[0], [self._wish(row, settings) for row, _ in track.bleed_rows]
-        step, found = live.block_samples // 8, (list[range](), list[range]())
-        for piece in (part[at : at + step] for part in parts for at in range(0, len(part), step)):
-            found[not all(live.knows(wish, piece) for wish in wishes)].append(piece)
-        return joined(found[0], 0), joined(found[1], 0)
+    def rendered(self, track: Track, settings: Settings, span: range, cursor: int) -> tuple[list[range], list[range]]:
+        """Return the changed parts of `span` that a picture can show at little cost, and the others.
+
+        The first lie near the sample `cursor`, and have been rendered for the ear.
+        """
+        rate, wishes = self.song.sample_rate, [self._wish(row, settings) for row, _ in track.bleed_rows]
+        middle = min(max(cursor, span.start), span.stop)
+        near = range(middle - SHOWN_AROUND_S * rate, middle + SHOWN_AROUND_S * rate)
+        known, others = list[range](), list[range]()
+        for part in filter(None, (overlap(each, span) for each in self.changed(track, settings))):
+            others += filter(
+                None, (range(part.start, min(part.stop, near.start)), range(max(part.start, near.stop), part.stop))
+            )
+            for piece in (overlap(part, range(start, start + rate)) for start in near[::rate]):
+                is_known = self._engine is not None and all(self._engine[0].knows(wish, piece) for wish in wishes)
+                (known if is_known else others).extend(filter(None, [piece]))
+        return joined(known, 0), joined(others, 0)
 
     def warm(self, track: Track, settings: Settings, places: list[int]) -> None:
         """Do the work that any new amount of `track` would need at these samples."""

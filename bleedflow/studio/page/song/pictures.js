@@ -4,7 +4,9 @@ import { MODES, heatImage, labelFrequencies, penFor, theme } from "../canvas.js"
 import { byId, oneAtATime, say } from "../dom.js";
 
 const CURVE = 0.5; // heights go by this power of the amplitude, so that bleed 20 dB down still shows
-const [REST_MS, CATCH_UP_MS] = [120, 1200];
+const [REST_MS, CATCH_UP_MS] = [120, 1500];
+const FOLLOWED_S = 60; // the spectrogram of a longer view costs too much to follow the sound, for what it would show
+const MOST_COLUMNS = 4096; // as in app.py
 
 export function setUpPictures({ song, view, desk, player, request }, lanes) {
   const figure = byId("spectrogram");
@@ -14,7 +16,8 @@ export function setUpPictures({ song, view, desk, player, request }, lanes) {
   /** Return what to ask for, for a picture of the view on a canvas. */
   function stretch(track, canvas) {
     const [start, stop] = [view.start, view.stop].map((seconds) => Math.round(seconds * song.sample_rate));
-    return { track, start, stop, columns: Math.max(1, Math.min(canvas.clientWidth, stop - start, 4096)) };
+    const columns = Math.max(1, Math.min(canvas.clientWidth, stop - start, MOST_COLUMNS));
+    return { track, start, stop, columns, cursor: player.sampleIn(0) };
   }
 
   /** Return the left edge and the width at which a stretch of samples lies on a canvas. */
@@ -87,18 +90,20 @@ export function setUpPictures({ song, view, desk, player, request }, lanes) {
     drawSpectrogram();
   }, REST_MS);
 
-  function renew(tracks) {
+  function renew(tracks, withSpectrogram = true) {
     for (const track of tracks) waves[track].isStale = true;
-    spectra.isStale ||= tracks.includes(view.track);
+    spectra.isStale ||= withSpectrogram && tracks.includes(view.track);
     return fetchStale();
   }
 
   // A correction shows once it has been rendered, which happens as it is played.
   const behind = new Set();
+  let isNews = false;
   const catchUp = oneAtATime(async () => {
-    const tracks = [...behind];
+    const [tracks, withSpectrogram] = [[...behind], isNews || view.span < FOLLOWED_S];
     behind.clear();
-    await renew(tracks);
+    isNews = false;
+    await renew(tracks, withSpectrogram);
   }, CATCH_UP_MS);
   player.addEventListener("chunk", ({ detail }) => {
     for (const [track] of detail.tracks) if (waves[track].picture?.pending.length) behind.add(track);
@@ -121,6 +126,7 @@ export function setUpPictures({ song, view, desk, player, request }, lanes) {
   return {
     renewSoon(tracks) {
       for (const track of tracks) behind.add(track);
+      isNews = true;
       setTimeout(catchUp, CATCH_UP_MS / 2);
     },
   };
