@@ -172,8 +172,7 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
             readings = take_readings(timeline, bleed, envelopes.span, measuring, alongside=envelopes.follow)
             analysis = analyse(song, envelopes, settings, part_of(measuring, 1, 1))
         else:
-            may_leak, scratch = song.routing.may_leak, work.folder.scratch("bleed")
-            anew, bleed = patch.render(fitted, timeline, shown, wishes, may_leak, scratch, applying)
+            anew, bleed = patch.render(fitted, timeline, shown, wishes, work.folder.scratch("bleed"), applying)
             readings, envelopes = patch.measure(timeline, anew, bleed, measuring)
             with patch.open_bleed(timeline, anew or bleed) as of_all_rows:
                 analysis = analyse(song, replace(envelopes, bleed=of_all_rows), settings, part_of(measuring, 1, 1))

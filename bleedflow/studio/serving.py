@@ -1,7 +1,6 @@
 """Start the studio's server on this computer alone."""
 
 import html
-import os
 import secrets
 import socket
 import sys
@@ -43,7 +42,7 @@ def _listening(port: int) -> socket.socket:
     try:
         listener = socket.create_server((HOST, port))
     except OSError as error:
-        cause = f"port {port} cannot be used ({os.strerror(error.errno or 0)})"
+        cause = f"port {port} cannot be used ({str(error.strerror).partition(' (')[0]})"
         raise UsageError(cause, fix="Give --port another, or leave it out.") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each small answer waits for 40 ms
     return listener

@@ -83,11 +83,17 @@ class Session:
             "leaks": _names(song, song.routing.paths[rows].any(axis=0).nonzero()[0].tolist()),
             "copies": _names(song, [row for row, _ in track.safety_of]),
             "has_mask": wish.method == DEFAULT_METHOD,
-            "narrows": track.role.is_cleaned and get_method(wish.method).narrows,
+            "keys_that_refit": _keys_that_refit(track, wish.method),
             "has_effects": bool(wish.post or self.written.align),
             "level_drop_db": figures and figures.level_drop_db,
             "gap_drop_db": figures and figures.gap_drop_db,
         }
+
+
+def _keys_that_refit(track: Track, method: str) -> list[str]:
+    if not get_method(method).narrows:
+        return ["role", "source", "clean", "clean_from"]
+    return ["role", "source"] if track.role.is_cleaned else ["role", "source", "clean"]
 
 
 def _names(song: Song, rows: list[int]) -> list[str]:

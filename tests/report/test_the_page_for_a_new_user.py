@@ -153,3 +153,9 @@ def test_the_first_screen_names_the_folder_above_and_counts_the_file_that_could_
         assert page.inner_text("#within") == "Day 1 /"
         assert "of the 2 tracks that could be read" in page.inner_text("#summary")
         assert "1 file could not be read" in page.inner_text("#summary")
+
+
+def test_the_first_screen_tells_how_to_open_the_song_in_the_studio(visit, reported):
+    with visit(reported[1]) as page:
+        assert "run bleedflow studio in the song's folder" in page.inner_text("#studio")
+        assert page.locator("#studio").bounding_box()["y"] < 900

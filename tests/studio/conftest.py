@@ -26,11 +26,11 @@ def server(tmp_path_factory):
 
 
 @pytest.fixture
-def song(server, first_run):
+def song(server, first_run, tmp_path):
     """A song that has been cleaned, alone in the server's folder, under a name that no earlier run has."""
     yield shutil.copytree(first_run, server.folder / f"Song {next(_numbers)}")
     for path in server.folder.iterdir():
-        shutil.rmtree(path)
+        path.rename(tmp_path / path.name)  # in one step, as the server may still be writing a draft
 
 
 @pytest.fixture(scope="module")

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from functools import partial
 
 import numpy as np
 import pytest
@@ -91,13 +92,24 @@ def test_the_tracks_play_in_step_through_the_desk_by_mouse(song, opened):
 def test_a_key_switches_without_a_gap_or_a_click(song, opened):
     original, cleaned = read(song)[0], read(song / "cleaned")[0]
     press(opened, "ArrowUp", "ArrowUp", "s", "i", "Space")
-    hears(opened, cleaned)
-    for key in "qw13e2":
-        press(opened, key)
-        opened.wait_for_timeout(40)
-    listen(opened, 0.3)
-    heard = np.array(opened.evaluate(f"lately({2 * RATE})")) * 10 ** (6 / 20)
-    heard = heard[np.flatnonzero(heard)[0] + 256 :]
+    hears(opened, cleaned, before_each_try=lambda: (press(opened, "Home"), until(opened, "hasItsAudio()")))
+    # The page presses the keys itself, so that they fall within what is captured however busy the machine is.
+    heard = opened.evaluate(
+        """async () => {
+          const began = ear.context.currentTime;
+          const wait = async (seconds) => {
+            const end = ear.context.currentTime + seconds;
+            while (ear.context.currentTime < end) await new Promise((resolve) => setTimeout(resolve, 5));
+          };
+          for (const key of "qw13e2") {
+            await wait(0.1);
+            document.body.dispatchEvent(new KeyboardEvent("keydown", { key, bubbles: true }));
+          }
+          await wait(0.5);
+          return lately(Math.round((ear.context.currentTime - began) * ear.context.sampleRate));
+        }"""
+    )
+    heard = np.array(heard) * 10 ** (6 / 20)
     start = place_of(heard[-2000:], cleaned) + 2000 - len(heard)
     kept, removed = cleaned[start:][: len(heard)], (original - cleaned)[start:][: len(heard)]
     # Each block must be a mix of the two parts at that very place, with gains that change in a straight line.
@@ -118,10 +130,10 @@ def test_matching_plays_the_original_as_loud_as_the_cleaned_track(song, opened):
     drop_db = json.loads((song / "cleaned/report.json").read_text())["tracks"][0]["level_drop_db"]
     assert drop_db > 0.1
     press(opened, "ArrowUp", "ArrowUp", "s", "1", "g", "Space")
-    hears(opened, read(song)[0] * 10 ** (-drop_db / 20))
-    opened.get_by_text("Match levels", exact=True).first.click()
-    press(opened, "Home")
-    hears(opened, read(song)[0])
+    rewind = partial(press, opened, "Home")
+    hears(opened, read(song)[0] * 10 ** (-drop_db / 20), before_each_try=rewind)
+    opened.get_by_role("button", name="Match levels").click()
+    hears(opened, read(song)[0], before_each_try=rewind)
 
 
 def test_the_timeline_zooms_seeks_loops_and_leads_to_the_places(song, opened):
@@ -172,8 +184,9 @@ def test_a_passage_is_drawn_heard_and_written_by_mouse(song, opened):
     opened.get_by_role("button", name="Redo").click()
     opened.get_by_label("Solo Keys").click()
     drag(opened, opened.locator("#ruler"), 6.5, 9.9)
+    until(opened, "hasItsAudio()")
     opened.get_by_label("Play or pause").click()
-    tries = [listen(opened, 1.2) for _ in range(4)]  # the end of the loop spoils some
+    tries = [listen(opened, 1.2) for _ in range(3)]  # the end of the loop spoils some
     opened.get_by_role("button", name="Save").click()
     saved(opened)
 
@@ -235,7 +248,8 @@ def test_sources_are_joined_and_a_role_is_changed_with_a_new_fit(song, opened):
 
 
 def test_neither_a_closed_tab_nor_a_changed_file_loses_anything(song, server, opened, faults):
-    press(opened, "ArrowUp", "ArrowUp", ".")
+    with opened.expect_response("**/api/draft"):
+        press(opened, "ArrowUp", "ArrowUp", ".")
     opened.goto("about:blank")
     file = write_settings(song, "tracks: {Keys: {clean: no}}  # mine\n")
     opened.goto(server.address)

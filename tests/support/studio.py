@@ -1,6 +1,7 @@
 """A real studio on 127.0.0.1, and an ear on what its page plays."""
 
 import subprocess
+import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,6 +25,14 @@ AudioNode.prototype.connect = function (target) {
   }
   return connect.call(this, target);
 };
+const send = fetch;
+let [audioInFlight, lastAudio] = [0, 0];
+window.fetch = (address, options) => {
+  if (address !== "api/audio") return send(address, options);
+  audioInFlight++;
+  return send(address, options).finally(() => ([audioInFlight, lastAudio] = [audioInFlight - 1, performance.now()]));
+};
+window.hasItsAudio = () => !audioInFlight && performance.now() - lastAudio > 300;
 window.lately = (count) => {
   const samples = new Float32Array(ear.fftSize);
   ear.getFloatTimeDomainData(samples);
@@ -84,11 +93,12 @@ def null_db(heard, whole):
     return 10 * np.log10(np.sum((heard - part) ** 2) / np.sum(part**2) + 1e-30)
 
 
-def hears(page, whole, seconds=0.5, tries=6):
+def hears(page, whole, seconds=0.5, before_each_try=lambda: None):
     """Return what the page plays, once that nulls against `whole`. A loop's end or a new amount may spoil a try."""
-    nulls_db = []
-    for _ in range(tries):
+    deadline, nulls_db = time.monotonic() + 60, []
+    while time.monotonic() < deadline:
+        before_each_try()
         nulls_db.append(null_db(heard := listen(page, seconds), whole))
         if nulls_db[-1] < -60:
             return heard
-    raise AssertionError(f"it nulls only to {np.round(nulls_db)} dB")
+    raise AssertionError(f"it nulls only to {min(nulls_db):.0f} dB")

@@ -9,7 +9,7 @@ import numpy as np
 
 from bleedflow.analysis import Envelopes
 from bleedflow.audio import Reader, probe
-from bleedflow.dsp.arrays import Flags, Floats
+from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.channels import ChannelsOf
 from bleedflow.dsp.recording import Altered, Recording
 from bleedflow.pipeline.last_run.changes import Changes
@@ -47,14 +47,15 @@ class Patch:
         timeline: Recording,
         shown: Recording,
         wishes: Sequence[TrackSettings],
-        may_leak: Flags,
         folder: Path,
         progress: Progress,
     ) -> tuple[Scratch | None, Scratch]:
         """As `render`, for the rows of the files that are written again. What was found is None if it is as before."""
         rows, whole = self.changes.rows, range(timeline.n_samples)
         spans = [whole] if self.changes.spans is None else self.changes.spans
-        narrowed = with_leaks(passes, may_leak & np.isin(np.arange(len(may_leak)), rows)[:, None])
+        leaks = np.zeros((timeline.channels,) * 2, bool)
+        leaks[list(rows)] = True
+        narrowed = with_leaks(passes, leaks)
         shares = shared_out(progress, [len(span) for span in spans]) if spans else []
         parts = {
             span: render(narrowed, shown, wishes, span, folder / str(span.start), share)

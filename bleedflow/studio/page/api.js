@@ -1,6 +1,6 @@
 // The server's requests are the methods of `Studio` in app.py. Paths are relative, so each carries the token.
 
-const GONE = "The studio does not answer. Start it again with `bleedflow studio`: your corrections were kept.";
+const GONE = "The studio has been closed, so further changes are not kept. Start it again, and open its new address.";
 
 /** Return the answer as an object or as bytes. An error that the server explains has its class's name as `kind`. */
 export async function ask(name, body = {}, options = {}) {

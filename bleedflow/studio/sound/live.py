@@ -124,8 +124,9 @@ class Live:
 
     def _opened(self, wish: Wish, block: range) -> Iterator[tuple["_Opened", range, Floats]]:
         """Yield the block as each stretch of the fit has opened it, with that stretch's part and its share."""
-        leaks = self._paths.copy()
-        leaks[wish.row] = wish.leaks
+        # All other rows stay as they were fitted, so that most tracks can share their blocks.
+        leaks = np.ones_like(self._paths)
+        leaks[wish.row] = wish.leaks | ~self._paths[wish.row]
         passes = self._narrowed.get(leaks.tobytes(), partial(with_leaks, self._passes, leaks))
         for number, each in enumerate(passes):
             if wish.row in each.targets:  # a kept fit has the rows of the timeline as its channels

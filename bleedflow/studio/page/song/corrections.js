@@ -2,8 +2,7 @@
 
 import { same } from "../dom.js";
 
-export const AMOUNT_KEYS = ["clean", "suppress", "max_reduction_db", "decay_ms"];
-const ROUTING_KEYS = ["role", "source"];
+const AMOUNT_KEYS = ["clean", "suppress", "max_reduction_db", "decay_ms"];
 
 /** A "change" event has the numbers of the tracks whose controls have moved. */
 export class Corrections extends EventTarget {
@@ -40,8 +39,7 @@ export class Corrections extends EventTarget {
   }
 
   needsFit(track) {
-    const keys = [...ROUTING_KEYS, ...(this.song.tracks[track].narrows ? [] : ["clean", "clean_from"])];
-    return keys.some((key) => key in this.editsOf(track));
+    return this.song.tracks[track].keys_that_refit.some((key) => key in this.editsOf(track));
   }
 
   /** Set some of a track's controls. Changes that follow each other with the same `gesture` are undone as one. */

@@ -26,7 +26,9 @@ export class Player extends EventTarget {
     signal.addEventListener("abort", () => context.close());
     await context.audioWorklet.addModule("sound/mixer.js");
     signal.throwIfAborted();
-    return new Player(context, song, fetchAudio);
+    const player = new Player(context, song, fetchAudio);
+    signal.addEventListener("abort", () => (player.port.onmessage = null));
+    return player;
   }
 
   constructor(context, song, fetchAudio) {
