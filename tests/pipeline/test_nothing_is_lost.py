@@ -9,6 +9,7 @@ import soundfile as sf
 
 from bleedflow import InputError, PassingError
 from bleedflow.pipeline import Options, Status, clean_song, find_jobs, steps
+from bleedflow.pipeline.last_run import patching
 from tests.support.band import gain_db, write_song
 from tests.support.commands import bleedflow, cleans, contents, tracks
 
@@ -93,7 +94,7 @@ def test_a_full_disk_leaves_the_last_result_whole(song, monkeypatch, part):
 
     cleans(song)
     before = contents(song)
-    monkeypatch.setattr(steps, part, full)
+    monkeypatch.setattr(patching if part == "render" else steps, part, full)
     ran = bleedflow("clean", song, "--max-reduction", "6")
     assert (ran.code, "the disk is full" in ran.err, str(song / "cleaned") in ran.err) == (1, True, True)
     assert contents(song) == before

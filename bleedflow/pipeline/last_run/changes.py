@@ -36,6 +36,8 @@ def changes_since(last: LastRun, song: Song, settings: Settings) -> Changes | No
         return None
     if [track.safety_of for track in last.song.tracks] != [track.safety_of for track in song.tracks]:
         return None
+    if any(file.path not in last.names for track in song.tracks for file in track.files):  # only listened to
+        return None
     spans: list[range] = []
     rows = set(np.flatnonzero((last.song.routing.may_leak != song.routing.may_leak).any(axis=1)).tolist())
     with_effects, is_whole = set[Path](), bool(rows)
@@ -69,5 +71,8 @@ def _gives_its_bleed_back(last: LastRun, file: AudioFile) -> bool:
     """Whether the difference of a file and its cleaned copy, taken out once more, gives that copy again."""
     clipped = file.path in last.written and last.written[file.path].clipped_samples
     has_effects = any(last.settings.for_track(track.name).post for track in last.song.tracks_of(file))
-    is_moved = any(track.drift_ppm or track.safety_of for track in last.song.tracks_of(file))
+    is_moved = any(
+        track.drift_ppm or track.safety_of or len({piece.origin_s for piece in track.pieces}) > 1
+        for track in last.song.tracks_of(file)
+    )
     return file.sample_rate == last.song.sample_rate and not (clipped or has_effects or is_moved)

@@ -2,20 +2,22 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, fields, replace
+from dataclasses import astuple, fields, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from bleedflow import __version__
 from bleedflow.audio import probe
 from bleedflow.pipeline.jobs.fingerprints import fingerprint
 from bleedflow.pipeline.jobs.job import Job, Options
+from bleedflow.roles import Role
 from bleedflow.separators.base import Routing
 from bleedflow.settings import Settings, settings_from
-from bleedflow.song import Song, SongSource, Track
+from bleedflow.song import Piece, Song, SongSource, Track
+from bleedflow.song.estimate import Estimate
 from bleedflow.song.notes import notes_on
 
 _USED_LATER = ("suppress", "max_reduction_db", "decay_ms", "passages", "post", "keep_bleed", "export", "align")
@@ -50,14 +52,17 @@ def with_notes(song: Song, settings: Settings) -> Song:
 def pack_song(song: Song, source: SongSource) -> dict[str, Any]:
     """Return `song` as JSON values. Files go by their numbers, so that the folder may be moved."""
     numbers = {path: number for number, path in enumerate(_paths(source))}
-    tracks = [asdict(track) for track in song.tracks]
-    for piece in (piece for track in tracks for piece in track["pieces"]):
-        piece["file"] = numbers[piece["file"]["path"]]
+
+    def packed(track: Track) -> dict[str, Any]:
+        pieces = [vars(piece) | {"file": numbers[piece.file.path]} for piece in track.pieces]
+        evidence = {name: astuple(estimate) for name, estimate in track.evidence.items()}
+        return vars(track) | {"pieces": pieces, "evidence": evidence}
+
     return {
         "sample_rate": song.sample_rate,
         "n_samples": song.n_samples,
         "files": [numbers[file.path] for file in song.files],
-        "tracks": tracks,
+        "tracks": list(map(packed, song.tracks)),
         "notes": song.notes,
         "routing": {field.name: _pack_array(getattr(song.routing, field.name)) for field in fields(Routing)},
     }
@@ -66,20 +71,29 @@ def pack_song(song: Song, source: SongSource) -> dict[str, Any]:
 def unpack_song(packed: Mapping[str, Any], source: SongSource) -> Song:
     """Return the song that `pack_song` was given, but for its problems."""
     paths = _paths(source)
-    files = {number: probe(paths[number]) for number in packed["files"]}
-    tracks = TypeAdapter(tuple[Track, ...]).validate_python(
-        [
-            track | {"pieces": [piece | {"file": files[piece["file"]]} for piece in track["pieces"]]}
-            for track in packed["tracks"]
-        ]
-    )
+    file_of = cache(lambda number: probe(paths[number]))
+
+    def unpacked(track: Mapping[str, Any]) -> Track:
+        pieces = tuple(Piece(**_values(piece) | {"file": file_of(piece["file"])}) for piece in track["pieces"])
+        evidence = {name: Estimate(*estimate) for name, estimate in track["evidence"].items()}
+        return Track(**_values(track) | {"pieces": pieces, "role": Role(track["role"]), "evidence": evidence})
+
     routing = Routing(**{name: _unpack_array(value) for name, value in packed["routing"].items()})
-    rate, notes = packed["sample_rate"], tuple(packed["notes"])
-    return Song(source.name, rate, packed["n_samples"], tracks, tuple(files.values()), (), notes, routing)
+    tracks, files = tuple(map(unpacked, packed["tracks"])), tuple(map(file_of, packed["files"]))
+    notes = tuple(packed["notes"])
+    return Song(source.name, packed["sample_rate"], packed["n_samples"], tracks, files, (), notes, routing)
 
 
 def _paths(source: SongSource) -> list[Path]:
     return list(dict.fromkeys([*source.files, *(clip.path for clip in source.clips)]))
+
+
+def _values(packed: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: _as_tuples(value) for key, value in packed.items()}
+
+
+def _as_tuples(value: Any) -> Any:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value
 
 
 def _pack_array(value: Any) -> Any:
@@ -91,4 +105,4 @@ def _pack_array(value: Any) -> Any:
 def _unpack_array(value: Any) -> Any:
     if isinstance(value, dict):
         return np.array(value["values"], value["type"]).reshape(value["shape"])
-    return tuple(value) if isinstance(value, list) else value
+    return _as_tuples(value)

@@ -163,7 +163,7 @@ class Playback:
         return Timeline([track], self.song.sample_rate, files, self.song.n_samples)
 
     def _open_copy(self, file: AudioFile) -> Reader:
-        if (copy := self._copies[file.path]) is None:
+        if (copy := self._copies.get(file.path)) is None:
             raise PassingError("it has no cleaned copy", file.path)
         return Reader(copy)
 

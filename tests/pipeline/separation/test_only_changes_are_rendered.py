@@ -8,7 +8,8 @@ import pytest
 import soundfile as sf
 import soxr
 
-from bleedflow.pipeline import steps
+from bleedflow.pipeline import find_jobs, steps
+from bleedflow.pipeline.last_run.record import load_record
 from bleedflow.pipeline.separation import rendering
 from tests.support.band import band, write_song
 from tests.support.commands import cleans
@@ -102,6 +103,15 @@ def test_the_tracks_are_not_surveyed_again_unless_a_role_may_change(song, monkey
     assert (loads, "there is no track 'Vokal'" in ran.out + ran.err) == ([], True)
     write_settings(song, "tracks: {Vocal: {clean: no}}")
     assert (bool(cleans(song)), loads) == (True, [1])
+
+
+def test_the_record_gives_back_the_song_that_the_audio_does(song):
+    (job,) = find_jobs([song])
+    kept, found = load_record(job).song, steps.load_song(job.source, job.read_settings())
+    np.testing.assert_equal(
+        vars(kept) | {"routing": vars(kept.routing)}, vars(found) | {"routing": vars(found.routing)}
+    )
+    assert [track.evidence for track in kept.tracks] == [track.evidence for track in found.tracks]
 
 
 @pytest.mark.parametrize("damage", [lambda data: data[:-99], lambda data: data.replace(b'"format_version": 1', b"", 1)])
