@@ -78,10 +78,10 @@ class Patch:
         recorded, powers = ChannelsOf(timeline, rows), self.envelopes.copy()
         removed = ChannelsOf(bleed, rows)
         followed = Envelopes.blank(recorded, removed if found is None else ChannelsOf(found, rows), whole)
-        new = take_readings(
-            recorded, removed, whole, progress, (lambda block: None) if found is None else followed.follow
-        )
-        if found is not None:
+        if found is None:
+            new = take_readings(recorded, removed, whole, progress)
+        else:
+            new = take_readings(recorded, removed, whole, progress, alongside=followed.follow)
             powers[:, list(rows)] = followed.cleaned, followed.removed, followed.attack
 
         def merged(name: str, axis: int) -> np.ndarray:

@@ -76,8 +76,9 @@ def write_record(path: Path, job: Job, run: LastRun, envelopes: Floats) -> None:
         readings.doubt,
         readings.clipped,
     ]
+    header = json.loads(json.dumps(header, default=np.generic.item))  # some of the song's numbers are NumPy's
     with suppress(OSError, BleedflowError):
-        write_archive(path, HEADER, json.loads(json.dumps(header, default=np.generic.item)), arrays)
+        write_archive(path, HEADER, header, arrays)
 
 
 def keep_record(job: Job, written: Path) -> None:

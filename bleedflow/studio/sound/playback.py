@@ -9,6 +9,7 @@ import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -141,8 +142,9 @@ class Playback:
     def _load(self) -> tuple[Live, Recording] | None:
         song = self.song
         pre_chains = [self._written.for_track(track.name).pre for track in song.tracks]
-        # Plug-ins run only in the process that cleans.
-        if any(effect.plugin for chain in pre_chains for effect in chain) or (passes := self._load_fit()) is None:
+        # The server loads no plug-in and no other file that settings name. Only the process that cleans does.
+        loads_files = any(effect.plugin or effect.is_convolution for chain in pre_chains for effect in chain)
+        if loads_files or (passes := self._load_fit()) is None:
             return None
         pre = chains.Processed()
         if any(pre_chains):
@@ -169,12 +171,9 @@ class Playback:
 
 
 def _copy_of(file: AudioFile, path: Path) -> AudioFile | None:
+    """Return the copy, if it can stand in for `file`. bleedflow writes no links, and one could lead anywhere."""
+    shape_of = attrgetter("sample_rate", "channels", "n_samples")
     with suppress(BleedflowError):
-        copy = None if path.is_symlink() else probe(path)  # bleedflow writes no links, and one could lead anywhere
-        if copy and (copy.sample_rate, copy.channels, copy.n_samples) == (
-            file.sample_rate,
-            file.channels,
-            file.n_samples,
-        ):
+        if not path.is_symlink() and shape_of(copy := probe(path)) == shape_of(file):
             return copy
     return None
