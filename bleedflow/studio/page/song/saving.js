@@ -7,7 +7,7 @@ import { byId, complain, counted, oneAtATime, pause, say } from "../dom.js";
 export function setUpSaving({ song, corrections, signal }, reload) {
   // The settings file as it was when the corrections were begun, perhaps in a tab that has long been closed.
   let seen = song.draft?.seen ?? song.seen;
-  let [run, isSending, outcome] = [null, false, ""];
+  let [run, isSending, outcome] = [null, false, "Up to date"];
   const body = () => ({ song: song.name, edits: corrections.edits, seen });
   const changes = () => Object.keys(corrections.edits).length;
   const canSave = () => !isSending && !isBusy(run) && (changes() > 0 || !song.is_current);
@@ -22,8 +22,8 @@ export function setUpSaving({ song, corrections, signal }, reload) {
 
   function status() {
     if (isBusy(run)) return run.work;
-    if (!changes())
-      return song.is_current ? outcome || "Up to date" : "The tracks are older than their settings. Save renders them.";
+    if (!changes() && !song.is_current) return "The tracks are out of date. Save renders them.";
+    if (!changes()) return outcome;
     const needsFit = song.tracks.some((_, track) => corrections.needsFit(track));
     return `${counted(changes(), "track")} changed${needsFit ? ". Saving needs a new fit" : ", not saved"}`;
   }
@@ -47,7 +47,8 @@ export function setUpSaving({ song, corrections, signal }, reload) {
       await pause(POLL_MS);
     }
     if (now.errors.length) complain(new Error(now.errors.join(" ")));
-    await reload(() => corrections.edits);
+    await reload(() => corrections.edits).catch(complain);
+    signal.throwIfAborted();
     if (!changes()) seen = song.seen;
     [run, outcome] = [now, "Saved, and up to date"];
     show();

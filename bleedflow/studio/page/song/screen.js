@@ -19,6 +19,9 @@ const WARM_AHEAD_S = 7; // further than the player fetches, and less than one of
 const WARM_REST_MS = 1000;
 const DRAG_REST_MS = 80; // so that a slider's drag does not have each of its steps rendered
 
+/** What the lanes and the player were built for. */
+const outline = (song) => [song.sample_rate, song.n_samples, song.tracks.map((track) => [track.name, track.channels])];
+
 export async function showSong(song, signal) {
   document.title = `${song.name} · bleedflow studio`;
   say(byId("song-name"), song.name);
@@ -32,10 +35,9 @@ export async function showSong(song, signal) {
   parts.actions = actionsOn(parts);
 
   // First, so that no other part meets a passage that undo has taken away.
-  corrections.addEventListener(
-    "change",
-    () => corrections.now[view.track].passages[view.passage] || (view.passage = null),
-  );
+  corrections.addEventListener("change", () => {
+    if (view.passage >= corrections.now[view.track].passages.length) view.passage = null;
+  });
   const lanes = setUpLanes(parts);
   const pictures = setUpPictures(parts, lanes);
   setUpRuler(parts);
@@ -64,16 +66,9 @@ export async function showSong(song, signal) {
 
   async function reload(editsToKeep) {
     const fresh = await request("song");
-    const outline = ({ sample_rate, n_samples, tracks }) => [
-      sample_rate,
-      n_samples,
-      tracks.map((track) => [track.name, track.channels]),
-    ];
     if (!same(outline(fresh), outline(song))) return dispatchEvent(new Event("hashchange"));
-    corrections.rebase(
-      Object.assign(song, fresh).tracks.map((track) => track.controls),
-      editsToKeep(),
-    );
+    const controls = Object.assign(song, fresh).tracks.map((track) => track.controls);
+    corrections.rebase(controls, editsToKeep());
     for (const track of song.tracks.keys()) changed.add(track);
     await rehear();
     view.choose(view.track, view.passage);
@@ -132,11 +127,8 @@ function setUpTransport({ view, player, desk, actions }) {
   }
   player.addEventListener("move", show);
   desk.addEventListener("change", () => {
-    for (const button of modes)
-      press(
-        button,
-        desk.strips.every(({ mode }) => mode === button.dataset.mode),
-      );
+    const holdsForAll = (mode) => desk.strips.every((strip) => strip.mode === mode);
+    for (const button of modes) press(button, holdsForAll(button.dataset.mode));
     press(byId("match"), desk.matchesLevels);
     byId("volume").title = byId("volume").ariaValueText = `${desk.volumeDb} dB`;
     show();
