@@ -67,7 +67,7 @@ def main(tracks: int = 12, seconds: float = 180.0, seed: int = 1) -> None:
     header = ["What", "Time, s", "Share of the first run", "Processor, s", "Share of its processor time"]
     cells = [
         [what, f"{wall_s:.2f}", f"{wall_s / first.seconds:.3f}"]
-        + ([None, None] if cpu_s is None else [cpu_s, f"{cpu_s / first.processor_s:.3f}"])
+        + ([None, None] if cpu_s is None else [f"{cpu_s:.2f}", f"{cpu_s / first.processor_s:.3f}"])
         for what, wall_s, cpu_s in rows
     ]
     harness.table("studio", header, cells)
@@ -96,9 +96,9 @@ def studio(song: Path) -> Iterator[tuple[Page, psutil.Process]]:
 
 
 def used(page: Page, server: psutil.Process) -> Iterator[list]:
-    """Yield what was done, the seconds that it took, and the processor's seconds where they are its alone."""
+    """Yield what was done, the seconds that it took, and those of the processor in the server and its workers."""
     yield ["From Open to the first sound", page.evaluate(OPEN), None]
-    yield from listened(page)
+    yield from listened(page, server)
     page.keyboard.press("Space")
     yield ["Saving an amount for a whole track", *_saved(page, server)]
     for key in ("p", ","):
@@ -106,20 +106,22 @@ def used(page: Page, server: psutil.Process) -> Iterator[list]:
     yield ["Saving a passage of four seconds", *_saved(page, server)]
 
 
-def listened(page: Page) -> Iterator[list]:
+def listened(page: Page, server: psutil.Process) -> Iterator[list]:
     """The chosen track plays only what is removed, which is silence until the amount leaves 0."""
     for key in "s3":
         page.keyboard.press(key)
     page.evaluate("window.stops = 0")
     time.sleep(LISTEN_S)
-    waits_s = []
+    waits_s, costs_s = [], []
     for step in STRENGTH_STEPS:
         page.locator("#amount-step").fill("0")
         time.sleep(LISTEN_S)
+        before_s = _processor_s(server)
         waits_s.append(page.evaluate(TURN, step))
+        costs_s.append(_processor_s(server) - before_s)
     stops = page.evaluate("stops")
-    yield ["From a new amount to its sound, in the median", statistics.median(waits_s), None]
-    yield [f"The same at worst, with {stops} stops in the sound", max(waits_s), None]
+    yield ["From a new amount to its sound, in the median", statistics.median(waits_s), statistics.median(costs_s)]
+    yield [f"The same at worst, with {stops} stops in the sound", max(waits_s), max(costs_s)]
 
 
 def _saved(page: Page, server: psutil.Process) -> tuple[float, float]:

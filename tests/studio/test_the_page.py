@@ -222,6 +222,11 @@ def test_a_track_is_corrected_and_saved_by_keyboard_while_it_plays(song, opened)
         'format_version: 1\ntracks:\n  "Vocal":\n    suppress: 0\n    max_reduction_db: 6\n'
     )
     hears(opened, read(song / "cleaned")[2])
+    press(opened, ",", "Control+s")
+    saved(opened)  # which must not be said before the run has ended
+    assert (
+        json.loads((song / "cleaned/report.json").read_text())["settings"]["tracks"]["Vocal"]["max_reduction_db"] == 4
+    )
     press(opened, "Control+z", "?")
     expect(opened.locator("#status")).to_have_text("1 track changed, not saved")
     expect(opened.locator("#keys")).to_contain_text("Undo, or redo")

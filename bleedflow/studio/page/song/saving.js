@@ -22,6 +22,7 @@ export function setUpSaving({ song, corrections, signal }, reload) {
 
   function status() {
     if (isBusy(run)) return run.work;
+    if (isSending) return "Saving";
     if (!changes() && !song.is_current) return "The tracks are out of date. Save renders them.";
     if (!changes()) return outcome;
     const needsFit = song.tracks.some((_, track) => corrections.needsFit(track));
