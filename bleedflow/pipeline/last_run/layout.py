@@ -74,9 +74,9 @@ def unpack_song(packed: Mapping[str, Any], source: SongSource) -> Song:
     file_of = cache(lambda number: probe(paths[number]))
 
     def unpacked(track: Mapping[str, Any]) -> Track:
-        pieces = tuple(Piece(**_values(piece) | {"file": file_of(piece["file"])}) for piece in track["pieces"])
+        pieces = tuple(replace(Piece(**_values(piece)), file=file_of(piece["file"])) for piece in track["pieces"])
         evidence = {name: Estimate(*estimate) for name, estimate in track["evidence"].items()}
-        return Track(**_values(track) | {"pieces": pieces, "role": Role(track["role"]), "evidence": evidence})
+        return replace(Track(**_values(track)), pieces=pieces, role=Role(track["role"]), evidence=evidence)
 
     routing = Routing(**{name: _unpack_array(value) for name, value in packed["routing"].items()})
     tracks, files = tuple(map(unpacked, packed["tracks"])), tuple(map(file_of, packed["files"]))
