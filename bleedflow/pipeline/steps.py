@@ -35,6 +35,7 @@ from bleedflow.progress import Progress, part_of, shared_out
 from bleedflow.report import Readings, measure, take_readings, write_html, write_json
 from bleedflow.report.back_offs import back_off_notes, held_stages
 from bleedflow.separators.base import BackOff
+from bleedflow.separators.sparing import to_learn
 from bleedflow.settings import Settings, check_passages
 from bleedflow.song import Song, load_song, open_timeline
 
@@ -158,7 +159,7 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
     with open_timeline(song, pre.open) as timeline, on_first_compile(lambda: work.notify(COMPILING)):
         shown = airborne(timeline, feeds_of(song))
         if fitted is None:
-            learnt = passes.to_learn(song.routing, [wish.method for wish in wishes])
+            learnt = to_learn(song.routing, [wish.method for wish in wishes])
             fitted = passes.fit_passes(shown, learnt, wishes, settings.method, fitting)
             spare_bytes = _needed_bytes(song, settings, ingested.span)
             kept_fit.write_fit(work.folder.scratch("fit"), ingested.fit_fingerprint, fitted, spare_bytes)

@@ -3,12 +3,14 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
 
 from bleedflow.dsp.stft import power
+from bleedflow.separators.auto.bands import BANDS
 from bleedflow.separators.auto.suppress import network
 from bleedflow.separators.auto.suppress.band_powers import FINE_STEP
 from tests.support.auto import clean
@@ -58,7 +60,11 @@ def track():
     bleed = model.cancelled(np.float32(recorded))
     powers = model.measure(np.float32(recorded), bleed)
     error = (recorded - truth)[0] * model.scale[0] - bleed[0]
-    return model.masks[0], powers, *model.bands.stft.analyse(np.float32([bleed[0], error]))
+    return (
+        replace(model.masks[0], band_trust=np.ones(BANDS, np.float32)),
+        powers,
+        *model.bands.stft.analyse(np.float32([bleed[0], error])),
+    )
 
 
 def test_it_lowers_its_loss(folder):

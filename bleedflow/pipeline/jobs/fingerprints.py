@@ -11,8 +11,8 @@ from bleedflow import __version__
 from bleedflow.audio import holder_of
 from bleedflow.errors import BleedflowError
 from bleedflow.pipeline.jobs.job import Job
-from bleedflow.pipeline.separation.passes import to_learn
 from bleedflow.separators import METHOD_NAMES, get_method
+from bleedflow.separators.sparing import to_learn
 from bleedflow.settings import Effect, Settings
 from bleedflow.song import Song
 

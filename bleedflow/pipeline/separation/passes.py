@@ -57,12 +57,6 @@ def method_warnings(names: Sequence[str]) -> list[str]:
     return [warning for name in dict.fromkeys(names) if (warning := get_method(name).warning)]
 
 
-def to_learn(routing: Routing, methods: Sequence[str]) -> Routing:
-    """Return the routing to fit, given each row's method. Where a track can be spared later, it is not spared yet."""
-    later = np.array([get_method(name).narrows for name in methods], bool) & routing.may_leak.any()
-    return replace(routing, may_leak=np.where(later[:, None], routing.paths, routing.may_leak))
-
-
 def fit_passes(
     recording: Recording, routing: Routing, wishes: Sequence[TrackSettings], main_method: str, progress: Progress
 ) -> tuple[Pass, ...]:

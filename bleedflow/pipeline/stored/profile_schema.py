@@ -63,6 +63,7 @@ KEYS: dict[str, tuple[Key, ...]] = {
         Key("song"),
         Key("weights_version"),
         Key("trust"),
+        Key("band_trust"),
     ),
     "auto.suppress.partials.PartialModel": (Key("weights"), Key("steady"), Key("usual")),
     "auto.legacy.first_mask.FirstMask": (Key("leaks", "residual"), Key("song"), Key("weights_version"), Key("drum")),

@@ -25,21 +25,10 @@ FEWEST_STRETCHES = 40  # 2 s
 DAMAGE_SHARE = (0.08, 0.4)  # of what was removed: where a stage is first held back, and where it is left out
 
 
-def back_offs(
+def checked(
     powers: BandPowers, bleed: Floats, masks: tuple[Mask, ...], sources: tuple[Sources, ...], usable: Flags
-) -> tuple[BackOff, ...]:
-    """Return the stages to hold back, judging by the `usable` frames, (channels, frames)."""
-    found: list[BackOff] = []
-    for channel, shares in damage_shares(powers, bleed, masks, sources, usable).items():
-        alone, masked = np.interp(shares, DAMAGE_SHARE, (1, 0)).tolist()
-        found += BackOff(channel, "canceller", alone, restored=masked == 1), BackOff(channel, "mask", masked)
-    return tuple(each for each in found if each.kept < 1)
-
-
-def damage_shares(
-    powers: BandPowers, bleed: Floats, masks: tuple[Mask, ...], sources: tuple[Sources, ...], usable: Flags
-) -> dict[int, tuple[float, float]]:
-    """Return each channel's share of damage in what the canceller removes, and in what is removed with the mask."""
+) -> tuple[tuple[Mask, ...], tuple[BackOff, ...]]:
+    """Return the masks, `judged`, and the stages to hold back. The `usable` frames are (channels, frames)."""
     bands, by_channel = powers.bands, {mask.residual.channel: mask for mask in masks}
 
     def energies(m: int) -> list[Floats]:
@@ -49,6 +38,8 @@ def damage_shares(
         if m in by_channel:
             spectra = bands.stft.analyse(bleed[m])
             change = by_channel[m].change(powers, spectra, 1.0)
+            by_channel[m] = by_channel[m].judged(powers, change)
+            change = by_channel[m].trusted(powers, change, 1.0)
             kept, removed = power_of(powers.kept[m] - change), power_of(spectra + change)
         return [_coarse(each * bands.widths) for each in (kept, cancelled, removed)]
 
@@ -56,6 +47,7 @@ def damage_shares(
         return band_means(spectra, spectra, bands.edges)
 
     def judge(heard: Sources) -> tuple[float, float]:
+        """Return the share of damage in what the canceller removes, and in what is removed with the mask."""
         m = heard.channel
         used = np.flatnonzero(usable[m, : kept.shape[1] * STRETCH_FRAMES].reshape(-1, STRETCH_FRAMES).all(axis=1))
         if len(used) < FEWEST_STRETCHES:
@@ -67,7 +59,14 @@ def damage_shares(
         return (alone, masked) if returns else (0, masked - alone)
 
     kept, cancelled, removed = np.stack(in_parallel(energies, range(len(bleed))), axis=1)
-    return {each.channel: found for each, found in zip(sources, in_parallel(judge, sources), strict=True)}
+    found: list[BackOff] = []
+    for heard, shares in zip(sources, in_parallel(judge, sources), strict=True):
+        alone, masked = np.interp(shares, DAMAGE_SHARE, (1, 0)).tolist()
+        found += (
+            BackOff(heard.channel, "canceller", alone, restored=masked == 1),
+            BackOff(heard.channel, "mask", masked),
+        )
+    return tuple(by_channel.values()), tuple(each for each in found if each.kept < 1)
 
 
 def _coarse(energy: Floats) -> Floats:

@@ -20,7 +20,7 @@ from bleedflow.dsp.recording import Recording
 from bleedflow.progress import Progress, part_of
 from bleedflow.separators.auto.adapt.joins import find_join, recorder_edge
 from bleedflow.separators.auto.excerpts import Excerpts, Surveyed, take_excerpts, take_witnesses
-from bleedflow.separators.auto.harm_check import back_offs
+from bleedflow.separators.auto.harm_check import checked
 from bleedflow.separators.auto.learner import Learner, stft_at
 from bleedflow.separators.auto.long_excerpts import LongExcerpts
 from bleedflow.separators.auto.model import AutoModel, worth_cleaning
@@ -84,7 +84,7 @@ def with_masks(model: AutoModel, witnesses: Excerpts) -> AutoModel:
     powers = levelled.measure(witnesses.levelled, bleed)
     # The levels of a track that is clipped hard no longer say what is bleed.
     masks = fit_masks(powers, bleed, [each for each in model.sources if not witnesses.is_clipped(each.channel)], usable)
-    held_back = back_offs(powers, bleed, masks, model.sources, usable) if model.canceller.guarded else ()
+    masks, held_back = checked(powers, bleed, masks, model.sources, usable) if model.canceller.guarded else (masks, ())
     return replace(model, masks=masks, held_back=held_back)
 
 

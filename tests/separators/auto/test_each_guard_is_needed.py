@@ -49,7 +49,7 @@ usual_gains_db = cache(gains_db)
     [
         ("cancel.fit.RIDGE", 0.0, "a kit", 5),
         ("cancel.fit.RETURN_RIDGE", 0.0, "a loose kit", 2),
-        ("cancel.fit.AMBIENT_FROM_SWEEP", 0, "a kit", 5),
+        ("cancel.fit.AMBIENT_FROM_SWEEP", 0, "a kit", 2),
         ("cancel.gates.MARGIN", 0.0, "a loose kit", 5),
         ("cancel.gates.FOLLOWS", (-3, -2), "unison", 5),
         ("cancel.gates.LATER_DB", (-200, -100), "a kit", 5),

@@ -81,7 +81,7 @@ def fit_masks(powers: BandPowers, bleed: Floats, sources: Sequence[Sources], usa
         song = _song(powers, residual, residual.expect(powers), used, own)
         song = np.vstack([song, np.full(BANDS, heard.plays, np.float32), anchors])
         trust = float(np.interp(len(frames) * powers.bands.stft.hop / powers.bands.sample_rate, TRUSTED_S, (0, 1)))
-        return Mask(residual, partials, song, WEIGHTS_VERSION, trust)
+        return Mask(residual, partials, song, WEIGHTS_VERSION, trust, np.ones(BANDS, np.float32))
 
     return tuple(in_parallel(fit, [each for each in sources if usable[each.channel].sum() >= FEWEST_FRAMES]))
 

@@ -6,24 +6,35 @@
 So a band can lose a drum's stroke and keep the partials of a voice, or lose another's note between two of its own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.special import expit
 
 from bleedflow.dsp.arrays import Complexes, Floats, Indices
 from bleedflow.dsp.compiled import lean_kernel
-from bleedflow.separators.auto.bands import BANDS, band_means, band_of_bin, smoothed
+from bleedflow.separators.auto.bands import BANDS, band_means, band_of_bin, blurred, smoothed
 from bleedflow.separators.auto.checks import require, require_floats
 from bleedflow.separators.auto.suppress import features, network
 from bleedflow.separators.auto.suppress.band_powers import LOW_STFT, TINY, BandPowers, Row, from_fine
-from bleedflow.separators.auto.suppress.features import anchored, band_features, level, overhead_features, stacked
+from bleedflow.separators.auto.suppress.features import (
+    anchored,
+    band_features,
+    in_all,
+    level,
+    overhead_features,
+    stacked,
+)
 from bleedflow.separators.auto.suppress.partials import PartialModel, Partials
 from bleedflow.separators.auto.suppress.residual import ResidualModel
 
 AHEAD_FRAMES = network.REACH_FRAMES + network.FINE_REACH_FRAMES
 REACH_FRAMES = AHEAD_FRAMES + features.REACH_FRAMES
 MOST_BLEED = 100.0  # times what its model expects
+# A mask that takes the share c of a sound gains 1 / (1 - c) at best, and loses without limit if it is wrong.
+SHAVES = (1.5, 3.0)  # 1 / c, over a band of the whole song: where the mask is first held back, and where it is left out
+PAUSE_SHARES = (0.05, 0.25)  # but not in a frame of which it takes so much of the energy
 WEAKEST = 0.25  # the least strength that the network was trained on. Below it, the mask fades out
 
 
@@ -42,7 +53,8 @@ class View:
 class Mask:
     """The models of a channel's residual bleed, its `song` features, and the version of the weights that read them.
 
-    The song's features end in the anchors of the `anchored` ones. Only the share `trust` of the mask's work is used.
+    The song's features end in the anchors of the `anchored` ones. Only the share `trust` of the mask's work is used,
+    and of that, outside the pauses, each band's `band_trust`.
     """
 
     residual: ResidualModel
@@ -50,6 +62,7 @@ class Mask:
     song: Floats
     weights_version: int
     trust: float
+    band_trust: Floats
 
     def check(self, channels: int) -> None:
         self.residual.check(channels)
@@ -57,6 +70,7 @@ class Mask:
         require(self.weights_version == network.WEIGHTS_VERSION, "the version of a mask's weights")
         require(0 <= self.trust <= 1, "a mask's trust")
         require_floats(self.song, (network.SONG_FEATURES - 1, BANDS), "a mask's bands")
+        require_floats(self.band_trust, (BANDS,), "a mask's trust")
 
     def view(self, powers: BandPowers, removed: Complexes) -> View:
         residual, expected = self.residual, self.residual.expect(powers)
@@ -87,6 +101,26 @@ class Mask:
         change: Complexes = kept.copy()
         change_bands(change.view(np.float32), removed.view(np.float32), cut_rest, share * restore, edges)
         change[:, : fine.shape[1]] += (cut_fine - cut_rest)[:, band_of_bin(edges)[: fine.shape[1]]] * fine
+        return self.trusted(powers, change, strength)
+
+    def judged(self, powers: BandPowers, change: Complexes) -> Self:
+        """Return this mask with no trust in the bands in which its `change` only shaves the track."""
+        kept, edges = powers.kept[self.residual.channel], powers.bands.edges
+        related, taken = (band_means(change, each, edges).sum(axis=0) * powers.bands.widths for each in (kept, change))
+        related, taken = blurred(np.array([related, taken]), 6)
+        return replace(self, band_trust=np.interp(related / (taken + TINY), SHAVES, (1, 0)).astype(np.float32))
+
+    def trusted(self, powers: BandPowers, change: Complexes, strength: float) -> Complexes:
+        """Apply `band_trust` to `change`, in place. From a strength of 1 to one of 2, it gives way."""
+        if self.band_trust.min() < 1:
+            edges, kept = powers.bands.edges, powers.rows[self.residual.channel, Row.KEPT]
+            taken, whole = (
+                smoothed(in_all(each, powers.bands.widths), 2) for each in (band_means(change, change, edges), kept)
+            )
+            trust = np.maximum(
+                self.band_trust, np.interp(taken / (whole + TINY), PAUSE_SHARES, (0, 1)).astype(np.float32)
+            )
+            change[:, : edges[-1]] *= (trust + (1 - trust) * np.float32(max(strength - 1, 0)))[:, band_of_bin(edges)]
         return change
 
 
