@@ -19,6 +19,7 @@ START = Path(__file__).with_name("start.npz")  # docs/model-card.md says where t
 BATCH = 4
 RATE = 1.2e-3
 IN_USE = ((0, 0.88), (0.08, 1))  # at these shares of the steps, these shares of the scenes
+WAY_GONE = 0.8  # from the start to the trained weights. Short of the whole way, the worst tracks fare better
 SAVE_STEPS = 400
 VALIDATED_AT = (0.9, 0.95, 1.0)  # of the steps. Earlier weights are still noisy from the high rate
 
@@ -34,9 +35,10 @@ def train(
     steps: int,
     report: Report,
 ) -> dict[str, Any]:
-    """Return the weights that did best on `validation`, or else the last. `report` gets the mean losses at each save.
+    """Return weights near those that did best on `validation`, or else near the last.
 
-    Scenes come into use in the order of their numbers, so that the later ones can be made meanwhile.
+    `report` gets the mean losses at each save. Scenes come into use in the order of their numbers, so that the
+    later ones can be made meanwhile.
     """
     torch.manual_seed(seed)
     torch.set_flush_denormal(True)
@@ -77,4 +79,5 @@ def train(
             report(step, {name: float(np.mean([each[name] for each in seen])) for name in terms})
             seen.clear()
     model.load_state_dict(best[1])
-    return model.weights()
+    with np.load(START) as start:
+        return {name: start[name] + WAY_GONE * (end - start[name]) for name, end in model.weights().items()}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from bleedflow.song import minutes_and_seconds
+from bleedflow.times import minutes_and_seconds
 
 
 @dataclass(frozen=True)

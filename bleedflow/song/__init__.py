@@ -7,7 +7,6 @@ from bleedflow.song.alignment.lags import OVERLAP_S
 from bleedflow.song.discovery.folders import find_songs, walk_folders
 from bleedflow.song.load import load_song
 from bleedflow.song.model import Clip, Piece, Song, SongSource, Track
-from bleedflow.song.names import minutes_and_seconds
 from bleedflow.song.roles.routing import route
 from bleedflow.song.timeline import file_bleed, open_timeline
 
@@ -21,7 +20,6 @@ __all__ = [
     "file_bleed",
     "find_songs",
     "load_song",
-    "minutes_and_seconds",
     "open_timeline",
     "route",
     "walk_folders",

@@ -1,4 +1,4 @@
-"""Names in order, and names and times in words."""
+"""Names in order, and in words."""
 
 import re
 from collections.abc import Sequence
@@ -23,9 +23,3 @@ def listed(names: Sequence[str]) -> str:
     """Return "A, B and C", or "A, B, C and 5 more"."""
     *first, last = names if len(names) <= _LISTED + 1 else [*names[:_LISTED], f"{len(names) - _LISTED} more"]
     return f"{', '.join(first)} and {last}" if first else last
-
-
-def minutes_and_seconds(time_s: float) -> str:
-    """Return "3:07.5"."""
-    minutes, tenths = divmod(round(max(time_s, 0) * 10), 600)
-    return f"{minutes}:{tenths / 10:04.1f}"

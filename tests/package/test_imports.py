@@ -22,7 +22,7 @@ MOST_MODULES = 12
 # A package's parts import only those before them. Parts that are not named here need only be free of cycles.
 ORDERS = {
     "bleedflow": (
-        *("errors", "roles", "track_names", "file_names", "progress", "disk", "plugins", "settings", "dsp"),
+        *("errors", "roles", "track_names", "file_names", "times", "progress", "disk", "plugins", "settings", "dsp"),
         *("separators", "audio", "song", "clips", "effects", "analysis", "exports", "report", "daw", "pipeline", "api"),
         *("demo", "studio", "flows", "service", "cli", "__main__"),
     ),

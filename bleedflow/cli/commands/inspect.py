@@ -98,7 +98,7 @@ def _print(job: "Job", song: "Song", notes: list[str], evidence: bool) -> None:
 
 
 def _summary(song: "Song") -> str:
-    from bleedflow.song import minutes_and_seconds
+    from bleedflow.times import minutes_and_seconds
 
     length = minutes_and_seconds(max(track.stop_s for track in song.tracks))
     tracks = f"{len(song.tracks)} track{'s' * (len(song.tracks) != 1)}"

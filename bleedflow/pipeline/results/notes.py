@@ -9,7 +9,8 @@ from bleedflow.clips.layout import AROUND_S
 from bleedflow.dsp.levels import amplitude_to_db
 from bleedflow.pipeline.jobs.job import Job
 from bleedflow.separators.feeds import Span
-from bleedflow.song import Song, minutes_and_seconds
+from bleedflow.song import Song
+from bleedflow.times import minutes_and_seconds
 
 NEAR_EDGE_S = 1.0  # a change so near to a track's start or end is put down to that
 

@@ -201,11 +201,12 @@ class AutoBlock(Block):
             heard, bands = change[:, : model.bands.edges[-1]], band_of_bin(model.bands.edges)
             for frames, share in (ring_after(cut, powers, channel) for cut in self._cuts):
                 left = powers.kept[channel, frames, : len(bands)] - heard[frames]
-                heard[frames] += np.float32(min(strength, 1)) * share[:, bands] * left
+                heard[frames] += share[:, bands] * left
             if self.unwanted[channel].any():
                 heard *= found.residual.share_of(~self.unwanted[channel], powers)[:, bands]
+            depth = np.float32(of_mask * (1 - max(1 - strength, 0) ** 3))  # at 0.5, the mask reaches 18 dB at most
             for piece in stft.pieces(len(bleed)):
-                stft.add_piece(of_mask * change[piece], piece, bleed)
+                stft.add_piece(depth * change[piece], piece, bleed)
         bleed /= model.scale[channel]
         return np.asarray(bleed)
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy import ndimage
 from scipy.special import expit
 
 from bleedflow.dsp.arrays import Complexes, Floats, Indices
@@ -32,10 +33,11 @@ from bleedflow.separators.auto.suppress.residual import ResidualModel
 AHEAD_FRAMES = network.REACH_FRAMES + network.FINE_REACH_FRAMES
 REACH_FRAMES = AHEAD_FRAMES + features.REACH_FRAMES
 MOST_BLEED = 100.0  # times what its model expects
+MOST_HELD_BLEED, HELD_FRAMES = 8.0, 25  # and for 0.3 s on end. A model errs by more only briefly, as at a stroke
 # A mask that takes the share c of a sound gains 1 / (1 - c) at best, and loses without limit if it is wrong.
 SHAVES = (1.5, 3.0)  # 1 / c, over a band of the whole song: where the mask is first held back, and where it is left out
 PAUSE_SHARES = (0.05, 0.25)  # but not in a frame of which it takes so much of the energy
-WEAKEST = 0.25  # the least strength that the network was trained on. Below it, the mask fades out
+WEAKEST = 0.25  # the least strength that the network was trained on
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +80,11 @@ class Mask:
         cells = band_features(powers, residual, expected) | overhead_features(powers, residual)
         kept = smoothed(powers.rows[residual.channel, Row.KEPT]) + TINY
         # On sound unlike any that it was trained on, a network may say anything. What no other track explains is kept.
-        explained = MOST_BLEED * smoothed(np.maximum(expected.bleed, expected.blind) + residual.steady[1])
+        model = smoothed(np.maximum(expected.bleed, expected.blind) + residual.steady[1])
+        held = ndimage.grey_opening(kept - MOST_HELD_BLEED * model, (HELD_FRAMES, 1))
         # The noise floor stays as loud as it was, so that it neither ducks nor warbles.
-        most_cut = np.minimum(np.minimum(explained / kept, 1) ** 2, np.maximum(1 - np.sqrt(residual.noise / kept), 0))
+        most_cut = np.maximum(1 - np.sqrt(np.maximum(held, residual.noise) / kept), 0)
+        most_cut = np.minimum(most_cut, np.minimum(MOST_BLEED * model / kept, 1) ** 2)
         against_own = anchored(cells)
         against_own = dict(
             zip(against_own, map(np.subtract, against_own.values(), self.song[-len(against_own) :]), strict=True)
@@ -96,7 +100,7 @@ class Mask:
         fine = from_fine(fine_cut * view.partials.kept - fine_restore * view.partials.removed, len(kept))
         fine = np.ascontiguousarray(fine[:, : edges[-1]])
         cut_rest, restore, cut_fine = expit(weights.decide(context, verdict_features(kept, fine, edges)))
-        share = np.float32(self.trust * min(strength / WEAKEST, 1))
+        share = np.float32(self.trust)
         cut_rest, cut_fine = share * view.most_cut * cut_rest, share * view.most_cut * cut_fine
         change: Complexes = kept.copy()
         change_bands(change.view(np.float32), removed.view(np.float32), cut_rest, share * restore, edges)
