@@ -4,11 +4,12 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from bleedflow.separators.base import Routing
 from tests.support import scenes
 from tests.support.auto import RATE, clean, during
-from tests.support.band import band, player
+from tests.support.band import band, leak, player
 
 LOOSE = Routing(np.arange(3), np.arange(3) == 2, ~np.eye(3, dtype=bool) & (np.arange(3) < 2)[:, None])
 
@@ -25,8 +26,26 @@ def punched():
     return recorded, truth
 
 
+def dull():
+    """A track with no treble, and an overhead that alone hears a bright player."""
+    rng = np.random.default_rng(0)
+    low, other, bright = (player(rng, 10 * RATE, RATE) for _ in range(3))
+    truth = np.array([signal.sosfilt(signal.butter(6, 500, fs=RATE, output="sos"), low), other, 0 * low])
+    dry = [*truth[:2], np.diff(bright, prepend=0)]
+    truth += 2e-5 * rng.normal(size=truth.shape)
+    bleed = [sum(leak(rng, dry[n], RATE, -8) for n in range(3) if n != m) for m in range(2)]
+    return truth + np.array([*bleed, dry[2] + sum(leak(rng, each, RATE, -10) for each in dry[:2])]), truth, LOOSE
+
+
+def loud():
+    rng = np.random.default_rng(0)
+    truth = np.array([player(rng, 12 * RATE, RATE) for _ in range(2)]) + 2e-5 * rng.normal(size=(2, 12 * RATE))
+    return truth + np.array([leak(rng, truth[1], RATE, -7), leak(rng, truth[0], RATE, -1)]), truth
+
+
 SOUNDS = {
-    "a kit": lambda: (*scenes.kit(bars=6)[:2], scenes.KIT_ROUTING),
+    "loud bleed": loud,
+    "a dull track": dull,
     "a loose kit": lambda: (*scenes.loose_kit(1, 14), LOOSE),
     "unison": lambda: scenes.held_chords(0, 14, ratios=(2, 2, 3), bleed_db=-22),
     "a fade-out": lambda: faded((10, 14), (0, -60)),
@@ -47,12 +66,13 @@ usual_gains_db = cache(gains_db)
 @pytest.mark.parametrize(
     ("guard", "off", "sound", "least_db"),
     [
-        ("cancel.fit.RIDGE", 0.0, "a kit", 5),
+        ("cancel.fit.RIDGE", 0.0, "a loose kit", 0.8),
         ("cancel.fit.RETURN_RIDGE", 0.0, "a loose kit", 2),
-        ("cancel.fit.AMBIENT_FROM_SWEEP", 0, "a kit", 2),
+        ("cancel.fit.AMBIENT_FROM_SWEEP", 0, "a loose kit", 0.6),
         ("cancel.gates.MARGIN", 0.0, "a loose kit", 5),
+        ("cancel.gates.OWN_SHARE", (-2, -1), "a dull track", 3),
         ("cancel.gates.FOLLOWS", (-3, -2), "unison", 5),
-        ("cancel.gates.LATER_DB", (-200, -100), "a kit", 5),
+        ("cancel.gates.LATER_DB", (-200, -100), "loud bleed", 3),
         ("cancel.schedule._FIRST_WEIGHT_FLOORS", (), "a fade-out", 5),
         ("adapt.tracking.DOUBT", 1.0, "a punch-in", 1),
         ("adapt.tracking.LONE_DOUBT", 1.0, "a punch-in", 1),

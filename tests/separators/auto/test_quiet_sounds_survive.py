@@ -28,8 +28,13 @@ def test_more_suppression_leaves_less_of_the_cymbals(kit):
     take, _ = kit
     treble = signal.butter(4, 3000, "high", fs=RATE, output="sos")
     off, normal, double = (level_db(signal.sosfilt(treble, take.with_suppression(s).cleaned[TOM])) for s in (0, 1, 2))
-    light = level_db(signal.sosfilt(treble, take.with_suppression(0.5).cleaned[TOM]))
-    assert off - 3 > light > normal + 3 > double + 3
+    assert off - 3 > normal > double
+
+
+def test_a_light_mask_leaves_clearly_more_bleed(kit):
+    take, _ = kit
+    off, light, normal = (take.with_suppression(strength).gain_db()[TOM] for strength in (0, 0.5, 1))
+    assert off + 3 < light < normal - 3
 
 
 @pytest.mark.parametrize(

@@ -209,7 +209,7 @@ class Fitter:
         cleaning = Cleaning(canceller, tile, self.recorded.spectra[place], self.gains, gated=bool(gate_fit))
         cleaning.run(0 if fresh else rounds - 1)
         if gate_fit and tile.residual is not None and tile.mean_gates is not None:
-            by_pair = gate_fit.fit(place, cleaning.powers, self.usable)
+            by_pair = gate_fit.fit(place, cleaning.recorded, cleaning.powers, self.usable)
             tile.residual[:], tile.mean_gates[:] = (each[canceller.target, canceller.source] for each in by_pair)
         scratch = workspace(frames, int(tile.taps.max()))
         for channel, paths in canceller.paths_into.items():

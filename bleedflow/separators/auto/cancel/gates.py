@@ -22,6 +22,7 @@ DOUBT = 0.5  # a reference is halved where it lies 3 dB under what was removed f
 DECAY = 0.5  # of the recent power in a frame, as in a room with a reverberation time of 0.9 s
 MARGIN = 8.0  # the fit finds the lower edge of the residual, and a gate must close at its upper edge
 FOLLOWS = (0.4, 0.7)  # the correlation of two cleaned levels, from that of players in time to that of one sound
+OWN_SHARE = (0.2, 0.45)  # of a tile's energy is kept of a target that is mostly bleed, and of one that plays there
 AROUND_TILES = 4  # to either side: wider than the gap between the harmonics of most notes
 LATER_DB = (-3.0, 1.0)  # as `lateness_db` gives it. In doubt a gate is used, since a needless one costs little
 
@@ -76,14 +77,14 @@ class GateFit:
     def next_sweep(self) -> None:
         self.followed[:] = self.follows
 
-    def fit(self, tile: int, powers: Floats, usable: Floats) -> tuple[Floats, Floats]:
+    def fit(self, tile: int, recorded: Floats, powers: Floats, usable: Floats) -> tuple[Floats, Floats]:
         """Return how much of channel m's power is left in the cleaned channel n, and the share of n's energy that
-        then passes the gate. Each is (channels, channels). `powers` are those of a `Cleaning`.
+        then passes the gate. Each is (channels, channels). The two arrays are those of a `Cleaning`.
 
         The first is the harmonic mean of their ratio over m's loud frames, which n's own moments do not raise.
         Levels alone cannot say which way a sound leaked, so it counts only where n hears later than m. And n's level
         must follow m's in the tiles around too, which it does not for two players who share a note. An overhead
-        needs no such proof.
+        needs no such proof. But where m is mostly bleed, its residual would pass for its own sound and close the gate.
         """
         own, left = powers
         ratio = ((own * usable) @ usable.T) / ((own**2 * usable) @ (usable / left).T + 1e-30)
@@ -93,7 +94,8 @@ class GateFit:
         self.follows[tile] = level @ level.T
         around = np.median(self.followed[max(tile - AROUND_TILES, 0) : tile + AROUND_TILES + 1], axis=0)
         follows = np.interp(np.minimum(self.follows[tile], around), FOLLOWS, (0, 1))
-        holds = np.where(self.ambient, 1, follows * self.later[tile])
+        kept = (1 - DECAY) * left.sum(axis=1) / (np.einsum("ctpl,ctpl->c", recorded, recorded) + 1e-12)
+        holds = np.where(self.ambient, 1, follows * self.later[tile]) * np.interp(kept, OWN_SHARE, (0, 1))[:, None]
         residual, passing = np.asarray(MARGIN * ratio * holds, np.float32), np.ones_like(follows)
         m, n = np.nonzero(residual)
         passing[m, n] = np.maximum(left[n] - residual[m, n, None] * own[m], 0).sum(axis=1) / left.sum(axis=1)[n]
