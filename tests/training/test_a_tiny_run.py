@@ -25,7 +25,7 @@ from training.scenes.sound import Sources
 from training.train import START, train
 from training.validation import merit
 
-SCENES, STEPS = 2, 15
+SCENES, STEPS = 2, 20
 
 
 def command(config, *arguments):

@@ -30,17 +30,19 @@ TARGET, SOURCE, CONTROL = np.array([[1, 1, 1, 3, 3], [2, 0, 3, 2, 1], [0, 0, 1, 
 class Paths:
     """Four channels, with gated filters of several lengths between them."""
 
-    def __init__(self, rng, frames):
+    def __init__(self, rng, frames, older):
         self.spectra, self.filters = random_spectra(rng, 4, frames), 0.2 * random_spectra(rng, 5, PAST)
         self.taps = rng.permutation([0, TAP_GROUP, 3 * TAP_GROUP, 5 * TAP_GROUP, PAST])
         self.residual, self.gains = floats(rng.random(5) * [1, 0, 1, 1, 1]), floats(rng.normal(size=(4, frames)))
         self.tile = Tile(packed(self.filters), self.taps, 3, 1, self.residual)
-        self.canceller = Canceller(48000, 1024, 4, TARGET, SOURCE, CONTROL, np.zeros(5, bool), (self.tile,))
+        self.canceller = Canceller(
+            48000, 1024, 4, TARGET, SOURCE, CONTROL, np.zeros(5, bool), (self.tile,), older=older
+        )
 
     def predicted(self, p, cleaned, most_taps=PAST):
         own, heard = (
             signal.lfilter([1], [1, -DECAY], (abs(x) ** 2).sum(axis=-1))
-            for x in (self.spectra[TARGET[p]], cleaned[SOURCE[p]])
+            for x in ((self.spectra if self.canceller.older else cleaned)[TARGET[p]], cleaned[SOURCE[p]])
         )
         gate = np.maximum(1 - self.residual[p] * own / heard, 0)
         return gate[:, None] * filtered(cleaned[SOURCE[p]], self.filters[p, : min(self.taps[p], most_taps)])
@@ -55,9 +57,9 @@ class Paths:
         return cleaned
 
 
-@pytest.fixture
-def paths(rng, frames):
-    return Paths(rng, frames)
+@pytest.fixture(params=[False, True], ids=["present", "older"])
+def paths(request, rng, frames):
+    return Paths(rng, frames, request.param)
 
 
 def test_to_tiles_and_back(rng, frames, monkeypatch):

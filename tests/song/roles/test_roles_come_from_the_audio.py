@@ -221,7 +221,7 @@ def test_a_player_who_plays_for_ten_seconds_of_five_minutes_is_close(start_s):
 def test_a_tom_that_is_never_hit_is_cleaned_and_cleans_nothing(tmp_path):
     stage = Stage()
     song = load(tmp_path, stage.tracks | {"Tom 2": stage.distant(level_db=-14)})
-    assert (named(song)["Tom 2"].role, named(song)["Tom 2"].doubtful) == ("close", True)
+    assert (named(song)["Tom 2"].role, named(song)["Tom 2"].doubtful) == ("close", False)  # toms often rest
     assert may_leak(song, "Tom 2", "A")
     assert not may_leak(song, "A", "Tom 2")
 
