@@ -106,6 +106,10 @@ class AudioFile:
         """About how much room a cleaned copy needs."""
         return max(self.stamp[0] * (self.extents is None), self.n_samples * self.block_align)
 
+    def channel_name(self, channel: int) -> str:
+        """Return what the recorder called a channel, or nothing."""
+        return self.channel_names[channel].strip() if channel < len(self.channel_names) else ""
+
     def check_unchanged(self, status: os.stat_result) -> None:
         """Raise if the file, whose present `status` is given, is no longer the one that was probed."""
         if status.st_size < self.stamp[0]:

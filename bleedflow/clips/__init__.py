@@ -5,7 +5,7 @@ recording, laid one after another with silence between them.
 """
 
 from bleedflow.clips.folders import with_clips_pooled
-from bleedflow.clips.layout import Moment, Span, only_around
+from bleedflow.clips.layout import Moment, only_around
 from bleedflow.clips.originals import Originals
 from bleedflow.clips.pooling import pooled_recordings, pooled_songs
 from bleedflow.clips.slates import slate_in, slate_of
@@ -13,7 +13,6 @@ from bleedflow.clips.slates import slate_in, slate_of
 __all__ = [
     "Moment",
     "Originals",
-    "Span",
     "only_around",
     "pooled_recordings",
     "pooled_songs",

@@ -152,7 +152,7 @@ def _as_moment(
     placed = [each for _, some in matches for each in some]
     names = {(found.original, found.channel): clip.track for clip, found in reversed(placed)}
     lanes = {(file, channel): at_s for file, at_s in recording for channel in range(file.channels)}
-    wanted = (names.get(lane) or channel_name(*lane) for lane in lanes)
+    wanted = (names.get(lane) or track_name(*lane) for lane in lanes)
     tracks = dict(zip(lanes, numbered_apart(wanted, key=str.casefold), strict=True))
     clips = [
         Clip(file.path, tracks[file, channel], at_s, channels=(channel,)) for (file, channel), at_s in lanes.items()
@@ -164,6 +164,5 @@ def _as_moment(
     return Moment(tuple(clips), matches[0][0].slate or slate_of(recording[0][0]), tuple(used))
 
 
-def channel_name(file: AudioFile, channel: int) -> str:
-    named = file.channel_names[channel].strip() if channel < len(file.channel_names) else ""
-    return named or (f"{file.path.stem} {channel + 1}" if file.channels > 1 else file.path.stem)
+def track_name(file: AudioFile, channel: int) -> str:
+    return file.channel_name(channel) or (f"{file.path.stem} {channel + 1}" if file.channels > 1 else file.path.stem)

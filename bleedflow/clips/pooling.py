@@ -9,7 +9,7 @@ from bleedflow.clips.originals import Originals
 from bleedflow.file_names import loose, numbered_apart, safe_part
 from bleedflow.song import SongSource
 
-ALIKE = 0.4  # an `agreement`. One set-up gives over 0.7, and microphones that have swapped or moved under 0.2
+ALIKE = 0.4  # an `agreement`. It is a judgement, checked only on synthesised takes
 FEWEST_CLIPS, SHORT_S = 3, 20.0  # recordings with no slate may be clips if so many are so short
 
 

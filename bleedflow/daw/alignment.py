@@ -90,7 +90,7 @@ def _links(items: Sequence[Item], files: Mapping[Path, AudioFile]) -> list[_Link
     seconds = [files[path].seconds for path in paths]
     spans = []
     for item in items:  # the repeats of a loop do not count
-        stop_s = min(item.position_s + item.length_s, item.origin_s + files[item.path].seconds)
+        stop_s = min(item.stop_s, item.origin_s + files[item.path].seconds)
         spans.append(_Span(max(item.position_s, item.origin_s), stop_s, numbers[item.path], item.origin_s, item))
     votes: dict[tuple[int, int, int], float] = defaultdict(float)
     distances_s: dict[tuple[int, int, int], float] = {}

@@ -27,7 +27,7 @@ class Record:
 
     @classmethod
     def of(cls, path: Path) -> Self:
-        return cls(path.stat().st_size, _digest(path))
+        return cls(path.stat().st_size, sha256_of(path))
 
     def timed(self, path: Path) -> Self:
         return replace(self, times_ns=times_ns(path.lstat()))
@@ -39,7 +39,7 @@ class Record:
             return False
         if not stat.S_ISREG(status.st_mode) or status.st_size != self.size:
             return False
-        return (trust_times and times_ns(status) == self.times_ns) or _digest(path) == self.sha256
+        return (trust_times and times_ns(status) == self.times_ns) or sha256_of(path) == self.sha256
 
 
 @dataclass(frozen=True)
@@ -118,6 +118,6 @@ def _records(stored: dict[str, Any]) -> dict[str, Record]:
     }
 
 
-def _digest(path: Path) -> str:
+def sha256_of(path: Path) -> str:
     with path.open("rb") as handle:
         return hashlib.file_digest(handle, "sha256").hexdigest()

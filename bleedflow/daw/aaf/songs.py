@@ -11,7 +11,7 @@ from urllib.parse import unquote
 from bleedflow.audio import AudioFile, embedded_paths, probe, stored_as
 from bleedflow.audio.formats.aaf import opened
 from bleedflow.clips import Moment, Originals, pooled_songs, slate_of
-from bleedflow.clips.originals import channel_name
+from bleedflow.clips.originals import track_name
 from bleedflow.daw.aaf.fades import Fade, find_fades, with_bare_fades
 from bleedflow.daw.aaf.timeline import Timecode, Use, uses_in
 from bleedflow.daw.alignment import as_moment, find_recordings
@@ -159,7 +159,7 @@ def _as_microphones(
         apart = replace(item, track=f"{item.track} {item.side + 1}", track_id=f"{item.track_id}.{item.side}", side=0)
         microphones.append(apart if is_shared else item)
         for channel in (channel for channel in range(file.channels) if (item.path, channel) not in played):
-            track = channel_name(file, channel)
+            track = track_name(file, channel)
             microphones.append(replace(item, track=track, track_id=f"unplayed {track}", channels=(channel,), side=0))
     return microphones
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from bleedflow.audio import AudioFile, Reader, overwrite_samples, probe, replacing, write_copy
 from bleedflow.audio.output.commit import HIDDEN_FOLDER
+from bleedflow.audio.output.state import sha256_of
 from bleedflow.audio.reader import PIECE_SAMPLES
 from bleedflow.audio.writer import Blocks
 from bleedflow.daw.aaf.fades import cleaned_fade
@@ -30,7 +31,7 @@ def is_edited(destination: Path, original: Path, out: Path) -> bool:
     record = _record(out)
     return not destination.is_file() or not (
         record.get("stamp") == _stamp(destination)
-        or record.get("sha256") == _sha256(destination)
+        or record.get("sha256") == sha256_of(destination)
         or filecmp.cmp(original, destination, shallow=False)
     )
 
@@ -57,7 +58,7 @@ def write_edit(
         if links:
             _relink(Path(copy.name), links, destination)
     if cleaned:
-        record = {"made_from": made_from, "stamp": _stamp(destination), "sha256": _sha256(destination)}
+        record = {"made_from": made_from, "stamp": _stamp(destination), "sha256": sha256_of(destination)}
         with replacing(_record_path(out)) as written:
             written.write(json.dumps({"format_version": FORMAT_VERSION} | record).encode())
 
@@ -123,8 +124,3 @@ def _record(out: Path) -> dict[str, Any]:
 def _stamp(path: Path) -> list[int]:
     status = path.stat()
     return [status.st_size, status.st_mtime_ns]
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

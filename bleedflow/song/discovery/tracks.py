@@ -91,11 +91,7 @@ def _side(recording: Spanned) -> re.Match[str] | None:
 
 def _name(file: AudioFile) -> str:
     """A recorder names its files after the take, and keeps the track's name inside. A DAW names them after tracks."""
-    return (_channel_name(file, 0) if file.take and file.channels == 1 else "") or file.path.stem
-
-
-def _channel_name(file: AudioFile, channel: int) -> str:
-    return file.channel_names[channel].strip() if channel < len(file.channel_names) else ""
+    return (file.channel_name(0) if file.take and file.channels == 1 else "") or file.path.stem
 
 
 def _pieces(recording: Spanned, first_lane: int) -> tuple[Piece, ...]:
@@ -131,7 +127,7 @@ def lanes_of(track: Track) -> list[Track]:
     for lane in range(track.width):
         filling = (piece for piece in track.pieces if lane in piece.lanes)
         pieces = tuple(replace(each, channels=(each.channels[each.lanes.index(lane)],), lanes=(0,)) for each in filling)
-        name = _channel_name(pieces[0].file, pieces[0].channels[0]) or f"{track.name} {lane + 1}"
+        name = pieces[0].file.channel_name(pieces[0].channels[0]) or f"{track.name} {lane + 1}"
         lanes.append(replace(track, name=name, pieces=pieces, whole=track.name))
     return lanes
 
