@@ -64,7 +64,9 @@ KEYS: dict[str, tuple[Key, ...]] = {
         Key("weights_version"),
         Key("trust"),
         Key("band_trust"),
+        Key("bounds", absent=None),
     ),
+    "auto.suppress.bounds.Bounds": (Key("echo"), Key("most_taken"), Key("loudest_sources"), Key("trust")),
     "auto.suppress.partials.PartialModel": (Key("weights"), Key("steady"), Key("usual")),
     "auto.legacy.first_mask.FirstMask": (Key("leaks", "residual"), Key("song"), Key("weights_version"), Key("drum")),
     "auto.suppress.residual.ResidualModel": (

@@ -37,9 +37,7 @@ def checked(
         removed = cancelled
         if m in by_channel:
             spectra = bands.stft.analyse(bleed[m])
-            change = by_channel[m].change(powers, spectra, 1.0)
-            by_channel[m] = by_channel[m].judged(powers, change)
-            change = by_channel[m].trusted(powers, change, 1.0)
+            by_channel[m], change = by_channel[m].judged(powers, spectra, usable)
             kept, removed = power_of(powers.kept[m] - change), power_of(spectra + change)
         return [_coarse(each * bands.widths) for each in (kept, cancelled, removed)]
 

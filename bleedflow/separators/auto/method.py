@@ -8,8 +8,9 @@
     (5) |y[m]|^2 ~ own + steady + sum over n and k of a[m, n, k] * shape[k](|y[n]|^2)   suppress/residual.py
     (6) out[m] = y[m] - cut * y[m] + restore * (x[m] - y[m])                        suppress/mask.py
 
-"conv" filters over the frames of each bin. The network chooses (6) from (5), in bins and in bands. Last, `harm_check`
-holds back what takes a track's own sound.
+"conv" filters over the frames of each bin. The network chooses (6) from (5), in bins and in bands, and
+`suppress/bounds.py` gives back what the recorded levels rule out. Last, `harm_check` holds back a stage that takes a
+track's own sound.
 """
 
 from dataclasses import replace

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from bleedflow.separators.auto.suppress import bounds
+from bleedflow.separators.auto.suppress.mask import Mask
 from bleedflow.separators.base import Routing
 from tests.support import scenes
 from tests.support.auto import RATE, clean, during
@@ -43,7 +45,30 @@ def loud():
     return truth + np.array([leak(rng, truth[1], RATE, -7), leak(rng, truth[0], RATE, -1)]), truth
 
 
+def dry():
+    """Two drums that take turns, and whose every stroke reaches the other microphones in a way of its own."""
+    rng, age_s = np.random.default_rng(0), np.arange(RATE // 2) / RATE
+    recorded, truth = np.zeros((2, 3, 15 * RATE))
+    for step in range(40):
+        drum, where = step % 2, slice(step * RATE // 3 + 999, step * RATE // 3 + 999 + len(age_s))
+        tone = np.sin(2 * np.pi * (90, 130)[drum] * age_s) + 0.3 * scenes.noise(rng, len(age_s), 100, 4000)
+        stroke = 0.3 * rng.uniform(0.3, 1) * tone * np.exp(-age_s / 0.04)
+        truth[drum, where] += stroke
+        for m, level_db in enumerate((-24, -24, -8)):
+            usual = leak(np.random.default_rng([m, drum]), stroke, RATE, level_db)
+            recorded[m, where] += stroke if m == drum else usual + leak(rng, stroke, RATE, level_db - 6)
+    hiss = 2e-5 * rng.normal(size=truth.shape)
+    return recorded + hiss, truth + hiss, LOOSE
+
+
+def with_a_room():
+    recorded, truth = scenes.held_chords(0, 14, ratios=(1, 1.5))
+    room = sum(leak(np.random.default_rng(n), each, RATE, -6) for n, each in enumerate(truth))
+    return np.vstack([recorded, room]), np.vstack([truth, 0 * room]), LOOSE
+
+
 SOUNDS = {
+    "players in a room": with_a_room,
     "loud bleed": loud,
     "a dull track": dull,
     "a loose kit": lambda: (*scenes.loose_kit(1, 14), LOOSE),
@@ -73,6 +98,8 @@ usual_gains_db = cache(gains_db)
         ("cancel.gates.OWN_SHARE", (-2, -1), "a dull track", 3),
         ("cancel.gates.FOLLOWS", (-3, -2), "unison", 5),
         ("cancel.gates.LATER_DB", (-200, -100), "loud bleed", 3),
+        ("suppress.bounds.OVER_RESTS", 1e9, "a loose kit", 10),
+        ("suppress.bounds.MASK_SHARE", (-9, -8), "players in a room", 5),
         ("cancel.schedule._FIRST_WEIGHT_FLOORS", (), "a fade-out", 5),
         ("adapt.tracking.DOUBT", 1.0, "a punch-in", 1),
         ("adapt.tracking.LONE_DOUBT", 1.0, "a punch-in", 1),
@@ -84,3 +111,18 @@ def test_a_track_gains_less_without_it(monkeypatch, guard, off, sound, least_db)
     usual_db = usual_gains_db(sound)
     monkeypatch.setattr(f"bleedflow.separators.auto.{guard}", off)
     assert (usual_db - gains_db(sound)).max() > least_db
+
+
+def test_a_solo_is_given_back_from_a_mask_that_cuts_its_decay(monkeypatch):
+    decide = Mask._decide
+
+    def choke(mask, powers, view, removed, strength):
+        kept = powers.kept[mask.residual.channel]
+        energy = (abs(kept) ** 2).sum(axis=1, keepdims=True)
+        change = decide(mask, powers, view, removed, strength)
+        return change + 0.5 * (kept - change) * (energy < 0.02 * energy.max())
+
+    monkeypatch.setattr(Mask, "_decide", choke)
+    bounded_db = clean(*dry()).gain_db()[0]
+    monkeypatch.setattr(bounds.Bounds, "_witnessed", lambda _, powers, sources, result: np.ones_like(result.taken))
+    assert bounded_db > 20 > 5 > clean(*dry()).gain_db()[0]

@@ -54,21 +54,41 @@ def test_the_check_leaves_well_cleaned_tracks_alone(trio, kit, talk):
 
 
 def test_the_check_finds_a_mask_that_cuts_a_tracks_own_sound(trio, monkeypatch):
-    def change(mask, powers, removed, strength):
+    def decide(mask, powers, view, removed, strength):
         return np.float32(0.6 * (mask.residual.channel == 1)) * powers.kept[mask.residual.channel]
 
-    monkeypatch.setattr(Mask, "change", change)
+    monkeypatch.setattr(Mask, "_decide", decide)
+    monkeypatch.setattr("bleedflow.separators.auto.suppress.mask.UNEXPLAINED_SHARE", (2, 3))
     assert check(trio) == (BackOff(1, "mask", 0.0),)
 
 
 def test_a_mask_that_only_shaves_a_track_is_left_out(trio, monkeypatch):
-    def change(mask, powers, removed, strength):
-        return mask.trusted(powers, np.float32(0.2) * powers.kept[mask.residual.channel], strength)
+    def decide(mask, powers, view, removed, strength):
+        return np.float32(0.2) * powers.kept[mask.residual.channel]
 
-    monkeypatch.setattr(Mask, "change", change)
+    monkeypatch.setattr(Mask, "_decide", decide)
+    monkeypatch.setattr("bleedflow.separators.auto.suppress.mask.UNEXPLAINED_SHARE", (2, 3))
     model = method.refit(trio.fit[0].model, ArrayRecording(trio.recorded, RATE))
     usual, hard = (model.with_suppression(np.full(3, each, np.float32)).bleed(trio.recorded) for each in (1, 2))
     assert replace(trio, bleed=usual).gain_db().min() > 15 > 5 > replace(trio, bleed=hard).gain_db().max()
+
+
+def test_a_mask_that_cuts_what_no_other_track_explains_is_left_out(monkeypatch):
+    trio = clean(*band(0, seconds=12, bleed_db=-30))
+
+    def decide(mask, powers, view, removed, strength):
+        """Take every fourth stretch whole, as a network does that mistakes some of a track's own notes for bleed."""
+        kept = powers.kept[mask.residual.channel]
+        return np.float32(mask.trust) * kept * (np.arange(len(kept)) // 10 % 4 == 0)[:, None]
+
+    def gains_db():
+        model = method.refit(trio.fit[0].model, ArrayRecording(trio.recorded, RATE))
+        return replace(trio, bleed=replace(model, held_back=()).bleed(trio.recorded)).gain_db()
+
+    monkeypatch.setattr(Mask, "_decide", decide)
+    assert gains_db().min() > 15
+    monkeypatch.setattr("bleedflow.separators.auto.suppress.mask.UNEXPLAINED_SHARE", (2, 3))
+    assert gains_db().max() < 0
 
 
 def test_a_network_that_cuts_everything_takes_no_sound_far_above_the_bleed(trio, monkeypatch):

@@ -10,7 +10,7 @@ import numpy as np
 from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel, kernel
 from bleedflow.dsp.stft import Stft, power
-from bleedflow.separators.auto.bands import BANDS, band_edges, smoothed
+from bleedflow.separators.auto.bands import BANDS, band_edges, blurred, smoothed
 from bleedflow.separators.auto.suppress.basis import (
     BASIS_SIZE,
     PARTIAL_BINS,
@@ -124,6 +124,16 @@ class BandPowers:
     def recorded_energies(self) -> Floats:
         """Each channel's energy in all bands as it was recorded, smoothed: (channels, frames)."""
         return np.array([smoothed((self.recorded(m) * self.bands.widths).sum(axis=1)) for m in range(len(self.rows))])
+
+    @cached_property
+    def roughly_recorded(self) -> Floats:
+        """Each channel's energy as it was recorded, `roughly`: (channels, frames, BANDS)."""
+        return np.array([roughly(self.recorded(m) * self.bands.widths) for m in range(len(self.rows))])
+
+
+def roughly(energy: Floats) -> Floats:
+    """Return a band array blurred so far that two microphones' comb filters no longer set them apart."""
+    return blurred(smoothed(energy), 8) + TINY
 
 
 def measure_bands(bands: Bands, samples: Floats, scale: Floats, bleed: Floats, mend_edits: Flags) -> BandPowers:

@@ -13,12 +13,13 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit
 
-from bleedflow.dsp.arrays import Complexes, Floats, Indices
+from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
 from bleedflow.dsp.compiled import lean_kernel
 from bleedflow.separators.auto.bands import BANDS, band_means, band_of_bin, blurred, smoothed
 from bleedflow.separators.auto.checks import require, require_floats
 from bleedflow.separators.auto.suppress import features, network
 from bleedflow.separators.auto.suppress.band_powers import LOW_STFT, TINY, BandPowers, Row, from_fine
+from bleedflow.separators.auto.suppress.bounds import Bounds
 from bleedflow.separators.auto.suppress.features import (
     anchored,
     band_features,
@@ -37,18 +38,21 @@ MOST_HELD_BLEED, HELD_FRAMES = 8.0, 25  # and for 0.3 s on end. A model errs by 
 # A mask that takes the share c of a sound gains 1 / (1 - c) at best, and loses without limit if it is wrong.
 SHAVES = (1.5, 3.0)  # 1 / c, over a band of the whole song: where the mask is first held back, and where it is left out
 PAUSE_SHARES = (0.05, 0.25)  # but not in a frame of which it takes so much of the energy
+# An overhead vouches for strokes that the model understates. With none, a mask that often cuts far above it is wrong.
+UNEXPLAINED_SHARE = (0.15, 0.3)  # of its work: where it is first held back, and where it is left out
 WEAKEST = 0.25  # the least strength that the network was trained on
 
 
 @dataclass(frozen=True, eq=False)
 class View:
     """The network's inputs for a block: the features of the bands' `cells` and of the `partials`' ones, and for each
-    band cell the most that may be cut.
+    band cell the most that may be cut, and whether it lies far above all that the sources explain.
     """
 
     cells: Floats
     partials: Partials
     most_cut: Floats
+    unexplained: Flags
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +60,7 @@ class Mask:
     """The models of a channel's residual bleed, its `song` features, and the version of the weights that read them.
 
     The song's features end in the anchors of the `anchored` ones. Only the share `trust` of the mask's work is used,
-    and of that, outside the pauses, each band's `band_trust`.
+    and of that, outside the pauses, each band's `band_trust`. Last, its `bounds` apply.
     """
 
     residual: ResidualModel
@@ -65,6 +69,7 @@ class Mask:
     weights_version: int
     trust: float
     band_trust: Floats
+    bounds: Bounds | None = None
 
     def check(self, channels: int) -> None:
         self.residual.check(channels)
@@ -73,6 +78,8 @@ class Mask:
         require(0 <= self.trust <= 1, "a mask's trust")
         require_floats(self.song, (network.SONG_FEATURES - 1, BANDS), "a mask's bands")
         require_floats(self.band_trust, (BANDS,), "a mask's trust")
+        if self.bounds:
+            self.bounds.check(len(self.residual.sources))
 
     def view(self, powers: BandPowers, removed: Complexes) -> View:
         residual, expected = self.residual, self.residual.expect(powers)
@@ -89,11 +96,39 @@ class Mask:
         against_own = dict(
             zip(against_own, map(np.subtract, against_own.values(), self.song[-len(against_own) :]), strict=True)
         )
-        return View(stacked(cells | partials.band_features(powers.bands, len(kept)) | against_own), partials, most_cut)
+        cells |= partials.band_features(powers.bands, len(kept)) | against_own
+        unexplained = kept > MOST_HELD_BLEED * (model + smoothed(powers.rows[residual.channel, Row.REMOVED]))
+        return View(stacked(cells), partials, most_cut, unexplained)
 
     def change(self, powers: BandPowers, removed: Complexes, strength: float) -> Complexes:
         """Return the spectra of what more is taken out of the channel, given those of what was `removed`."""
-        view, edges = self.view(powers, removed), powers.bands.edges
+        change = self._decide(powers, self.view(powers, removed), removed, strength)
+        self._apply_band_trust(powers, change, strength)
+        if self.bounds:
+            self.bounds.apply(powers, self.residual, removed, change)
+        return change
+
+    def judged(self, powers: BandPowers, removed: Complexes, usable: Flags) -> tuple[Self, Complexes]:
+        """Try a new mask. Return it with the trust that it earns and with its bounds, and then its `change`."""
+        view, kept, bands = self.view(powers, removed), powers.kept[self.residual.channel], powers.bands
+        change = self._decide(powers, view, removed, 1.0)
+        related, taken = (band_means(change, each, bands.edges).sum(axis=0) * bands.widths for each in (kept, change))
+        related, taken = blurred(np.array([related, taken]), 6)
+        mask = replace(self, band_trust=np.interp(related / (taken + TINY), SHAVES, (1, 0)).astype(np.float32))
+        mask._apply_band_trust(powers, change, 1.0)
+        if self.residual.ambient.any():
+            if bounds := Bounds.fit(powers, self.residual, removed, change, usable):
+                bounds.apply(powers, self.residual, removed, change)
+            return replace(mask, bounds=bounds), change
+        taken = band_means(change, change, bands.edges) * bands.widths
+        faint = 0.01 * (powers.rows[self.residual.channel, Row.REMOVED] * bands.widths).sum()  # beside the canceller
+        share = float(
+            np.interp(taken[view.unexplained].sum() / (taken.sum() + faint + TINY), UNEXPLAINED_SHARE, (1, 0))
+        )
+        return replace(mask, trust=self.trust * share), np.float32(share) * change
+
+    def _decide(self, powers: BandPowers, view: View, removed: Complexes, strength: float) -> Complexes:
+        edges = powers.bands.edges
         weights, kept = network.shipped(self.weights_version), powers.kept[self.residual.channel]
         context = weights.context(view.cells, with_strength(self.song, strength))
         fine_cut, fine_restore = expit(weights.fine_logits(stacked(view.partials.features()), context, edges))
@@ -105,17 +140,10 @@ class Mask:
         change: Complexes = kept.copy()
         change_bands(change.view(np.float32), removed.view(np.float32), cut_rest, share * restore, edges)
         change[:, : fine.shape[1]] += (cut_fine - cut_rest)[:, band_of_bin(edges)[: fine.shape[1]]] * fine
-        return self.trusted(powers, change, strength)
+        return change
 
-    def judged(self, powers: BandPowers, change: Complexes) -> Self:
-        """Return this mask with no trust in the bands in which its `change` only shaves the track."""
-        kept, edges = powers.kept[self.residual.channel], powers.bands.edges
-        related, taken = (band_means(change, each, edges).sum(axis=0) * powers.bands.widths for each in (kept, change))
-        related, taken = blurred(np.array([related, taken]), 6)
-        return replace(self, band_trust=np.interp(related / (taken + TINY), SHAVES, (1, 0)).astype(np.float32))
-
-    def trusted(self, powers: BandPowers, change: Complexes, strength: float) -> Complexes:
-        """Apply `band_trust` to `change`, in place. From a strength of 1 to one of 2, it gives way."""
+    def _apply_band_trust(self, powers: BandPowers, change: Complexes, strength: float) -> None:
+        """From a strength of 1 to one of 2, it gives way."""
         if self.band_trust.min() < 1:
             edges, kept = powers.bands.edges, powers.rows[self.residual.channel, Row.KEPT]
             taken, whole = (
@@ -125,7 +153,6 @@ class Mask:
                 self.band_trust, np.interp(taken / (whole + TINY), PAUSE_SHARES, (0, 1)).astype(np.float32)
             )
             change[:, : edges[-1]] *= (trust + (1 - trust) * np.float32(max(strength - 1, 0)))[:, band_of_bin(edges)]
-        return change
 
 
 def with_strength(song: Floats, strength: float) -> Floats:
