@@ -51,6 +51,9 @@ def clean(
     save_profile: StrPath | None = None,
     project: str | Sequence[str] = (),
     originals: StrPath | None = None,
+    fixed_profile: bool = False,
+    split: bool | str | None = None,
+    setlist: Sequence[str | Mapping[str, Any]] | None = None,
     redo: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
@@ -73,6 +76,10 @@ def clean(
         Lists of passages by track name or pattern, such as `{"Snare": [{"from": 30, "to": 45, "clean": False}]}`.
     export : str or sequence of str, optional
         Any of "labels", "rttm" and "midi".
+    split : bool or "only", optional
+        Also write each song of a show, or only those.
+    setlist : sequence, optional
+        The songs' titles, or mappings such as `{"title": "Home", "from": 30, "to": 250}`.
     progress : callable, optional
         Called with a few words on the work in hand, and the share of all the work that is done.
 
@@ -101,6 +108,8 @@ def clean(
         "keep_bleed": keep_bleed,
         "export": export,
         "align": align,
+        "split": split,
+        "setlist": setlist,
     }
     options = Options(
         out=_path(out),
@@ -112,6 +121,7 @@ def clean(
         profile=_path(profile),
         save_profile=_path(save_profile),
         originals=_path(originals),
+        fixed_profile=fixed_profile,
         project=(project,) if isinstance(project, str) else tuple(project),
     )
     jobs = find_jobs([Path(path).expanduser()], options)

@@ -22,7 +22,9 @@ _CONNECT_S = 10
 
 
 class Cluster:
-    """Gives each thread of each worker a song."""
+    """Gives each thread of each worker a song, or a part of a show."""
+
+    shares_shows = True
 
     def __init__(self, runner: DaskTaskRunner, limits: Limits) -> None:
         self._runner, self._limits = runner, limits

@@ -2,9 +2,10 @@
 
 import queue
 import threading
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
 from importlib.util import find_spec
 from typing import Protocol
 
@@ -12,7 +13,7 @@ from prefect.futures import PrefectFuture
 
 from bleedflow.dsp.compiled import thread_count
 from bleedflow.errors import BleedflowError, PassingError, UsageError
-from bleedflow.pipeline import Job, SongResult, estimate_memory_bytes
+from bleedflow.pipeline import Job, SongResult, estimate_memory_bytes, is_show
 
 from .limits import Limits, memory_budget_bytes
 from .process.supervisor import end_idle_processes
@@ -20,7 +21,9 @@ from .tasks import clean_song, stop_request
 
 
 class Machines(Protocol):
-    """Where songs run."""
+    """Where songs run, and whether the parts of one show are spread over them."""
+
+    shares_shows: bool
 
     def start(self, job: Job, running: Sequence[Job], unfinished: int) -> PrefectFuture[SongResult] | None:
         """Start `job`, or return None if there is no room for it until one of those `running` has ended."""
@@ -28,6 +31,8 @@ class Machines(Protocol):
 
 class ThisMachine:
     """Runs as many songs as cores and memory allow, and shares the cores out among them."""
+
+    shares_shows = False  # one song can use all the cores
 
     def __init__(self, limits: Limits) -> None:
         self._limits, self._budget_bytes = limits, memory_budget_bytes()
@@ -78,11 +83,15 @@ def _this_machine(limits: Limits) -> Iterator[Machines]:
 
 
 def dispatch(jobs: Sequence[Job], machines: Machines) -> Iterator[SongResult]:
-    """Yield the result of each song as it ends. The songs of one DAW project take turns, as each rewrites it."""
+    """Yield the result of each song as it ends. The songs of one DAW project take turns, as each rewrites it.
+
+    On machines that share shows, a show's outline comes first, then its parts side by side, and then the rest of it.
+    """
     lines: dict[object, deque[Job]] = {}
     for job in jobs:
-        lines.setdefault(job.name if job.project is None else job.project.path, deque()).append(job)
-    waiting = deque(lines.values())
+        first = replace(job, share="outline") if machines.shares_shows and is_show(job) else job
+        lines.setdefault(job.name if job.project is None else job.project.path, deque()).append(first)
+    waiting, parts_left = deque(lines.values()), Counter[str]()
     running: dict[PrefectFuture[SongResult], deque[Job]] = {}
     ended: queue.SimpleQueue[PrefectFuture[SongResult]] = queue.SimpleQueue()
     while waiting or running:
@@ -96,7 +105,15 @@ def dispatch(jobs: Sequence[Job], machines: Machines) -> Iterator[SongResult]:
         except queue.Empty:
             continue
         line = running.pop(future)
-        yield _result(line.popleft(), future)
+        result = _result(job := line.popleft(), future)
+        if isinstance(job.share, int):  # the rest does a part that failed once more, and reports the fault
+            parts_left[job.name] -= 1
+            line.extend([] if parts_left[job.name] else [replace(job, share="rest")])
+        elif result.parts:
+            parts_left[job.name] = result.parts
+            waiting.extendleft(deque([replace(job, share=part)]) for part in reversed(range(result.parts)))
+        else:
+            yield result
         if line:
             waiting.appendleft(line)
 

@@ -32,7 +32,8 @@ def _may_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
 
 
 def _run_name(parameters: dict[str, Any]) -> str:
-    return storable(parameters["job"].name)
+    job = parameters["job"]
+    return storable(f"{job.name}, part {job.share + 1}" if isinstance(job.share, int) else job.name)
 
 
 @task(

@@ -9,7 +9,7 @@ from bleedflow.audio.probing import embedded_paths, probe
 from bleedflow.audio.reader import Reader, allow_readers
 from bleedflow.audio.rounding import Written
 from bleedflow.audio.sniff import is_audio, is_other_audio, is_unfinished_audio, needs_ffmpeg
-from bleedflow.audio.writer import copy_unchanged, replacing, write_copy, write_wav
+from bleedflow.audio.writer import copy_unchanged, replacing, write_copy, write_cut, write_wav
 
 __all__ = [
     "AudioFile",
@@ -35,5 +35,6 @@ __all__ = [
     "stored_as",
     "was_written_by_bleedflow",
     "write_copy",
+    "write_cut",
     "write_wav",
 ]

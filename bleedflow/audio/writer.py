@@ -5,6 +5,7 @@ import secrets
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -66,6 +67,16 @@ def copy_unchanged(file: AudioFile, destination: Path) -> None:
     """Copy `file` byte for byte. An unfinished header is mended, and a `lossy` file is decoded to WAV."""
     with _copying(file, destination) as (source, out):
         _write_original(source, file, out)
+
+
+def write_cut(file: AudioFile, destination: Path, blocks: Blocks, n_samples: int, time_reference: int) -> None:
+    """Write a stretch that starts at `time_reference` in the format of `file`, which must not be `lossy`.
+
+    `blocks` hold its `n_samples`, each a value that the format has. The metadata stays, but for stamps and markers.
+    """
+    with _copying(file, destination) as (source, out):
+        cut = replace(file, n_samples=n_samples, complete=False)
+        _write_samples(source, cut, out, _pieces(blocks, file.channels), time_reference)
 
 
 def write_wav(
@@ -131,20 +142,22 @@ def _write_original(source: BinaryIO, file: AudioFile, out: BinaryIO) -> None:
             _write_samples(source, file, out, blocks)
 
 
-def _write_samples(source: BinaryIO, file: AudioFile, out: BinaryIO, rounded: Iterable[Doubles]) -> None:
+def _write_samples(
+    source: BinaryIO, file: AudioFile, out: BinaryIO, rounded: Iterable[Doubles], stamp: int | None = None
+) -> None:
     if file.container == "FLAC":
         from bleedflow.audio.formats.codec import encode_flac
 
         with _beside(Path(out.name)) as encoded:
             encode_flac(encoded, file, rounded)
-            splice_flac(source, file, out, encoded)
+            splice_flac(source, file, out, encoded, stamp)
         return
     encoding = _in_wave(file.encoding) if file.lossy else file.encoding
     audio = (encode(block, encoding) for block in rounded)
     if file.lossy:
         write_new_wave(out, audio, file.sample_rate, file.channels, encoding, file.time_reference)
     else:
-        rewrite_chunks(source, file, out, audio, without=FALSE_AFTER_A_CHANGE)
+        rewrite_chunks(source, file, out, audio, FALSE_AFTER_A_CHANGE, stamp)
 
 
 def _in_wave(encoding: Encoding) -> Encoding:

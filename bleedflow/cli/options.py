@@ -43,7 +43,10 @@ def read_options(
         list[str] | None, _flag("--param", "A parameter of the method. Repeat for more.", "NAME=VALUE")
     ] = None,
     config: ConfigFlag = None,
-    profile: Annotated[Path | None, _flag("--profile", "Apply a saved fit, not a new one.", "FILE")] = None,
+    profile: Annotated[Path | None, _flag("--profile", "Start from a saved fit of this stage.", "FILE")] = None,
+    fixed_profile: Annotated[bool, _flag("--fixed-profile", "Apply the profile as it is, with no new fit.")] = False,
+    split: Annotated[bool, _flag("--split", "Also write each song of a show, in songs/.")] = False,
+    songs_only: Annotated[bool, _flag("--songs-only", "As --split, without the whole show.")] = False,
     out: OutFlag = None,
     preview: Annotated[
         str | None, _flag("--preview", "Do only this stretch, in seconds, such as 30:45.", "START:END")
@@ -78,6 +81,7 @@ def read_options(
         "keep_bleed": keep_bleed or None,
         "export": export or None,
         "align": align or None,
+        "split": "only" if songs_only else split or None,
     }
     options = Options(
         out=out,
@@ -89,6 +93,7 @@ def read_options(
         profile=profile,
         save_profile=save_profile,
         originals=originals,
+        fixed_profile=fixed_profile,
         project=tuple(dict.fromkeys(kind.lower() for kind in project or ())),
     )
     check_options(options)

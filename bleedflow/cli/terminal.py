@@ -209,6 +209,8 @@ def _findings(report: "Report") -> Iterator[Text]:
     if places := report.listen[:NAMED_PLACES]:
         listed = (f"{place.track} at {place.timecode or _clock(place.time_s)}" for place in places)
         yield plain(f"Listen first to {', '.join(listed)}. The report plays them.")
+    for song in report.songs:
+        yield plain(f"{_clock(song.start_s):>6} to {_clock(song.stop_s):>6}  {song.folder}")
     if report.exports:
         yield plain(f"Exported {', '.join(report.exports)}.")
 

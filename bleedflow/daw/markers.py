@@ -6,22 +6,24 @@ from pathlib import Path
 
 from bleedflow.daw.items import Item
 from bleedflow.daw.rpp import quote_name
-from bleedflow.report import Place
+from bleedflow.report import Place, Report
 
 
 @dataclass(frozen=True)
 class Marker:
-    """A place on the timeline. In a job or a project, it lies on the item `item_id`."""
+    """A place on the timeline. In a job or a project, it lies on the item `item_id`. A region is a song."""
 
     position_s: float
     stop_s: float
     name: str
     item_id: str = ""
+    is_region: bool = False
 
 
-def song_markers(places: Sequence[Place]) -> list[Marker]:
+def song_markers(report: Report) -> list[Marker]:
     """Return the markers of a project that has the song's own timeline."""
-    return [Marker(place.time_s, place.stop_s, _name(rank, place)) for rank, place in enumerate(places, 1)]
+    places = [Marker(place.time_s, place.stop_s, _name(rank, place)) for rank, place in enumerate(report.listen, 1)]
+    return places + [Marker(song.start_s, song.stop_s, song.title, is_region=True) for song in report.songs]
 
 
 def item_markers(songs: Iterable[Sequence[Place]], items: Sequence[Item], cleaned: Mapping[str, Path]) -> list[Marker]:
@@ -45,7 +47,9 @@ def item_markers(songs: Iterable[Sequence[Place]], items: Sequence[Item], cleane
 def reaper_lines(markers: Sequence[Marker], first_number: int = 1) -> Iterator[str]:
     """Yield the markers' lines of a REAPER project, with no indent or line end."""
     for number, marker in enumerate(markers, first_number):
-        yield f"MARKER {number} {marker.position_s:.6f} {quote_name(marker.name)} 0"
+        yield f"MARKER {number} {marker.position_s:.6f} {quote_name(marker.name)} {marker.is_region:d}"
+        if marker.is_region:
+            yield f'MARKER {number} {marker.stop_s:.6f} "" 1'
 
 
 def _name(rank: int, place: Place) -> str:

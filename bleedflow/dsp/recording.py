@@ -65,3 +65,19 @@ class Altered:
     @property
     def n_samples(self) -> int:
         return self.recording.n_samples
+
+
+@dataclass(frozen=True, eq=False)
+class Within(Altered):
+    """The samples `span` of a recording, as one that starts at 0."""
+
+    span: range
+
+    @property
+    def n_samples(self) -> int:
+        return len(self.span)
+
+    def read(self, start: int, stop: int) -> Floats:
+        block = self.recording.read(self.span.start + start, self.span.start + stop)
+        block[:, : max(0, -start)] = block[:, max(0, len(self.span) - start) :] = 0
+        return block

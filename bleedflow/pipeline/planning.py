@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 from bleedflow import daw
 from bleedflow.effects import check_chains
-from bleedflow.errors import UsageError
+from bleedflow.errors import BleedflowError, UsageError
 from bleedflow.pipeline.jobs.fingerprints import fingerprint
 from bleedflow.pipeline.jobs.job import Job, Options
 from bleedflow.pipeline.results.earlier import has_result
 from bleedflow.pipeline.separation.passes import check_parameters
+from bleedflow.pipeline.show.plan import is_split
 from bleedflow.pipeline.stored import profiles
 from bleedflow.settings import Settings, load_settings
 
@@ -17,12 +18,15 @@ USUAL_SAMPLE_RATE = 48_000  # at which the chains are tried before the song's ow
 
 @dataclass(frozen=True)
 class Plan:
-    """How a song is to be cleaned. `fingerprint` stands for all that decides the result."""
+    """How a song is to be cleaned. `fingerprint` stands for all that decides the result. A `profile` is applied
+    as it is, while a `prior` starts the fit.
+    """
 
     job: Job
     settings: Settings
     fingerprint: str
-    profile: profiles.Profile | None
+    profile: profiles.Profile | None = None
+    prior: profiles.Profile | None = None
 
 
 def plan_song(job: Job) -> Plan | None:
@@ -37,13 +41,17 @@ def plan_song(job: Job) -> Plan | None:
     check_chains(settings, {}, USUAL_SAMPLE_RATE)
     if job.project is not None and options.preview is None:
         daw.check_project(job.project, job.out, options.overwrite)
+    if options.project and settings.split == "only":
+        raise UsageError("a project plays the whole show", job.source.folder, "Use --split, or leave out --project.")
     for kind in options.project:
         daw.check_new_project(kind, job.source, job.out)
     if options.save_profile is not None:
         profiles.check_destination(options.save_profile, options.overwrite)
     if options.profile is None:
-        return Plan(job, settings, digest, None)
+        return Plan(job, settings, digest)
     profile = profiles.load_profile(options.profile)
+    if profile.can_start_a_fit and not options.fixed_profile:
+        return Plan(job, settings, digest, prior=profile)
     return Plan(job, _with_method_of(profile, settings, options), digest, profile)
 
 
@@ -53,6 +61,14 @@ def is_up_to_date(job: Job) -> bool:
     That is never so for a project, which may have been edited even if its audio needs no cleaning.
     """
     return job.project is None and job.may_be_skipped and has_result(job, fingerprint(job))
+
+
+def is_show(job: Job) -> bool:
+    """Whether `job` is split into songs, so that several machines may share it. Never raises."""
+    try:
+        return is_split(job, job.read_settings())
+    except BleedflowError:
+        return False
 
 
 def check_options(options: Options) -> None:

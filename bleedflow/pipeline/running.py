@@ -9,14 +9,16 @@ from pathlib import Path
 from typing import Protocol, TypeVar
 
 from bleedflow import daw
+from bleedflow.audio import explaining
 from bleedflow.errors import BleedflowError, InputError, PassingError
 from bleedflow.pipeline import steps
 from bleedflow.pipeline.jobs.inputs import Inputs
-from bleedflow.pipeline.jobs.job import Job, SongResult
+from bleedflow.pipeline.jobs.job import Job, SongResult, Status
 from bleedflow.pipeline.planning import Plan, plan_song
 from bleedflow.pipeline.results.earlier import skipped_result
 from bleedflow.pipeline.results.folders import SongFolders
 from bleedflow.pipeline.results.handing_back import hand_back
+from bleedflow.pipeline.work import Work
 from bleedflow.progress import Progress, no_progress, part_of
 
 Result = TypeVar("Result")
@@ -91,25 +93,32 @@ def _carry_out(plan: Plan, progress: Progress, wrap: Wrap, notify: Notify) -> So
     if job.project is not None:
         progress = daw.follow(job.project, job.source, progress)
     folder = SongFolders(job, on_wait=lambda rival: progress(f"Waiting for {rival}", 0))
+    work = Work(job, plan.settings, folder, plan.fingerprint, inputs, notify, plan.profile, plan.prior)
     try:
+        if isinstance(job.share, int):  # other machines do the other parts meanwhile, so there is no lock
+            with explaining(job.out):
+                return _run_steps(work, progress, wrap)
         with folder:
             inputs.check_unchanged()  # it may have waited for hours
             if job.may_be_skipped and folder.is_current(plan.fingerprint):  # the run that it waited for did the work
                 return skipped_result(job)
-            work = steps.Work(job, plan.settings, folder, plan.fingerprint, inputs, notify, plan.profile)
             return _run_steps(work, progress, wrap)
     except MemoryError:
         fix = "Close other programs, or clean fewer songs or tracks at once."
         raise BleedflowError("there is not enough memory to clean it", job.source.folder, fix) from None
 
 
-def _run_steps(work: steps.Work, progress: Progress, wrap: Wrap) -> SongResult:
+def _run_steps(work: Work, progress: Progress, wrap: Wrap) -> SongResult:
     """Run the steps, and again without each file that turns out to have been unreadable all along."""
     readable, unreadable = set(work.job.source.files), list[BleedflowError]()
     while True:
         try:
             ingested = wrap("ingest", partial(steps.ingest, work, unreadable, part_of(progress, 0, INGESTED)))
             separating = part_of(progress, INGESTED, SEPARATED)
+            if work.job.share not in (None, "rest"):
+                parts = wrap("separate", partial(steps.do_share, work, ingested, separating))
+                if parts or isinstance(work.job.share, int):
+                    return SongResult(work.job.name, work.job.out, Status.INCOMPLETE, parts=parts)
             separated = wrap("separate", partial(steps.separate, work, ingested, separating))
             so_far = work, ingested, separated
             written = wrap("write_back", partial(steps.write_back, *so_far, part_of(progress, SEPARATED, WRITTEN)))
@@ -118,7 +127,8 @@ def _run_steps(work: steps.Work, progress: Progress, wrap: Wrap) -> SongResult:
             raise
         except Exception as error:
             work.inputs.check_unchanged()  # which is the true cause of whatever follows from it
-            if not isinstance(error, InputError) or error.path not in readable or len(readable) == 1:
+            can_go_on = len(readable) > 1 and not isinstance(work.job.share, int)
+            if not (isinstance(error, InputError) and error.path in readable and can_go_on):
                 raise
             readable.discard(Path(error.path))
             unreadable.append(error)

@@ -1,42 +1,43 @@
-"""The four steps. Audio passes between them on disk, so their results are small."""
+"""The four steps: ingest, separate, write back and report."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from bleedflow import daw
-from bleedflow.analysis import Analysis, Envelopes, analyse
-from bleedflow.audio import OutputFolder, Written
+from bleedflow.analysis import Envelopes, analyse
+from bleedflow.audio import Written
 from bleedflow.audio.output.commit import HIDDEN_FOLDER
-from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.compiled import on_first_compile, thread_count
 from bleedflow.effects import check_chains
 from bleedflow.errors import BleedflowError
+from bleedflow.pipeline import fitting
 from bleedflow.pipeline.jobs.fingerprints import INCOMPLETE, fit_fingerprint
-from bleedflow.pipeline.jobs.inputs import Inputs
-from bleedflow.pipeline.jobs.job import Job, SongResult, Status
+from bleedflow.pipeline.jobs.job import SongResult, Status
 from bleedflow.pipeline.last_run import record
 from bleedflow.pipeline.last_run.changes import changes_since
 from bleedflow.pipeline.last_run.patching import Patch
 from bleedflow.pipeline.results import naming
 from bleedflow.pipeline.results.aligning import Aligned, alignment_notes, moves_of
-from bleedflow.pipeline.results.exporting import ExportNames, export_names, export_notes, write_exports
+from bleedflow.pipeline.results.exporting import export_names, export_notes, write_exports
 from bleedflow.pipeline.results.notes import change_notes, clip_notes, clipping_notes, feed_notes
 from bleedflow.pipeline.results.writing import Cleaned, Target, write_files
 from bleedflow.pipeline.separation import chains, passes
 from bleedflow.pipeline.separation.airborne import airborne, feeds_of
 from bleedflow.pipeline.separation.rendering import render
-from bleedflow.pipeline.separation.scratch import SAMPLE_BYTES, Scratch
-from bleedflow.pipeline.stored import kept_fit, profiles
+from bleedflow.pipeline.separation.scratch import SAMPLE_BYTES
+from bleedflow.pipeline.show.plan import folder_if_song, hear_show, is_split, plan_show, split_notes, tidy_show
+from bleedflow.pipeline.stored import kept_fit, priors, profiles
+from bleedflow.pipeline.work import Ingested, Separated, Work, wishes_by_row
 from bleedflow.progress import Progress, part_of, shared_out
-from bleedflow.report import Readings, measure, take_readings, write_html, write_json
+from bleedflow.report import measure, take_readings, write_html, write_json
 from bleedflow.report.back_offs import back_off_notes, held_stages
-from bleedflow.separators.base import BackOff
-from bleedflow.separators.sparing import to_learn
-from bleedflow.settings import Settings, check_passages
+from bleedflow.settings import check_passages
+from bleedflow.shows import write_stems
 from bleedflow.song import Song, load_song, open_timeline
 
 PREVIEW_MARGIN_S = 0.1  # for the resampler, which looks to both sides
@@ -45,85 +46,26 @@ COMPILING = "Compiling the inner loops for this computer. That is done once, and
 CHAINS_TIME, FIT_TIME, APPLY_TIME, MEASURE_TIME = 5, 48, 34, 6
 
 
-@dataclass(frozen=True)
-class Work:
-    """What the steps of one song share, while its output folder is locked.
-
-    `fingerprint` and `inputs` were taken before any audio was read. `notify` is told what the user should know at once.
-    """
-
-    job: Job
-    settings: Settings
-    folder: OutputFolder
-    fingerprint: str
-    inputs: Inputs
-    notify: Callable[[str], None]
-    profile: profiles.Profile | None = None
-
-
-@dataclass(frozen=True)
-class Ingested:
-    """The song, the names of its cleaned files, the span of a preview, and the warnings that were given.
-
-    `fit_fingerprint` was taken before the audio was fitted. `last` is the run whose results this one replaces.
-    """
-
-    song: Song
-    names: dict[Path, str]
-    span: range | None
-    warnings: tuple[str, ...]
-    exports: ExportNames
-    fit_fingerprint: str
-    last: record.LastRun | None
-
-
-@dataclass(frozen=True, eq=False)
-class Separated:
-    """What was found in a song.
-
-    Attributes
-    ----------
-    bleed : Scratch
-        What is to be taken out of each row of the timeline.
-    leak_db : ndarray, shape (channels, channels)
-        As in `Model.leak_db`, for the whole song.
-    pre : Processed
-        What came out of the `pre` chains.
-    changes_s : tuple of float
-        When the set-up changed.
-    envelopes : ndarray, shape (3, channels, steps)
-        The powers of its `Envelopes`, for the next run.
-    patch : Patch, optional
-        Set if some of the last run's results stay. Then `bleed` holds only the rows of the files that do not.
-    """
-
-    bleed: Scratch
-    leak_db: Floats
-    pre: chains.Processed
-    changes_s: tuple[float, ...]
-    back_offs: tuple[BackOff, ...]
-    analysis: Analysis
-    readings: Readings
-    envelopes: Floats
-    patch: Patch | None
-
-
 def ingest(work: Work, unreadable: Sequence[BleedflowError], progress: Progress) -> Ingested:
     """Read the song but for its `unreadable` files, and refuse now whatever would fail at the end."""
     job, settings = work.job, work.settings
     progress("Reading the tracks", 0)
     last = None if job.options.redo or unreadable else record.load_record(job)
-    song = (last and record.kept_song(job, last, settings)) or load_song(job.source, settings, progress, unreadable)
+
+    def load(progress: Progress) -> Song:
+        if work.prior is not None:
+            with_roles = priors.with_roles_of(work.prior, job.source, settings)
+            return priors.with_reasons(load_song(job.source, with_roles, progress, unreadable), settings)
+        return (last and record.kept_song(job, last, settings)) or load_song(job.source, settings, progress, unreadable)
+
+    is_show = is_split(job, settings)
+    song, music = hear_show(job, settings, load, progress, anew=bool(unreadable)) if is_show else (load(progress), [])
     work.inputs.check_may_leave_out(song.problems)
     check_passages(settings, [track.name for track in song.tracks], song.n_samples / song.sample_rate)
     span, names = naming.preview_span(job, song), naming.cleaned_names(job, song.files)
     if span is not None:
         names = {file.path: names[file.path] for file in song.files if naming.file_span(song, file, span)}
-    exports = export_names(job, song, settings)
-    others = [job.report_path(".json").name, job.report_path(".html").name, *exports]
-    others += [daw.project_name(kind, job.source) for kind in job.options.project]
-    others += [naming.bleed_name(name) for name in names.values() if settings.keep_bleed]
-    work.folder.check([*names.values(), *others], _needed_bytes(song, settings, span))
+    show = plan_show(job, settings, song, music, names) if is_show else None
 
     if work.profile is None:
         cleaned = [track for track in song.tracks if song.routing.may_leak[list(track.channels)].any()]
@@ -132,9 +74,13 @@ def ingest(work: Work, unreadable: Sequence[BleedflowError], progress: Progress)
         methods = [each.method for each in profiles.passes_for(work.profile, song)]
     warnings = passes.method_warnings(methods)
     warnings += check_chains(settings, {track.name: track.width for track in song.tracks}, song.sample_rate)
-    for warning in warnings:
-        work.notify(warning)
-    return Ingested(song, names, span, tuple(warnings), exports, fit_fingerprint(job, song, settings), last)
+    fit = fit_fingerprint(job, song, settings) if show is None else show.fit_fingerprint
+    ingested = Ingested(song, names, span, tuple(warnings), export_names(job, song, settings), fit, last, show)
+    if not isinstance(job.share, int):  # one part of a show writes no result, and holds no lock
+        work.folder.check(_result_names(work, ingested), _needed_bytes(work, ingested))
+        for warning in warnings:
+            work.notify(warning)
+    return ingested
 
 
 def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
@@ -146,29 +92,29 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
     if ingested.span is not None:
         margin = round(PREVIEW_MARGIN_S * song.sample_rate)
         span = span[max(0, ingested.span.start - margin) : ingested.span.stop + margin]
-    by_track = [settings.for_track(track.name) for track in song.tracks]
-    wishes = [wish for track, wish in zip(song.tracks, by_track, strict=True) for _ in track.channels]
-    pre_chains = [wish.pre for wish in by_track]
-    fitted = _earlier_fit(work, ingested, progress)
+    wishes, pre_chains = wishes_by_row(song, settings), [settings.for_track(track.name).pre for track in song.tracks]
+    fitted, found = fitting.earlier_fit(work, ingested, progress), None
     patch = None if fitted is None else _patch(work, ingested)
     heard = 1.0 if ingested.span is None else len(span) / song.n_samples
-    times = CHAINS_TIME * any(pre_chains), FIT_TIME * (fitted is None), APPLY_TIME * heard, MEASURE_TIME * heard
-    processing, fitting, applying, measuring = shared_out(progress, times)
+    times = [CHAINS_TIME * any(pre_chains), FIT_TIME * (fitted is None), APPLY_TIME * heard, MEASURE_TIME * heard]
+    if ingested.show and not (patch or work.profile or ingested.span):  # by its parts, which outlast a stop
+        fitted, times[1:3] = None, [times[1] + times[2], 1]
+    processing, learning, applying, measuring = shared_out(progress, times)
     pre = chains.process(song, pre_chains, chains.open_original, work.folder.scratch("pre"), processing)
 
     with open_timeline(song, pre.open) as timeline, on_first_compile(lambda: work.notify(COMPILING)):
         shown = airborne(timeline, feeds_of(song))
         if fitted is None:
-            learnt = to_learn(song.routing, [wish.method for wish in wishes])
-            fitted = passes.fit_passes(shown, learnt, wishes, settings.method, fitting)
-            spare_bytes = _needed_bytes(song, settings, ingested.span)
-            kept_fit.write_fit(work.folder.scratch("fit"), ingested.fit_fingerprint, fitted, spare_bytes)
+            fitted, found = fitting.new_fit(work, ingested, shown, span, _needed_bytes(work, ingested), learning)
         elif work.profile is not None:
-            fitting("Measuring this song for the profile", 0)
+            learning("Measuring this song for the profile", 0)
             fitted = passes.refitted(fitted, shown)
-        fitted = passes.with_leaks(fitted, song.routing.unspared)
+        fitted, helped = (
+            passes.with_leaks(fitted, song.routing.unspared),
+            fitting.was_helped(work, ingested, shown, fitted),
+        )
         if patch is None:
-            found, bleed = render(fitted, shown, wishes, span, work.folder.scratch("bleed"), applying)
+            found, bleed = render(fitted, shown, wishes, span, work.folder.scratch("bleed"), applying, found)
             envelopes = Envelopes.blank(timeline, found, ingested.span or span)
             readings = take_readings(timeline, bleed, envelopes.span, measuring, alongside=envelopes.follow)
             analysis = analyse(song, envelopes, settings, part_of(measuring, 1, 1))
@@ -177,20 +123,36 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
             readings, envelopes = patch.measure(timeline, anew, bleed, measuring)
             with patch.open_bleed(timeline, anew or bleed) as of_all_rows:
                 analysis = analyse(song, replace(envelopes, bleed=of_all_rows), settings, part_of(measuring, 1, 1))
-    changes_s = passes.changes_s(fitted)
     if work.job.options.save_profile is not None:
-        profiles.save_profile(work.folder.scratch("profile"), song, fitted)
-        if changes_s:
-            work.notify("The set-up changed during this song. The profile holds the one that lasted longest.")
-    leak_db = passes.leaks_db(fitted, song.channels)
+        fitting.save_as_profile(work, ingested, fitted)
+    findings = (
+        passes.leaks_db(fitted, song.channels),
+        pre,
+        fitting.changes_s(ingested, fitted),
+        passes.back_offs(fitted),
+    )
     powers = np.array([envelopes.cleaned, envelopes.removed, envelopes.attack])
-    return Separated(bleed, leak_db, pre, changes_s, passes.back_offs(fitted), analysis, readings, powers, patch)
+    return Separated(bleed, *findings, analysis, readings, powers, patch, helped)
+
+
+def do_share(work: Work, ingested: Ingested, progress: Progress) -> int:
+    """Do the outline of a show, or one part, and return how many parts it has. With 0, it cannot be shared out."""
+    song, share = ingested.song, work.job.share
+    has_chains = any(work.settings.for_track(track.name).pre for track in song.tracks)  # each would run them all
+    if has_chains or song.problems or not ingested.songs:
+        return 0
+    with open_timeline(song) as timeline, on_first_compile(lambda: work.notify(COMPILING)):
+        parts = fitting.parts_of(work, ingested, airborne(timeline, feeds_of(song)))
+        if parts is None or fitting.earlier_fit(work, ingested, progress):
+            return 0
+        parts.bleed(parts.show.parts[share], progress) if isinstance(share, int) else parts.outline(progress)
+    return len(parts.show.parts)
 
 
 def _patch(work: Work, ingested: Ingested) -> Patch | None:
     """Return what to change in the last run's results, if they are intact and were made with the same fit."""
     job, last = work.job, ingested.last
-    if last is None or work.profile or job.options.project or ingested.span is not None:
+    if last is None or work.profile or job.options.project or ingested.span or _songs_alone(work, ingested):
         return None
     is_alike = (last.fit_fingerprint, last.names) == (ingested.fit_fingerprint, ingested.names)
     if not (is_alike and work.folder.is_current(last.fingerprint)):
@@ -205,19 +167,21 @@ def _staying(ingested: Ingested, separated: Separated) -> set[Path]:
     return set() if separated.patch is None else ingested.names.keys() - separated.patch.changes.files
 
 
-def _earlier_fit(work: Work, ingested: Ingested, progress: Progress) -> tuple[passes.Pass, ...] | None:
-    """Return the fit of a profile, or that of the last run if it still holds."""
-    if work.profile is not None:
-        return profiles.passes_for(work.profile, ingested.song)
-    if not work.job.options.redo and (kept := kept_fit.load_fit(work.job, ingested.fit_fingerprint)):
-        progress("Using the last run's fit", 0)
-        return kept
-    return None
+def _songs_alone(work: Work, ingested: Ingested) -> bool:
+    """A show in which no song was found is written whole in any case."""
+    return work.settings.split == "only" and bool(ingested.songs)
 
 
 def write_back(work: Work, ingested: Ingested, separated: Separated, progress: Progress) -> Mapping[Path, Written]:
-    """Stage the cleaned files."""
-    song, stage, staying = ingested.song, work.folder.stage, _staying(ingested, separated)
+    """Stage the cleaned files, and the songs that are cut from them."""
+    song, staying = ingested.song, _staying(ingested, separated)
+
+    def stage(name: str) -> Path:
+        if _songs_alone(work, ingested):
+            return work.folder.scratch(f"whole/{name.removeprefix('../')}")
+        return work.folder.stage(name)
+
+    progress, cutting = shared_out(progress, [1, bool(ingested.songs)])
     cleaned = Cleaned(song, separated.bleed, separated.pre)
     post_chains = [work.settings.for_track(track.name).post for track in song.tracks]
     share = 0.5 if any(post_chains) else 0.0
@@ -226,7 +190,7 @@ def write_back(work: Work, ingested: Ingested, separated: Separated, progress: P
         Target(
             file,
             stage(name),
-            stage(naming.bleed_name(name)) if work.settings.keep_bleed else None,
+            work.folder.stage(naming.bleed_name(name)) if work.settings.keep_bleed else None,
             None if ingested.span is None else naming.file_span(song, file, ingested.span),
         )
         for file in song.files
@@ -235,6 +199,12 @@ def write_back(work: Work, ingested: Ingested, separated: Separated, progress: P
     moves = moves_of(song, separated.analysis.alignments) if work.settings.align else {}
     aligned = Aligned(song, separated.bleed, separated.pre, post, moves=moves)
     written = write_files(aligned, targets, part_of(progress, share, 1))
+    copies = {path: naming.output_path(work.job, ingested.names[path]) for path in staying}
+    copies |= {path: stage(name) for path, name in ingested.names.items() if path not in staying}
+    for done, (number, names) in enumerate(ingested.songs.items()):
+        assert ingested.show is not None
+        cutting("Writing the songs", done / len(ingested.songs))
+        write_stems(number, ingested.show.stems, copies, list(map(work.folder.stage, names)))
     earlier = {} if ingested.last is None else ingested.last.written
     return {path: how for path in ingested.names if (how := (earlier if path in staying else written).get(path))}
 
@@ -255,7 +225,9 @@ def report(
         output_names=names,
         analysis=separated.analysis,
         at_risk=held_stages(song, separated.back_offs, work.settings),
-    ).model_copy(update={"exports": exports})
+    ).model_copy(
+        update={"exports": exports, "songs": ingested.show.reported() if ingested.songs and ingested.show else ()}
+    )
     if job.project is not None:
         measured = measured.model_copy(update={"listen": daw.on_timeline(job.project, measured.listen)})
     if work.profile is not None:
@@ -268,13 +240,13 @@ def report(
     write_json(measured, stage(job.report_path(".json").name))
     for kind in job.options.project:
         staged = {path: stage(name) for path, name in names.items()}
-        daw.write_project(kind, song, stage(daw.project_name(kind, job.source)), job.out, staged, measured.listen)
+        daw.write_project(kind, song, stage(daw.project_name(kind, job.source)), job.out, staged, measured)
 
     progress("Saving", 0.5)
     retired = _commit(work, ingested, separated, written)
     problems = set(map(str, song.problems))
     notes = [note for note in measured.notes if not any(problem in note for problem in problems)]
-    if retired:
+    if retired := list(dict.fromkeys(map(folder_if_song, retired))):
         notes.append(
             f"Earlier results that this run does not make were moved to {HIDDEN_FOLDER}/retired: {', '.join(retired)}."
         )
@@ -284,13 +256,16 @@ def report(
         Status.INCOMPLETE if song.problems else Status.CLEANED,
         measured,
         song.problems,
-        {path: naming.output_path(job, name) for path, name in names.items()},
+        {path: naming.output_path(job, name) for path, name in names.items() if not _songs_alone(work, ingested)},
         tuple(notes),
     )
 
 
 def _notes(work: Work, ingested: Ingested, separated: Separated, written: Mapping[Path, Written]) -> Iterator[str]:
     yield from ingested.warnings
+    yield from split_notes(work.job, work.settings, ingested.show)
+    if work.prior is not None:
+        yield from priors.prior_notes(work.prior, ingested.song, separated.from_prior)
     yield from clipping_notes(written, ingested.names)
     yield from back_off_notes(ingested.song, separated.back_offs, work.settings)
     yield from feed_notes(feeds_of(ingested.song))
@@ -308,7 +283,7 @@ def _commit(work: Work, ingested: Ingested, separated: Separated, written: Mappi
     job, song, tracks = work.job, ingested.song, list(ingested.names.values())
     fit_file, record_file = work.folder.scratch("fit"), work.folder.scratch("record")
     fingerprint = work.fingerprint + INCOMPLETE * bool(song.problems)
-    if ingested.span is None:
+    if ingested.span is None and not _songs_alone(work, ingested):
         fit = "" if work.profile else ingested.fit_fingerprint
         run = record.LastRun(fingerprint, fit, work.settings, song, ingested.names, written, separated.readings)
         record.write_record(record_file, job, run, separated.envelopes)
@@ -321,15 +296,28 @@ def _commit(work: Work, ingested: Ingested, separated: Separated, written: Mappi
     work.inputs.check_unchanged()
     if job.options.save_profile is not None:
         profiles.copy_profile(work.folder.scratch("profile"), job.options.save_profile)
-    if_changed = [] if job.options.redo else [*tracks, *map(naming.bleed_name, tracks)]
+    if_changed = (
+        [] if job.options.redo else [*tracks, *map(naming.bleed_name, tracks), *chain(*ingested.songs.values())]
+    )
     retired = work.folder.commit(fingerprint, keep, thread_count(), if_changed)
     kept_fit.keep_fit(job, fit_file)
     record.keep_record(job, record_file)
+    tidy_show(job, ingested.show)
     return retired
 
 
-def _needed_bytes(song: Song, settings: Settings, span: range | None) -> int:
+def _result_names(work: Work, ingested: Ingested) -> list[str]:
+    job, tracks = work.job, list(ingested.names.values())
+    names = [job.report_path(".json").name, job.report_path(".html").name, *ingested.exports]
+    names += [daw.project_name(kind, job.source) for kind in job.options.project]
+    names += [naming.bleed_name(name) for name in tracks if work.settings.keep_bleed]
+    return [*(() if _songs_alone(work, ingested) else tracks), *names, *chain(*ingested.songs.values())]
+
+
+def _needed_bytes(work: Work, ingested: Ingested) -> int:
+    song, span = ingested.song, ingested.span
     share = 1.0 if span is None else len(span) / song.n_samples
-    copies = sum(file.output_bytes for file in song.files) * (2 if settings.keep_bleed else 1)
+    in_songs = sum(number.stop_s - number.start_s for number in ingested.songs) * song.sample_rate / song.n_samples
+    copies = sum(file.output_bytes for file in song.files) * (1 + work.settings.keep_bleed + in_songs)
     bleed = int(song.routing.may_leak.any(axis=1).sum()) * song.n_samples * SAMPLE_BYTES
     return round(share * (copies + bleed))

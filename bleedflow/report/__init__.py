@@ -3,13 +3,14 @@
 from bleedflow.report.figures import measure
 from bleedflow.report.html import IndexEntry, write_html, write_index
 from bleedflow.report.meter import Readings, take_readings
-from bleedflow.report.model import Place, Report, TrackReport, read_json, write_json
+from bleedflow.report.model import Place, Report, SongReport, TrackReport, read_json, write_json
 
 __all__ = [
     "IndexEntry",
     "Place",
     "Readings",
     "Report",
+    "SongReport",
     "TrackReport",
     "measure",
     "read_json",

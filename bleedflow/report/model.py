@@ -102,6 +102,15 @@ class TrackReport(_Value):
     drum: DrumReport | None = None
 
 
+class SongReport(_Value):
+    """One song of a show, and the folder of its files within the output folder."""
+
+    title: str
+    start_s: float
+    stop_s: float
+    folder: str
+
+
 class Report(_Value):
     """One song."""
 
@@ -118,6 +127,7 @@ class Report(_Value):
     tracks: tuple[TrackReport, ...]
     listen: tuple[Place, ...] = ()
     exports: tuple[str, ...] = ()
+    songs: tuple[SongReport, ...] = ()
 
     @property
     def changed(self) -> tuple[TrackReport, ...]:

@@ -94,6 +94,9 @@ class Model(ABC):
     leak_db: Floats
     """(channels, channels): the power of channel n's sound in channel m, against all of m. -inf where none is found."""
 
+    from_prior: bool = False
+    """Whether it was fitted from a `Prior`, and that was of help."""
+
     @property
     @abstractmethod
     def grid_samples(self) -> int:
@@ -149,6 +152,22 @@ class Parameters(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """What was learnt on the same stage before, and the number that each channel had in that `model`, or -1."""
+
+    model: Model
+    channels: Indices
+
+
+@dataclass(frozen=True)
+class Refitting:
+    """`fit` is the method's, with a prior. `outline` learns just enough of a whole show to be its songs' prior."""
+
+    fit: Callable[[Recording, Routing, Any, Progress, Prior | None], Fit]
+    outline: Callable[[Recording, Routing, Progress, Prior | None], Model]
+
+
 @dataclass(frozen=True)
 class Method:
     """A way to find bleed.
@@ -169,6 +188,8 @@ class Method:
         Takes a profile's model and another song with its set-up, and returns the model to apply to that song.
     narrows : bool
         Whether a track can be spared after the fit, by `Model.with_leaks`.
+    refitting : Refitting, optional
+        For a method that can start from a `Prior`.
     """
 
     name: str
@@ -180,3 +201,4 @@ class Method:
     warning: str = ""
     refit: Callable[[Model, Recording], Model] | None = None
     narrows: bool = False
+    refitting: Refitting | None = None

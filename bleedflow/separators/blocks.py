@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -42,13 +43,20 @@ def bleed_between(fit: Fit, recording: Recording, start: int, stop: int) -> Floa
 
 def shares_of(fit: Fit, sample_rate: int, span: range) -> Iterator[tuple[Stretch, range, Floats]]:
     """Yield each stretch that is heard in `span`, the samples in which it is, and its share of each."""
+    edges_s = [-math.inf, *(stretch.start_s for stretch in fit[1:]), math.inf]
+    for stretch, (start_s, stop_s) in zip(fit, pairwise(edges_s), strict=True):
+        if start_s - JOIN_S < span.stop / sample_rate and span.start / sample_rate < stop_s + JOIN_S:
+            share = share_between(start_s, stop_s, sample_rate, span)
+            if len(heard := np.flatnonzero(share)):
+                first, last = int(heard[0]), int(heard[-1]) + 1
+                yield stretch, span[first:last], share[first:last]
+
+
+def share_between(start_s: float, stop_s: float, sample_rate: int, span: range) -> Floats:
+    """Return the gain in `span` of a stretch that fades in at `start_s` and out at `stop_s`. Either may be infinite."""
     time_s = np.arange(span.start, span.stop) / sample_rate
-    risen = [np.ones_like(time_s), *(np.clip((time_s - s.start_s) / JOIN_S + 0.5, 0, 1) for s in fit[1:]), 0 * time_s]
-    for stretch, begun, ended in zip(fit, risen, risen[1:], strict=False):
-        share = (begun - ended).astype(np.float32)
-        if len(heard := np.flatnonzero(share)):
-            first, last = int(heard[0]), int(heard[-1]) + 1
-            yield stretch, span[first:last], share[first:last]
+    begun, ended = (np.clip((time_s - edge_s) / JOIN_S + 0.5, 0, 1) for edge_s in (start_s, stop_s))
+    return np.asarray(begun - ended, np.float32)
 
 
 def heard_for(model: Model, n_samples: int, span: range) -> range:

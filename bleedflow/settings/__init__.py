@@ -2,7 +2,7 @@
 
 from bleedflow.settings.checks import check_methods, check_passages, unmatched_names
 from bleedflow.settings.layers import FILE_NAME, load_settings, settings_from, user_settings_file
-from bleedflow.settings.model import Chain, Depth, Effect, Notify, Passage, Rule, Settings, TrackSettings
+from bleedflow.settings.model import Chain, Depth, Effect, Listed, Notify, Passage, Rule, Settings, TrackSettings
 from bleedflow.settings.names import matches
 from bleedflow.settings.presets import PRESETS
 
@@ -12,6 +12,7 @@ __all__ = [
     "Chain",
     "Depth",
     "Effect",
+    "Listed",
     "Notify",
     "Passage",
     "Rule",

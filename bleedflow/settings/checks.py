@@ -49,6 +49,9 @@ def _unknown_key(location: Location) -> str:
     section: type[Rule | Passage | Effect | Notify] = Settings
     if outer[-2:-1] == ["passages"] and isinstance(outer[-1], int):
         section = Passage
+    elif outer[:1] == ["setlist"]:
+        fix = 'A song takes title, from and to. Put a title with a colon in quotes, as in - "Encore: Home"'
+        return f"there is no setting {key!r} here. {fix}"
     elif outer:
         section = Effect if isinstance(outer[-1], int) else Notify if outer == ["notify"] else Rule
     if section in (Settings, Rule) and key == "fade_ms":

@@ -186,6 +186,24 @@ class Passage(_Section):
         return self.start_s <= time_s < (self.stop_s or math.inf)
 
 
+class Listed(_Section):
+    """A song of a set list. Times that it lacks are found from the markers or the sound."""
+
+    title: Annotated[str, BeforeValidator(values.title)]
+    start_s: _Time | None = Field(None, alias="from")
+    stop_s: _Time | None = Field(None, alias="to")
+
+    @classmethod
+    def _spelt_out(cls, given: object) -> object:
+        return given if isinstance(given, Mapping | Listed) else {"title": given}
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        if self.stop_s is not None and self.stop_s <= (self.start_s or 0):
+            raise ValueError(f"{self.title!r} ends at {self.stop_s:g} s, before it starts. Make to later than from")
+        return self
+
+
 class Rule(_Section):
     """What is set for some tracks. None leaves a value to the wider rule, and at last to the preset."""
 
@@ -289,6 +307,8 @@ class Settings(Rule):
     keep_bleed: _Switch = False
     export: Annotated[tuple[str, ...], BeforeValidator(values.exports)] = ()
     align: _Switch = False
+    split: Annotated[bool | Literal["only"], BeforeValidator(values.split)] = False
+    setlist: Annotated[tuple[Listed, ...], BeforeValidator(values.setlist)] = ()
     same_source: Annotated[tuple[tuple[str, ...], ...], BeforeValidator(values.track_groups)] = ()
     different_sources: Annotated[tuple[tuple[str, ...], ...], BeforeValidator(values.track_groups)] = ()
     tracks: Annotated[dict[str, Rule], BeforeValidator(_rules)] = {}

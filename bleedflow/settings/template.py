@@ -39,6 +39,10 @@ format_version: {version}
 # Line up the microphones of each source, in time and polarity.
 #align: true
 
+# For a whole show: also write each song, in cleaned/songs/. Times are found where you give none.
+#split: true
+#setlist: [Opener, Second Song]
+
 # One of `bleedflow methods`, which also lists what each takes under parameters.
 #method: auto
 

@@ -14,6 +14,7 @@ Value = Scalar | tuple[Scalar, ...]
 
 MAX_SUPPRESS = 2.0
 LONGEST_MS = 10_000.0  # of a decay or a fade. A gong rings for about so long
+MAX_SONGS = 500
 NO_LIMIT = "none"
 EXPORTS = ("labels", "rttm", "midi")
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -96,6 +97,28 @@ def exports(value: object) -> tuple[str, ...]:
     words = [word for item in given for word in re.split(r"[,\s]+", _plain(item)) if word not in ("", "none", "off")]
     chosen = {choose(word, EXPORTS, "export") for word in words}
     return tuple(kind for kind in EXPORTS if kind in chosen)
+
+
+def split(value: object) -> bool | str:
+    """Read whether a show is split into songs, and whether only those are written."""
+    if _plain(value) not in ("only", "0", "1", *_SWITCHES):
+        raise ValueError(f"{value!r} does not fit. Write true, false, or only for the songs without the whole show")
+    return "only" if _plain(value) == "only" else switch(value)
+
+
+def setlist(value: object) -> object:
+    """Read a list of songs."""
+    songs = value if isinstance(value, list | tuple) else [value]
+    if len(songs) > MAX_SONGS:
+        raise ValueError(f"a set list may have {MAX_SONGS} songs at most")
+    return songs
+
+
+def title(value: object) -> str:
+    """Read a song's title, which may look like a number."""
+    if not isinstance(value, Scalar) or not str(value).strip():
+        raise ValueError("a song needs a title. Write it as - Title, or as - {title: Title, from: 1:30, to: 5:10}")
+    return str(value)
 
 
 def parameter(value: object) -> Value:

@@ -23,13 +23,16 @@ MOST_MODULES = 12
 ORDERS = {
     "bleedflow": (
         *("errors", "roles", "track_names", "file_names", "times", "progress", "disk", "plugins", "settings", "dsp"),
-        *("separators", "audio", "song", "clips", "effects", "analysis", "exports", "report", "daw", "pipeline", "api"),
-        *("demo", "studio", "flows", "service", "cli", "__main__"),
+        *("separators", "audio", "song", "clips", "shows", "effects", "analysis", "exports", "report", "daw"),
+        *("pipeline", "api", "demo", "studio", "flows", "service", "cli", "__main__"),
     ),
     "bleedflow.audio": ("formats", "output"),
     "bleedflow.cli": ("display", "unattended", "commands", "app"),
     "bleedflow.flows": ("events", "process", "server", "tasks", "batch", "watch"),
-    "bleedflow.pipeline": ("jobs", "separation", "stored", "results", "last_run", "steps", "running"),
+    "bleedflow.pipeline": (
+        *("jobs", "separation", "stored", "results", "last_run", "show"),
+        *("work", "fitting", "steps", "running"),
+    ),
     "bleedflow.separators": ("base", "auto", "published"),
     "bleedflow.separators.auto": ("cancel", "adapt", "suppress", "method"),
     "bleedflow.separators.published": ("spectra", "excerpt", "model", "magnitudes", "demixing", "full_rank"),

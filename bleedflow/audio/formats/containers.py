@@ -10,6 +10,7 @@ from bleedflow.audio.file import AudioFile, truncated
 from bleedflow.audio.formats import flac
 from bleedflow.audio.formats.chunks import AIFF, CAF, RIFF, SIZE_32_MAX, Chunk, Layout, read_at, walk
 from bleedflow.audio.formats.encodings import WAVE_EXTENSIBLE, WAVE_FLOAT, WAVE_INTEGER
+from bleedflow.audio.formats.restamping import BEXT_BYTES, restamped_blocks, restamped_chunks
 from bleedflow.audio.os_errors import explaining
 from bleedflow.audio.pcm import Encoding
 
@@ -18,7 +19,6 @@ FALSE_AFTER_A_CHANGE = frozenset(
     {b"PEAK", b"peak", b"levl", b"MD5 ", b"ovwf", b"ovvw", b"LGWV", b"DGDA"} | {b"umid", b"regn", b"minf", b"elm1"}
 )
 _DS64_BYTES = 28  # three 64-bit sizes and an empty table, from EBU Tech 3306
-_BEXT_BYTES = 602  # without a coding history, from EBU Tech 3285
 _SUBFORMAT_END = bytes.fromhex("00001000800000aa00389b71")  # of the GUID of an extensible WAV's format
 _COPY_BYTES = 1 << 20
 
@@ -35,17 +35,27 @@ def stretch(source: BinaryIO, path: Path, start: int, stop: int) -> Iterator[byt
 
 
 def rewrite_chunks(
-    source: BinaryIO, file: AudioFile, out: BinaryIO, audio: Iterable[bytes], without: frozenset[bytes]
+    source: BinaryIO,
+    file: AudioFile,
+    out: BinaryIO,
+    audio: Iterable[bytes],
+    without: frozenset[bytes],
+    stamp: int | None = None,
 ) -> None:
-    """Write `file` to `out` with `audio` for its samples, true sizes, and no chunk that is named in `without`."""
+    """Write `file` to `out` with `audio` for its samples, true sizes, and no chunk that is named in `without`.
+
+    With a `stamp`, it is a stretch that starts at that time reference.
+    """
     assert file.audio_offset is not None
     with explaining(file.path, reading=True):
         layout = walk(source, file.path)
     dialect = layout.dialect
     audio_end = file.audio_offset + file.n_samples * file.block_align
     audio_size = layout.audio.size if file.complete else audio_end - layout.audio.offset
-    chunks = [chunk for chunk in layout.chunks if chunk.name not in without]
-    sizes = [audio_size if chunk is layout.audio else chunk.size for chunk in chunks]
+    bodies = {} if stamp is None else restamped_chunks(source, layout, stamp)
+    chunks = sorted({*layout.chunks, *bodies}, key=lambda chunk: (chunk.offset, chunk is layout.audio))
+    chunks = [chunk for chunk in chunks if chunk.name not in without and bodies.get(chunk, b"") is not None]
+    sizes = [audio_size if chunk is layout.audio else len(bodies.get(chunk) or b"") or chunk.size for chunk in chunks]
     end = dialect.first_chunk + sum(dialect.header_bytes + size + -size % dialect.alignment for size in sizes)
     has_ds64 = file.container in ("RF64", "BW64") and chunks[0].name == b"ds64" and chunks[0].size >= 24
     is_long = dialect is RIFF and (has_ds64 or end - 8 >= SIZE_32_MAX)
@@ -62,6 +72,8 @@ def rewrite_chunks(
             out.writelines(stretch(source, file.path, chunk.offset, file.audio_offset))
             out.writelines(audio)
             out.writelines(stretch(source, file.path, audio_end, chunk.offset + size))
+        elif body := bodies.get(chunk):
+            out.write(struct.pack(dialect.header_format, chunk.identifier, stated) + body)
         else:
             out.write(struct.pack(dialect.header_format, chunk.identifier, stated))
             offset, count = _sample_count(file, layout, chunk)
@@ -116,7 +128,7 @@ def write_new_wave(
         form = struct.pack("<H14s", tag, shape) + bytes(2 * (tag == WAVE_FLOAT))
     out.write(struct.pack("<4sI4s4sI28x4sI", b"RIFF", 0, b"WAVE", b"JUNK", _DS64_BYTES, b"fmt ", len(form)) + form)
     if time_reference is not None:
-        out.write(struct.pack("<4sI338xQH254x", b"bext", _BEXT_BYTES, time_reference, 1))
+        out.write(struct.pack("<4sI338xQH254x", b"bext", BEXT_BYTES, time_reference, 1))
     counts_offset = out.tell()
 
     def counts(audio_bytes: int, n_samples: int) -> bytes:
@@ -139,18 +151,25 @@ def write_new_wave(
         out.write(struct.pack("<I", end - 8))
 
 
-def splice_flac(source: BinaryIO, file: AudioFile, out: BinaryIO, encoded: Path) -> None:
+def splice_flac(source: BinaryIO, file: AudioFile, out: BinaryIO, encoded: Path, stamp: int | None = None) -> None:
     """Write the stream in `encoded` with the tags, pictures and cues of `file`. Its seek table would be false."""
     with explaining(file.path, reading=True):
         old = flac.read_blocks(source, file.path)
         last_bytes = read_at(source, max(file.stamp[0] - 128, 0), 128)
+        kept: list[tuple[int, int, Iterable[bytes]]] = [
+            (block.kind, block.size, stretch(source, file.path, block.offset, block.end))
+            for block in old[1:]
+            if block.kind != flac.SEEK_TABLE
+        ]
+        if stamp is not None:
+            kept = [(kind, len(body), [body]) for kind, body in restamped_blocks(source, old, stamp)]
     with encoded.open("rb") as fresh:
         new = flac.read_blocks(fresh, encoded)
-        kept = [(fresh, new[0]), *((source, block) for block in old[1:] if block.kind != flac.SEEK_TABLE)]
+        kept.insert(0, (new[0].kind, new[0].size, stretch(fresh, encoded, new[0].offset, new[0].end)))
         out.writelines(stretch(source, file.path, 0, old[0].offset - 4))
-        for number, (handle, block) in enumerate(kept, start=1):
-            out.write(bytes([block.kind | flac.LAST_BLOCK * (number == len(kept))]) + block.size.to_bytes(3))
-            out.writelines(stretch(handle, file.path, block.offset, block.end))
+        for number, (kind, size, body) in enumerate(kept, start=1):
+            out.write(bytes([kind | flac.LAST_BLOCK * (number == len(kept))]) + size.to_bytes(3))
+            out.writelines(body)
         out.writelines(stretch(fresh, encoded, new[-1].end, fresh.seek(0, os.SEEK_END)))
     if last_bytes.startswith(b"TAG"):
         out.write(last_bytes)

@@ -94,6 +94,11 @@ def _text(body: bytes) -> str:
         return body[: error.start].decode() if cut_in_a_letter else body.decode("latin-1")
 
 
+def label_text(body: bytes) -> str:
+    """Return a name that a recorder wrote, up to its first zero."""
+    return _name(_text(body.partition(b"\0")[0]))
+
+
 def _name(text: str) -> str:
     return _CONTROLS.sub(" ", text).strip()[:_MAX_NAME_LENGTH]
 

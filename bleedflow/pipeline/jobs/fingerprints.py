@@ -18,6 +18,7 @@ from bleedflow.song import Song
 
 PIPELINE_VERSION = 2  # raised when the steps around the method start to give another output
 INCOMPLETE = " without its unreadable files"  # ends the fingerprint of such a result, so that it is tried again
+BY_PROFILE = " by a profile"  # is in the fingerprint of such a fit, whose roles need not be the song's own
 _PROBES, _PROBE_BYTES = 8, 4096  # of each file: a few disk pages, so that a whole archive is checked in moments
 
 
@@ -31,8 +32,8 @@ def fingerprint(job: Job, settings: Settings | None = None) -> str:
     except BleedflowError as error:
         wanted = str(error)
     options = job.options
-    profile = options.profile and signature(options.profile)
-    return _digest(PIPELINE_VERSION, *_audio(job), wanted, profile, options.preview, sorted(options.project))
+    profile = options.profile and signature(options.profile) + " fixed" * options.fixed_profile
+    return digest_of(PIPELINE_VERSION, *_audio(job), wanted, profile, options.preview, sorted(options.project))
 
 
 def fit_fingerprint(job: Job, song: Song, settings: Settings) -> str:
@@ -49,9 +50,9 @@ def fit_fingerprint(job: Job, song: Song, settings: Settings) -> str:
         method = wish.method, get_method(wish.method).version, sorted(wish.parameters.items())
         tracks.append((track.name, track.channels, track.drift_ppm, pieces, pre, method))
     rules = [each.tolist() for each in (routing.source, routing.ambient, routing.may_leak, routing.paths)]
-    return _digest(
-        __version__, PIPELINE_VERSION, _audio(job), song.sample_rate, song.n_samples, tracks, rules, settings.method
-    )
+    shape = song.sample_rate, song.n_samples
+    digest = digest_of(__version__, PIPELINE_VERSION, _audio(job), *shape, tracks, rules, settings.method)
+    return digest if job.options.profile is None else digest_of(digest, signature(job.options.profile)) + BY_PROFILE
 
 
 def _wanted(settings: Settings) -> object:
@@ -60,7 +61,8 @@ def _wanted(settings: Settings) -> object:
     return settings.as_dict(), versions, _loaded_files(step for _, step in settings.effects())
 
 
-def _digest(*parts: object) -> str:
+def digest_of(*parts: object) -> str:
+    """Return a digest of JSON values."""
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from bleedflow.audio.extents import holder_of
 from bleedflow.errors import BleedflowError, UsageError
@@ -45,11 +45,13 @@ class Options:
     preview : (start_s, stop_s), optional
         Do only this stretch, into a folder of its own.
     profile, save_profile : Path, optional
-        A saved fit to apply, and where to save this one.
+        A saved fit to start from, and where to save this one.
     project : tuple of str
         The kinds of DAW project to write next to the cleaned tracks.
     originals : Path, optional
         A folder of the uncut recordings that clips were cut from.
+    fixed_profile : bool
+        Whether `profile` is applied as it is, with no new fit.
     """
 
     out: Path | None = None
@@ -62,6 +64,7 @@ class Options:
     save_profile: Path | None = None
     project: tuple[str, ...] = ()
     originals: Path | None = None
+    fixed_profile: bool = False
 
     def __post_init__(self) -> None:
         for name in ("out", "config", "profile", "save_profile", "originals"):  # a job may run in another folder
@@ -76,6 +79,8 @@ class Options:
             raise UsageError(f"there is no project kind {unknown[0]!r}", fix=f"Choose {' or '.join(PROJECT_KINDS)}.")
         if self.preview is not None and self.project:
             raise UsageError("a preview has no project", fix="Leave out --preview or --project.")
+        if self.fixed_profile and self.profile is None:
+            raise UsageError("--fixed-profile needs a profile", fix="Give one with --profile.")
         if self.originals is not None and self.project:
             raise UsageError("clips that are cleaned by their originals have no project", fix="Leave out --project.")
 
@@ -94,6 +99,8 @@ class Job:
         Why it cannot be cleaned, if that showed when it was found. It is raised when the job runs.
     stamps : mapping
         The size and the time of change that each of its audio files had when it was found.
+    share : "outline", int or "rest", optional
+        Of a show that several machines clean: the first step, one part by its number, or all that is then left.
     """
 
     name: str
@@ -103,6 +110,7 @@ class Job:
     project: "Project | None" = None
     error: BleedflowError | None = None
     stamps: Mapping[Path, Stamp] = field(default_factory=dict, compare=False, repr=False)
+    share: Literal["outline", "rest"] | int | None = None
 
     @property
     def home(self) -> Path:
@@ -165,6 +173,7 @@ class SongResult:
     notes: tuple[str, ...] = ()  # what needs a look
     seconds: float = 0.0
     project: Path | None = None  # the cleaned REAPER project or AAF, or a job file's result
+    parts: int = 0  # after the outline of a show, how many parts other machines can do
 
     @classmethod
     def failure(cls, job: Job, error: BleedflowError) -> Self:
@@ -191,6 +200,7 @@ class SongResult:
             "outputs": {str(original): str(cleaned) for original, cleaned in self.outputs.items()},
             "project": None if self.project is None else str(self.project),
             "exports": list(map(str, self.exports)),
+            "songs": [song.model_dump() for song in (self.report.songs if self.report else ())],
             "listen": [place.model_dump() for place in (self.report.listen if self.report else ())],
             "notes": list(self.notes),
             "errors": [error_as_json(error) for error in self.errors],

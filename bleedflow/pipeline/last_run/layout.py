@@ -20,7 +20,10 @@ from bleedflow.song import Piece, Song, SongSource, Track
 from bleedflow.song.estimate import Estimate
 from bleedflow.song.notes import notes_on
 
-_USED_LATER = ("suppress", "max_reduction_db", "decay_ms", "passages", "post", "keep_bleed", "export", "align")
+_USED_LATER = (
+    *("suppress", "max_reduction_db", "decay_ms", "passages", "post"),
+    *("keep_bleed", "export", "align", "split", "setlist"),
+)
 
 
 def layout_digest(job: Job, settings: Settings) -> str:

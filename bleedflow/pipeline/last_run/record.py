@@ -17,7 +17,7 @@ from bleedflow.audio import Written
 from bleedflow.disk import replace_file
 from bleedflow.dsp.arrays import Floats
 from bleedflow.errors import BleedflowError
-from bleedflow.pipeline.jobs.fingerprints import INCOMPLETE
+from bleedflow.pipeline.jobs.fingerprints import BY_PROFILE, INCOMPLETE
 from bleedflow.pipeline.jobs.job import Job
 from bleedflow.pipeline.last_run.layout import layout_digest, pack_song, unpack_song, with_notes, without_notes
 from bleedflow.pipeline.results.folders import SongFolders
@@ -37,7 +37,7 @@ class LastRun:
     Attributes
     ----------
     fingerprint, fit_fingerprint : str
-        Those of its results and of its fit. The second is empty if a profile was applied.
+        Those of its results and of its fit. The second is empty if a profile was applied as it was.
     names : mapping
         The name of each file's cleaned copy.
     written : mapping
@@ -112,6 +112,8 @@ def load_record(job: Job) -> LastRun | None:
 
 def kept_song(job: Job, last: LastRun, settings: Settings) -> Song | None:
     """Return the last run's song with the notes on `settings`, if they would give the same tracks and roles."""
+    if job.options.profile or not last.fit_fingerprint or BY_PROFILE in last.fit_fingerprint:
+        return None
     if last.fingerprint.endswith(INCOMPLETE) or layout_digest(job, last.settings) != layout_digest(job, settings):
         return None
     return with_notes(without_notes(last.song, last.settings), settings)

@@ -14,7 +14,7 @@ from bleedflow.pipeline.separation.amounts import share_removed
 from bleedflow.pipeline.separation.scratch import Run
 from bleedflow.progress import Progress, part_of
 from bleedflow.separators import get_method
-from bleedflow.separators.base import BackOff, Fit, Routing
+from bleedflow.separators.base import BackOff, Fit, Prior, Routing
 from bleedflow.separators.blocks import bleed_blocks
 from bleedflow.settings import Settings, TrackSettings, check_methods
 
@@ -58,7 +58,12 @@ def method_warnings(names: Sequence[str]) -> list[str]:
 
 
 def fit_passes(
-    recording: Recording, routing: Routing, wishes: Sequence[TrackSettings], main_method: str, progress: Progress
+    recording: Recording,
+    routing: Routing,
+    wishes: Sequence[TrackSettings],
+    main_method: str,
+    progress: Progress,
+    prior: Prior | None = None,
 ) -> tuple[Pass, ...]:
     """Fit once for each method and set of parameters that a row to be cleaned asks for. `wishes` has one a row."""
     groups: dict[tuple[str, str], list[int]] = {}
@@ -71,9 +76,11 @@ def fit_passes(
         # The song's own method sees the whole song, so that one track's exception leaves the others as they were.
         asked = np.isin(np.arange(recording.channels), rows) | (method.name == main_method)
         seen = replace(routing, may_leak=routing.may_leak & asked[:, None])
-        fit = method.fit(
-            recording, seen, parameters, part_of(progress, number / len(groups), (number + 1) / len(groups))
-        )
+        share = part_of(progress, number / len(groups), (number + 1) / len(groups))
+        if method.refitting and prior:
+            fit = method.refitting.fit(recording, seen, parameters, share, prior)
+        else:
+            fit = method.fit(recording, seen, parameters, share)
         passes.append(Pass(method.name, fit, tuple(range(recording.channels)), tuple(rows)))
     return tuple(passes)
 

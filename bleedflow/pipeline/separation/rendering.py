@@ -31,10 +31,12 @@ def render(
     span: range,
     folder: Path,
     progress: Progress,
+    found: Scratch | None = None,
 ) -> tuple[Scratch, Scratch]:
     """Return all the bleed in the samples of `span`, and what is to be taken out. `wishes` has one for each row.
 
-    Who plays when is read from the first, so that it does not depend on limits and passages.
+    Who plays when is read from the first, so that it does not depend on limits and passages. It may have been
+    `found` already.
     """
     rate, channels, n_samples = timeline.sample_rate, timeline.channels, timeline.n_samples
     keep = partial(write_scratch, sample_rate=rate, channels=channels, n_samples=n_samples)
@@ -43,9 +45,11 @@ def render(
     amounts = [amounts_of(wish, rate, n_samples) for wish in wishes]
     wanted = other_strengths(amounts, wishes, span, rate, n_samples)
     shapes = {key: parts for key, parts in shaped_parts(amounts, span).items() if key[0] in cleaned}
-    first_share, *shares, last_share = shared_out(progress, [1] * (1 + len(wanted)) + [SHAPING_TIME * bool(shapes)])
+    first_share, *shares, last_share = shared_out(
+        progress, [1e-9 if found else 1] + [1] * len(wanted) + [SHAPING_TIME * bool(shapes)]
+    )
     (heard,) = joined([span, *(shape.heard(span, rate, n_samples) for _, shape in shapes)], 0)
-    found = keep(folder / "found", find_bleed(passes, timeline, unlimited, heard, first_share))
+    found = found or keep(folder / "found", find_bleed(passes, timeline, unlimited, heard, first_share))
     if all(takes_all(amounts[row], n_samples) for row in found.spans) and not wanted:
         return found, found  # the usual case, in which the two need not be read apart
 
@@ -78,4 +82,4 @@ def render(
         others |= {key: (scratch, number) for number, key in enumerate(shapes)}
     rows = {*found.spans, *(row for (row, _), (scratch, at) in others.items() if at in scratch.spans)}
     spans = {row: found.spans.get(row, range(0)) for row in rows if amounts[row]}  # other files are only copied
-    return found, Removed(found.folder, rate, channels, n_samples, spans, amounts, others)
+    return found, Removed(found.folder, rate, channels, n_samples, spans, amounts, others, parts=found.parts)

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +22,7 @@ Run = tuple[int, int, Floats]
 class Scratch:
     """A `Recording` kept as one raw file for each row that is not all zeros. Any thread may read it.
 
-    `spans` holds the samples that each of those files covers.
+    `spans` holds the samples that each of those files covers. With `parts`, it has no files, and is their sum.
     """
 
     folder: Path
@@ -30,6 +30,19 @@ class Scratch:
     channels: int
     n_samples: int
     spans: dict[int, range]
+    parts: tuple["Scratch", ...] = field(default=(), kw_only=True)
+
+    @staticmethod
+    def joined(parts: Sequence["Scratch"]) -> "Scratch":
+        """Return the sum of `parts`, which follow one another in time."""
+        spans: dict[int, range] = {}
+        for part in parts:
+            spans |= {row: range(spans.get(row, span).start, span.stop) for row, span in part.spans.items()}
+        return replace(parts[0], spans=spans, parts=tuple(parts))
+
+    def is_whole(self) -> bool:
+        """Whether each file has the length of its span. Raises an OSError if one is missing."""
+        return all(_row_file(self.folder, n).stat().st_size == len(at) * SAMPLE_BYTES for n, at in self.spans.items())
 
     def read(self, start: int, stop: int) -> Floats:
         return self.read_rows(range(self.channels), start, stop)
@@ -43,10 +56,15 @@ class Scratch:
 
     def read_row_into(self, samples: Floats, row: int, start: int) -> None:
         """Fill `samples`, which holds zeros, with a row from the sample `start` on."""
-        span = self.spans.get(row, range(0))
-        first, last = max(start, span.start), min(start + len(samples), span.stop)
-        if first < last:
+        for part in self.parts or (self,):
+            span = part.spans.get(row, range(0))
+            first, last = max(start, span.start), min(start + len(samples), span.stop)
+            if first >= last:
+                continue
             wanted = samples[first - start : last - start]
+            if part is not self:
+                wanted += part.read_rows([row], first, last)[0]
+                continue
             with _row_file(self.folder, row).open("rb") as file:
                 file.seek((first - span.start) * SAMPLE_BYTES)
                 if file.readinto(wanted.data) != wanted.nbytes:

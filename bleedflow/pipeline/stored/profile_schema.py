@@ -55,6 +55,7 @@ KEYS: dict[str, tuple[Key, ...]] = {
         Key("held_back", absent=()),
         Key("sources", absent=()),
         Key("unwanted", absent=None),
+        Key("from_prior", absent=False),
     ),
     "auto.suppress.residual.Sources": (Key("channel"), Key("channels"), Key("ambient"), Key("later"), Key("plays")),
     "auto.suppress.mask.Mask": (

@@ -22,8 +22,10 @@ from bleedflow.pipeline.jobs.finding import shared_length
 from bleedflow.pipeline.separation.passes import Pass
 from bleedflow.pipeline.stored.archive import DAMAGE, read_array, read_header, write_archive
 from bleedflow.pipeline.stored.fit_checks import check_pass
+from bleedflow.pipeline.stored.on_disk import in_memory
 from bleedflow.pipeline.stored.packing import pack, unpack
 from bleedflow.report import Report
+from bleedflow.roles import Role
 from bleedflow.separators import get_method
 from bleedflow.separators.base import Stretch
 from bleedflow.song import Song, Track
@@ -36,12 +38,18 @@ _SAVE_AGAIN = "Save it again with --save-profile."
 
 @dataclass(frozen=True)
 class Profile:
-    """A saved fit. `tracks` gives each track's channels in it by name: none for a track that took no part."""
+    """A saved fit. `tracks` gives each track's channels in it by name: none for a track that took no part.
+
+    `roles` holds the role and the source of each track that had no doubt about it. `can_start_a_fit` is false for a
+    profile of release 0.2.0 or before, and for one of a method that takes no prior. Those are applied as they are.
+    """
 
     path: Path
     sample_rate: int
     tracks: dict[str, tuple[int, ...]]
     passes: tuple[Pass, ...]
+    roles: dict[str, tuple[Role, int]]
+    can_start_a_fit: bool
 
 
 def check_destination(path: Path, overwrite: bool) -> None:
@@ -63,12 +71,17 @@ def save_profile(path: Path, song: Song, passes: Sequence[Pass]) -> None:
         "bleedflow_version": __version__,
         "sample_rate": song.sample_rate,
         "tracks": {track.name: track.channels for track in song.tracks},
+        "roles": {
+            track.name: [track.role.value, track.source]
+            for track in song.tracks
+            if track.role.is_reference and not track.doubtful
+        },
         "passes": [
             {
                 "method": each.method,
                 "method_version": get_method(each.method).version,
                 "targets": each.targets,
-                "model": pack(max(each.fit, key=lambda stretch: stretch.stop_s - stretch.start_s).model, arrays),
+                "model": pack(in_memory(max(each.fit, key=lambda part: part.stop_s - part.start_s).model), arrays),
             }
             for each in passes
         ],
@@ -107,9 +120,9 @@ def passes_for(profile: Profile, song: Song) -> tuple[Pass, ...]:
     if profile.sample_rate != song.sample_rate:
         cause = f"this profile is for {profile.sample_rate} Hz, and {song.name} is at {song.sample_rate} Hz"
         raise UsageError(cause, profile.path, fix)
-    present = _with_sides_as_saved(song.tracks, profile)
+    present = with_sides_as_saved(song.tracks, profile)
     saved_names, names = list(profile.tracks), [track.name for track in present]
-    key = _folded if set(_folded(saved_names)) & set(_folded(names)) else _without_song_title
+    key = folded if set(folded(saved_names)) & set(folded(names)) else without_shared_words
     saved, tracks = (
         dict(zip(key(saved_names), saved_names, strict=True)),
         dict(zip(key(names), present, strict=True)),
@@ -187,10 +200,12 @@ def _read(archive: zipfile.ZipFile, path: Path) -> Profile:
         targets = unpack(tuple[int, ...], saved["targets"], read)
         passes.append(Pass(method.name, (Stretch(0.0, 0.0, model),), channels, targets))
         check_pass(passes[-1], sample_rate)
-    return Profile(path, sample_rate, tracks, tuple(passes))
+    roles = {name: unpack(tuple[Role, int], known, read) for name, known in header.get("roles", {}).items()}
+    can_start = "roles" in header and bool(passes) and all(get_method(each.method).refitting for each in passes)
+    return Profile(path, sample_rate, tracks, tuple(passes), roles, can_start)
 
 
-def _with_sides_as_saved(tracks: Sequence[Track], profile: Profile) -> list[Track]:
+def with_sides_as_saved(tracks: Sequence[Track], profile: Profile) -> list[Track]:
     """Return `tracks`, with a stereo file's sides as one track where the profile has them so."""
     joined: dict[str, Track] = {}
     for track in tracks:
@@ -202,15 +217,15 @@ def _with_sides_as_saved(tracks: Sequence[Track], profile: Profile) -> list[Trac
     return list(joined.values())
 
 
-def _folded(names: Sequence[str]) -> list[str]:
-    folded = [unicodedata.normalize("NFC", name).casefold() for name in names]
-    return folded if len(set(folded)) == len(names) else list(names)
+def folded(names: Sequence[str]) -> list[str]:
+    plain = [unicodedata.normalize("NFC", name).casefold() for name in names]
+    return plain if len(set(plain)) == len(names) else list(names)
 
 
-def _without_song_title(names: Sequence[str]) -> list[str]:
+def without_shared_words(names: Sequence[str]) -> list[str]:
     """Drop the words that all names begin or end with, so that `Intro_Kick` matches `Encore_Kick`."""
-    words = [re.split(r"[\s_.-]+", name) for name in _folded(names)]
+    words = [re.split(r"[\s_.-]+", name) for name in folded(names)]
     first, last = (shared_length([each[::step] for each in words]) for step in (1, -1))
     short = [" ".join(each[first : len(each) - last]) for each in words]
     telling = len(set(short)) == len(names) and all(re.search(r"[^\W\d]", name) for name in short)
-    return short if telling else _folded(names)
+    return short if telling else folded(names)

@@ -1,16 +1,18 @@
 """The order of a canceller's fit: sweeps, with the gains tracked between them, and a look for change and movement."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from bleedflow.dsp.arrays import Flags, Floats
+from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.levels import power_to_db
 from bleedflow.dsp.stft import Stft, window_samples
 from bleedflow.progress import Progress, no_progress, part_of
 from bleedflow.separators.auto.adapt import tracking
 from bleedflow.separators.auto.adapt.changes import Findings, examine
 from bleedflow.separators.auto.adapt.held_out import split_is_better
+from bleedflow.separators.auto.adapt.prior import centre_for, known_pairs
 from bleedflow.separators.auto.adapt.rides import Rides, find_rides
 from bleedflow.separators.auto.cancel.canceller import OVERLAP, WINDOWS_SAMPLES, Canceller
 from bleedflow.separators.auto.cancel.fit import Fitter, blank_canceller
@@ -37,11 +39,25 @@ BATCH_BYTES = 220_000_000  # of spectra. Each further batch costs one more STFT 
 WORK = "Learning how the tracks leak"
 
 
+class Earlier(NamedTuple):
+    """Another song's `canceller` and `scale`, and the number that each channel had in it, or -1."""
+
+    canceller: Canceller
+    scale: Floats
+    channels: Indices
+
+
 class Learner:
     """Call `begin`, then `split` if the set-up changed, then `finish`. `set_ups` are ranges within the excerpts."""
 
     def __init__(
-        self, excerpts: Excerpts, long_excerpts: LongExcerpts, routing: Routing, *, gated: bool = True
+        self,
+        excerpts: Excerpts,
+        long_excerpts: LongExcerpts,
+        routing: Routing,
+        earlier: Earlier | None = None,
+        *,
+        gated: bool = True,
     ) -> None:
         self.long_excerpts = long_excerpts
         self.set_ups = [range(excerpts.levelled.shape[1])]
@@ -52,11 +68,17 @@ class Learner:
         leading = leading_tiles(centres_hz(tiles, bin_hz))
         tiled = to_tiles(self.levelled, self.stft, leading)
         usable = excerpts.usable(self.stft, self.set_ups[0])
-        pairs = _pairs(routing) & (usable.sum(axis=1) >= FEWEST_FRAMES)[:, None] & excerpts.levelled.any(axis=1)
+        known = known_pairs(earlier.canceller, earlier.channels) if earlier else False
+        pairs = _pairs(routing) & ((usable.sum(axis=1) >= FEWEST_FRAMES)[:, None] | known) & self.levelled.any(axis=1)
         blank = blank_canceller(tiled, tiles, pairs, routing, excerpts.sample_rate, window)
         blank = replace(blank, guarded=gated)
         self.usable = usable.astype(np.float32)
-        self.fitter = Fitter(blank, tiled, self.usable.copy(), routing.ambient, routing.lateness_db if gated else None)
+        centre, lateness_db = None, routing.lateness_db if gated else None
+        if earlier:
+            gains = excerpts.scale / earlier.scale[earlier.channels]
+            centre = centre_for(blank, earlier.canceller, earlier.channels, gains, tiled)
+        self.has_centre = centre is not None
+        self.fitter = Fitter(blank, tiled, self.usable.copy(), routing.ambient, lateness_db, centre)
         self.fitter.start_tiles()
         self.rides = Rides(tiled)
         self.findings = Findings(None, [], [])

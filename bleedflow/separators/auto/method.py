@@ -22,12 +22,12 @@ from bleedflow.progress import Progress, part_of
 from bleedflow.separators.auto.adapt.joins import find_join, recorder_edge
 from bleedflow.separators.auto.excerpts import Excerpts, Surveyed, take_excerpts, take_witnesses
 from bleedflow.separators.auto.harm_check import checked
-from bleedflow.separators.auto.learner import Learner, stft_at
+from bleedflow.separators.auto.learner import Earlier, Learner, stft_at
 from bleedflow.separators.auto.long_excerpts import LongExcerpts
 from bleedflow.separators.auto.model import AutoModel, worth_cleaning
 from bleedflow.separators.auto.precedence import lateness_db
 from bleedflow.separators.auto.suppress.fit import fit_masks, sources_of
-from bleedflow.separators.base import Fit, Method, Model, Parameters, Routing, Stretch
+from bleedflow.separators.base import Fit, Method, Model, Parameters, Prior, Refitting, Routing, Stretch
 
 APART_S = 90.0  # a stretch this long has enough to learn from by itself. Shorter ones share what did not change
 SHORTEST_SONG_S = 10.0  # a shorter one shows less of its bleed than a profile's own song did
@@ -43,11 +43,13 @@ class AutoParameters(Parameters):
     guards: bool = True
 
 
-def fit(recording: Recording, routing: Routing, parameters: AutoParameters, progress: Progress) -> Fit:
+def fit(
+    recording: Recording, routing: Routing, parameters: AutoParameters, progress: Progress, prior: Prior | None = None
+) -> Fit:
     """Fit the whole of `recording`, in as many stretches as it has set-ups."""
     song, rate, stretches = Surveyed(recording), recording.sample_rate, []
-    routing = with_lateness(song, routing)
-    cancellers = fit_cancellers(song, range(recording.n_samples), routing, parameters, part_of(progress, 0, 0.75))
+    routing, whole = with_lateness(song, routing), range(recording.n_samples)
+    cancellers = fit_cancellers(song, whole, routing, parameters, part_of(progress, 0, 0.75), prior)
     for number, stretch in enumerate(cancellers):
         progress("Learning what no filter reaches", 0.75 + 0.25 * number / len(cancellers))
         model = stretch.model
@@ -57,6 +59,13 @@ def fit(recording: Recording, routing: Routing, parameters: AutoParameters, prog
             model = with_masks(replace(model, sources=sources), take_witnesses(song, span, model.scale))
         stretches.append(replace(stretch, model=model.with_leaks(routing.may_leak)))
     return tuple(stretches)
+
+
+def outline(recording: Recording, routing: Routing, progress: Progress, prior: Prior | None) -> Model:
+    """Return one set of fixed filters for all of a show, from which its songs start."""
+    song, parameters = Surveyed(recording), AutoParameters(follow_movement=False, find_changes=False)
+    whole = range(recording.n_samples)
+    return fit_cancellers(song, whole, with_lateness(song, routing), parameters, progress, prior)[0].model
 
 
 def with_lateness(song: Surveyed, routing: Routing) -> Routing:
@@ -90,15 +99,21 @@ def with_masks(model: AutoModel, witnesses: Excerpts) -> AutoModel:
 
 
 def fit_cancellers(
-    song: Surveyed, span: range, routing: Routing, parameters: AutoParameters, progress: Progress
+    song: Surveyed,
+    span: range,
+    routing: Routing,
+    parameters: AutoParameters,
+    progress: Progress,
+    prior: Prior | None = None,
 ) -> Fit:
     """Return a model without masks for each set-up within `span`. `routing` comes from `with_lateness`."""
     recording, rate = song.recording, song.recording.sample_rate
     halves = (part_of(progress, 0.25, 0.6), part_of(progress, 0.6, 1))
     excerpts = take_excerpts(song, span)
-    learner = Learner(
-        excerpts, LongExcerpts(recording, excerpts.long_spans, excerpts.scale), routing, gated=parameters.guards
-    )
+    long_excerpts, earlier = LongExcerpts(recording, excerpts.long_spans, excerpts.scale), None
+    if prior and isinstance(prior.model, AutoModel) and prior.model.canceller.sample_rate == rate:
+        earlier = Earlier(prior.model.canceller, prior.model.scale, prior.channels)
+    learner = Learner(excerpts, long_excerpts, routing, earlier, gated=parameters.guards)
     change = learner.begin(part_of(progress, 0, 0.25))
     if change is None or not parameters.find_changes:
         (model,) = _finish(learner, excerpts, routing, parameters, progress)
@@ -111,7 +126,8 @@ def fit_cancellers(
     if edge is not None or min(map(len, sides)) > APART_S * rate:
         del learner, excerpts
         early, late = (
-            fit_cancellers(song, side, routing, parameters, half) for side, half in zip(sides, halves, strict=True)
+            fit_cancellers(song, side, routing, parameters, half, prior)
+            for side, half in zip(sides, halves, strict=True)
         )
     else:
         learner.split(change)
@@ -129,7 +145,10 @@ def _finish(
     cancellers, leak_db = learner.finish(parameters.follow_movement, part_of(progress, 0.25, 1))
     leak_db = np.where(routing.paths & routing.may_leak.any(axis=1, keepdims=True), leak_db, np.float32(-np.inf))
     cleans, leak_db = worth_cleaning(leak_db)
-    return [AutoModel(excerpts.scale, cleans, each, np.ones(len(cleans), np.float32), leak_db) for each in cancellers]
+    strength = np.ones(len(cleans), np.float32)
+    return [
+        AutoModel(excerpts.scale, cleans, each, strength, leak_db, from_prior=learner.has_centre) for each in cancellers
+    ]
 
 
 METHOD = Method(
@@ -141,4 +160,5 @@ METHOD = Method(
     AutoModel,
     refit=refit,
     narrows=True,
+    refitting=Refitting(fit, outline),
 )

@@ -48,6 +48,7 @@ class AutoModel(Model):
     first_masks: tuple[FirstMask, ...] = ()
     handmade_masks: tuple[HandmadeMask, ...] = ()
     basis_version: int = 1
+    from_prior: bool = False
 
     def __post_init__(self) -> None:
         channels = self.canceller.channels

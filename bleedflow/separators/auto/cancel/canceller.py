@@ -95,6 +95,18 @@ class Tile:
         filters[kept[_in_use(taps, most)]] = self.filters[kept[_in_use(self.taps, most)]]
         return replace(self, filters=filters, taps=taps)
 
+    def plus(self, other: "Tile") -> Self:
+        """Return this tile, with the same gates, and the filters of `other` added to its own."""
+        taps = np.maximum(self.taps, other.taps)
+        summed = self.resized(taps)
+        summed.filters[:] += other.resized(taps).filters
+        return summed
+
+    def energies(self) -> Floats:
+        """Return the energy of each path's filter, as the mean over the bins."""
+        of_tap = np.einsum("tpl,tpl->t", self.filters, self.filters) / LANES
+        return np.bincount(np.repeat(np.arange(len(self.taps)), self.taps), of_tap, len(self.taps)).astype(np.float32)
+
     def with_paths(self, paths: Indices) -> Self:
         """Return a copy that holds these paths, in this order."""
         rows = (self.starts[paths, None] + np.arange(PAST))[_in_use(self.taps[paths], PAST)]

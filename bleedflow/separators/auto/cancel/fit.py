@@ -5,7 +5,12 @@
 S holds the cleaned source, W is 1 / the power of the cleaned target, and `decided` says how far the data, and not the
 prior, set a tap. The regression is that of semi-blind ILRMA (Taninomiya et al.). The priors follow automatic relevance
 determination by MacKay's update (as in Tipping, 2001), and each path is checked by two-fold cross-validation.
+
+With a `centre`, the filters of another song, all this applies to h less the centre. So they stay where this song shows
+nothing, and a correction is kept only where it holds up.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -59,13 +64,22 @@ class Fitter:
         `validation`. `age` counts sweeps.
     resting, gains : ndarray, shape (controls, frames)
         Each control's gain where nothing was edited, and what it is now taken to be.
+    centre : Canceller or None
+        With the same paths. Then `canceller` holds the sum of it and of what `tile` gives.
     """
 
     def __init__(
-        self, blank: Canceller, recorded: Tiled, usable: Floats, ambient: Flags, lateness_db: Floats | None
+        self,
+        blank: Canceller,
+        recorded: Tiled,
+        usable: Floats,
+        ambient: Flags,
+        lateness_db: Floats | None,
+        centre: Canceller | None = None,
     ) -> None:
         """Without `lateness_db` no gates are fitted. Call `start_tiles` before the first sweep."""
         self.canceller, self.usable, self.ambient = blank, usable, ambient
+        self.centre, self._corrections = centre, dict[int, Tile]()
         self.gains = self.resting = blank.resting_gains(recorded.frames)
         self.recorded, self.numbers = recorded, recorded.numbers
         hertz, shape = self.canceller.tile_hz[self.numbers], (len(self.numbers), len(self.canceller.target))
@@ -107,7 +121,7 @@ class Fitter:
         self._reorder(np.insert(np.arange(len(old.target)), first, copied))
         new = slice(first, first + len(copied))
         self.canceller.label[new], self.canceller.moves[new] = old.label.max() + 1, True
-        for tile in self.canceller.tiles:
+        for tile in (*self.canceller.tiles, *self._corrections.values(), *(self.centre.tiles if self.centre else ())):
             tile.filters[tile.starts[new.start] : tile.starts[new.stop]] = 0
         self.gains, self.resting = (np.insert(each, row, trajectory, axis=0) for each in (self.gains, self.resting))
         self.trust[:, new], self.age[:, new] = 1, 0
@@ -135,26 +149,38 @@ class Fitter:
         canceller, bands = self.canceller, shown.sum(axis=0) * self.trust.any(axis=0)
         hears = np.zeros((canceller.channels, canceller.channels), bool)
         np.logical_or.at(hears, (canceller.target, canceller.source), bands >= FEWEST_BANDS)
-        return np.asarray(bands + hears[canceller.source, canceller.target] >= FEWEST_BANDS)
+        proven = np.asarray(bands + hears[canceller.source, canceller.target] >= FEWEST_BANDS)
+        return proven | np.any([tile.energies() > 0 for tile in self.centre.tiles], axis=0) if self.centre else proven
 
     def start_tiles(self, taps: Indices | int = FIRST_TAPS) -> None:
         """Give the tiles empty filters of these lengths: (tiles, paths)."""
         taps = np.broadcast_to(taps, self.trust.shape).astype(np.intp, order="C")
         gated = self.gate_fit is not None
-        blanks = (
-            Tile.blank(each, plan.rounds, plan.rough_rounds, gated=gated)
-            for each, plan in zip(taps, self.plans, strict=True)
-        )
-        self.put(dict(enumerate(blanks)))
+        tiles = {}
+        for place, (each, plan) in enumerate(zip(taps, self.plans, strict=True)):
+            tiles[place] = Tile.blank(each, plan.rounds, plan.rough_rounds, gated=gated)
+            if gated and (known := self._centre_of(place)) and known.residual is not None:
+                tiles[place] = replace(tiles[place], residual=known.residual.copy())  # its filters expect them
+        self.put(tiles)
 
     def tile(self, place: int) -> Tile:
-        return self.canceller.tiles[int(self.numbers[place])]
+        """Return the filters that are being fitted."""
+        return self._corrections[place] if self.centre else self.canceller.tiles[int(self.numbers[place])]
 
     def put(self, tiles: dict[int, Tile]) -> None:
+        if self.centre:
+            self._corrections |= tiles
+            tiles = {place: tile.plus(self.centre.tiles[self.numbers[place]]) for place, tile in tiles.items()}
         self.canceller = self.canceller.with_tiles({int(self.numbers[place]): tile for place, tile in tiles.items()})
+
+    def _centre_of(self, place: int) -> Tile | None:
+        return self.centre.tiles[self.numbers[place]] if self.centre else None
 
     def _reorder(self, paths: Indices) -> None:
         self.canceller = self.canceller.with_paths(paths)
+        if self.centre:
+            self.centre = self.centre.with_paths(paths)
+            self.put({place: tile.with_paths(paths) for place, tile in self._corrections.items()})
         self.prior, self.evidence = np.take(self.prior, paths, 1), np.take(self.evidence, paths, 1)
         self.validation, self.trust = np.take(self.validation, paths, 1), np.take(self.trust, paths, 1)
         self.age = np.take(self.age, paths, 1)
@@ -189,8 +215,10 @@ class Fitter:
         if not tile.taps.any():
             return
         strength = np.zeros((canceller.channels, canceller.channels), np.float32)
-        energy = self.evidence[place, :, ENERGY].sum(axis=1) * self.trust[place] * in_use
-        np.add.at(strength, (canceller.target, canceller.source), energy)
+        energy = self.evidence[place, :, ENERGY].sum(axis=1) * self.trust[place]
+        if known := self._centre_of(place):
+            energy += known.energies()
+        np.add.at(strength, (canceller.target, canceller.source), energy * in_use)
         returned = np.minimum(strength[canceller.source, canceller.target, None], 1)
         taught = np.maximum(self.usable.sum(axis=1), frames / 4)[canceller.target]  # silence gives no such evidence
         ridge = (RIDGE + RETURN_RIDGE * returned) * (taught * in_use)[:, None] + 1 / self.prior[place]
@@ -200,20 +228,21 @@ class Fitter:
         trust[..., : 2 * (self.numbers[place] == 0)] = 0  # DC is left as it is
         stretches = max(6, frames // FOLD_FRAMES)
         cuts = np.arange(stretches + 1) * frames // stretches
-        fresh = not self.age[place].any()
+        fresh = not (known or self.age[place].any())
 
         # The last round of cleaning is the one that is fitted, so in the end the fit sees what applying it will see.
         rounds = tile.rounds if number >= SWEEPS - 2 or not tile.rough_rounds else min(tile.rounds, 2)
         # Before the filters have settled, all that a source holds would pass for residual, and close its gate for good.
         gate_fit = self.gate_fit if self.age[place].max() >= SETTLED_SWEEPS else None
-        cleaning = Cleaning(canceller, tile, self.recorded.spectra[place], self.gains, gated=bool(gate_fit))
+        whole = canceller.tiles[self.numbers[place]]
+        cleaning = Cleaning(canceller, whole, self.recorded.spectra[place], self.gains, gated=bool(gate_fit))
         cleaning.run(0 if fresh else rounds - 1)
         if gate_fit and tile.residual is not None and tile.mean_gates is not None:
             by_pair = gate_fit.fit(place, cleaning.recorded, cleaning.powers, self.usable)
             tile.residual[:], tile.mean_gates[:] = (each[canceller.target, canceller.source] for each in by_pair)
         scratch = workspace(frames, int(tile.taps.max()))
         for channel, paths in canceller.paths_into.items():
-            if not tile.taps[paths].any():
+            if not whole.taps[paths].any():
                 continue
             cleaning.clean(paths)
             refit_paths(

@@ -32,7 +32,7 @@ class Followers(Fitter):
 
     def __init__(self, scouts: Fitter, recorded: Tiled, paths: Flags) -> None:
         # A few sweeps leave so much in the references that gates fitted on them would close on real bleed.
-        super().__init__(scouts.canceller, recorded, scouts.usable, scouts.ambient, lateness_db=None)
+        super().__init__(scouts.canceller, recorded, scouts.usable, scouts.ambient, None, scouts.centre)
         self.gains, self.resting, self.scouts_ceilings = scouts.gains, scouts.resting, scouts.ceilings()
         nearness = np.maximum(1 - abs(self.pitch[:, None] - scouts.pitch) / NEARBY, 1e-9)
         shares = (nearness / nearness.sum(axis=1, keepdims=True)).astype(np.float32)

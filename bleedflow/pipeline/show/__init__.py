@@ -1,0 +1,1 @@
+"""A show that is split: `plan.py` finds its songs, and `parts.py` fits and cleans it a part at a time."""

@@ -1,0 +1,145 @@
+"""Fit and clean a show a part at a time. Each starts from the outline of the whole show.
+
+What is done lies in files that are named by a digest of all that decides them. So a run that was stopped goes on where
+it was, other machines can each do a part, and moving one song costs only the fit of the parts around it.
+"""
+
+import json
+import math
+import os
+import secrets
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from bleedflow.disk import flush_to_disk
+from bleedflow.dsp.recording import Recording, Within
+from bleedflow.pipeline.jobs.fingerprints import digest_of
+from bleedflow.pipeline.separation import passes
+from bleedflow.pipeline.separation.passes import Pass
+from bleedflow.pipeline.separation.scratch import Run, Scratch, write_scratch
+from bleedflow.pipeline.show.plan import Show
+from bleedflow.pipeline.stored import kept_fit
+from bleedflow.pipeline.stored.archive import DAMAGE
+from bleedflow.progress import Progress, part_of, shared_out
+from bleedflow.separators import get_method
+from bleedflow.separators.base import Prior, Routing, Stretch
+from bleedflow.separators.blocks import JOIN_S, share_between
+from bleedflow.separators.sparing import to_learn
+from bleedflow.settings import TrackSettings
+
+OUTLINE_S = 100.0  # the outline takes about as long as a part of this length does
+FIT_SHARE = 0.55  # of a part's time
+SPANS = "spans.json"
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """The parts of a `show`, whose audio is `shown`. The outline starts from the `profile`, if there is one."""
+
+    show: Show
+    shown: Recording
+    routing: Routing
+    wishes: Sequence[TrackSettings]
+    method: str
+    profile: Prior | None
+
+    def fit_files(self) -> list[Path]:
+        return list(map(self.show.fit_file, self.show.parts))
+
+    def clean(self, progress: Progress) -> tuple[tuple[Pass, ...], Scratch]:
+        """Return the fit of all parts, and the bleed that it finds."""
+        found = [self.bleed(span, share) for span, share in self._in_turn(self.show.parts, progress)]
+        return kept_fit.joined_fit(self.fit_files()), Scratch.joined(found)
+
+    def fit_around(self, wanted: range, progress: Progress) -> tuple[Pass, ...]:
+        """Return the fit of only those parts that `wanted` touches."""
+        spans = [span for span in self.show.parts if span.start < wanted.stop and wanted.start < span.stop]
+        for span, share in self._in_turn(spans, progress):
+            self.fit(span, share)
+        return kept_fit.joined_fit(list(map(self.show.fit_file, spans)))
+
+    def outline(self, progress: Progress) -> Prior | None:
+        """Return what each part starts from."""
+        refitting, learnt = get_method(self.method).refitting, self._learnt
+        if refitting is None or len(self.show.parts) == 1 or not learnt.may_leak.any():
+            return self.profile
+        if not (kept := kept_fit.read_fit(path := self.show.outline_file, self.show.digest)):
+            model = refitting.outline(self.shown, learnt, progress, self.profile)
+            kept = (Pass(self.method, (Stretch(0, 0, model),), tuple(range(self.shown.channels)), ()),)
+            kept_fit.save_fit(path, self.show.digest, kept)
+        return Prior(kept[0].fit[0].model, np.arange(self.shown.channels))
+
+    def fit(self, span: range, progress: Progress) -> tuple[Pass, ...]:
+        """Return the fit of one part, with the times of the whole show."""
+        path, digest = self.show.fit_file(span), self.show.fit_digest(span)
+        if (kept := kept_fit.read_fit(path, digest)) is None:
+            prior, start_s = self.outline(part_of(progress, 0, 0)), span.start / self.shown.sample_rate
+            fitted = passes.fit_passes(
+                Within(self.shown, span), self._learnt, self.wishes, self.method, progress, prior
+            )
+            kept = tuple(
+                replace(each, fit=tuple(Stretch(s.start_s + start_s, s.stop_s + start_s, s.model) for s in each.fit))
+                for each in fitted
+            )
+            kept_fit.save_fit(path, digest, kept)
+        return kept
+
+    def bleed(self, span: range, progress: Progress) -> Scratch:
+        """Return all the bleed that is found in one part, faded in and out where it meets the others."""
+        shape = self.shown.sample_rate, self.shown.channels, self.shown.n_samples
+        asked = [wish.suppress for wish in self.wishes], self.routing.unspared.tolist()
+        folder = self.show.kept / f"bleed-{digest_of(self.show.fit_digest(span), asked)[:16]}"
+        fitted = self.fit(span, part_of(progress, 0, FIT_SHARE))
+        with suppress(DAMAGE):
+            spans = {int(row): range(*ends) for row, ends in json.loads((folder / SPANS).read_bytes()).items()}
+            if (kept := Scratch(folder, *shape, spans)).is_whole():
+                return kept
+        unfinished = self.show.kept / f"unfinished-{secrets.token_hex(8)}"
+        try:
+            found = write_scratch(unfinished, self._runs(fitted, span, part_of(progress, FIT_SHARE, 1)), *shape)
+            (unfinished / SPANS).write_text(json.dumps({row: (at.start, at.stop) for row, at in found.spans.items()}))
+            for path in unfinished.iterdir():  # or a power cut could leave a part that only looks done
+                with path.open("r+b") as file:
+                    flush_to_disk(file.fileno())
+            shutil.rmtree(folder, ignore_errors=True)
+            os.replace(unfinished, folder)  # noqa: PTH105 (a folder)
+        finally:
+            shutil.rmtree(unfinished, ignore_errors=True)
+        return replace(found, folder=folder)
+
+    def _runs(self, fitted: Sequence[Pass], span: range, progress: Progress) -> Iterator[Run]:
+        rate, n_samples = self.shown.sample_rate, self.shown.n_samples
+        fade = math.ceil(JOIN_S * rate)
+        edges_s = (
+            span.start / rate if span.start else -math.inf,
+            span.stop / rate if span.stop < n_samples else math.inf,
+        )
+        heard = range(max(0, span.start - fade), min(span.stop + fade, n_samples))
+        unlimited = [replace(wish, max_reduction_db=None) for wish in self.wishes]
+        narrowed = passes.with_leaks(fitted, self.routing.unspared)
+        for row, start, samples in passes.find_bleed(narrowed, self.shown, unlimited, heard, progress):
+            for edge in (span.start, span.stop):
+                if near := range(max(start, edge - fade), min(start + len(samples), edge + fade)):
+                    samples[near.start - start : near.stop - start] *= share_between(*edges_s, rate, near)
+            yield row, start, samples
+
+    @property
+    def _learnt(self) -> Routing:
+        return to_learn(self.routing, [wish.method for wish in self.wishes])
+
+    def _in_turn(self, spans: Sequence[range], progress: Progress) -> Iterator[tuple[range, Progress]]:
+        """Do the outline, and yield each part with its share of `progress`."""
+        first, *shares = shared_out(progress, [OUTLINE_S * self.shown.sample_rate, *map(len, spans)])
+        self.outline(first)
+        for number, (span, share) in enumerate(zip(spans, shares, strict=True), 1):
+            yield span, partial(_within, share, f"part {number} of {len(spans)}")
+
+
+def _within(progress: Progress, part: str, work: str, share: float) -> None:
+    progress(f"{work}, {part}", share)
