@@ -203,6 +203,8 @@ class Fitter:
         """Return a multiple of each path's median energy, over those octaves of these tiles in which it is decided."""
         evidence, octaves = self.evidence[places], np.diff(self.pitch, prepend=np.log(ERB_CORNER_HZ))[places, None]
         energy, weights = evidence[:, :, ENERGY].sum(axis=2), evidence[:, :, DECIDED].max(axis=2) * octaves
+        if self.centre:  # a correction may have to be as large as the filter
+            energy = energy + np.array([self.centre.tiles[number].energies() for number in self.numbers[places]])
         order = np.argsort(energy, axis=0)
         weights = np.take_along_axis(weights, order, 0).cumsum(axis=0)
         middle = np.argmax(weights >= weights[-1] / 2, axis=0)
