@@ -16,6 +16,7 @@ from bleedflow.settings.names import choose, fold_key, is_pattern, matches
 from bleedflow.settings.presets import PRESETS
 
 FORMAT_VERSION = 1
+UNTITLED = "Song"
 DEFAULT_METHOD = "auto"
 MAX_CHAIN_STEPS = 32
 MAX_TRACK_RULES = 512
@@ -189,13 +190,13 @@ class Passage(_Section):
 class Listed(_Section):
     """A song of a set list. Times that it lacks are found from the markers or the sound."""
 
-    title: Annotated[str, BeforeValidator(values.title)]
+    title: Annotated[str, BeforeValidator(values.title)] = UNTITLED
     start_s: _Time | None = Field(None, alias="from")
     stop_s: _Time | None = Field(None, alias="to")
 
     @classmethod
     def _spelt_out(cls, given: object) -> object:
-        return given if isinstance(given, Mapping | Listed) else {"title": given}
+        return given if isinstance(given, Mapping | Listed) else {"title": values.title(given)}
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:

@@ -102,7 +102,11 @@ def _printable(text: str) -> str:
 def spelt(value: object) -> str:
     """Return a setting's value as a person would write it on one line. Text in a list is the name of a track."""
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key}: {spelt(each)}" for key, each in value.items()) + "}"
+        return (
+            "{"
+            + ", ".join(f"{key}: {quoted(each) if key == 'title' else spelt(each)}" for key, each in value.items())
+            + "}"
+        )
     if isinstance(value, list | tuple):
         return "[" + ", ".join(quoted(each) if isinstance(each, str) else spelt(each) for each in value) + "]"
     if isinstance(value, bool):

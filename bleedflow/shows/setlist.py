@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from bleedflow.file_names import safe_name
 from bleedflow.settings import Listed
+from bleedflow.settings.model import UNTITLED
 from bleedflow.shows.markers import Marker
 from bleedflow.shows.music import Span
 from bleedflow.times import minutes_and_seconds
@@ -50,7 +51,7 @@ def find_numbers(
     found = sorted((each for each in found if each.stop_s - each.start_s >= SHORTEST_S), key=lambda each: each.start_s)
     if not found:
         notes.append("No song was found in this show, so it was cleaned as a whole. Give their times in a setlist.")
-    return [replace(each, title=each.title or "Song", place=n) for n, each in enumerate(found, 1)], notes
+    return [replace(each, title=each.title or UNTITLED, place=n) for n, each in enumerate(found, 1)], notes
 
 
 def _marked(markers: Sequence[Marker], music: Sequence[Span], length_s: float) -> list[Number]:

@@ -18,11 +18,15 @@ from bleedflow.song import Piece, Song
 
 @dataclass(frozen=True)
 class Stem:
-    """One file of each song. It is made of one file of the show, or of the pieces into which a recorder cut that."""
+    """One file of each song. It is made of one file of the show, or of the pieces into which a recorder cut that.
+
+    `time_reference` is the stamp of the first piece's file. One that has none follows the show's other files.
+    """
 
     name: str
     pieces: tuple[Piece, ...]
     speed: float
+    time_reference: int
 
     def samples(self, time_s: float) -> int:
         """Return the sample of the first piece's file that lies at `time_s`. It may lie past either end."""
@@ -44,8 +48,15 @@ def stems_of(song: Song, names: Mapping[Path, str]) -> list[Stem]:
             runs.setdefault(pieces[0].file.path, (pieces, 1 + track.drift_ppm * 1e-6))
     paths = [Path(names[path]) for path in runs]
     stems = numbered_apart((f"{path.suffix}/{path.stem}" for path in paths), loose)
+    stamped = (pieces[0] for pieces, _ in runs.values() if pieces[0].file.time_reference is not None)
+    clock_s = next(((at.file.time_reference or 0) / at.file.sample_rate - at.origin_s for at in stamped), 0.0)
+
+    def stamp(piece: Piece) -> int:
+        own = piece.file.time_reference
+        return round((clock_s + piece.origin_s) * piece.file.sample_rate) if own is None else own
+
     return [
-        Stem(stem.partition("/")[2] + path.suffix, tuple(pieces), speed)
+        Stem(stem.partition("/")[2] + path.suffix, tuple(pieces), speed, stamp(pieces[0]))
         for stem, path, (pieces, speed) in zip(stems, paths, runs.values(), strict=True)
     ]
 
@@ -56,11 +67,8 @@ def write_stems(number: Number, stems: Sequence[Stem], cleaned: Mapping[Path, Pa
     def write(stem_and_place: tuple[Stem, Path]) -> None:
         stem, place = stem_and_place
         span, first = range(stem.samples(number.start_s), stem.samples(number.stop_s)), stem.pieces[0].file
-        # A file with no stamp gets the show's own clock.
-        origin = -stem.samples(0) if first.time_reference is None else first.time_reference
-        write_cut(
-            probe(cleaned[first.path]), place, _blocks(stem, span, cleaned), len(span), max(0, origin + span.start)
-        )
+        stamp = max(0, stem.time_reference + span.start)
+        write_cut(probe(cleaned[first.path]), place, _blocks(stem, span, cleaned), len(span), stamp)
 
     in_parallel(write, zip(stems, places, strict=True))
 

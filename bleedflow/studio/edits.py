@@ -6,7 +6,9 @@ from itertools import combinations
 from typing import Any
 
 from bleedflow.errors import UsageError
-from bleedflow.settings import Rule, Settings, matches, settings_from
+from bleedflow.report import SongReport
+from bleedflow.settings import Listed, Rule, Settings, matches, settings_from
+from bleedflow.settings.model import UNTITLED
 from bleedflow.settings.template import quoted
 from bleedflow.song import Song, Track
 from bleedflow.song.roles.routing import is_picked
@@ -14,6 +16,9 @@ from bleedflow.song.roles.routing import is_picked
 AMOUNT_KEYS = ("clean", "suppress", "max_reduction_db", "decay_ms")
 KEYS = (*AMOUNT_KEYS, "passages", "clean_from", "role", "source")
 """All are settings of a track but `source`, a number that the tracks on one source share."""
+
+WHOLE, SETLIST = "", "setlist"
+"""No track has that name. Its one control holds the songs of a show."""
 
 Edits = Mapping[str, Mapping[str, Any]]
 """The controls that were changed, by the name of the track."""
@@ -38,11 +43,18 @@ def controls_of(track: Track, song: Song, settings: Settings) -> dict[str, Any]:
     }
 
 
+def setlist_of(songs: Sequence[SongReport], settings: Settings) -> list[dict[str, Any]]:
+    """Return a show's songs as a set list with all its times. One that was saved may not have been rendered yet."""
+    listed = settings.setlist if all(None not in (each.start_s, each.stop_s) for each in settings.setlist) else ()
+    known: Sequence[Listed | SongReport] = listed if songs and listed else songs
+    return [{"title": each.title, "from": each.start_s, "to": each.stop_s} for each in known]
+
+
 def checked(edits: object) -> Edits:
     """Return what the page sent, or raise a UsageError if it would set anything else than a track's controls."""
     if not isinstance(edits, dict) or not all(isinstance(rule, dict) for rule in edits.values()):
         raise UsageError("these are no corrections", fix="Load the page again.")
-    if others := {key for rule in edits.values() for key in rule} - set(KEYS):
+    if others := {key for name, rule in edits.items() for key in rule if key not in (KEYS if name else [SETLIST])}:
         raise UsageError(f"the page cannot set {min(others)}", fix="Write it in a settings file.")
     return edits
 
@@ -52,8 +64,14 @@ def values_of(edits: Edits, song: Song, settings: Settings) -> dict[str, Any]:
     names = [track.name for track in song.tracks]
     rules = {_written(name): rule for name in names if (rule := _rule(edits.get(name, {}), names))}
     values = _sources(edits, song, settings) | ({"tracks": rules} if rules else {})
+    if isinstance(songs := edits.get(WHOLE, {}).get(SETLIST), list):
+        values |= {"split": True, SETLIST: [_titled(each) if isinstance(each, dict) else each for each in songs]}
     settings_from(values)
     return values
+
+
+def _titled(song: dict[str, Any]) -> dict[str, Any]:
+    return song | {"title": _written(str(song.get("title", ""))) or UNTITLED}
 
 
 def _rule(controls: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:

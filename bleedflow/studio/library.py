@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from bleedflow.pipeline import Job, NoSongsError, find_jobs, fingerprint
 from bleedflow.pipeline.jobs.fingerprints import INCOMPLETE
 from bleedflow.pipeline.results.earlier import has_result
 from bleedflow.pipeline.results.folders import SongFolders
+from bleedflow.pipeline.stored.kept_fit import show_folder
 from bleedflow.report import read_json
 from bleedflow.studio.drafts import load_draft
 from bleedflow.studio.saving import settings_file
@@ -25,7 +27,7 @@ class Library:
     def look(self) -> list[Job]:
         """Find the songs anew."""
         try:
-            self._jobs = {job.name: job for job in find_jobs([self.folder])}
+            self._jobs = {job.name: _as_last_split(job) for job in find_jobs([self.folder])}
         except NoSongsError:
             self._jobs = {}
         return list(self._jobs.values())
@@ -80,3 +82,11 @@ class Library:
         song = self.folder / DEMO_FOLDER / "band"
         write_session(Session(record().recorded, {}), song, song.with_name("truth"))
         return next(job.name for job in self.look() if job.home == song)
+
+
+def _as_last_split(job: Job) -> Job:
+    """A show that was split by the flag stays so, or the first correction would retire all its songs."""
+    with suppress(BleedflowError, OSError):
+        if show_folder(job).is_dir() and "split" not in job.read_settings().model_fields_set:
+            return replace(job, options=replace(job.options, flags={"split": True}))
+    return job

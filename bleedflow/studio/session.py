@@ -4,8 +4,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from bleedflow.errors import BleedflowError
-from bleedflow.pipeline import Job, fingerprint
+from bleedflow.errors import BleedflowError, UsageError
+from bleedflow.pipeline import Job, fingerprint, is_show
 from bleedflow.pipeline.jobs.fingerprints import fit_fingerprint
 from bleedflow.pipeline.last_run.record import load_record
 from bleedflow.pipeline.results.earlier import has_result
@@ -19,7 +19,7 @@ from bleedflow.settings.layers import with_layer
 from bleedflow.settings.model import DEFAULT_METHOD
 from bleedflow.song import Song, Track, load_song
 from bleedflow.studio import saving
-from bleedflow.studio.edits import Edits, controls_of, values_of
+from bleedflow.studio.edits import Edits, controls_of, setlist_of, values_of
 from bleedflow.studio.sound import pictures
 from bleedflow.studio.sound.playback import Playback
 
@@ -34,6 +34,9 @@ class Session:
     def __init__(self, job: Job) -> None:
         self.job = job
         self.read_settings()
+        if self.settings.split == "only" and is_show(job):
+            fix = "Write split: true in its settings, and clean it again. Its fit is kept."
+            raise UsageError("the studio plays the whole show, and only songs are written", job.source.folder, fix)
         if (last := load_record(job)) is not None:
             self.song, self.written, fit = last.song, last.settings, last.fit_fingerprint
         elif has_result(job, fingerprint(job, self.settings)):  # by an earlier release, or on a full disk
@@ -65,6 +68,8 @@ class Session:
             "bands_hz": [pictures.LOWEST_HZ, pictures.highest_hz(song.sample_rate)],
             "tracks": [self._track(track, report) | {"short": short[track.name]} for track in song.tracks],
             "places": [place.model_dump() for place in (report.listen if report else ())],
+            "setlist": setlist_of(report.songs if report else (), self.settings),
+            "is_show": is_show(self.job),
             "notes": report.notes if report else (),
             "file": saving.settings_file(self.job).name,
             "seen": self.seen,

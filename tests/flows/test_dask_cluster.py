@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import socket
 
@@ -8,6 +9,8 @@ from bleedflow.flows.cluster import check_workers_reach_server
 
 from bleedflow.errors import UsageError
 from tests.support.batches import broken_song, cleaned_tracks, leftovers, short_song, until
+from tests.support.commands import cleans
+from tests.support.shows import short_show
 
 
 def start_cluster(studio):
@@ -61,6 +64,21 @@ def test_songs_are_spread_and_a_worker_killed_in_mid_song_loses_nothing(studio):
     stopped.process.terminate()
     stopped.ends_with(128 + signal.SIGTERM)
     until(lambda: len(survivor.processes()) == 1, 60)
+
+
+def test_a_shows_parts_are_spread_with_the_same_result(studio):
+    address, workers = start_cluster(studio)
+    cleans(alone := short_show(studio.folder / "Alone"))
+    show = short_show(studio.exports / "Show")
+    run = studio.bleedflow("run", studio.exports, "--dask", address).ends_with(0)
+    assert [song["status"] for song in run.events("summary")[0]["songs"]] == ["cleaned"]
+    assert len(run.events("result")) == 1
+    wavs = [path.relative_to(alone) for path in alone.glob("cleaned/**/*.wav")]
+    assert len(wavs) == 12
+    assert all((show / path).read_bytes() == (alone / path).read_bytes() for path in wavs)
+    parts = [set(re.findall(r"Task run 'Show, part (\d)' - Finished", worker.stderr)) for worker in workers]
+    assert all(parts)
+    assert sorted([*parts[0], *parts[1]]) == ["1", "2", "3"]
 
 
 def test_a_scheduler_that_is_down_is_named(studio):

@@ -7,6 +7,7 @@ import re
 import tempfile
 from collections.abc import Mapping, Sequence
 from itertools import count
+from operator import itemgetter
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
@@ -74,8 +75,9 @@ class _Writer:
     def add_markers(self, markers: Sequence[Marker]) -> None:
         if markers:  # the schema allows no empty list
             lane = SubElement(self._arrangement, "Markers", timeUnit="seconds")
-            for marker in sorted(markers, key=lambda marker: marker.position_s):
-                SubElement(lane, "Marker", time=repr(float(marker.position_s)), name=_text(marker.name))
+            ends = [(each.stop_s, f"End of {each.name}") for each in markers if each.is_region]  # it has no regions
+            for time_s, name in sorted([*ends, *((each.position_s, each.name) for each in markers)], key=itemgetter(0)):
+                SubElement(lane, "Marker", time=repr(float(time_s)), name=_text(name))
 
     def finish(self) -> Element:
         master = SubElement(self._structure, "Track", id=next(self._ids), name="Master", contentType="audio")

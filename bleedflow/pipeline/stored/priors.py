@@ -36,7 +36,8 @@ def match_tracks(saved: Sequence[str], names: Sequence[str]) -> tuple[dict[str, 
     if found and len(found) == min(len(saved), len(names)):
         return found, False
     by_number = _are_nameless(saved) or _are_nameless(names)
-    match(_numbers if by_number else without_shared_words)
+    for key in [_numbers] if by_number else [without_shared_words, _unnumbered]:
+        match(key)
     return found, by_number
 
 
@@ -113,6 +114,11 @@ def _names_in(source: SongSource) -> list[str]:
 
 def _are_nameless(names: Sequence[str]) -> bool:
     return len(names) > 1 and len({re.sub(r"\d+", "", name) for name in folded(names)}) == 1
+
+
+def _unnumbered(names: Sequence[str]) -> list[str]:
+    """Drop the channel's number that a desk puts before each name, since a player may be patched elsewhere."""
+    return [re.sub(r"^\d+[\s_.-]*", "", name) or name for name in without_shared_words(names)]
 
 
 def _numbers(names: Sequence[str]) -> list[int | None]:

@@ -1,4 +1,4 @@
-"""A saved fit cleans other songs with the same set-up, and nothing else."""
+"""A saved fit that is applied as it is cleans other songs with the same set-up, and nothing else."""
 
 import io
 import json
@@ -18,6 +18,7 @@ from tests.support.band import band, gain_db, write_song
 from tests.support.commands import bleedflow, cleans, tracks
 
 FROZEN = Path(__file__).with_name("profile-version-1.json")
+FIXED = ("--fixed-profile", "--profile")
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +47,7 @@ def test_every_methods_fit_comes_back_whole(tmp_path, session, method):
     song = write_song(tmp_path / "Song", session[0][:2, :64000])[0].parent
     quick = [] if method == "auto" else ["--param", "iterations=2"]
     cleans(song, "--method", method, *quick, "--save-profile", tmp_path / "new/fit")
-    cleans(song, "--profile", tmp_path / "new/fit", "--out", tmp_path / "again")
+    cleans(song, *FIXED, tmp_path / "new/fit", "--out", tmp_path / "again")
     first, again, original = (tracks(f, ("Vocal", "Guitar")) for f in (song / "cleaned", tmp_path / "again", song))
     assert np.array_equal(first, again)
     assert not np.array_equal(first, original)
@@ -57,14 +58,14 @@ def test_every_methods_fit_comes_back_whole(tmp_path, session, method):
 def test_it_cleans_another_song_whatever_its_title(tmp_path, evening, names):
     profile, recorded, truth = evening
     write_song(tmp_path, recorded, names=names)
-    assert "without --profile" not in cleans(tmp_path, "--profile", profile).out
+    assert "without --profile" not in cleans(tmp_path, *FIXED, profile).out
     assert gain_db(truth, recorded, tracks(tmp_path / "cleaned", names)).min() > 5
 
 
 def test_a_track_that_is_empty_this_time_is_left_alone(tmp_path, evening):
     profile, recorded, truth = evening
     write_song(tmp_path, recorded * [[1], [0], [1]])
-    cleans(tmp_path, "--profile", profile)
+    cleans(tmp_path, *FIXED, profile)
     cleaned = tracks(tmp_path / "cleaned")
     assert not cleaned[1].any()
     assert gain_db(truth[::2], recorded[::2], cleaned[::2]).min() > 0.5
@@ -78,12 +79,12 @@ def test_tracks_are_matched_by_name_and_not_by_order(tmp_path, evening):
 
     names = ("Intro_Bass", "Intro_Guitar", "Intro_Keys")
     write_song(tmp_path, recorded, names=names)
-    cleans(tmp_path, "--profile", rewritten(profile, tmp_path / "renamed", swap_names))
+    cleans(tmp_path, *FIXED, rewritten(profile, tmp_path / "renamed", swap_names))
     assert gain_db(truth, recorded, tracks(tmp_path / "cleaned", names)).min() > 5
 
 
 def test_a_set_up_that_has_changed_is_pointed_out(song, evening):
-    assert "without --profile" in cleans(song, "--profile", evening[0], "--suppress", "0").out
+    assert "without --profile" in cleans(song, *FIXED, evening[0], "--suppress", "0").out
 
 
 @pytest.mark.parametrize(
@@ -97,7 +98,7 @@ def test_a_set_up_that_has_changed_is_pointed_out(song, evening):
 )
 def test_other_tracks_are_refused(song, session, evening, change, said):
     change(song, session[0])
-    ran = bleedflow("clean", song, "--profile", evening[0])
+    ran = bleedflow("clean", song, *FIXED, evening[0])
     assert (ran.code, said in ran.err, (song / "cleaned").exists()) == (2, True, False)
 
 
@@ -204,5 +205,5 @@ def test_a_profile_that_has_a_stereo_file_as_one_track_still_fits_when_its_sides
     (tmp_path / "bleedflow.yaml").write_text("sides: pair")
     cleans(tmp_path, "--save-profile", tmp_path / "pair.profile")
     (tmp_path / "bleedflow.yaml").unlink()
-    assert "Duo 2" in cleans(tmp_path, "--profile", tmp_path / "pair.profile").out
+    assert "Duo 2" in cleans(tmp_path, *FIXED, tmp_path / "pair.profile").out
     assert gain_db(truth[2], recorded[2], tracks(tmp_path / "cleaned", ["Solo"])[0]) > 6

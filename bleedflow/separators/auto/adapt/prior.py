@@ -2,7 +2,7 @@
 
 Each channel has a new preamp gain u, which scales the path from n into m by u[m] / u[n]. Where a microphone has moved
 as well, its paths predict nothing any more, in the treble first. So each is then scaled by how much of it comes true,
-and a track that they then do not make quieter starts afresh.
+and a track of whose paths less than half then comes true starts afresh.
 """
 
 from dataclasses import replace
@@ -38,10 +38,12 @@ def centre_for(
         centre = _relevelled(centre, _new_gains(centre, tiled))
     for _ in range(STEPS):
         centre = _scaled(centre, tiled, *_sums(centre, tiled))
-    help_db = _help_db(centre, tiled)
-    useless = (help_db <= 0)[centre.target]
-    tiles = tuple(_without(tile, useless) for tile in centre.tiles)
-    return replace(centre, tiles=tiles) if help_db.max() > LEAST_HELP_DB else None
+    if _help_db(centre, tiled).max() <= LEAST_HELP_DB:
+        return None
+    into = centre.target[centre.first_paths]
+    found, evidence = (np.bincount(into, each.sum(axis=0), centre.channels) for each in _sums(centre, tiled))
+    useless = (found < evidence / 2)[centre.target]
+    return replace(centre, tiles=tuple(_without(tile, useless) for tile in centre.tiles))
 
 
 def known_pairs(earlier: Canceller, channels: Indices) -> Flags:

@@ -2,7 +2,7 @@
 
 import { clamp } from "../dom.js";
 import { STEPS, depthOf, stepOf } from "./amount.js";
-import { SHORTEST_PASSAGE_S, roundTime } from "./lanes.js";
+import { SHORTEST_PASSAGE_S, roundTime } from "./stretches.js";
 
 const NEW_STRETCH_S = 4; // of a loop or a passage that is made by a key
 const LEAD_S = 0.5; // of what comes before and after a place

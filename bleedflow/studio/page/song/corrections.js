@@ -4,6 +4,9 @@ import { same } from "../dom.js";
 
 const AMOUNT_KEYS = ["clean", "suppress", "max_reduction_db", "decay_ms"];
 
+/** The tracks, and after them the whole recording, which has no name. Its control holds the songs of a show. */
+const ownersIn = (song) => [...song.tracks, { name: "", controls: { setlist: song.setlist, passages: [] } }];
+
 /** A "change" event has the numbers of the tracks whose controls have moved. */
 export class Corrections extends EventTarget {
   #past = [];
@@ -13,14 +16,14 @@ export class Corrections extends EventTarget {
   constructor(song, edits = {}) {
     super();
     this.song = song;
-    this.saved = song.tracks.map((track) => track.controls);
+    this.saved = ownersIn(song).map(({ controls }) => controls);
     this.now = this.#savedWith(edits);
     if (!same(this.now, this.saved)) this.#past.push(this.saved); // so that a draft can be dropped
   }
 
   /** The controls that differ from the settings files, by the name of the track. */
   get edits() {
-    const entries = this.song.tracks.map(({ name }, track) => [name, this.editsOf(track)]);
+    const entries = ownersIn(this.song).map(({ name }, track) => [name, this.editsOf(track)]);
     return Object.fromEntries(entries.filter(([, edits]) => Object.keys(edits).length));
   }
 
@@ -28,6 +31,14 @@ export class Corrections extends EventTarget {
     return Object.fromEntries(
       Object.entries(this.now[track]).filter(([key, value]) => !same(value, this.saved[track][key])),
     );
+  }
+
+  get setlist() {
+    return this.now.at(-1).setlist;
+  }
+
+  setSetlist(setlist, gesture = null) {
+    this.set(this.song.tracks.length, { setlist }, gesture);
   }
 
   get canUndo() {
@@ -70,8 +81,9 @@ export class Corrections extends EventTarget {
     this.#travel(this.#future, this.#past);
   }
 
-  /** Take `controls` for what the files hold, and keep `edits` on top. Undo ends here if they hold a surprise. */
-  rebase(controls, edits) {
+  /** Take what the song now says that the files hold, and keep `edits` on top. Undo ends here if that is a surprise. */
+  rebase(edits) {
+    const controls = ownersIn(this.song).map((owner) => owner.controls);
     const normal = (all) => all.map((each) => ({ ...each, passages: each.passages.filter(setsSomething).map(sorted) }));
     if (same(normal(controls), normal(this.saved)) && same(edits, this.edits)) return;
     [this.saved, this.#past, this.#future] = [controls, [], []];
@@ -80,7 +92,7 @@ export class Corrections extends EventTarget {
 
   #savedWith(edits) {
     const own = (name) => (Object.hasOwn(edits, name) ? edits[name] : {});
-    return this.song.tracks.map(({ name }, track) => ({ ...this.saved[track], ...own(name) }));
+    return ownersIn(this.song).map(({ name }, track) => ({ ...this.saved[track], ...own(name) }));
   }
 
   #travel(from, to) {
@@ -91,7 +103,7 @@ export class Corrections extends EventTarget {
   }
 
   #become(next) {
-    const tracks = [...next.keys()].filter((track) => !same(next[track], this.now[track]));
+    const tracks = [...this.song.tracks.keys()].filter((track) => !same(next[track], this.now[track]));
     this.now = next;
     this.dispatchEvent(new CustomEvent("change", { detail: tracks }));
   }

@@ -2,8 +2,9 @@
 
 import { clock, signed } from "../canvas.js";
 import { byId, clamp, make, press, rebuild, say } from "../dom.js";
-import { SHORTEST_PASSAGE_S, roleName, roundTime } from "./lanes.js";
+import { roleName } from "./lanes.js";
 import { setUpSliders } from "./sliders.js";
+import { SHORTEST_PASSAGE_S, roundTime } from "./stretches.js";
 
 const REFERENCES = ["close", "di", "overhead", "room", "boom"];
 const ROLES = [...REFERENCES, "mix", "return", "click", "timecode", "empty", "duplicate"];
@@ -75,7 +76,7 @@ export function setUpInspector(parts) {
 
   function showSource() {
     const { role, source } = controls();
-    const others = [...corrections.now.keys()].filter(
+    const others = [...song.tracks.keys()].filter(
       (other) => other !== view.track && REFERENCES.includes(corrections.now[other].role),
     );
     const [partners, strangers] = [true, false].map((shares) =>
@@ -91,7 +92,7 @@ export function setUpInspector(parts) {
     rebuild(byId("partners"), partners, () =>
       partners.map((other) => {
         const part = () =>
-          corrections.set(other, { source: 1 + Math.max(...corrections.now.map((each) => each.source)) });
+          corrections.set(other, { source: 1 + Math.max(...corrections.now.map((each) => each.source ?? 0)) });
         const control = Object.assign(button("button", part, "Part"), {
           ariaLabel: `Part from ${song.tracks[other].name}`,
         });

@@ -72,6 +72,7 @@ export function setUpKeys({ view, player, desk, corrections, actions, signal }, 
 /** Whether the control that has the focus needs this key for itself. */
 function belongsTo(target, name) {
   if (target.matches("[type=number]")) return !name.startsWith("Ctrl+") && name !== " ";
+  if (target.matches("[type=text]")) return name !== "Ctrl+S";
   if (target.matches("select")) return !name.startsWith("Ctrl+");
   if (target.matches("[type=range]")) return name.startsWith("Arrow") || name === "Home";
   return name === " " && target.matches("button:not(.passage), summary, [type=checkbox]");

@@ -1,16 +1,12 @@
 // A lane for each track: its strip of the desk, its places to listen, and its passages.
 
 import { clock } from "../canvas.js";
-import { byId, clamp, copyOf, drag, make, press, say } from "../dom.js";
+import { byId, copyOf, drag, make, press, say } from "../dom.js";
 import { FADER_OFF_DB } from "../sound/desk.js";
 import { depthOf, inWords } from "./amount.js";
 import { setsSomething } from "./corrections.js";
+import { matched, movable } from "./stretches.js";
 
-export const SHORTEST_PASSAGE_S = 0.05;
-const EDGE_PX = 7;
-const NUDGE = 0.005; // of the view's length, for an arrow key
-
-export const roundTime = (seconds) => Math.round(100 * seconds) / 100;
 export const roleName = (role) => (role === "di" ? "DI" : role);
 
 export function setUpLanes(parts) {
@@ -93,14 +89,6 @@ function showHead({ song, view, desk, corrections }, lane, track) {
   for (const stop of lane.querySelectorAll(".knobs :is(button, input)")) stop.tabIndex = view.track === track ? 0 : -1;
 }
 
-/** Elements are reused, so that one which is being dragged or has the focus stays. */
-function matched(marks, className, count, build) {
-  const found = [...marks.getElementsByClassName(className)];
-  for (const surplus of found.splice(count)) surplus.remove();
-  while (found.length < count) found.push(marks.appendChild(Object.assign(build(found.length), { className })));
-  return found;
-}
-
 function showMarks(parts, lane, track) {
   const { song, view, corrections, actions } = parts;
   const [marks, controls] = [lane.querySelector(".marks"), corrections.now[track]];
@@ -132,40 +120,11 @@ function showMarks(parts, lane, track) {
   );
 }
 
-function passageOf({ view, corrections, actions }, track, number) {
-  const element = make("button", {}, make("span", {}));
-  const current = () => ({ to: view.length, ...corrections.now[track].passages[number] });
-
-  /** Move `part` of a passage that lay at `from` and `to`: one of those two ends, or else all of it. */
-  function shift({ from, to }, part, by) {
-    if (part === "from") from = clamp(from + by, 0, Math.min(to, view.length) - SHORTEST_PASSAGE_S);
-    else if (part === "to") to = clamp(to + by, from + SHORTEST_PASSAGE_S, view.length);
-    else [from, to] = [from, to].map((end) => end + clamp(by, -from, Math.max(0, view.length - to)));
-    corrections.setPassage(track, number, { from: roundTime(from), to: roundTime(to) }, element);
-  }
-
-  element.addEventListener("pointerdown", (event) => {
-    const [strip, before, { left, right, width }] = [
-      element.closest(".strip"),
-      current(),
-      element.getBoundingClientRect(),
-    ];
-    const edge = Math.min(EDGE_PX, width / 3);
-    const part = event.clientX < left + edge ? "from" : event.clientX > right - edge ? "to" : "all";
-    const grabbed = view.timeAt(event.clientX, strip);
-    view.choose(track, number);
-    corrections.endGesture();
-    drag(event, element, { move: (clientX) => shift(before, part, view.timeAt(clientX, strip) - grabbed) });
+function passageOf(parts, track, number) {
+  const { view, corrections } = parts;
+  return movable(parts, {
+    current: () => ({ to: view.length, ...corrections.now[track].passages[number] }),
+    set: (ends, gesture) => corrections.setPassage(track, number, ends, gesture),
+    choose: () => view.choose(track, number),
   });
-  element.addEventListener("click", () => view.choose(track, number));
-  element.addEventListener("dblclick", () => actions.loop(current().from, current().to));
-  element.addEventListener("focus", () => view.choose(track, number));
-  element.addEventListener("keyup", () => corrections.endGesture());
-  element.addEventListener("keydown", (event) => {
-    const way = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
-    if (!way) return;
-    event.preventDefault();
-    shift(current(), event.shiftKey ? "to" : "all", way * Math.max(0.01, NUDGE * view.span));
-  });
-  return element;
 }

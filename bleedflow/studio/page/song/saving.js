@@ -26,7 +26,9 @@ export function setUpSaving({ song, corrections, signal }, reload) {
     if (!changes() && !song.is_current) return "The tracks are out of date. Save renders them.";
     if (!changes()) return outcome;
     const needsFit = song.tracks.some((_, track) => corrections.needsFit(track));
-    return `${counted(changes(), "track")} changed${needsFit ? ". Saving needs a new fit" : ", not saved"}`;
+    const tracks = changes() - ("" in corrections.edits);
+    const changed = [tracks && counted(tracks, "track"), tracks < changes() && (tracks ? "the songs" : "The songs")];
+    return `${changed.filter(Boolean).join(" and ")} changed${needsFit ? ". Saving needs a new fit" : ", not saved"}`;
   }
 
   function show() {

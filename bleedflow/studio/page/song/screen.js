@@ -13,6 +13,7 @@ import { setUpLanes } from "./lanes.js";
 import { setUpPictures } from "./pictures.js";
 import { setUpRuler } from "./ruler.js";
 import { setUpSaving } from "./saving.js";
+import { setUpSetlist } from "./setlist.js";
 import { View } from "./view.js";
 
 const WARM_AHEAD_S = 7; // further than the player fetches, and less than one of the server's blocks
@@ -41,6 +42,7 @@ export async function showSong(song, signal) {
   const lanes = setUpLanes(parts);
   const pictures = setUpPictures(parts, lanes);
   setUpRuler(parts);
+  setUpSetlist(parts);
   setUpInspector(parts);
   setUpTransport(parts);
   setUpKeys(parts, setUpSaving(parts, reload));
@@ -55,6 +57,7 @@ export async function showSong(song, signal) {
       (track) => changed.has(track) || song.tracks[track].copies.some((name) => names.includes(name)),
     );
     changed.clear();
+    if (!tracks.length) return;
     desk.forget(tracks);
     player.refresh(tracks);
     pictures.renewSoon(tracks);
@@ -67,8 +70,8 @@ export async function showSong(song, signal) {
   async function reload(editsToKeep) {
     const fresh = await request("song");
     if (!same(outline(fresh), outline(song))) return dispatchEvent(new Event("hashchange"));
-    const controls = Object.assign(song, fresh).tracks.map((track) => track.controls);
-    corrections.rebase(controls, editsToKeep());
+    Object.assign(song, fresh);
+    corrections.rebase(editsToKeep());
     for (const track of song.tracks.keys()) changed.add(track);
     await rehear();
     view.choose(view.track, view.passage);
