@@ -64,7 +64,7 @@ def was_helped(work: Work, ingested: Ingested, shown: Recording, fitted: Sequenc
 
 def changes_s(ingested: Ingested, fitted: Sequence[Pass]) -> tuple[float, ...]:
     """Return when the set-up changed. Each part of a show is fitted apart in any case."""
-    starts_s = {part.start / ingested.song.sample_rate for part in (ingested.show.parts if ingested.show else ())}
+    starts_s = {part.span.start / ingested.song.sample_rate for part in (ingested.show.parts if ingested.show else ())}
     return tuple(time_s for time_s in passes.changes_s(fitted) if time_s not in starts_s)
 
 

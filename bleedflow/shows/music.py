@@ -31,6 +31,7 @@ BAND_HZ = (60.0, 4000.0)
 NOTE_FRAMES, CHANGED_FRAMES = 6, (40, 70, 100, 130)
 BEAT_FRAMES, PERIODS_FRAMES = 256, range(10, 64)  # 6 s, and from 250 down to 40 beats a minute
 BLOCK_STEPS, PROBES = 120, 48
+READ_SAMPLES = 1 << 17  # of all tracks at a time
 NOTES, SUNG_NOTES, BEAT = (0.03, 0.08), (0.15, 0.27), (0.25, 0.45)  # from surely none, to music for certain
 DIP_DB, DIP_FRAMES = (9.0, 13.0), 86  # of the level within 2 s: from a band's, to a talker's
 QUIET_DB = (-50.0, -35.0)  # against the show's loud moments: from silence, to the softest verse
@@ -72,7 +73,9 @@ def _measure(recording: Recording, size: int, progress: Progress) -> Floats:
 
     def of_block(first: int) -> Floats:
         start, frames = first * STEP_FRAMES - margin, min(BLOCK_STEPS, steps - first) * STEP_FRAMES + 2 * margin
-        mix = gains @ recording.read(start * hop - size // 2, (start + frames - 1) * hop + size - size // 2)
+        span = range(start * hop - size // 2, (start + frames - 1) * hop + size - size // 2)
+        pieces = (recording.read(at, min(at + READ_SAMPLES, span.stop)) for at in span[::READ_SAMPLES])
+        mix = np.concatenate([gains @ piece for piece in pieces])
         windows = np.lib.stride_tricks.sliding_window_view(mix, size)[::hop] * np.hanning(size).astype(np.float32)
         return _scores(np.abs(fft.rfft(windows)[:, bins]) ** 2 + np.float32(TINY_POWER), margin)
 

@@ -7,12 +7,14 @@ import numpy as np
 import pytest
 import soundfile as sf
 import typer.main
+from scipy.signal import resample_poly
 
 from benchmarks.features.aaf import EditBuilder
+from benchmarks.scenes import players
 from bleedflow.audio import embedded_paths
 from bleedflow.cli.app import build_app
 from tests.docs.manual import PAGES, blocks_in, commands_in, text_of
-from tests.support.band import band, gain_db, write_song
+from tests.support.band import band, gain_db, leak, write_song
 from tests.support.commands import bleedflow, tracks
 from tests.support.files import read_all
 
@@ -77,6 +79,22 @@ def test_the_walk_through_for_a_dialogue_edit(desk):
     follow(section("docs/walkthrough.md", "A dialogue edit"))
     (sound,) = embedded_paths(desk / "Edit.cleaned.aaf").values()
     assert gain_db(truth[0, part], recorded[0, part], read_all(sound)[0]) > 10
+
+
+def test_the_walk_through_for_a_tour(desk):
+    rng, night = np.random.default_rng(0), desk / "Tour" / "Night 1"
+    dry = [resample_poly(players.BAND[name](rng, 75.0), 8000, 44100)[: 75 * 8000] for name in ("keys", "drums")]
+    truth = 0.05 * np.array([each / each.std() for each in dry])
+    recorded = truth + [leak(rng, each, 8000, -14) for each in truth[::-1]]
+    for folder, at in ((night.with_name("Soundcheck"), np.s_[: 10 * 8000]), (night, np.s_[10 * 8000 :])):
+        folder.mkdir(parents=True)
+        for number, piece in enumerate(np.split(recorded[:, at], 2, axis=1), 1):
+            sf.write(folder / f"{number:08}.WAV", np.vstack([piece, 0 * piece]).T, 8000, "PCM_32")
+    follow(section("docs/walkthrough.md", "A tour"))
+    assert sorted(path.name for path in (night / "cleaned/songs").iterdir()) == ["01 Opener", "02 Second Song"]
+    (stem,) = (night / "cleaned/songs/02 Second Song").iterdir()
+    assert gain_db(truth[:, 45 * 8000 :], recorded[:, 45 * 8000 :], sf.read(stem)[0].T[:2]).min() > 10
+    assert "set aside" not in (night / "cleaned/report.json").read_text("utf-8")
 
 
 def test_every_command_in_the_manual_is_understood():

@@ -67,7 +67,11 @@ def test_any_list_and_markers_give_songs_in_order_within_the_show():
 
 @pytest.mark.parametrize(
     ("setlist", "said"),
-    [([{"Encore": "Home"}], "in quotes"), ([["A"]], "needs a title"), ([{"title": "A", "from": 9, "to": 3}], "before it")],
+    [
+        ([{"Encore": "Home"}], "in quotes"),
+        ([["A"]], "needs a title"),
+        ([{"title": "A", "from": 9, "to": 3}], "before it"),
+    ],
 )
 def test_a_faulty_set_list_is_refused(setlist, said):
     with pytest.raises(UsageError, match=said):

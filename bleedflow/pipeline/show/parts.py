@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -23,12 +24,12 @@ from bleedflow.pipeline.jobs.fingerprints import digest_of
 from bleedflow.pipeline.separation import passes
 from bleedflow.pipeline.separation.passes import Pass
 from bleedflow.pipeline.separation.scratch import Run, Scratch, write_scratch
-from bleedflow.pipeline.show.plan import Show
+from bleedflow.pipeline.show.plan import Part, Show
 from bleedflow.pipeline.stored import kept_fit
 from bleedflow.pipeline.stored.archive import DAMAGE
 from bleedflow.progress import Progress, part_of, shared_out
 from bleedflow.separators import get_method
-from bleedflow.separators.base import Prior, Routing, Stretch
+from bleedflow.separators.base import Fit, Prior, Routing, Stretch
 from bleedflow.separators.blocks import JOIN_S, share_between
 from bleedflow.separators.sparing import to_learn
 from bleedflow.settings import TrackSettings
@@ -54,15 +55,15 @@ class Parts:
 
     def clean(self, progress: Progress) -> tuple[tuple[Pass, ...], Scratch]:
         """Return the fit of all parts, and the bleed that it finds."""
-        found = [self.bleed(span, share) for span, share in self._in_turn(self.show.parts, progress)]
+        found = [self.bleed(part, share) for part, share in self._in_turn(self.show.parts, progress)]
         return kept_fit.joined_fit(self.fit_files()), Scratch.joined(found)
 
     def fit_around(self, wanted: range, progress: Progress) -> tuple[Pass, ...]:
         """Return the fit of only those parts that `wanted` touches."""
-        spans = [span for span in self.show.parts if span.start < wanted.stop and wanted.start < span.stop]
-        for span, share in self._in_turn(spans, progress):
-            self.fit(span, share)
-        return kept_fit.joined_fit(list(map(self.show.fit_file, spans)))
+        parts = [part for part in self.show.parts if part.span.start < wanted.stop and wanted.start < part.span.stop]
+        for part, share in self._in_turn(parts, progress):
+            self.fit(part, share)
+        return kept_fit.joined_fit(list(map(self.show.fit_file, parts)))
 
     def outline(self, progress: Progress) -> Prior | None:
         """Return what each part starts from."""
@@ -75,34 +76,35 @@ class Parts:
             kept_fit.save_fit(path, self.show.digest, kept)
         return Prior(kept[0].fit[0].model, np.arange(self.shown.channels))
 
-    def fit(self, span: range, progress: Progress) -> tuple[Pass, ...]:
+    def fit(self, part: Part, progress: Progress) -> tuple[Pass, ...]:
         """Return the fit of one part, with the times of the whole show."""
-        path, digest = self.show.fit_file(span), self.show.fit_digest(span)
+        path, digest, rate = self.show.fit_file(part), self.show.fit_digest(part), self.shown.sample_rate
+
+        def in_show(fit: Fit) -> Fit:
+            joins_s = [part.played.start / rate + stretch.start_s for stretch in fit[1:]]
+            edges_s = pairwise([part.span.start / rate, *joins_s, part.span.stop / rate])
+            return tuple(Stretch(*ends_s, stretch.model) for ends_s, stretch in zip(edges_s, fit, strict=True))
+
         if (kept := kept_fit.read_fit(path, digest)) is None:
-            prior, start_s = self.outline(part_of(progress, 0, 0)), span.start / self.shown.sample_rate
-            fitted = passes.fit_passes(
-                Within(self.shown, span), self._learnt, self.wishes, self.method, progress, prior
-            )
-            kept = tuple(
-                replace(each, fit=tuple(Stretch(s.start_s + start_s, s.stop_s + start_s, s.model) for s in each.fit))
-                for each in fitted
-            )
+            played, prior = Within(self.shown, part.played), self.outline(part_of(progress, 0, 0))
+            fitted = passes.fit_passes(played, self._learnt, self.wishes, self.method, progress, prior)
+            kept = tuple(replace(each, fit=in_show(each.fit)) for each in fitted)
             kept_fit.save_fit(path, digest, kept)
         return kept
 
-    def bleed(self, span: range, progress: Progress) -> Scratch:
+    def bleed(self, part: Part, progress: Progress) -> Scratch:
         """Return all the bleed that is found in one part, faded in and out where it meets the others."""
         shape = self.shown.sample_rate, self.shown.channels, self.shown.n_samples
         asked = [wish.suppress for wish in self.wishes], self.routing.unspared.tolist()
-        folder = self.show.kept / f"bleed-{digest_of(self.show.fit_digest(span), asked)[:16]}"
-        fitted = self.fit(span, part_of(progress, 0, FIT_SHARE))
+        folder = self.show.kept / f"bleed-{digest_of(self.show.fit_digest(part), asked)[:16]}"
+        fitted = self.fit(part, part_of(progress, 0, FIT_SHARE))
         with suppress(DAMAGE):
             spans = {int(row): range(*ends) for row, ends in json.loads((folder / SPANS).read_bytes()).items()}
             if (kept := Scratch(folder, *shape, spans)).is_whole():
                 return kept
         unfinished = self.show.kept / f"unfinished-{secrets.token_hex(8)}"
         try:
-            found = write_scratch(unfinished, self._runs(fitted, span, part_of(progress, FIT_SHARE, 1)), *shape)
+            found = write_scratch(unfinished, self._runs(fitted, part.span, part_of(progress, FIT_SHARE, 1)), *shape)
             (unfinished / SPANS).write_text(json.dumps({row: (at.start, at.stop) for row, at in found.spans.items()}))
             for path in unfinished.iterdir():  # or a power cut could leave a part that only looks done
                 with path.open("r+b") as file:
@@ -133,12 +135,12 @@ class Parts:
     def _learnt(self) -> Routing:
         return to_learn(self.routing, [wish.method for wish in self.wishes])
 
-    def _in_turn(self, spans: Sequence[range], progress: Progress) -> Iterator[tuple[range, Progress]]:
+    def _in_turn(self, parts: Sequence[Part], progress: Progress) -> Iterator[tuple[Part, Progress]]:
         """Do the outline, and yield each part with its share of `progress`."""
-        first, *shares = shared_out(progress, [OUTLINE_S * self.shown.sample_rate, *map(len, spans)])
+        first, *shares = shared_out(progress, [OUTLINE_S * self.shown.sample_rate, *(len(at.span) for at in parts)])
         self.outline(first)
-        for number, (span, share) in enumerate(zip(spans, shares, strict=True), 1):
-            yield span, partial(_within, share, f"part {number} of {len(spans)}")
+        for number, (part, share) in enumerate(zip(parts, shares, strict=True), 1):
+            yield part, partial(_within, share, f"part {number} of {len(parts)}")
 
 
 def _within(progress: Progress, part: str, work: str, share: float) -> None:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,13 @@ LONG_GAP_S = 60.0  # a shorter one is cleaned with the song before it
 SHORTEST_PART_S, LONGEST_PART_S = 10.0, 480.0  # a set without a pause is cut too, since its players come and go
 
 
+class Part(NamedTuple):
+    """Samples that share a fit, and those of them that it learns from. Talk and applause would mislead its masks."""
+
+    span: range
+    played: range
+
+
 @dataclass(frozen=True)
 class Show:
     """A recording that is split.
@@ -39,8 +47,8 @@ class Show:
     ----------
     numbers, stems, folder
         Its songs, each of which gets a file for each stem, in a folder of its own below `folder`.
-    parts : tuple of range
-        The stretches that are each fitted alone. They cover the timeline.
+    parts : tuple of Part
+        They cover the timeline.
     digest, kept
         What decides the fit of any stretch, and the hidden folder in which those fits lie.
     """
@@ -48,23 +56,23 @@ class Show:
     numbers: tuple[Number, ...]
     stems: tuple[Stem, ...]
     folder: str
-    parts: tuple[range, ...]
+    parts: tuple[Part, ...]
     notes: tuple[str, ...]
     digest: str
     kept: Path
 
     @property
     def fit_fingerprint(self) -> str:
-        return f"{self.digest} in parts {digest_of([part.start for part in self.parts])}"
+        return f"{self.digest} in parts {digest_of(list(map(self.fit_digest, self.parts)))}"
 
     @property
     def outline_file(self) -> Path:
         return self.kept / f"outline-{self.digest[:16]}.fit"
 
-    def fit_digest(self, part: range) -> str:
-        return digest_of(self.digest, part.start, part.stop)
+    def fit_digest(self, part: Part) -> str:
+        return digest_of(self.digest, [(span.start, span.stop) for span in part])
 
-    def fit_file(self, part: range) -> Path:
+    def fit_file(self, part: Part) -> Path:
         return self.kept / f"part-{self.fit_digest(part)[:16]}.fit"
 
     def names(self, number: Number) -> list[str]:
@@ -147,7 +155,7 @@ def tidy_show(job: Job, show: Show | None) -> None:
         show_folder(job).rmdir()
 
 
-def _parts(numbers: Sequence[Number], song: Song) -> tuple[range, ...]:
+def _parts(numbers: Sequence[Number], song: Song) -> tuple[Part, ...]:
     length_s, edges_s, done_s = song.n_samples / song.sample_rate, [0.0], 0.0
     for start_s, stop_s in (*((each.start_s, each.stop_s) for each in numbers), (length_s, length_s)):
         is_long = start_s - done_s > LONG_GAP_S
@@ -160,4 +168,11 @@ def _parts(numbers: Sequence[Number], song: Song) -> tuple[range, ...]:
         for first_s, last_s in pairwise([*edges_s, length_s])
         for start_s in np.linspace(first_s, last_s, 1 + int((last_s - first_s) // LONGEST_PART_S), False).tolist()
     ]
-    return tuple(range(*ends) for ends in pairwise([*starts, song.n_samples]))
+    return tuple(_part(range(*ends), numbers, song.sample_rate) for ends in pairwise([*starts, song.n_samples]))
+
+
+def _part(span: range, numbers: Sequence[Number], rate: int) -> Part:
+    ends = [(max(round(n.start_s * rate), span.start), min(round(n.stop_s * rate), span.stop)) for n in numbers]
+    within = [at for start, stop in ends if start < stop for at in (start, stop)]
+    played = range(min(within, default=0), max(within, default=0))
+    return Part(span, played if len(played) >= min(len(span) / 2, LONG_GAP_S * rate) else span)
