@@ -131,7 +131,8 @@ class Studio:
             saving.save(saving.settings_file(job), values, names, seen)
             keep_draft(job, Draft({}, ""))
             session.read_settings()
-            self._runs.add(job)
+            for each in (*self._library.siblings(job), job):  # its own last, since the page waits for that
+                self._runs.add(each)
         return {"seen": session.seen}
 
     def _pictured(self, asked: Asked) -> tuple[Session, Track, Settings, range]:

@@ -55,6 +55,12 @@ class Library:
             if name != job.name and other.source.folder.is_relative_to(job.source.folder)
         ]
 
+    def siblings(self, job: Job) -> list[Job]:
+        """Return the other songs of its project that are out of date. The cleaned project needs them all."""
+        songs = () if job.project is None else job.project.songs
+        others = (other for other in self._jobs.values() if other.source in songs and other.name != job.name)
+        return [other for other in others if self.entry(other.name)["state"] == "changed"]
+
     def entry(self, name: str) -> dict[str, Any]:
         """Return a song's line of the list."""
         try:

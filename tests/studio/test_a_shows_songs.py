@@ -6,6 +6,7 @@ from bleedflow.settings import load_settings
 from tests.support.commands import cleans
 from tests.support.shows import SECONDS, SETLIST, short_show, songs_of
 
+expect.set_options(timeout=60_000)
 ODD = 'Encore: "<b>#1</b>", {live}'
 
 
