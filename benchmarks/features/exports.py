@@ -2,14 +2,18 @@
 
 import csv
 import json
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import soundfile as sf
 
 from benchmarks import harness, scenes
-from benchmarks.features.scores import Notes, activity_errors, trigger_score
-from benchmarks.scenes import data
+from benchmarks.features.scores import Notes, activity_errors, found_hits, trigger_score, triggers_s
+from benchmarks.scenes import data, drummer
+from benchmarks.survey import material, sessions
 
 PIECES = ("KdrumR", "Snare", "Tom1", "Tom2", "Tom4")
 # As the scenes are built: the groove, how often each tom is hit at most, and the tracks of each of PIECES.
@@ -19,6 +23,7 @@ KITS = {
     "idle-toms": ("rock-6-2-3", 0, [("Kik",), ("Snr",), ("T1",), ("T2",), ("FT",)]),
 }
 LEAD_IN_S, LENGTH_S = 0.1, 60.0
+DRY_SESSIONS = 8
 
 
 def main(seeds: str = "1,2") -> None:
@@ -35,6 +40,10 @@ def main(seeds: str = "1,2") -> None:
                 rows.append([f"`{name}`", seed, f"{cleaned:.3f}", f"{raw:.3f}", idle, raw_idle])
         header = ["Scene", "Seed", "F-measure", "Uncleaned", "Notes on idle toms", "Uncleaned"]
         harness.table("triggers", header, rows)
+        sounds = material.recorded()
+        counts = [np.sum([_dry_snare(sounds, seed, n) for n in range(DRY_SESSIONS)], axis=0) for seed in numbers]
+        rows = [[seed, *map(int, each)] for seed, each in zip(numbers, counts, strict=True)]
+        harness.table("dry_triggers", ["Seed", "Hits of the dry snare found", "Played", "False notes"], rows)
 
 
 def _activity(name: str, seed: int) -> tuple[float, float]:
@@ -66,6 +75,26 @@ def _triggers(name: str, seed: int, clean: bool) -> tuple[float, int]:
         (scene.song / "bleedflow.yaml").write_text("" if clean else "clean: no")
         harness.clean(scene.song, "--export", "midi")
         return trigger_score(scene.song, played)
+
+
+def _dry_snare(sounds: material.Material, seed: int, number: int) -> tuple[int, int, int]:
+    """Return `found_hits` for the snare in one of the survey's sessions with the dry kit."""
+    played: list[drummer.Groove] = []
+
+    def noted(read: Callable[[], drummer.Groove]) -> drummer.Groove:
+        played.append(read())
+        return played[-1]
+
+    with harness.workspace() as folder:
+        scene = scenes.Scene.at(folder, name := f"dry_kit-{number:02}")
+        sessions.build(replace(sounds, grooves=[partial(noted, read) for read in sounds.grooves]), name, seed, scene)
+        harness.clean(scene.song, "--export", "midi")
+        (snare,) = (
+            path for name in (sounds.dry_kit.mics[1], "Audio 2") if (path := scene.song / f"{name}.wav").exists()
+        )
+        hits = [(time_s + LEAD_IN_S, velocity) for time_s, piece, velocity in played[0] if piece == "Snare"]
+        within = [hit for hit in hits if hit[0] < sf.info(snare).duration]
+        return found_hits(within, triggers_s(scene.song).get(snare.stem, np.zeros(0)))
 
 
 def _notes(groove: Path, piece: str, tom_hits: int | None) -> Notes:

@@ -40,25 +40,39 @@ def activity_errors(song: Path, truth: Path) -> tuple[float, float]:
     return detection, apart
 
 
+def triggers_s(song: Path) -> dict[str, np.ndarray]:
+    """Return the times of the MIDI file's notes, by track."""
+    if not (path := song / "cleaned" / "drums.mid").exists():
+        return {}
+    file, found = mido.MidiFile(path), {}
+    for track in file.tracks[1:]:
+        ticks = np.cumsum([message.time for message in track])[[message.type == "note_on" for message in track]]
+        found[track.name] = mido.tick2second(ticks, file.ticks_per_beat, mido.bpm2tempo(120))
+    return found
+
+
+def found_hits(notes: Notes, found_s: np.ndarray) -> tuple[int, int, int]:
+    """Return how many hits of `SOFTEST_VELOCITY` or more were found and played, and how many notes match no hit."""
+    times_s, velocities = np.reshape(notes, (-1, 2)).T
+    matched, loud = (
+        [hit for hit, _ in mir_eval.util.match_events(times_s, found_s, WINDOW_S)],
+        velocities >= SOFTEST_VELOCITY,
+    )
+    return int(loud[matched].sum()), int(loud.sum()), len(found_s) - len(matched)
+
+
 def trigger_score(song: Path, played: Mapping[tuple[str, ...], Notes]) -> tuple[float, int]:
     """Return F over all drums, and how many notes the drums got that were never hit.
 
     `played` has the notes of each drum, by the names of its tracks. A note that matches a softer hit than
     `SOFTEST_VELOCITY` counts neither for nor against. Notes on any other track count against.
     """
-    file, found = mido.MidiFile(song / "cleaned" / "drums.mid"), {}
-    for track in file.tracks[1:]:
-        ticks = np.cumsum([message.time for message in track])[[message.type == "note_on" for message in track]]
-        found[track.name] = mido.tick2second(ticks, file.ticks_per_beat, mido.bpm2tempo(120))
+    found = triggers_s(song)
     right = wanted = soft = idle = 0
     for names, notes in played.items():
-        times_s, velocities = np.reshape(notes, (-1, 2)).T
         triggers = np.concatenate([found.get(name, []) for name in names])
-        loud = [
-            velocities[hit] >= SOFTEST_VELOCITY for hit, _ in mir_eval.util.match_events(times_s, triggers, WINDOW_S)
-        ]
-        right, soft = right + sum(loud), soft + len(loud) - sum(loud)
-        wanted += np.count_nonzero(velocities >= SOFTEST_VELOCITY)
+        hits, loud, false = found_hits(notes, triggers)
+        right, wanted, soft = right + hits, wanted + loud, soft + len(triggers) - hits - false
         idle += 0 if notes else len(triggers)
     given = sum(map(len, found.values())) - soft
     return mir_eval.util.f_measure(right / max(given, 1), right / wanted), idle

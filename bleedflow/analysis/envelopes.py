@@ -19,11 +19,15 @@ from bleedflow.dsp.channels import ChannelsOf
 from bleedflow.dsp.recording import Recording
 
 STEP_S = 0.01  # short enough to part two drum hits, and long enough to hold a period of 100 Hz
+BODY_HZ = 1000.0  # drums have most of their power below this, and cymbals above
 
 
 @dataclass(frozen=True, eq=False)
 class Envelopes:
-    """A song, all the bleed that was found in it, and mean powers in the whole steps of `span`: (rows, steps)."""
+    """A song, all the bleed that was found in it, and mean powers in the whole steps of `span`: (rows, steps).
+
+    `attack` is that of the cleaned sound's first difference, and `body` that of its part below about `BODY_HZ`.
+    """
 
     recorded: Recording
     bleed: Recording
@@ -32,13 +36,14 @@ class Envelopes:
     cleaned: Floats
     removed: Floats
     attack: Floats
+    body: Floats
 
     @classmethod
     def blank(cls, recorded: Recording, bleed: Recording, span: range) -> Self:
         """Return envelopes of zeros, which `follow` fills."""
         step_samples = round(STEP_S * recorded.sample_rate)
-        powers = np.zeros((3, recorded.channels, len(span) // step_samples), np.float32)
-        return cls(recorded, bleed, span, step_samples, powers[0], powers[1], powers[2])
+        powers = np.zeros((4, recorded.channels, len(span) // step_samples), np.float32)
+        return cls(recorded, bleed, span, step_samples, *powers)
 
     def follow(self, block: Block) -> None:
         """Fill the steps that begin in `block`. Several threads may each do so for a block of their own."""
@@ -48,12 +53,20 @@ class Envelopes:
             return
         start, stop = origin + first * size - 1, origin + last * size  # a sample sooner, for the difference
         recorded, bleed = block.read(self.recorded, start, stop), block.read(self.bleed, start, stop)
+        edges = np.linspace(0, size, min(size, round(STEP_S * BODY_HZ)) + 1, dtype=np.intp)
         for row, (original, removed) in enumerate(zip(recorded, bleed, strict=True)):
             cleaned = original - removed
             parts = cleaned[1:], removed[1:], cleaned[1:] - cleaned[:-1]
             for powers, samples in zip((self.cleaned, self.removed, self.attack), parts, strict=True):
                 in_steps = samples.reshape(-1, size)
                 powers[row, first:last] = np.vecdot(in_steps, in_steps) / size
+            means = np.add.reduceat(cleaned[1:].reshape(-1, size), edges[:-1], axis=1) / np.diff(edges)
+            self.body[row, first:last] = np.mean(means**2, axis=1)
+
+    @property
+    def powers(self) -> Floats:
+        """All four, as (4, rows, steps)."""
+        return np.array([self.cleaned, self.removed, self.attack, self.body])
 
     @property
     def step_s(self) -> float:

@@ -2,10 +2,10 @@
 
     rise[k] = power[k] / max(power[k - 3], power[k - 2], power[k - 1])
 
-The detection function is this rise in energy, of the cleaned row or of its first difference, whichever is larger. Each
-of its peaks is then timed in the samples, in the band of a stick's click. For detection functions of this kind, see
-Bello and others, "A tutorial on onset detection in music signals", IEEE Transactions on Speech and Audio Processing
-13(5), 2005.
+The detection function is this rise in energy, in the cleaned row, its first difference or its body, whichever is
+largest. Each peak is then timed in the samples, where a stick's click and the body rise together: a felt beater has no
+click, and a snare's wires can follow the stroke by 15 ms. For detection functions of this kind, see Bello and others,
+"A tutorial on onset detection in music signals", IEEE Transactions on Speech and Audio Processing 13(5), 2005.
 """
 
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from bleedflow.analysis.envelopes import Envelopes, windows
+from bleedflow.analysis.envelopes import BODY_HZ, Envelopes, windows
 from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.levels import TINY_POWER, db_to_power, power_to_db
 from bleedflow.dsp.stft import power
@@ -27,9 +27,9 @@ RANGE_DB = 40.0  # under the row's loudest moment: a little more than the range 
 SEARCH_S = 0.015  # to either side of a rising step's middle, which takes in its two neighbours
 ONSET_S, RING_S = 0.03, 0.2  # the attack of a drum, and the time in which a damped one dies away
 CLICK_S, BEFORE_CLICK_S = 0.002, 0.01  # a stick's click, and the time against which it must stand out
-CLICK_FLOOR = 0.02  # of the loudest click nearby, so that a faint tick out of silence is not taken for it
+CLICK_FLOOR = 0.002  # of the loudest click nearby, so that a faint tick out of silence is not taken for it
 STICK_NULL_HZ = 5000  # the first zero of the filter that passes the stick's band
-BODY_HZ = 1000.0  # drums have most of their power below this, and cymbals above
+BODY_SWELL_DB = 3.0  # a ring's beats are so much deeper in the body alone
 BLOCK_STEPS, APART_STEPS = 1000, 100  # near onsets are read together, in blocks of up to 10 s
 _SILENT_POWER = 1e-20  # keeps the ratio of two silences at 1
 
@@ -49,7 +49,8 @@ class Onset:
     ring_db : float
         Its level from 100 to 200 ms, against that of its first 30 ms.
     leap_db : float
-        How far it stands above the moment before, as the mean over the whole sound and the band of the stick.
+        How far it stands above the moment before, as the mean over the whole sound and the band of the stick. In a
+        roll, where the wires never rest, it is that of the body.
     level_db : float
         `power` against the mean power of the whole recorded row.
     """
@@ -68,7 +69,7 @@ def rising_steps(envelopes: Envelopes, row: int, most: int | None = None) -> Ind
     """Return the steps at which the cleaned row's level leaps, in order. With `most`, only the loudest of them."""
     rise = np.zeros(envelopes.cleaned.shape[1], np.float32)
     level = windows(envelopes.cleaned[row], 0, 1).max(axis=1)
-    for powers in (envelopes.cleaned[row], envelopes.attack[row]):
+    for powers in (envelopes.cleaned[row], envelopes.attack[row], envelopes.body[row]):
         before = windows(powers, STEPS_BEFORE, 0)[:, :-1].max(axis=1)
         rise = np.maximum(rise, powers / (before + RISE_FLOOR * powers.max(initial=0) + _SILENT_POWER))
     leaps = (rise > RISE) & (level > level.max(initial=0) * db_to_power(-RANGE_DB))
@@ -103,13 +104,19 @@ def _near_one_another(steps: list[int]) -> Iterator[list[int]]:
 
 
 def _sharpest_rise(samples: Floats, near: int, rate: int) -> int:
-    """Return where the next 2 ms stand highest above the last 10, in the band where a stick is and cymbals are not."""
+    """Return where the next 2 ms stand highest above the last 10, in the bands of a stick and of a drum's body."""
     reach, ahead, behind = round(SEARCH_S * rate), round(CLICK_S * rate), round(BEFORE_CLICK_S * rate)
-    first = near - reach - behind
-    energy = np.cumsum(_stick_power(samples, first, near + reach + ahead, rate))
-    places = np.arange(behind, behind + 2 * reach)
+    first, places = near - reach - behind, np.arange(behind, behind + 2 * reach)
+    energy = np.cumsum([band(samples, first, near + reach + ahead, rate) for band in (_stick_power, _body_power)], 1).T
     next_, last = (energy[places + ahead] - energy[places]) / ahead, (energy[places] - energy[places - behind]) / behind
-    return first + int(places[np.argmax(next_ / (last + CLICK_FLOOR * next_.max() + TINY_POWER))])
+    rises = next_ / (last + CLICK_FLOOR * next_.max(axis=0) + TINY_POWER)
+    return first + int(places[np.argmax(rises.prod(axis=1))])
+
+
+def _body_power(samples: Floats, start: int, stop: int, rate: int) -> NDArray[np.float64]:
+    width = max(1, round(rate / BODY_HZ))
+    sums = np.cumsum(samples[start - width : stop], dtype=np.float64)
+    return (sums[width:] - sums[:-width]) ** 2
 
 
 def _stick_power(samples: Floats, start: int, stop: int, rate: int) -> NDArray[np.float64]:
@@ -135,9 +142,8 @@ def _describe(recorded: Floats, cleaned: Floats, at: int, rate: int, time_s: flo
     whole, new = np.maximum(spectra[:, 1] - spectra[:, 0], 0)
     below = np.cumsum(new[body]) + TINY_POWER
     before, early = np.square(parts[1])
-    stick_before, stick = np.split(
-        _stick_power(cleaned, at - 2 * length // 3, at + length // 3, rate), [2 * length // 3]
-    )
+    around = (band(cleaned, at - 2 * length // 3, at + length // 3, rate) for band in (_stick_power, _body_power))
+    stick_db, body_db = (_ratio_db(each[2 * length // 3 :], each[: 2 * length // 3]) for each in around)
     return Onset(
         time_s,
         float(below[-1]),
@@ -145,6 +151,6 @@ def _describe(recorded: Floats, cleaned: Floats, at: int, rate: int, time_s: flo
         float(below[-1] / (new.sum() + _SILENT_POWER)),
         float(np.searchsorted(below, below[-1] / 2) * rate / size),
         _ratio_db(cleaned[at + ring // 2 : at + ring] ** 2, early),
-        (_ratio_db(early, before) + _ratio_db(stick, stick_before)) / 2,
+        max((_ratio_db(early, before) + stick_db) / 2, body_db - BODY_SWELL_DB),
         power_to_db(float(below[-1]) / (mean_power + TINY_POWER)),
     )

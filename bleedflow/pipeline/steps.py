@@ -6,8 +6,6 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-import numpy as np
-
 from bleedflow import daw
 from bleedflow.analysis import Envelopes, analyse
 from bleedflow.audio import Written
@@ -131,8 +129,7 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
         fitting.changes_s(ingested, fitted),
         passes.back_offs(fitted),
     )
-    powers = np.array([envelopes.cleaned, envelopes.removed, envelopes.attack])
-    return Separated(bleed, *findings, analysis, readings, powers, patch, helped)
+    return Separated(bleed, *findings, analysis, readings, envelopes.powers, patch, helped)
 
 
 def do_share(work: Work, ingested: Ingested, progress: Progress) -> int:

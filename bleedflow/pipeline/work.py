@@ -79,7 +79,7 @@ class Separated:
         What came out of the `pre` chains.
     changes_s : tuple of float
         When the set-up changed.
-    envelopes : ndarray, shape (3, channels, steps)
+    envelopes : ndarray, shape (4, channels, steps)
         The powers of its `Envelopes`, for the next run.
     patch : Patch, optional
         Set if some of the last run's results stay. Then `bleed` holds only the rows of the files that do not.

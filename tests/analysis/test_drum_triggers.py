@@ -47,6 +47,21 @@ def test_hits_are_found_by_name_or_by_sound_with_ghost_notes_softer(tmp_path, se
     assert velocities[len(moments["snare ghost"]) :].min() > 100
 
 
+def test_a_stroke_is_timed_by_its_body_under_a_felt_beater_late_wires_and_a_roll(tmp_path):
+    rng, time_s = np.random.default_rng(0), np.arange(RATE // 4) / RATE
+    click = 0.02 * noise(rng, len(time_s), 700, 3000) * np.exp(-abs(time_s - 0.008) / 0.001)
+    kick = np.sin(2 * np.pi * 70 * time_s) * np.exp(-time_s / 0.04) + click
+    wires = 0.4 * noise(rng, len(time_s), 1200, 7000) * (time_s > 0.014) * np.exp(-time_s / 0.08)
+    snare = np.sin(2 * np.pi * 200 * time_s) * np.exp(-time_s / 0.012) + wires
+    played_s = [0.25, 1.25, 2.25], [0.5, 1.0, *np.arange(1.5, 1.9, 0.06), 2.5]
+    tracks = 1e-5 * rng.standard_normal((2, 3 * RATE))
+    for track, hit, times_s in zip(tracks, (kick, snare), played_s, strict=True):
+        for start_s in times_s:
+            track[round(start_s * RATE) :][: len(hit)] += 0.3 * hit
+    for drum, times_s in zip(drums_of(tmp_path, NAMES[:2], tracks, tracks), played_s, strict=True):
+        np.testing.assert_allclose([hit.time_s for hit in drum.hits], times_s, atol=0.003)
+
+
 @pytest.mark.parametrize("left", [0.15, 1])
 def test_a_tom_that_is_never_hit_has_no_notes(tmp_path, left):
     recorded, truth, _ = kit(bars=4)

@@ -82,7 +82,7 @@ class Patch:
             new = take_readings(recorded, removed, whole, progress)
         else:
             new = take_readings(recorded, removed, whole, progress, alongside=followed.follow)
-            powers[:, list(rows)] = followed.cleaned, followed.removed, followed.attack
+            powers[:, list(rows)] = followed.powers
 
         def merged(name: str, axis: int) -> np.ndarray:
             values: np.ndarray = getattr(old, name).copy()

@@ -26,7 +26,7 @@ from bleedflow.report import Readings
 from bleedflow.settings import Settings, settings_from
 from bleedflow.song import Song
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HEADER, SUFFIX = "run.json", ".run"
 
 
@@ -120,7 +120,7 @@ def kept_song(job: Job, last: LastRun, settings: Settings) -> Song | None:
 
 
 def load_envelopes(job: Job) -> Floats | None:
-    """Return the last run's cleaned, removed and attack powers, as (3, rows, steps). They grow with the song."""
+    """Return the last run's `Envelopes.powers`. They grow with the song."""
     with suppress(DAMAGE), zipfile.ZipFile(_path(job)) as archive:
         return read_array(archive, 0)
     return None
