@@ -34,7 +34,7 @@ from bleedflow.pipeline.work import Ingested, Separated, Work, wishes_by_row
 from bleedflow.progress import Progress, part_of, shared_out
 from bleedflow.report import measure, take_readings, write_html, write_json
 from bleedflow.report.back_offs import back_off_notes, held_stages
-from bleedflow.settings import check_passages
+from bleedflow.settings import Settings, check_passages
 from bleedflow.shows import write_stems
 from bleedflow.song import Song, load_song, open_timeline
 
@@ -51,10 +51,11 @@ def ingest(work: Work, unreadable: Sequence[BleedflowError], progress: Progress)
     last = None if job.options.redo or unreadable else record.load_record(job)
 
     def load(progress: Progress) -> Song:
-        if work.prior is not None:
-            with_roles = priors.with_roles_of(work.prior, job.source, settings)
-            return priors.with_reasons(load_song(job.source, with_roles, progress, unreadable), settings)
-        return (last and record.kept_song(job, last, settings)) or load_song(job.source, settings, progress, unreadable)
+        def with_settings(these: Settings) -> Song:
+            return load_song(job.source, these, progress if these is settings else part_of(progress, 1, 1), unreadable)
+
+        own = (last and record.kept_song(job, last, settings)) or with_settings(settings)
+        return own if work.prior is None else priors.with_roles_of(work.prior, own, settings, with_settings)
 
     is_show = is_split(job, settings)
     song, music = hear_show(job, settings, load, progress, anew=bool(unreadable)) if is_show else (load(progress), [])

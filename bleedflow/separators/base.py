@@ -162,10 +162,14 @@ class Prior:
 
 @dataclass(frozen=True)
 class Refitting:
-    """`fit` is the method's, with a prior. `outline` learns just enough of a whole show to be its songs' prior."""
+    """`fit` is the method's, with a prior. `outline` learns just enough of a whole show to be its songs' prior.
+
+    `predicts` says, at a small part of the cost of a fit, whether a prior would be of help.
+    """
 
     fit: Callable[[Recording, Routing, Any, Progress, Prior | None], Fit]
     outline: Callable[[Recording, Routing, Progress, Prior | None], Model]
+    predicts: Callable[[Recording, Routing, Prior], bool]
 
 
 @dataclass(frozen=True)

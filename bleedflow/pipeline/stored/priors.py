@@ -2,23 +2,21 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from bleedflow.audio import AudioFile, probe
-from bleedflow.errors import InputError
+from bleedflow.pipeline.separation.airborne import airborne, feeds_of
 from bleedflow.pipeline.stored.profiles import Profile, folded, with_sides_as_saved, without_shared_words
 from bleedflow.report.notes import in_words
+from bleedflow.roles import Role
+from bleedflow.separators import get_method
 from bleedflow.separators.base import Prior
 from bleedflow.settings import Settings, matches
 from bleedflow.settings.layers import with_layer
-from bleedflow.song import Song, SongSource
-from bleedflow.song.discovery.tracks import split_polyphonic, tracks_from_clips, tracks_from_files
+from bleedflow.song import Song, open_timeline
 
-_ROLE_SET, _ROLE_CARRIED = "Its role is set.", "Its role comes from the profile."
+_SET, _CARRIED = "Its role is set.", "Its role comes from the profile."
 
 
 def match_tracks(saved: Sequence[str], names: Sequence[str]) -> tuple[dict[str, str], bool]:
@@ -41,10 +39,29 @@ def match_tracks(saved: Sequence[str], names: Sequence[str]) -> tuple[dict[str, 
     return found, by_number
 
 
-def with_roles_of(profile: Profile, source: SongSource, settings: Settings) -> Settings:
-    """Return `settings` with the profile's roles and groups, for the tracks of which they say nothing."""
-    matched, _ = match_tracks(list(profile.tracks), _names_in(source))
-    known = {name: profile.roles[saved] for name, saved in matched.items() if saved in profile.roles}
+def with_roles_of(profile: Profile, own: Song, settings: Settings, load: Callable[[Settings], Song]) -> Song:
+    """Return the song with the profile's roles and groups where `settings` give none, if that profile fits it.
+
+    `own` is the song without them. A track that is plainly no microphone tonight stays so: its input was repatched.
+    """
+    microphones = [track.name for track in own.tracks if track.role.is_reference]
+    matched, _ = match_tracks(list(profile.tracks), [track.name for track in own.tracks])
+    known = {name: profile.roles[matched[name]] for name in microphones if matched.get(name) in profile.roles}
+    song = load(with_layer(settings, _as_settings(known, settings)))
+
+    def decided(each: Song) -> object:
+        return [(track.name, track.role, track.source, track.doubtful) for track in each.tracks]
+
+    if decided(song) == decided(own) or not _predicts(profile, song):
+        return own
+    tracks = (
+        track if settings.for_track(track.name).role else replace(track, reason=track.reason.replace(_SET, _CARRIED))
+        for track in song.tracks
+    )
+    return replace(song, tracks=tuple(tracks))
+
+
+def _as_settings(known: dict[str, tuple[Role, int]], settings: Settings) -> dict[str, object]:
     roles = {name: {"role": role} for name, (role, _) in known.items() if settings.for_track(name).role is None}
     grouped = [pattern for group in (*settings.same_source, *settings.different_sources) for pattern in group]
     sources: dict[int, list[str]] = {}
@@ -53,22 +70,19 @@ def with_roles_of(profile: Profile, source: SongSource, settings: Settings) -> S
             sources.setdefault(number, []).append(name)
     same = [group for group in sources.values() if len(group) > 1]
     different = [[group[0] for group in sources.values()]] * (len(sources) > 1)
-    groups = {
+    return {
+        "tracks": roles,
         "same_source": [*settings.same_source, *same],
         "different_sources": [*settings.different_sources, *different],
     }
-    return with_layer(settings, {"tracks": roles, **groups})
 
 
-def with_reasons(song: Song, settings: Settings) -> Song:
-    """Return a song that was loaded `with_roles_of`, with the profile named where the user's `settings` set no role."""
-    tracks = (
-        track
-        if settings.for_track(track.name).role
-        else replace(track, reason=track.reason.replace(_ROLE_SET, _ROLE_CARRIED))
-        for track in song.tracks
-    )
-    return replace(song, tracks=tuple(tracks))
+def _predicts(profile: Profile, song: Song) -> bool:
+    refitting = get_method(profile.passes[0].method).refitting
+    if refitting is None or not song.routing.paths.any():
+        return False
+    with open_timeline(song) as timeline:
+        return refitting.predicts(airborne(timeline, feeds_of(song)), song.routing, prior_for(profile, song))
 
 
 def prior_for(profile: Profile, song: Song) -> Prior:
@@ -100,16 +114,6 @@ def prior_notes(profile: Profile, song: Song, helped: bool) -> Iterator[str]:
             said = [f"The profile {profile.path.name} was matched by {way}: {in_words(pairs)}."]
             said += [f"This song has no {in_words(missing)}."] * bool(missing)
             yield " ".join(said + [f"The profile has no {in_words(extra)}."] * bool(extra))
-
-
-def _names_in(source: SongSource) -> list[str]:
-    """Return the tracks' names, as far as the files' headers tell them."""
-    files: dict[Path, AudioFile] = {}
-    for path in dict.fromkeys([*source.files, *(clip.path for clip in source.clips)]):
-        with suppress(InputError):  # it is reported when the song is loaded
-            files[path] = probe(path)
-    tracks = tracks_from_clips(source.clips, files) if source.clips else tracks_from_files(list(files.values()))
-    return [track.name for track in split_polyphonic(tracks)]
 
 
 def _are_nameless(names: Sequence[str]) -> bool:

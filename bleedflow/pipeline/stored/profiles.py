@@ -74,7 +74,7 @@ def save_profile(path: Path, song: Song, passes: Sequence[Pass]) -> None:
         "roles": {
             track.name: [track.role.value, track.source]
             for track in song.tracks
-            if track.role.is_reference and not track.doubtful
+            if track.role not in (Role.EMPTY, Role.DUPLICATE) and not track.doubtful
         },
         "passes": [
             {

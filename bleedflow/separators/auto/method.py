@@ -68,6 +68,11 @@ def outline(recording: Recording, routing: Routing, progress: Progress, prior: P
     return fit_cancellers(song, whole, with_lateness(song, routing), parameters, progress, prior)[0].model
 
 
+def predicts(recording: Recording, routing: Routing, prior: Prior) -> bool:
+    excerpts = take_excerpts(Surveyed(recording), range(recording.n_samples))
+    return _learner(recording, excerpts, routing, prior, gated=False).has_centre
+
+
 def with_lateness(song: Surveyed, routing: Routing) -> Routing:
     """Return `routing` with its `lateness_db`, which a song's table of evidence usually gives."""
     if routing.lateness_db is not None:
@@ -110,10 +115,7 @@ def fit_cancellers(
     recording, rate = song.recording, song.recording.sample_rate
     halves = (part_of(progress, 0.25, 0.6), part_of(progress, 0.6, 1))
     excerpts = take_excerpts(song, span)
-    long_excerpts, earlier = LongExcerpts(recording, excerpts.long_spans, excerpts.scale), None
-    if prior and isinstance(prior.model, AutoModel) and prior.model.canceller.sample_rate == rate:
-        earlier = Earlier(prior.model.canceller, prior.model.scale, prior.channels)
-    learner = Learner(excerpts, long_excerpts, routing, earlier, gated=parameters.guards)
+    learner = _learner(recording, excerpts, routing, prior, gated=parameters.guards)
     change = learner.begin(part_of(progress, 0, 0.25))
     if change is None or not parameters.find_changes:
         (model,) = _finish(learner, excerpts, routing, parameters, progress)
@@ -139,6 +141,16 @@ def fit_cancellers(
     return (*early[:-1], replace(early[-1], stop_s=join_s), replace(late[0], start_s=join_s), *late[1:])
 
 
+def _learner(
+    recording: Recording, excerpts: Excerpts, routing: Routing, prior: Prior | None, *, gated: bool
+) -> Learner:
+    earlier = None
+    if prior and isinstance(prior.model, AutoModel) and prior.model.canceller.sample_rate == recording.sample_rate:
+        earlier = Earlier(prior.model.canceller, prior.model.scale, prior.channels)
+    long_excerpts = LongExcerpts(recording, excerpts.long_spans, excerpts.scale)
+    return Learner(excerpts, long_excerpts, routing, earlier, gated=gated)
+
+
 def _finish(
     learner: Learner, excerpts: Excerpts, routing: Routing, parameters: AutoParameters, progress: Progress
 ) -> list[AutoModel]:
@@ -160,5 +172,5 @@ METHOD = Method(
     AutoModel,
     refit=refit,
     narrows=True,
-    refitting=Refitting(fit, outline),
+    refitting=Refitting(fit, outline, predicts),
 )

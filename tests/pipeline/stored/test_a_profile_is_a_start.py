@@ -82,7 +82,7 @@ def test_tracks_are_matched_by_name_or_by_number_where_a_desk_gives_none(saved, 
     assert match_tracks(saved, names)[0] == matched
 
 
-def test_it_carries_roles_and_groups_but_the_settings_go_first(tmp_path):
+def test_it_carries_roles_and_groups_but_the_settings_go_first_and_another_stage_gets_none(tmp_path):
     for song in ("One", "Two"):
         write_song(tmp_path / song, on_stage(1, 4)[0], RATE, NAMES)
     write_settings(tmp_path / "One", "{same_source: [[Guitar, Keys]], tracks: {Sax: {role: room}}}")
@@ -96,6 +96,11 @@ def test_it_carries_roles_and_groups_but_the_settings_go_first(tmp_path):
     assert (found["Sax"]["role"], found["Sax"]["reason"]) == ("room", "Its role comes from the profile.")
     assert "Keys" not in found["Guitar"]["leak_db"]
     write_settings(tmp_path / "Two", "{different_sources: [[Guitar, Keys]], tracks: {Sax: {role: close}}}")
+    found = reported()
+    assert (found["Sax"]["role"], "Keys" in found["Guitar"]["leak_db"]) == ("close", True)
+
+    write_settings(tmp_path / "Two", "")
+    write_song(tmp_path / "Two", on_stage(1, 4, stages=(1, 1, 1, 1))[0], RATE, NAMES)  # where it is set aside
     found = reported()
     assert (found["Sax"]["role"], "Keys" in found["Guitar"]["leak_db"]) == ("close", True)
 
