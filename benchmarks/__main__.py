@@ -21,7 +21,7 @@ BENCHMARKS = {
     "exports": ("features.exports", "who plays when, drum triggers and delays"),
     "batch": ("features.batch", "the cost of a batch of many short songs"),
     "edit": ("features.edit", "the cost of a picture editor's AAF"),
-    "show": ("features.show", "a show's songs against each alone, its memory, and a kill"),
+    "show": ("show.run", "a show's songs against each alone, its memory, and a kill"),
     "methods": ("methods.gains", "what each published method gains"),
     "methods_tuning": ("methods.tuning", "self-tuning against a search with the truth"),
     "methods_speed": ("methods.speed", "the published methods against other implementations"),

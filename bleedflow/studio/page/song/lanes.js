@@ -1,11 +1,11 @@
 // A lane for each track: its strip of the desk, its places to listen, and its passages.
 
 import { clock } from "../canvas.js";
-import { byId, copyOf, drag, make, press, say } from "../dom.js";
+import { byId, copyOf, make, press, say } from "../dom.js";
 import { FADER_OFF_DB } from "../sound/desk.js";
 import { depthOf, inWords } from "./amount.js";
 import { setsSomething } from "./corrections.js";
-import { matched, movable } from "./stretches.js";
+import { drawOn, matched, movable } from "./stretches.js";
 
 export const roleName = (role) => (role === "di" ? "DI" : role);
 
@@ -46,26 +46,16 @@ function laneOf(parts, track) {
   control(".fader", "Fader", "input", ({ valueAsNumber }) => desk.set(track, { faderDb: valueAsNumber }));
   control(".fader", "Fader", "dblclick", () => desk.set(track, { faderDb: 0 }));
 
-  const strip = lane.querySelector(".strip");
-  strip.addEventListener("pointerdown", (event) => {
-    if (event.target.closest("button")) return;
-    const [from, drawn] = [view.timeAt(event.clientX, strip), make("i", { className: "passage" })];
-    let ends = null;
-    const move = (clientX) => {
-      ends = [from, view.timeAt(clientX, strip)].sort((a, b) => a - b);
-      view.lay(strip.appendChild(drawn), ...ends);
-    };
-    const end = () => {
-      drawn.remove();
+  drawOn(lane.querySelector(".strip"), view, {
+    drawn(...ends) {
       view.choose(track);
       if (actions.canCorrect(track)) actions.addPassage(...ends);
       else actions.loop(...ends);
-    };
-    const click = () => {
+    },
+    clicked(seconds) {
       view.choose(track);
-      player.seek(from);
-    };
-    drag(event, strip, { move, end, click });
+      player.seek(seconds);
+    },
   });
   return lane;
 }

@@ -1,11 +1,12 @@
 // The songs of a show: a lane in which they are moved, and a list in which they are named.
 
 import { clock } from "../canvas.js";
-import { byId, clamp, copyOf, drag, make, say } from "../dom.js";
-import { matched, movable, roundTime } from "./stretches.js";
+import { byId, clamp, copyOf, say } from "../dom.js";
+import { drawOn, matched, movable, roundTime } from "./stretches.js";
 
 const SHORTEST_SONG_S = 1;
 const NEW_SONG_S = 180;
+const UNTITLED = "Song";
 
 /** Read a time as the clock shows it, or in seconds. */
 const secondsIn = (text) => text.split(":").reduce((sum, part) => 60 * sum + Number(part.replace(",", ".") || NaN), 0);
@@ -20,33 +21,25 @@ export function setUpSetlist(parts) {
 
   function add(start, stop) {
     const from = clamp(start, 0, view.length - SHORTEST_SONG_S);
-    const added = { title: "Song", from: roundTime(from), to: roundTime(clamp(stop, from + SHORTEST_SONG_S, view.length)) };
+    const to = clamp(stop, from + SHORTEST_SONG_S, view.length);
+    const added = { title: UNTITLED, from: roundTime(from), to: roundTime(to) };
     corrections.setSetlist([...corrections.setlist, added].sort((one, other) => one.from - other.from));
     byId("setlist").querySelectorAll(".song-title")[corrections.setlist.indexOf(added)].select();
   }
 
-  strip.addEventListener("pointerdown", (event) => {
-    if (event.target.closest("button")) return;
-    const [from, drawn] = [view.timeAt(event.clientX, strip), make("i", { className: "passage" })];
-    let ends = null;
-    const move = (clientX) => {
-      ends = [from, view.timeAt(clientX, strip)].sort((a, b) => a - b);
-      view.lay(strip.appendChild(drawn), ...ends);
-    };
-    const end = () => {
-      drawn.remove();
-      add(...ends);
-    };
-    drag(event, strip, { move, end, click: () => player.seek(from) });
-  });
-  byId("add-song").addEventListener("click", () => add(...(player.loop ?? [player.seconds, player.seconds + NEW_SONG_S])));
+  drawOn(strip, view, { drawn: add, clicked: (seconds) => player.seek(seconds) });
+  const fromHere = () => [player.seconds, player.seconds + NEW_SONG_S];
+  byId("add-song").addEventListener("click", () => add(...(player.loop ?? fromHere())));
 
   function rowOf(number) {
     const [row, current] = [copyOf("setlist-row"), () => corrections.setlist[number]];
     const on = (selector, kind, handle) => row.querySelector(selector).addEventListener(kind, handle);
     on(".go", "click", () => actions.seek(current().from));
-    on(".song-title", "input", ({ target }) => set(number, { title: target.value.trim() || "Song" }, target));
-    on(".song-title", "blur", () => (corrections.endGesture(), show()));
+    on(".song-title", "input", ({ target }) => set(number, { title: target.value.trim() || UNTITLED }, target));
+    on(".song-title", "blur", () => {
+      corrections.endGesture();
+      show();
+    });
     on(".remove", "click", () => corrections.setSetlist(corrections.setlist.toSpliced(number, 1)));
     for (const key of ["from", "to"]) {
       on(`.${key}`, "change", ({ target }) => {
@@ -62,7 +55,7 @@ export function setUpSetlist(parts) {
   function show() {
     const { setlist } = corrections;
     const blocks = matched(strip.querySelector(".marks"), "passage", setlist.length, (number) =>
-      movable(parts, { current: () => corrections.setlist[number], set: (ends, gesture) => set(number, ends, gesture) }),
+      movable(parts, { current: () => corrections.setlist[number], set: (...change) => set(number, ...change) }),
     );
     const rows = matched(byId("setlist").querySelector("ol"), "listed", setlist.length, rowOf);
     setlist.forEach(({ title, from, to }, number) => {

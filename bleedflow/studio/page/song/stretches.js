@@ -16,6 +16,24 @@ export function matched(marks, className, count, build) {
   return found;
 }
 
+/** Let a new stretch be drawn on `strip`. `drawn` gets its two ends, and `clicked` the time of a mere click. */
+export function drawOn(strip, view, { drawn, clicked }) {
+  strip.addEventListener("pointerdown", (event) => {
+    if (event.target.closest("button")) return;
+    const [from, outline] = [view.timeAt(event.clientX, strip), make("i", { className: "passage" })];
+    let ends = null;
+    const move = (clientX) => {
+      ends = [from, view.timeAt(clientX, strip)].sort((a, b) => a - b);
+      view.lay(strip.appendChild(outline), ...ends);
+    };
+    const end = () => {
+      outline.remove();
+      drawn(...ends);
+    };
+    drag(event, strip, { move, end, click: () => clicked(from) });
+  });
+}
+
 /** Return the button for a stretch. `current` gives its `from` and `to`, and `set` takes new ones and a gesture. */
 export function movable({ view, corrections, actions }, { current, set, choose = () => {} }) {
   const element = make("button", {}, make("span", {}));

@@ -15,7 +15,7 @@ import typer
 
 from benchmarks import harness, scoring
 from benchmarks.scenes.recording import RATE
-from benchmarks.scenes.shows import Night, night
+from benchmarks.show.night import Night, night
 
 KILLED_AT = 2 / 3  # of the songs: 40 minutes of an hour
 MOST_BEHIND_DB = 1.0

@@ -1,0 +1,1 @@
+"""A long recording of one night, which is split into its songs."""
