@@ -33,7 +33,7 @@ from bleedflow.pipeline.stored import kept_fit, priors, profiles
 from bleedflow.pipeline.work import Ingested, Separated, Work, wishes_by_row
 from bleedflow.progress import Progress, part_of, shared_out
 from bleedflow.report import measure, take_readings, write_html, write_json
-from bleedflow.report.back_offs import back_off_notes, held_stages
+from bleedflow.report.own_sound import back_off_notes, held_stages
 from bleedflow.settings import Settings, check_passages
 from bleedflow.shows import write_stems
 from bleedflow.song import Song, load_song, open_timeline

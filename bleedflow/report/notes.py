@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from bleedflow.report.meter import Readings
 from bleedflow.report.model import TrackReport
+from bleedflow.report.own_sound import is_unclaimed
 from bleedflow.settings import Settings
 from bleedflow.song import OVERLAP_S, Song
 
@@ -35,6 +36,11 @@ def findings(song: Song, tracks: Sequence[TrackReport], readings: Readings, sett
             yield (
                 f"{track.name} was mostly bleed, and is now {report.level_drop_db:.0f} dB quieter. Listen to what was "
                 "removed: if it is a room microphone, or shares a source with another track, say so in bleedflow.yaml."
+            )
+        elif is_whole_song and is_unclaimed(song, track, readings):
+            yield (
+                f"{track.name} lost a loud sound that no other close microphone has. That is right for a drum or a "
+                "player without one. Listen to what was removed, in case it is the track's own sound."
             )
         elif report.level_drop_db <= -LOUDER_DB:
             yield f"{track.name} came out {-report.level_drop_db:.1f} dB louder. Listen to it before you use it."

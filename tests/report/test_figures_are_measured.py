@@ -96,6 +96,15 @@ def test_a_stereo_track_is_one_track(tmp_path):
     assert (track(report, "Vocal").leak_db, track(report, "Guitar").leak_db) == ({"Guitar": -20}, {"Vocal": -17})
 
 
+@pytest.mark.parametrize("has_a_microphone", [True, False])
+def test_a_loud_sound_that_is_left_in_no_close_microphone_is_pointed_out(tmp_path, has_a_microphone):
+    own, other, guitar = band(seconds=9)[1] * np.repeat(np.eye(3), 3 * RATE, axis=1)  # they take turns
+    write_song(tmp_path / "song", [own + other, guitar + other * has_a_microphone])
+    report, _ = report_on(tmp_path / "song", {"Vocal": other})
+    said = any("Vocal lost a loud sound" in note for note in report.notes)
+    assert said == track(report, "Vocal").own_sound_at_risk == (not has_a_microphone)
+
+
 def test_what_needs_a_look_is_said(tmp_path):
     recorded = band(tracks=5, seconds=3)[0]
     recorded[0] = np.clip(30 * recorded[0], -1, 1)
