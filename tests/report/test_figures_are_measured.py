@@ -98,8 +98,8 @@ def test_a_stereo_track_is_one_track(tmp_path):
 
 @pytest.mark.parametrize("has_a_microphone", [True, False])
 def test_a_loud_sound_that_is_left_in_no_close_microphone_is_pointed_out(tmp_path, has_a_microphone):
-    own, other, guitar = band(seconds=9)[1] * np.repeat(np.eye(3), 3 * RATE, axis=1)  # they take turns
-    write_song(tmp_path / "song", [own + other, guitar + other * has_a_microphone])
+    own, other, guitar = band(seconds=9)[1] * np.repeat(np.diag([1, 1.5, 1]), 3 * RATE, axis=1)  # in turn
+    write_song(tmp_path / "song", [own + other, other if has_a_microphone else guitar])
     report, _ = report_on(tmp_path / "song", {"Vocal": other})
     said = any("Vocal lost a loud sound" in note for note in report.notes)
     assert said == track(report, "Vocal").own_sound_at_risk == (not has_a_microphone)

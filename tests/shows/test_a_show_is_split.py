@@ -77,7 +77,7 @@ def test_a_new_title_needs_no_fit_and_a_moved_start_only_those_beside_it(show, f
     assert_songs_null(show / "cleaned")
     write_settings(show, SETLIST.replace("from: 24", "from: 23"))
     cleans(show)
-    assert fitted == [10, 12]
+    assert fitted == [7.5, 9]
     assert_songs_null(show / "cleaned")
 
 
@@ -101,7 +101,7 @@ def test_a_run_that_was_stopped_goes_on_where_it_was(first_run, tmp_path, fitted
         clean_song(job, stop)
     fitted.clear()
     clean_song(job, lambda work, share: seen.append(work))
-    assert fitted == [11]
+    assert fitted == [8.25]
     assert not [work for work in seen if re.search("part [12]|Finding", work)]
     assert audio_in(job.out) == audio_in(first_run / "cleaned")
     assert not list(job.out.glob(".*/*.show/bleed-*"))
@@ -130,7 +130,7 @@ def test_a_preview_sounds_as_the_show_will(first_run, tmp_path, fitted):
     np.testing.assert_allclose(
         tracks(show / "cleaned-preview"), tracks(first_run / "cleaned")[:, 14 * RATE : 18 * RATE], atol=1e-5
     )
-    assert fitted == [10]
+    assert fitted == [7.5]
 
 
 def test_the_projects_mark_the_songs(show):

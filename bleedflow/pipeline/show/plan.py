@@ -29,6 +29,7 @@ FORMAT_VERSION = 1
 HEADER, NAME = "show.json", "show.zip"
 SONGS_FOLDER = "songs"
 LONG_GAP_S = 60.0  # a shorter one is cleaned with the song before it
+MARGIN_S = 5.0  # at each end of a song, which holds its count-in or the first applause
 SHORTEST_PART_S, LONGEST_PART_S = 10.0, 480.0  # a set without a pause is cut too, since its players come and go
 
 
@@ -174,5 +175,8 @@ def _parts(numbers: Sequence[Number], song: Song) -> tuple[Part, ...]:
 def _part(span: range, numbers: Sequence[Number], rate: int) -> Part:
     ends = [(max(round(n.start_s * rate), span.start), min(round(n.stop_s * rate), span.stop)) for n in numbers]
     within = [at for start, stop in ends if start < stop for at in (start, stop)]
-    played = range(min(within, default=0), max(within, default=0))
-    return Part(span, played if len(played) >= min(len(span) / 2, LONG_GAP_S * rate) else span)
+    songs = range(min(within, default=0), max(within, default=0))
+    if len(songs) < min(len(span) / 2, LONG_GAP_S * rate):
+        return Part(span, span)
+    margin = min(round(MARGIN_S * rate), len(songs) // 8)
+    return Part(span, songs[margin : len(songs) - margin])

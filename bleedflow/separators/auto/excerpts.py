@@ -11,7 +11,7 @@ from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.recording import Recording
 from bleedflow.dsp.silence import silent_runs
 from bleedflow.dsp.stft import Stft
-from bleedflow.separators.excerpts import EXCERPT_S, spans_from_survey, survey, variances
+from bleedflow.separators.excerpts import EXCERPT_S, STEP_S, spans_from_survey, survey, variances
 
 READ_SAMPLES = 1 << 18  # at a time, so that the excerpts are not in memory twice
 LONGEST_S = 120.0  # about a song's length: every doubling lowers the filters' error by 3 dB
@@ -21,6 +21,8 @@ TIMES_AS_LONG = (1.25, 2.5)  # the long excerpts against the others: the least t
 CLIPPED_SHARE = 0.05  # of the samples, at the peak
 WITNESS_S, UNSEEN_SHARE = 36.0, 1 / 3  # enough to hear each player both play and rest
 LOUDEST_STEPS = 10  # of a quarter of a second
+RESTING, LONG_REST_S = 1e-3, 1.0  # of a levelled track's power, and longer than the gaps between strokes or words
+STEADY = 10.0  # a track whose power never changes by more holds only noise
 SETTLING_S = 0.2  # after a cut, the room still rings with what was cut away
 UNCERTAIN_S = 0.6  # how far from where it was seen a change may lie
 
@@ -50,8 +52,8 @@ class Excerpts:
     long_spans: list[range]
 
     def usable(self, stft: Stft, n_samples: range | None = None) -> Flags:
-        """Return the frames, (channels, frames), within `n_samples` that touch neither a cut nor digital silence."""
-        usable = sounding(self.levelled, stft)
+        """Return the frames, (channels, frames), within `n_samples` that touch no cut, digital silence or long rest."""
+        usable = sounding(self.levelled, stft) & self._played(stft)
         n_samples = range(self.levelled.shape[1]) if n_samples is None else n_samples
         usable[:, : max(0, n_samples.start) // stft.hop] = usable[:, n_samples.stop // stft.hop :] = False
         start = 0
@@ -60,6 +62,21 @@ class Excerpts:
                 usable[:, _frames(stft, start, start + round(SETTLING_S * self.sample_rate))] = False
             start += len(span)
         return usable
+
+    def _played(self, stft: Stft) -> Flags:
+        """Return the frames, (frames,), that lie in no long rest of all the players, as before a song and after it.
+
+        There, every track is quiet when the others are. So one that never rests by itself would pass for their bleed.
+        """
+        step, found = round(STEP_S * self.sample_rate), np.ones(stft.frames(self.levelled.shape[1]), bool)
+        if steps := self.levelled.shape[1] // step:
+            powers = np.array([variances(each[: steps * step].reshape(-1, step)) for each in self.levelled])
+            changing = powers.max(axis=1) > STEADY * powers.min(axis=1)
+            resting = (powers[changing] < RESTING).all(axis=0) & changing.any()
+            for start, stop in np.flatnonzero(np.diff(resting, prepend=False, append=False)).reshape(-1, 2).tolist():
+                if (stop - start) * STEP_S >= LONG_REST_S:
+                    found[_frames(stft, start * step, stop * step)] = False
+        return found
 
     def is_clipped(self, channel: int) -> bool:
         size = abs(self.levelled[channel])
@@ -101,7 +118,8 @@ def take_witnesses(song: Surveyed, span: range, scale: Floats) -> Excerpts:
         seen = [each for some in _choose(song, span) for each in some]
         starts = range(span.start, span.stop - length + 1, length)
         unseen = [at for at in starts if not any(at < each.stop and each.start < at + length for each in seen)]
-        places = np.linspace(0, len(unseen) - 1, min(len(unseen), round(UNSEEN_SHARE * seconds / EXCERPT_S)), dtype=int)
+        count = min(len(unseen), round(UNSEEN_SHARE * seconds / EXCERPT_S))
+        places = [(2 * n + 1) * len(unseen) // (2 * count) for n in range(count)]  # not its ends, where nobody plays
         spans = spans_from_survey(song.powers, rate, seconds - len(places) * EXCERPT_S, span)
         spans += [range(unseen[place], unseen[place] + length) for place in places]
     samples = _read(recording, spans)

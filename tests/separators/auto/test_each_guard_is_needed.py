@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from benchmarks.scenes import players
 from bleedflow.separators.auto.suppress import bounds
 from bleedflow.separators.auto.suppress.mask import Mask
 from bleedflow.separators.base import Routing
@@ -67,7 +68,17 @@ def with_a_room():
     return np.vstack([recorded, room]), np.vstack([truth, 0 * room]), LOOSE
 
 
+def after_silence():
+    """Players who never rest, recorded from three seconds before they begin."""
+    rng = np.random.default_rng(3)
+    played = [signal.resample_poly(players.BAND[name](rng, 12.0), RATE, 44100) for name in ("keys", "guitar", "drums")]
+    dry = np.array([np.pad(0.05 * each[: 12 * RATE] / each.std(), (3 * RATE, 0)) for each in played])
+    truth = dry + 2e-5 * rng.standard_normal(dry.shape)
+    return truth + [sum(leak(rng, dry[n], RATE, -12) for n in range(3) if n != m) for m in range(3)], truth
+
+
 SOUNDS = {
+    "a silent start": after_silence,
     "players in a room": with_a_room,
     "loud bleed": loud,
     "a dull track": dull,
@@ -101,6 +112,7 @@ usual_gains_db = cache(gains_db)
         ("suppress.bounds.OVER_RESTS", 1e9, "a loose kit", 10),
         ("suppress.bounds.MASK_SHARE", (-9, -8), "players in a room", 5),
         ("cancel.schedule._FIRST_WEIGHT_FLOORS", (), "a fade-out", 5),
+        ("excerpts.RESTING", 0.0, "a silent start", 2),
         ("adapt.tracking.DOUBT", 1.0, "a punch-in", 1),
         ("adapt.tracking.LONE_DOUBT", 1.0, "a punch-in", 1),
         ("learner._usual_gain", lambda *_: 1.0, "a ride", 3),
