@@ -41,7 +41,7 @@ from bleedflow.song import Song, load_song, open_timeline
 PREVIEW_MARGIN_S = 0.1  # for the resampler, which looks to both sides
 COMPILING = "Compiling the inner loops for this computer. That is done once, and takes some seconds."
 # How the time of `separate` is expected to be shared out in a long song. A part that does not run gets none.
-CHAINS_TIME, FIT_TIME, APPLY_TIME, MEASURE_TIME = 5, 48, 34, 6
+CHAINS_TIME, FIT_TIME, APPLY_TIME, MEASURE_TIME = 5.0, 48.0, 34.0, 6.0
 
 
 def ingest(work: Work, unreadable: Sequence[BleedflowError], progress: Progress) -> Ingested:
@@ -95,9 +95,10 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
     fitted, found = fitting.earlier_fit(work, ingested, progress), None
     patch = None if fitted is None else _patch(work, ingested)
     heard = 1.0 if ingested.span is None else len(span) / song.n_samples
-    times = [CHAINS_TIME * any(pre_chains), FIT_TIME * (fitted is None), APPLY_TIME * heard, MEASURE_TIME * heard]
-    if ingested.show and not (patch or work.profile or ingested.span):  # by its parts, which outlast a stop
-        fitted, times[1:3] = None, [times[1] + times[2], 1]
+    fit_time, apply_time = FIT_TIME * (fitted is None), APPLY_TIME * heard
+    if ingested.show and not (patch or work.profile or ingested.span):  # its parts do both, and outlast a stop
+        fitted, fit_time, apply_time = None, fit_time + apply_time, 1
+    times = CHAINS_TIME * any(pre_chains), fit_time, apply_time, MEASURE_TIME * heard
     processing, learning, applying, measuring = shared_out(progress, times)
     pre = chains.process(song, pre_chains, chains.open_original, work.folder.scratch("pre"), processing)
 
@@ -108,10 +109,8 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
         elif work.profile is not None:
             learning("Measuring this song for the profile", 0)
             fitted = passes.refitted(fitted, shown)
-        fitted, helped = (
-            passes.with_leaks(fitted, song.routing.unspared),
-            fitting.was_helped(work, ingested, shown, fitted),
-        )
+        helped = fitting.was_helped(work, ingested, shown, fitted)
+        fitted = passes.with_leaks(fitted, song.routing.unspared)
         if patch is None:
             found, bleed = render(fitted, shown, wishes, span, work.folder.scratch("bleed"), applying, found)
             envelopes = Envelopes.blank(timeline, found, ingested.span or span)
@@ -124,13 +123,9 @@ def separate(work: Work, ingested: Ingested, progress: Progress) -> Separated:
                 analysis = analyse(song, replace(envelopes, bleed=of_all_rows), settings, part_of(measuring, 1, 1))
     if work.job.options.save_profile is not None:
         fitting.save_as_profile(work, ingested, fitted)
-    findings = (
-        passes.leaks_db(fitted, song.channels),
-        pre,
-        fitting.changes_s(ingested, fitted),
-        passes.back_offs(fitted),
-    )
-    return Separated(bleed, *findings, analysis, readings, envelopes.powers, patch, helped)
+    leak_db, back_offs = passes.leaks_db(fitted, song.channels), passes.back_offs(fitted)
+    changes_s = fitting.changes_s(ingested, fitted)
+    return Separated(bleed, leak_db, pre, changes_s, back_offs, analysis, readings, envelopes.powers, patch, helped)
 
 
 def do_share(work: Work, ingested: Ingested, progress: Progress) -> int:
@@ -143,7 +138,10 @@ def do_share(work: Work, ingested: Ingested, progress: Progress) -> int:
         parts = fitting.parts_of(work, ingested, airborne(timeline, feeds_of(song)))
         if parts is None or fitting.earlier_fit(work, ingested, progress):
             return 0
-        parts.bleed(parts.show.parts[share], progress) if isinstance(share, int) else parts.outline(progress)
+        if isinstance(share, int):
+            parts.bleed(parts.show.parts[share], progress)
+        else:
+            parts.outline(progress)
     return len(parts.show.parts)
 
 
@@ -223,9 +221,7 @@ def report(
         output_names=names,
         analysis=separated.analysis,
         at_risk=held_stages(song, separated.back_offs, work.settings),
-    ).model_copy(
-        update={"exports": exports, "songs": ingested.show.reported() if ingested.songs and ingested.show else ()}
-    )
+    ).model_copy(update={"exports": exports, "songs": ingested.listed})
     if job.project is not None:
         measured = measured.model_copy(update={"listen": daw.on_timeline(job.project, measured.listen)})
     if work.profile is not None:
@@ -287,6 +283,7 @@ def _commit(work: Work, ingested: Ingested, separated: Separated, written: Mappi
         record.write_record(record_file, job, run, separated.envelopes)
     lost = [Path(error.path) for error in song.problems if error.path is not None]
     keep = [name for path in lost for name in naming.earlier_names(job, path)]
+    keep += [f"{each.folder}/{Path(name).name}" for each in ingested.listed for name in keep]
     staying = [ingested.names[path] for path in _staying(ingested, separated)]
     keep += [*staying, *map(naming.bleed_name, staying if work.settings.keep_bleed else ())]
     if job.project is not None and job.options.preview is None:  # a copy of the project may still play them
@@ -294,10 +291,8 @@ def _commit(work: Work, ingested: Ingested, separated: Separated, written: Mappi
     work.inputs.check_unchanged()
     if job.options.save_profile is not None:
         profiles.copy_profile(work.folder.scratch("profile"), job.options.save_profile)
-    if_changed = (
-        [] if job.options.redo else [*tracks, *map(naming.bleed_name, tracks), *chain(*ingested.songs.values())]
-    )
-    retired = work.folder.commit(fingerprint, keep, thread_count(), if_changed)
+    audio = [*tracks, *map(naming.bleed_name, tracks), *chain(*ingested.songs.values())]
+    retired = work.folder.commit(fingerprint, keep, thread_count(), if_changed=() if job.options.redo else audio)
     kept_fit.keep_fit(job, fit_file)
     record.keep_record(job, record_file)
     tidy_show(job, ingested.show)

@@ -16,7 +16,7 @@ from bleedflow.pipeline.separation.chains import Processed
 from bleedflow.pipeline.separation.scratch import Scratch
 from bleedflow.pipeline.show.plan import Show
 from bleedflow.pipeline.stored.profiles import Profile
-from bleedflow.report import Readings
+from bleedflow.report import Readings, SongReport
 from bleedflow.separators.base import BackOff
 from bleedflow.settings import Settings, TrackSettings
 from bleedflow.shows import Number
@@ -63,6 +63,11 @@ class Ingested:
         if self.show is None or self.span is not None:
             return {}
         return {number: self.show.names(number) for number in self.show.numbers}
+
+    @property
+    def listed(self) -> tuple[SongReport, ...]:
+        """The same songs, as the report has them."""
+        return self.show.reported() if self.show and self.songs else ()
 
 
 @dataclass(frozen=True, eq=False)

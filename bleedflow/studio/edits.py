@@ -63,7 +63,7 @@ def values_of(edits: Edits, song: Song, settings: Settings) -> dict[str, Any]:
     """Return the keys that a settings file needs, on top of `settings`, to hold `edits`. Raises a UsageError."""
     names = [track.name for track in song.tracks]
     rules = {_written(name): rule for name in names if (rule := _rule(edits.get(name, {}), names))}
-    values = _sources(edits, song, settings) | ({"tracks": rules} if rules else {})
+    values: dict[str, Any] = _sources(edits, song, settings) | ({"tracks": rules} if rules else {})
     if isinstance(songs := edits.get(WHOLE, {}).get(SETLIST), list):
         values |= {"split": True, SETLIST: [_titled(each) if isinstance(each, dict) else each for each in songs]}
     settings_from(values)

@@ -72,11 +72,14 @@ def test_each_song_nulls_against_the_show_and_is_cleaned_as_well_as_alone(first_
 def test_a_new_title_needs_no_fit_and_a_moved_start_only_those_beside_it(show, fitted):
     whole = (show / "cleaned/Vocal.wav").stat().st_mtime_ns
     write_settings(show, SETLIST.replace("Ballad", "Slow One"))
-    assert "retired: songs/02 Ballad." in " ".join(cleans(show).out.split())
+    assert "retired" not in cleans(show).out
+    assert not list(show.glob("cleaned/.*/retired/*"))
     assert (fitted, (show / "cleaned/Vocal.wav").stat().st_mtime_ns) == ([], whole)
     assert_songs_null(show / "cleaned")
-    write_settings(show, SETLIST.replace("from: 24", "from: 23"))
-    cleans(show)
+    write_settings(
+        show, SETLIST.replace("Ballad", "Slow One").replace("from: 24", "from: 23").replace("Encore", "Last")
+    )
+    assert "retired: songs/03 Encore." in " ".join(cleans(show).out.split())
     assert fitted == [7.5, 9]
     assert_songs_null(show / "cleaned")
 
@@ -105,6 +108,12 @@ def test_a_run_that_was_stopped_goes_on_where_it_was(first_run, tmp_path, fitted
     assert not [work for work in seen if re.search("part [12]|Finding", work)]
     assert audio_in(job.out) == audio_in(first_run / "cleaned")
     assert not list(job.out.glob(".*/*.show/bleed-*"))
+
+
+def test_the_stems_of_a_track_that_cannot_be_read_stay(show):
+    (show / "Keys.wav").write_bytes(b"RIFF1234WAVE")
+    assert run("clean", show).code == 1
+    assert (show / "cleaned/songs/02 Ballad/Keys.wav").is_file()
 
 
 def test_damaged_work_files_are_made_again(show, first_run):

@@ -101,6 +101,11 @@ class Transaction:
                     self._undo()
             raise
 
+    def drop_retired(self, name: str) -> None:
+        with suppress(OSError):
+            (self._works / _RETIRED / name).unlink()
+            remove_empty_parents(self._works / _RETIRED / name, self._works)
+
     def _clear_work(self) -> None:
         """Remove the work folder, unless a commit could not be undone and still needs it."""
         with suppress(BleedflowError, OSError):

@@ -147,8 +147,8 @@ class OutputFolder:
         """Move all that was staged into place, or nothing. With no `fingerprint` the song is never current.
 
         The song's earlier outputs that were not made again are moved to `retired` in the hidden folder, unless they
-        are named in `keep` or were edited. Returns their names. The files are flushed and hashed on `threads` threads.
-        A file named in `if_changed` is left untouched if it already holds what was staged.
+        are named in `keep`, were edited, or have only changed folders. Returns their names. The files are flushed and
+        hashed on `threads` threads. A file named in `if_changed` is left untouched if it holds what was staged.
         """
         with explaining(self.path):
             staged = self._transaction.seal_staged(threads)
@@ -166,7 +166,11 @@ class OutputFolder:
                 and record.matches(self.path / name)
             ]
             self._transaction.commit(fingerprint, staged, kept, stale)
-        return stale
+        new = {(Path(name).name, record.sha256) for name, record in staged.items()}
+        moved = [name for name in stale if (Path(name).name, earlier[name].sha256) in new]  # as by a song's new title
+        for name in moved:
+            self._transaction.drop_retired(name)
+        return [name for name in stale if name not in moved]
 
     def _leave(self) -> None:
         self._transaction.end()

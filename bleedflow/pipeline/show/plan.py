@@ -152,7 +152,10 @@ def tidy_show(job: Job, show: Show | None) -> None:
     keep = set() if show is None else {show.kept / NAME, show.outline_file, *map(show.fit_file, show.parts)}
     with suppress(OSError):
         for path in set(show_folder(job).iterdir()) - keep:
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
         show_folder(job).rmdir()
 
 

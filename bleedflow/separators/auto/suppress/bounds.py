@@ -95,7 +95,7 @@ class Bounds:
             np.maximum(excess, powers.roughly_recorded[source] / (echo[:, None] * result.tails).max(0), out=excess)
         excess, weights = np.log(excess), np.sqrt(result.taken)
         of_frame = (excess * weights).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
-        return _ramp(excess, *CELL_EXCESS) * _ramp(of_frame, *FRAME_EXCESS)
+        return np.asarray(_ramp(excess, *CELL_EXCESS) * _ramp(np.asarray(of_frame, np.float32), *FRAME_EXCESS))
 
 
 def _measure(powers: BandPowers, channel: int, removed: Complexes, change: Complexes) -> _Result:
