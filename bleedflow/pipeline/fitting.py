@@ -57,9 +57,9 @@ def was_helped(work: Work, ingested: Ingested, shown: Recording, fitted: Sequenc
     """Say whether the profile that the fit started from was of use. A show's parts start from its outline."""
     if work.prior is None:
         return False
-    if (parts := parts_of(work, ingested, shown)) and (outline := parts.outline(no_progress)) is not parts.profile:
-        return outline is not None and outline.model.from_prior
-    return any(in_memory(stretch.model).from_prior for each in fitted for stretch in each.fit)
+    outline = parts.outline(no_progress) if (parts := parts_of(work, ingested, shown)) else ()
+    stretches = outline or [stretch for each in fitted for stretch in each.fit]
+    return any(in_memory(stretch.model).from_prior for stretch in stretches)
 
 
 def changes_s(ingested: Ingested, fitted: Sequence[Pass]) -> tuple[float, ...]:

@@ -168,7 +168,7 @@ class Refitting:
     """
 
     fit: Callable[[Recording, Routing, Any, Progress, Prior | None], Fit]
-    outline: Callable[[Recording, Routing, Progress, Prior | None], Model]
+    outline: Callable[[Recording, Routing, Progress, Prior | None], Fit]
     predicts: Callable[[Recording, Routing, Prior], bool]
 
 

@@ -65,16 +65,16 @@ class Parts:
             self.fit(part, share)
         return kept_fit.joined_fit(list(map(self.show.fit_file, parts)))
 
-    def outline(self, progress: Progress) -> Prior | None:
-        """Return what each part starts from."""
+    def outline(self, progress: Progress) -> Fit:
+        """Return what the parts start from. It is empty if that is the profile, or nothing."""
         refitting, learnt = get_method(self.method).refitting, self._learnt
         if refitting is None or len(self.show.parts) == 1 or not learnt.may_leak.any():
-            return self.profile
+            return ()
         if not (kept := kept_fit.read_fit(path := self.show.outline_file, self.show.digest)):
-            model = refitting.outline(self.shown, learnt, progress, self.profile)
-            kept = (Pass(self.method, (Stretch(0, 0, model),), tuple(range(self.shown.channels)), ()),)
+            fit = refitting.outline(self.shown, learnt, progress, self.profile)
+            kept = (Pass(self.method, fit, tuple(range(self.shown.channels)), ()),)
             kept_fit.save_fit(path, self.show.digest, kept)
-        return Prior(kept[0].fit[0].model, np.arange(self.shown.channels))
+        return kept[0].fit
 
     def fit(self, part: Part, progress: Progress) -> tuple[Pass, ...]:
         """Return the fit of one part, with the times of the whole show."""
@@ -86,7 +86,7 @@ class Parts:
             return tuple(Stretch(*ends_s, stretch.model) for ends_s, stretch in zip(edges_s, fit, strict=True))
 
         if (kept := kept_fit.read_fit(path, digest)) is None:
-            played, prior = Within(self.shown, part.played), self.outline(part_of(progress, 0, 0))
+            played, prior = Within(self.shown, part.played), self._prior(part, part_of(progress, 0, 0))
             fitted = passes.fit_passes(played, self._learnt, self.wishes, self.method, progress, prior)
             kept = tuple(replace(each, fit=in_show(each.fit)) for each in fitted)
             kept_fit.save_fit(path, digest, kept)
@@ -114,6 +114,11 @@ class Parts:
         finally:
             shutil.rmtree(unfinished, ignore_errors=True)
         return replace(found, folder=folder)
+
+    def _prior(self, part: Part, progress: Progress) -> Prior | None:
+        middle_s = (part.played.start + part.played.stop) / 2 / self.shown.sample_rate
+        begun = [stretch for stretch in self.outline(progress) if stretch.start_s <= middle_s]
+        return Prior(begun[-1].model, np.arange(self.shown.channels)) if begun else self.profile
 
     def _runs(self, fitted: Sequence[Pass], span: range, progress: Progress) -> Iterator[Run]:
         rate, n_samples = self.shown.sample_rate, self.shown.n_samples

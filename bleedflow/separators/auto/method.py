@@ -61,11 +61,11 @@ def fit(
     return tuple(stretches)
 
 
-def outline(recording: Recording, routing: Routing, progress: Progress, prior: Prior | None) -> Model:
-    """Return one set of fixed filters for all of a show, from which its songs start."""
-    song, parameters = Surveyed(recording), AutoParameters(follow_movement=False, find_changes=False)
-    whole = range(recording.n_samples)
-    return fit_cancellers(song, whole, with_lateness(song, routing), parameters, progress, prior)[0].model
+def outline(recording: Recording, routing: Routing, progress: Progress, prior: Prior | None) -> Fit:
+    """Return fixed filters for each set-up of a show. Those of two set-ups in one would learn to cancel own sound."""
+    song, whole = Surveyed(recording), range(recording.n_samples)
+    parameters = AutoParameters(follow_movement=False)
+    return fit_cancellers(song, whole, with_lateness(song, routing), parameters, progress, prior)
 
 
 def predicts(recording: Recording, routing: Routing, prior: Prior) -> bool:

@@ -1,8 +1,8 @@
 """Carry another song's filters over to this one, as the centre of its fit's prior.
 
-Each channel has a new preamp gain u, which scales the path from n into m by u[m] / u[n]. Where a microphone has moved
-as well, its paths predict nothing any more, in the treble first. So each is then scaled by how much of it comes true,
-and a track of whose paths less than half then comes true starts afresh.
+Each channel has a new preamp gain u, which scales the path from n into m by u[m] / u[n]. A microphone that has moved
+starts afresh, with its paths in and out: what wrong ones leave of its sound in the others would come back and cancel
+it. The other paths are each scaled by how much of them comes true.
 """
 
 from dataclasses import replace
@@ -21,6 +21,7 @@ from bleedflow.separators.auto.cancel.schedule import probe_tiles
 from bleedflow.separators.auto.cancel.tiles import Tiled
 
 STEPS = 3  # a gain changes the references and the weights, so it is measured again
+MISS, MOVED_SHARE = 0.15, 1 / 3  # of a prediction, and of the probes. A few centimetres spoil only the treble
 LEAST_HELP_DB = 0.5  # by which the filters must lower the mean level of some track's cells, or it is another stage
 
 
@@ -36,14 +37,12 @@ def centre_for(
         return None
     for _ in range(STEPS):
         centre = _relevelled(centre, _new_gains(centre, tiled))
+    has_moved = _has_moved(centre, tiled)
+    moved = has_moved[centre.target] | has_moved[centre.source]
     for _ in range(STEPS):
         centre = _scaled(centre, tiled, *_sums(centre, tiled))
-    if _help_db(centre, tiled).max() <= LEAST_HELP_DB:
-        return None
-    into = centre.target[centre.first_paths]
-    found, evidence = (np.bincount(into, each.sum(axis=0), centre.channels) for each in _sums(centre, tiled))
-    useless = (found < evidence / 2)[centre.target]
-    return replace(centre, tiles=tuple(_without(tile, useless) for tile in centre.tiles))
+    centre = replace(centre, tiles=tuple(_without(tile, moved) for tile in centre.tiles))
+    return centre if _help_db(centre, tiled).max() > LEAST_HELP_DB else None
 
 
 def known_pairs(earlier: Canceller, channels: Indices) -> Flags:
@@ -107,6 +106,16 @@ def _new_gains(centre: Canceller, tiled: Tiled) -> Floats:
     involved = (channels[centre.target[paths]] - channels[centre.source[paths]]) * weight[:, None]
     pull = involved.T @ (np.log(ratio.clip(0.05, 20)) * weight)
     return np.asarray(np.exp(np.linalg.solve(involved.T @ involved + channels, pull)), np.float32)
+
+
+def _has_moved(centre: Canceller, tiled: Tiled) -> Flags:
+    """Return the channels whose paths, those in or those out, clearly miss in many of the probes that can tell."""
+    sums, channels, moved = _sums(centre, tiled), np.eye(centre.channels), np.zeros(centre.channels, bool)
+    for end in (centre.target, centre.source):
+        found, evidence = (each @ channels[end[centre.first_paths]] for each in sums)
+        misses = (found - evidence) ** 2 > evidence * np.maximum(tracking.DOUBT, MISS**2 * evidence)
+        moved |= misses.sum(axis=0) > MOVED_SHARE * (misses | (evidence > tracking.DOUBT)).sum(axis=0)
+    return moved
 
 
 def _scaled(centre: Canceller, tiled: Tiled, found: Floats, evidence: Floats) -> Canceller:
