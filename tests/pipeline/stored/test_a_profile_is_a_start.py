@@ -4,8 +4,10 @@ import json
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from bleedflow.pipeline.stored.priors import match_tracks
+from bleedflow.separators.auto import learner
 from tests.support.band import gain_db, leak, player, write_song
 from tests.support.commands import bleedflow, cleans, tracks
 from tests.support.steering import write_settings
@@ -55,6 +57,19 @@ def test_a_longer_song_loses_nothing_whatever_has_moved(tmp_path, profile, stage
     alone_db, helped_db, notes = both_ways(tmp_path, profile, *on_stage(1, 15, stages))
     assert (helped_db > alone_db - 1).all()
     assert ("stage.profile was set aside" in notes) == is_set_aside
+
+
+def test_a_microphone_whose_own_sound_has_changed_starts_afresh_with_its_paths_in_and_out(
+    tmp_path, profile, monkeypatch
+):
+    recorded, truth = on_stage(1, 6)
+    moved = signal.lfilter([0.5, 0, 0, -0.8], [1], truth[0])  # the bleed into it is as it was
+    recorded[0], centres, centre_for = recorded[0] - truth[0] + moved, [], learner.centre_for
+    monkeypatch.setattr(learner, "centre_for", lambda *given: centres.append(centre_for(*given)) or centres[-1])
+    cleans(write_song(tmp_path, recorded, RATE, NAMES)[0].parent, "--profile", profile)
+    (centre,), vocal = centres, sorted(NAMES).index("Vocal")
+    is_kept = np.sum([tile.energies() for tile in centre.tiles], axis=0) > 0
+    assert np.array_equal(is_kept, (centre.target != vocal) & (centre.source != vocal))
 
 
 def test_missing_and_extra_channels_are_named(tmp_path, profile):
