@@ -72,7 +72,7 @@ class Excerpts:
         if steps := self.levelled.shape[1] // step:
             powers = np.array([variances(each[: steps * step].reshape(-1, step)) for each in self.levelled])
             changing = powers.max(axis=1) > STEADY * powers.min(axis=1)
-            resting = (powers[changing] < RESTING).all(axis=0) & changing.any()
+            resting = (powers[changing] < RESTING).all(axis=0) & (changing.sum() > 1)
             for start, stop in np.flatnonzero(np.diff(resting, prepend=False, append=False)).reshape(-1, 2).tolist():
                 if (stop - start) * STEP_S >= LONG_REST_S:
                     found[_frames(stft, start * step, stop * step)] = False
