@@ -11,8 +11,9 @@ notes, and take more of a neighbour's sound for the player's.
 import numpy as np
 
 from bleedflow.analysis.envelopes import Envelopes, windows
-from bleedflow.dsp.arrays import Flags, Floats, Indices
+from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.levels import db_to_power
+from bleedflow.dsp.silence import runs_of
 from bleedflow.roles import Role
 from bleedflow.song import Song, Track
 
@@ -73,16 +74,12 @@ def _gate(own: Floats, bleed: Floats, margins_db: tuple[float, float], hold_step
     ringing = windows(bleed, RING_STEPS, SMOOTH_STEPS).max(axis=1)
     opens = own > np.maximum(max(loud * db_to_power(OPEN_DB), noise), ringing * db_to_power(margins_db[0]))
     stays = own > np.maximum(max(loud * db_to_power(CLOSE_DB), noise), bleed * db_to_power(margins_db[1]))
-    runs, opened = _runs(stays), np.concatenate([[0], np.cumsum(opens)])
+    runs, opened = runs_of(stays), np.concatenate([[0], np.cumsum(opens)])
     runs = runs[opened[runs[:, 1]] > opened[runs[:, 0]]]
     if not len(runs):
         return runs
     apart = runs[1:, 0] - runs[:-1, 1] > hold_steps
     return np.column_stack([runs[np.append(True, apart), 0], runs[np.append(apart, True), 1]])
-
-
-def _runs(flags: Flags) -> Indices:
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _steady_floor(power: Floats, loud: float) -> float:

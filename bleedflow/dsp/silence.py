@@ -2,9 +2,14 @@
 
 import numpy as np
 
-from bleedflow.dsp.arrays import Floats, Indices
+from bleedflow.dsp.arrays import Flags, Floats, Indices
 
 SILENT_RUN_SAMPLES = 32  # live audio, even at 16 bits, is seldom exactly zero for so long
+
+
+def runs_of(flags: Flags) -> Indices:
+    """Return the start and the stop of each run of true values: (runs, 2)."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
 def silent_runs(samples: Floats, shortest_samples: int = SILENT_RUN_SAMPLES) -> Indices:
@@ -12,7 +17,7 @@ def silent_runs(samples: Floats, shortest_samples: int = SILENT_RUN_SAMPLES) -> 
     zero = samples == 0
     if np.count_nonzero(zero) < shortest_samples:
         return np.zeros((0, 2), np.intp)
-    edges = np.flatnonzero(np.diff(zero, prepend=False, append=False)).reshape(-1, 2)
+    edges = runs_of(zero)
     return edges[edges[:, 1] - edges[:, 0] >= shortest_samples]
 
 

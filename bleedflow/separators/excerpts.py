@@ -5,6 +5,7 @@ import numpy as np
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.levels import db_to_power
 from bleedflow.dsp.recording import Recording
+from bleedflow.dsp.silence import runs_of
 
 EXCERPT_S = 4.0
 STEP_S = 0.1  # the resolution of the level survey
@@ -56,7 +57,7 @@ def spans_from_survey(powers: Floats, sample_rate: int, seconds: float, span: ra
         have = needs[:, chosen].sum(axis=1, keepdims=True)
         worth = (np.log(have + needs + 0.05) - np.log(have + 0.05)).sum(axis=0)
         chosen[np.argmax(np.where(chosen, -1, worth))] = True
-    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+    edges = runs_of(chosen)
     return [range(start, stop) for start, stop in ((first + edges * length) * step).tolist()]
 
 

@@ -19,6 +19,7 @@ from scipy import fft
 from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.levels import TINY_POWER, db_to_power
 from bleedflow.dsp.recording import Altered, Recording
+from bleedflow.dsp.silence import runs_of
 from bleedflow.progress import Progress, no_progress
 
 STEP_S = 0.05  # a 2-pop lasts one frame of film, or 42 ms
@@ -90,7 +91,7 @@ def find_feeds(recording: Recording, progress: Progress = no_progress) -> list[S
         samples = recording.read(first * step, min(first + HEARD_STEPS, run[-1] + 1) * step)
         if not _crossed_air(samples[steps.carries[:, loudest]], recording.sample_rate):
             feeds[steps.with_tails(run)] = True
-    edges = np.flatnonzero(np.diff(feeds, prepend=False, append=False)).reshape(-1, 2)
+    edges = runs_of(feeds)
     return list(map(tuple, (np.minimum(edges * step, recording.n_samples) / recording.sample_rate).tolist()))
 
 

@@ -19,6 +19,7 @@ from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.levels import TINY_POWER, power_to_db
 from bleedflow.dsp.recording import Recording
+from bleedflow.dsp.silence import runs_of
 from bleedflow.dsp.stft import window_samples
 from bleedflow.progress import Progress
 
@@ -53,12 +54,12 @@ def find_music(recording: Recording, progress: Progress) -> list[Span]:
     played = np.interp(notes, NOTES, (0, 1)) * np.interp(dip_db, DIP_DB, (1, 0))
     music = np.max([played, np.interp(notes, SUNG_NOTES, (0, 1)), heard * np.interp(beat, BEAT, (0, 1))], axis=0)
     playing = _likeliest_path(2 * music - 1, CHANGE_COST_S / step_s)
-    songs = _runs(playing)
+    songs = runs_of(playing)
     playing[:] = False
     for start, stop in songs:
         playing[start:stop] = (stop - start) * step_s >= SHORTEST_SONG_S
     ringing = ndimage.binary_dilation(playing, iterations=round(LONGEST_CHORD_S / step_s), mask=held > RINGING)
-    return _with_margins([(a * step_s, b * step_s) for a, b in _runs(ringing)], recording)
+    return _with_margins([(a * step_s, b * step_s) for a, b in runs_of(ringing).tolist()], recording)
 
 
 def _measure(recording: Recording, size: int, progress: Progress) -> Floats:
@@ -122,11 +123,6 @@ def _likeliest_path(evidence: np.ndarray, cost: float) -> Flags:
     for lead in reversed(leads):
         path.append(state := lead > (-cost if state else cost))
     return np.array(path[::-1], bool)
-
-
-def _runs(flags: Flags) -> list[tuple[int, int]]:
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def _with_margins(songs: list[Span], recording: Recording) -> list[Span]:

@@ -6,7 +6,6 @@ it was, other machines can each do a part, and moving one song costs only the fi
 
 import json
 import math
-import os
 import secrets
 import shutil
 from collections.abc import Iterator, Sequence
@@ -110,7 +109,7 @@ class Parts:
                 with path.open("r+b") as file:
                     flush_to_disk(file.fileno())
             shutil.rmtree(folder, ignore_errors=True)
-            os.replace(unfinished, folder)  # noqa: PTH105 (a folder)
+            unfinished.replace(folder)
         finally:
             shutil.rmtree(unfinished, ignore_errors=True)
         return replace(found, folder=folder)

@@ -9,7 +9,7 @@ import numpy as np
 from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.recording import Recording
-from bleedflow.dsp.silence import silent_runs
+from bleedflow.dsp.silence import runs_of, silent_runs
 from bleedflow.dsp.stft import Stft
 from bleedflow.separators.excerpts import EXCERPT_S, STEP_S, spans_from_survey, survey, variances
 
@@ -73,7 +73,7 @@ class Excerpts:
             powers = np.array([variances(each[: steps * step].reshape(-1, step)) for each in self.levelled])
             changing = powers.max(axis=1) > STEADY * powers.min(axis=1)
             resting = (powers[changing] < RESTING).all(axis=0) & (changing.sum() > 1)
-            for start, stop in np.flatnonzero(np.diff(resting, prepend=False, append=False)).reshape(-1, 2).tolist():
+            for start, stop in runs_of(resting).tolist():
                 if (stop - start) * STEP_S >= LONG_REST_S:
                     found[_frames(stft, start * step, stop * step)] = False
         return found
