@@ -43,17 +43,20 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, ir.ArrayType(_VECTOR, kind.parts))
 
 
-def aligned_zeros(*shape: int) -> Floats:
-    """Return zeros that start on a cache line, so that no load of lanes straddles two."""
+def aligned_empty(*shape: int, make: Callable[..., Floats] = np.empty) -> Floats:
+    """Return an array that starts on a cache line, so that no load of lanes straddles two."""
     count = math.prod(shape)
-    spare = np.zeros(count + LANES, np.float32)
+    spare = make(count + LANES, np.float32)
     skip = -spare.ctypes.data % (4 * LANES) // 4
     return spare[skip : skip + count].reshape(shape)
 
 
+def aligned_zeros(*shape: int) -> Floats:
+    return aligned_empty(*shape, make=np.zeros)
+
+
 def aligned_copy(values: Floats) -> Floats:
-    """Return a copy that starts on a cache line."""
-    copy = aligned_zeros(*values.shape)
+    copy = aligned_empty(*values.shape)
     copy[...] = values
     return copy
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats, Indices
+from bleedflow.dsp.fourier import LaneStft
 from bleedflow.dsp.levels import power_to_db
-from bleedflow.dsp.stft import Stft, window_samples
+from bleedflow.dsp.stft import window_samples
 from bleedflow.progress import Progress, no_progress, part_of
 from bleedflow.separators.auto.adapt import tracking
 from bleedflow.separators.auto.adapt.changes import Findings, examine
@@ -245,9 +246,9 @@ class Learner:
         return merged.with_paths(np.flatnonzero(in_use & ~steps))
 
 
-def stft_at(sample_rate: int) -> Stft:
+def stft_at(sample_rate: int) -> LaneStft:
     window = int(np.clip(window_samples(WINDOW_S, sample_rate), WINDOWS_SAMPLES[0], WINDOWS_SAMPLES[-1]))
-    return Stft(window, window // OVERLAP)
+    return LaneStft(window, window // OVERLAP)
 
 
 def _pairs(routing: Routing) -> Flags:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats
+from bleedflow.dsp.fourier import LaneStft
 from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.dsp.recording import Recording
-from bleedflow.dsp.stft import Stft
 from bleedflow.separators.auto.cancel.tiles import Tiled, to_tiles
 from bleedflow.separators.auto.excerpts import SETTLING_S, sounding
 
@@ -26,7 +26,7 @@ class LongExcerpts:
     spans: list[range]
     scale: Floats
 
-    def read(self, stft: Stft, tiles: int) -> tuple[Tiled, Flags]:
+    def read(self, stft: LaneStft, tiles: int) -> tuple[Tiled, Flags]:
         """Return the lowest `tiles`, as `to_tiles` does, and the usable frames, as `Excerpts.usable` does."""
         starts = [range(span.start, span.stop - stft.size + 1, stft.hop) for span in self.spans]
         shape = self.recording.channels, sum(map(len, starts))

@@ -206,8 +206,7 @@ class AutoBlock(Block):
             if self.unwanted[channel].any():
                 heard *= found.residual.share_of(~self.unwanted[channel], powers)[:, bands]
             depth = np.float32(of_mask * (1 - max(1 - strength, 0) ** 3))  # at 0.5, the mask reaches 18 dB at most
-            for piece in stft.pieces(len(bleed)):
-                stft.add_piece(depth * change[piece], piece, bleed)
+            bleed += depth * stft.synthesise(change, len(bleed))
         bleed /= model.scale[channel]
         return np.asarray(bleed)
 

@@ -5,12 +5,12 @@ import numpy as np
 from bleedflow.dsp import precedence
 from bleedflow.dsp.arrays import Complexes, Floats
 from bleedflow.dsp.compiled import in_parallel
+from bleedflow.dsp.fourier import LaneStft
 from bleedflow.dsp.lanes import LANES
-from bleedflow.dsp.stft import Stft
 from bleedflow.separators.auto.cancel.tiles import tile_count, to_tiles
 
 
-def lateness_db(samples: Floats, stft: Stft, sample_rate: int) -> Floats:
+def lateness_db(samples: Floats, stft: LaneStft, sample_rate: int) -> Floats:
     """As `precedence.lateness_db`, for (channels, samples)."""
     bin_hz = sample_rate / stft.size
     tiles = max(1, min(tile_count(stft, sample_rate), int(precedence.HIGHEST_HZ / bin_hz / LANES)))

@@ -16,8 +16,8 @@ from typing import Self
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats, Indices
+from bleedflow.dsp.fourier import LaneStft
 from bleedflow.dsp.lanes import LANES, aligned_copy, aligned_zeros
-from bleedflow.dsp.stft import Stft
 from bleedflow.separators.auto.cancel.filtering import PAST, TAP_GROUP
 from bleedflow.separators.auto.cancel.tiles import centres_hz
 from bleedflow.separators.auto.checks import require, require_floats, require_indices
@@ -169,8 +169,8 @@ class Canceller:
         require(all(len(tile.taps) == paths for tile in self.tiles), "the number of a tile's filters")
 
     @cached_property
-    def stft(self) -> Stft:
-        return Stft(self.window_samples, self.window_samples // OVERLAP)
+    def stft(self) -> LaneStft:
+        return LaneStft(self.window_samples, self.window_samples // OVERLAP)
 
     @cached_property
     def tile_hz(self) -> Floats:

@@ -10,7 +10,7 @@ from bleedflow.dsp.lanes import aligned_copy, load, store
 from bleedflow.separators.auto.cancel.canceller import Canceller, Tile
 from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, subtract, working_copy
 from bleedflow.separators.auto.cancel.gates import apply_gate, own_sound, recent_power
-from bleedflow.separators.auto.cancel.tiles import Tiled, add_tiles
+from bleedflow.separators.auto.cancel.tiles import Tiled
 
 ROUGH_TAPS = 4  # which hold the direct sound and the first reflections
 
@@ -166,4 +166,4 @@ def add_bleed(
             spectra[canceller.riding] /= rides[canceller.riding, :, None, None]
 
     in_parallel(keep_bleed, tiled.numbers)
-    in_parallel(lambda channel: add_tiles(tiled, channel, canceller.stft, bleed[channel]), canceller.paths_into)
+    in_parallel(lambda m: canceller.stft.add_tiles(tiled.spectra, tiled.numbers, m, bleed[m]), canceller.paths_into)

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
-from bleedflow.dsp.compiled import in_parallel, lean_kernel
-from bleedflow.dsp.lanes import LANES, aligned_zeros
-from bleedflow.dsp.stft import Stft
+from bleedflow.dsp.compiled import in_parallel
+from bleedflow.dsp.fourier import LaneStft
+from bleedflow.dsp.lanes import LANES, aligned_empty
 
 HIGHEST_HZ = 22050  # nothing above it is touched
 
 
-def tile_count(stft: Stft, sample_rate: int) -> int:
+def tile_count(stft: LaneStft, sample_rate: int) -> int:
     """Return how many tiles cover the audible bins."""
     return int(min(stft.size // 2, HIGHEST_HZ * stft.size // sample_rate) // LANES)
 
@@ -44,38 +44,9 @@ class Tiled:
         return Tiled(self.numbers, self.spectra[:, :, frames])
 
 
-def to_tiles(samples: Floats, stft: Stft, tiles: Indices, scale: Floats | None = None) -> Tiled:
+def to_tiles(samples: Floats, stft: LaneStft, tiles: Indices, scale: Floats | None = None) -> Tiled:
     """Return these `tiles` of (channels, samples), each channel multiplied by its `scale`."""
-    tiled = aligned_zeros(len(tiles), len(samples), stft.frames(samples.shape[1]), 2, LANES)
-
-    def transform(channel: int) -> None:
-        levelled = samples[channel] if scale is None else samples[channel] * scale[channel]
-        for piece in stft.pieces(len(levelled)):
-            _copy(stft.analyse(levelled, piece).view(np.float32), tiles, tiled, channel, piece.start, True)
-
-    in_parallel(transform, range(len(samples)))
+    tiled = aligned_empty(len(tiles), len(samples), stft.frames(samples.shape[1]), 2, LANES)
+    gains = np.ones(len(samples)) if scale is None else scale
+    in_parallel(lambda m: stft.fill_tiles(samples[m], gains[m], tiled, tiles, m), range(len(samples)))
     return Tiled(tiles, tiled)
-
-
-def add_tiles(tiled: Tiled, channel: int, stft: Stft, samples: Floats) -> None:
-    """Add to `samples` the sound of one channel of `tiled`."""
-    pieces = stft.pieces(len(samples))
-    spectra = np.zeros((pieces[0].stop, stft.bins), np.complex64)
-    for piece in pieces:
-        part = spectra[: piece.stop - piece.start]
-        _copy(part.view(np.float32), tiled.numbers, tiled.spectra, channel, piece.start, False)
-        stft.add_piece(part, piece, samples)
-
-
-@lean_kernel
-def _copy(spectra: Floats, tiles: Indices, tiled: Floats, channel: int, first: int, into_tiles: bool) -> None:
-    """Copy between `spectra`, in which real and imaginary parts take turns, and `tiled` from frame `first` on."""
-    for place in range(len(tiles)):
-        for t in range(len(spectra)):
-            bins, lanes = spectra[t, 2 * LANES * tiles[place] :], tiled[place, channel, first + t]
-            if into_tiles:
-                for lane in range(LANES):
-                    lanes[0, lane], lanes[1, lane] = bins[2 * lane], bins[2 * lane + 1]
-            else:
-                for lane in range(LANES):
-                    bins[2 * lane], bins[2 * lane + 1] = lanes[0, lane], lanes[1, lane]

@@ -9,7 +9,8 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel, kernel
-from bleedflow.dsp.stft import Stft, power
+from bleedflow.dsp.fourier import LaneStft
+from bleedflow.dsp.stft import power
 from bleedflow.separators.auto.bands import BANDS, band_edges, blurred, smoothed
 from bleedflow.separators.auto.suppress.basis import (
     BASIS_SIZE,
@@ -23,7 +24,7 @@ SHORT_WINDOWS = 8  # of the mask in one of the canceller
 SHORT_OVERLAP = 2  # the least with which a Hann window gives the sound back
 TINY = np.float32(1e-12)
 # The fine view is made from the lowest bins of the short window, as if the song had a quarter of its sample rate.
-LOW_STFT, FINE_STFT = Stft(256, 128), Stft(1024, 512)
+LOW_STFT, FINE_STFT = LaneStft(256, 128), LaneStft(1024, 512)
 FINE_STEP = FINE_STFT.hop // LOW_STFT.hop  # a fine frame is so many short ones, and a short bin so many fine ones
 EDIT_DOUBT_BINS = 10.0  # so many bins can oppose the prediction by chance
 
@@ -47,9 +48,9 @@ class Bands:
     canceller_samples: int
 
     @cached_property
-    def stft(self) -> Stft:
+    def stft(self) -> LaneStft:
         size = self.canceller_samples // SHORT_WINDOWS
-        return Stft(size, size // SHORT_OVERLAP)
+        return LaneStft(size, size // SHORT_OVERLAP)
 
     @cached_property
     def edges(self) -> Indices:
@@ -157,13 +158,13 @@ def measure_bands(bands: Bands, samples: Floats, scale: Floats, bleed: Floats, m
 
 def to_fine(spectra: Complexes) -> Complexes:
     """Return spectra of the short window on one that is `FINE_STEP` times as long: (fine frames, PARTIAL_BINS)."""
-    low = np.pad(spectra[:, : LOW_STFT.bins], ((0, -len(spectra) % FINE_STEP + 1), (0, 0)))
-    return FINE_STFT.analyse(LOW_STFT.synthesise(low, (len(low) - 1) * LOW_STFT.hop))[:, :PARTIAL_BINS]
+    low = LOW_STFT.synthesise(spectra, (len(spectra) + -len(spectra) % FINE_STEP) * LOW_STFT.hop)
+    return FINE_STFT.analyse(low, bins=PARTIAL_BINS)
 
 
 def from_fine(fine: Complexes, frames: int) -> Complexes:
     """Undo `to_fine`, but for the bins that it leaves out: (`frames`, `LOW_STFT.bins`)."""
-    return LOW_STFT.analyse(FINE_STFT.synthesise(fine, (len(fine) - 1) * FINE_STFT.hop))[:frames]
+    return LOW_STFT.analyse(FINE_STFT.synthesise(fine, (len(fine) - 1) * FINE_STFT.hop), slice(0, frames))
 
 
 def describe(kept: Complexes, removed: Complexes, edges: Indices) -> Floats:
