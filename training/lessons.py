@@ -86,17 +86,16 @@ def lessons_of(scene: Scene, channels: list[int]) -> Iterator[Lesson]:
     model = fit_cancellers(song, range(song.recording.n_samples), routing, parameters, no_progress)[0].model
     assert isinstance(model, AutoModel)
     levelled, stft = scene.recorded * model.scale[:, None], model.bands.stft
-    bleed = model.cancelled(scene.recorded)
-    powers = model.measure(scene.recorded, bleed)
+    powers = model.measure(scene.recorded, model.cancelled(scene.recorded))
     sources = [sources_of(m, routing, model.bands) for m in channels]
-    for mask in fit_masks(powers, bleed, sources, sounding(levelled, stft)):
+    for mask in fit_masks(powers, sources, sounding(levelled, stft)):
         m = mask.residual.channel
-        removed, error = stft.analyse(np.array([bleed[m], levelled[m] - bleed[m] - scene.truth[m] * model.scale[m]]))
-        yield lesson_of(powers, mask, removed, error)
+        yield lesson_of(powers, mask, stft.analyse(levelled[m] - powers.bleed[m] - scene.truth[m] * model.scale[m]))
 
 
-def lesson_of(powers: BandPowers, mask: Mask, removed: Complexes, error: Complexes) -> Lesson:
-    view, edges, kept = mask.view(powers, removed), powers.bands.edges, powers.kept[mask.residual.channel]
+def lesson_of(powers: BandPowers, mask: Mask, error: Complexes) -> Lesson:
+    kept, removed = of_channel = powers.spectra(mask.residual.channel)
+    view, edges = mask.view(powers, of_channel), powers.bands.edges
     count, scale = len(kept) // FINE_STEP, np.float32(100 / np.sqrt(mask.residual.loudest))  # for half precision
     y, d, e = spectra = scale * np.array([kept, removed, error])[:, : count * FINE_STEP]
     high = np.maximum(edges, min(LOW_STFT.bins, edges[-1]))

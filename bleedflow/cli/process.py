@@ -7,8 +7,8 @@ import sys
 from contextlib import suppress
 from importlib import import_module
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
-_REUSED_BLOCK_BYTES, _KEPT_FREE_BYTES = 32 << 20, 96 << 20
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8  # from glibc's malloc.h
+_KEPT_FREE_BYTES = 1 << 30  # more than a block of a song takes, which the next one needs again
 
 
 def load_pipeline() -> None:
@@ -44,6 +44,6 @@ def _reuse_freed_memory() -> None:
             import ctypes
 
             mallopt = ctypes.CDLL(None).mallopt
-            mallopt(_M_MMAP_THRESHOLD, _REUSED_BLOCK_BYTES)
+            mallopt(_M_MMAP_MAX, 0)
             mallopt(_M_TRIM_THRESHOLD, _KEPT_FREE_BYTES)
             mallopt(_M_ARENA_MAX, 1)  # or each thread would keep that much for itself

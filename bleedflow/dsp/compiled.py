@@ -13,7 +13,7 @@ from threading import Lock
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import codegen, event
 from threadpoolctl import ThreadpoolController
 
 from bleedflow.dsp.kernel_cache import KernelCache
@@ -24,6 +24,9 @@ Result = TypeVar("Result")
 
 # Leaves out the flags that let the compiler assume that there is no NaN or infinity.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
+
+HAS_WIDE_REGISTERS = "+avx512f" in (numba.config.CPU_FEATURES or codegen.get_host_cpu_features())
+"""Whether one register holds sixteen numbers. A kernel may then keep more sums at once, but not round otherwise."""
 
 KERNELS: list[Any] = []
 """All that have been imported."""

@@ -121,6 +121,10 @@ class Model(ABC):
     def bleed(self, samples: Floats) -> Floats:
         """Return what to subtract from a block of (channels, samples). It is exactly zero where none was found."""
 
+    def bleed_within(self, samples: Floats, span: range) -> Floats:
+        """As `bleed`, but it need be right only in the samples of `span`."""
+        return self.bleed(samples)
+
     def with_suppression(self, strength: Floats) -> Self:
         """Return this model with its suppress stage, if it has one, at `strength`: per channel, 0 off and 1 normal."""
         return self

@@ -69,6 +69,8 @@ def heard_for(model: Model, n_samples: int, span: range) -> range:
 def _bleed(model: Model, recording: Recording, start: int, stop: int) -> Floats:
     heard = heard_for(model, recording.n_samples, range(start, stop))
     samples = recording.read(heard.start, heard.stop)
-    bleed = model.bleed(samples) if samples.any() else np.zeros_like(samples)  # as between the items of a project
+    wanted = range(start - heard.start, stop - heard.start)
+    # Between the items of a project, all is silent.
+    bleed = model.bleed_within(samples, wanted) if samples.any() else np.zeros_like(samples)
     spare_silence(bleed, samples)
-    return bleed[:, start - heard.start : stop - heard.start]
+    return bleed[:, wanted.start : wanted.stop]

@@ -53,6 +53,9 @@ class OnDisk(Model):
     def lookahead_samples(self) -> int:
         return self.reach[2]
 
+    def bleed_within(self, samples: Floats, span: range) -> Floats:
+        return self.loaded().bleed_within(samples, span)
+
     def bleed(self, samples: Floats) -> Floats:
         return self.loaded().bleed(samples)
 

@@ -26,7 +26,7 @@ DAMAGE_SHARE = (0.08, 0.4)  # of what was removed: where a stage is first held b
 
 
 def checked(
-    powers: BandPowers, bleed: Floats, masks: tuple[Mask, ...], sources: tuple[Sources, ...], usable: Flags
+    powers: BandPowers, masks: tuple[Mask, ...], sources: tuple[Sources, ...], usable: Flags
 ) -> tuple[tuple[Mask, ...], tuple[BackOff, ...]]:
     """Return the masks, `judged`, and the stages to hold back. The `usable` frames are (channels, frames)."""
     bands, by_channel = powers.bands, {mask.residual.channel: mask for mask in masks}
@@ -36,9 +36,9 @@ def checked(
         kept, cancelled = powers.rows[m, : Row.RELATED]
         removed = cancelled
         if m in by_channel:
-            spectra = bands.stft.analyse(bleed[m])
+            spectra = powers.spectra(m)
             by_channel[m], change = by_channel[m].judged(powers, spectra, usable)
-            kept, removed = power_of(powers.kept[m] - change), power_of(spectra + change)
+            kept, removed = power_of(spectra.kept - change), power_of(spectra.removed + change)
         return [_coarse(each * bands.widths) for each in (kept, cancelled, removed)]
 
     def power_of(spectra: Complexes) -> Floats:
@@ -56,7 +56,7 @@ def checked(
         # With no way back for the own sound, the canceller cannot take it. The players then merely play together.
         return (alone, masked) if returns else (0, masked - alone)
 
-    kept, cancelled, removed = np.stack(in_parallel(energies, range(len(bleed))), axis=1)
+    kept, cancelled, removed = np.stack(in_parallel(energies, range(len(powers.rows))), axis=1)
     found: list[BackOff] = []
     for heard, shares in zip(sources, in_parallel(judge, sources), strict=True):
         alone, masked = np.interp(shares, DAMAGE_SHARE, (1, 0)).tolist()

@@ -95,11 +95,11 @@ def refit(model: Model, recording: Recording) -> Model:
 def with_masks(model: AutoModel, witnesses: Excerpts) -> AutoModel:
     """Fit a mask for each of the model's `sources`, on what the canceller leaves of the `witnesses`, and check both."""
     levelled = replace(model, scale=np.ones_like(model.scale), strength=np.ones_like(model.strength))
-    bleed, usable = levelled.cancelled(witnesses.levelled), witnesses.usable(model.bands.stft)
-    powers = levelled.measure(witnesses.levelled, bleed)
+    powers = levelled.measure(witnesses.levelled, levelled.cancelled(witnesses.levelled))
+    usable = witnesses.usable(model.bands.stft)
     # The levels of a track that is clipped hard no longer say what is bleed.
-    masks = fit_masks(powers, bleed, [each for each in model.sources if not witnesses.is_clipped(each.channel)], usable)
-    masks, held_back = checked(powers, bleed, masks, model.sources, usable) if model.canceller.guarded else (masks, ())
+    masks = fit_masks(powers, [each for each in model.sources if not witnesses.is_clipped(each.channel)], usable)
+    masks, held_back = checked(powers, masks, model.sources, usable) if model.canceller.guarded else (masks, ())
     return replace(model, masks=masks, held_back=held_back)
 
 

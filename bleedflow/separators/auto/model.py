@@ -104,14 +104,17 @@ class AutoModel(Model):
         return replace(self, cleans=cleans, leak_db=leak_db, unwanted=unwanted, held_back=held_back)
 
     def open_block(self, samples: Floats) -> Block:
-        return Block(self, samples) if self.canceller.older else AutoBlock(self, samples)
+        return Block(self, samples) if self.canceller.older else AutoBlock(self, samples, range(samples.shape[1]))
 
     def bleed(self, samples: Floats) -> Floats:
+        return self.bleed_within(samples, range(samples.shape[1]))
+
+    def bleed_within(self, samples: Floats, span: range) -> Floats:
         if not self.cleans.any():
             return np.zeros_like(samples)
         if self.canceller.older:
             return self._older_bleed(samples)
-        block = AutoBlock(self, samples)
+        block = AutoBlock(self, samples, span)
         bleed = block.prepare(self.strength[self.cleans])
 
         def finish(m: int) -> None:
@@ -175,8 +178,9 @@ class AutoModel(Model):
 class AutoBlock(Block):
     """Each channel is masked against the others as the canceller left them, so no setting of one changes another."""
 
-    def __init__(self, model: AutoModel, samples: Floats) -> None:
+    def __init__(self, model: AutoModel, samples: Floats, span: range) -> None:
         self.model, self.samples = model, samples
+        self.frames = slice(span.start // model.bands.stft.hop, model.bands.stft.frames(span.stop))
         self.masks = {each.residual.channel: each for each in model.masks}
         self.of_canceller, self.of_mask = model.shares("canceller"), model.shares("mask")
         self.unwanted = np.zeros_like(model.leak_db, bool) if model.unwanted is None else model.unwanted
@@ -198,15 +202,16 @@ class AutoBlock(Block):
         bleed = (wanted if self.unwanted[channel].any() else cancelled)[channel].copy()
         bleed *= of_canceller if found is None else of_mask + (1 - of_mask) * of_canceller
         if found is not None:
-            change = found.change(powers, stft.analyse(cancelled[channel]), strength)
+            spectra = powers.spectra(channel)
+            change = found.change(powers, spectra, strength, self.frames)
             heard, bands = change[:, : model.bands.edges[-1]], band_of_bin(model.bands.edges)
             for frames, share in (ring_after(cut, powers, channel) for cut in self._cuts):
-                left = powers.kept[channel, frames, : len(bands)] - heard[frames]
+                left = spectra.kept[frames, : len(bands)] - heard[frames]
                 heard[frames] += share[:, bands] * left
             if self.unwanted[channel].any():
                 heard *= found.residual.share_of(~self.unwanted[channel], powers)[:, bands]
             depth = np.float32(of_mask * (1 - max(1 - strength, 0) ** 3))  # at 0.5, the mask reaches 18 dB at most
-            bleed += depth * stft.synthesise(change, len(bleed))
+            stft.add_piece(change[self.frames] if depth == 1 else depth * change[self.frames], self.frames, bleed)
         bleed /= model.scale[channel]
         return np.asarray(bleed)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.compiled import in_parallel, lean_kernel
-from bleedflow.dsp.lanes import aligned_copy, load, store
+from bleedflow.dsp.lanes import LANES, aligned_copy, aligned_empty, load, store
 from bleedflow.separators.auto.cancel.canceller import Canceller, Tile
 from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, subtract, working_copy
 from bleedflow.separators.auto.cancel.gates import apply_gate, own_sound, recent_power
@@ -38,8 +38,8 @@ class Cleaning:
         residual = self.tile.residual
         self.residual = np.zeros(len(self.tile.taps), np.float32) if residual is None else residual
         self.gated = gated or bool(self.residual.any())
-        self.cleaned = working_copy(channels, frames)
-        self.cleaned[:, PAST:-LEAD] = recorded
+        self.cleaned = aligned_empty(channels, PAST + frames + LEAD, 2, LANES)
+        self.cleaned[:, :PAST], self.cleaned[:, PAST:-LEAD], self.cleaned[:, -LEAD:] = 0, recorded, 0
         self.references = aligned_copy(self.cleaned) if canceller.guarded else self.cleaned
         self.powers = np.ones((2, channels, frames), np.float32)
         self.path_gains = np.empty((canceller.most_paths_into, frames), np.float32)

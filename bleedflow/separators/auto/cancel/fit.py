@@ -46,6 +46,8 @@ RETURN_RIDGE = 2.0  # and more, for each unit of energy in the filter of the opp
 # `rock` loses 10 dB.
 CEILING = (10.0, 30.0)
 
+# About a minute. With more, only every other frame is fitted. Windows overlap so far that this costs 0.2 dB at most.
+PLENTY_FRAMES = 1200
 FOLD_FRAMES = 64  # the two folds take turns every 3 s, so that even a short solo is in both
 HOLDS_UP = (0.2, 0.5)  # trust rises as this share of a filter's prediction comes true on the other fold
 BAND_WIDTH = 0.18  # in log frequency: a quarter of an octave
@@ -262,6 +264,7 @@ class Fitter:
                 cleaning.path_gains,
                 self.usable[channel],
                 cuts,
+                1 + (frames > PLENTY_FRAMES),
                 plan.weight_floor(number),
                 *scratch,
             )

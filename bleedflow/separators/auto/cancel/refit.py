@@ -4,22 +4,21 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.compiled import lean_kernel
-from bleedflow.dsp.lanes import LANES, aligned_zeros
+from bleedflow.dsp.lanes import LANES, aligned_empty
 from bleedflow.separators.auto.cancel.filtering import PAST, discount_held_notes, subtract, weigh
 from bleedflow.separators.auto.cancel.regression import (
     CHUNK_FRAMES,
-    correlations,
     cross_validate,
-    gram_matrices,
     improve,
     invert,
+    normal_equations,
 )
 
 
 def workspace(frames: int, most_taps: int) -> tuple[Floats, ...]:
     """Return the last arguments of `refit_paths`, whose contents do not matter."""
-    shapes = (frames,), (2, PAST + CHUNK_FRAMES, 2), (2, most_taps, 2), (3, most_taps, most_taps, 2)
-    return tuple(aligned_zeros(*shape, LANES) for shape in shapes)
+    shapes = (frames,), (4, max(CHUNK_FRAMES, 2 * PAST), 2), (2, most_taps, 2), (3, most_taps, most_taps, 2)
+    return tuple(aligned_empty(*shape, LANES) for shape in shapes)
 
 
 @lean_kernel
@@ -38,6 +37,7 @@ def refit_paths(
     gains: Floats,
     usable: Floats,
     cuts: Indices,
+    frame_step: int,
     floor_share: float,
     weights: Floats,
     scratch: Floats,
@@ -55,8 +55,7 @@ def refit_paths(
         heard, filter_, count = references[source[p]], filters[starts[p] :], taps[p]
         if count == 0:
             continue
-        gram_matrices(heard, weights, gains[p], cuts, count, scratch, gram)
-        correlations(heard, residual, weights, gains[p], cuts, count, scratch, cross)
+        normal_equations(heard, residual, weights, gains[p], cuts, frame_step, count, scratch, gram, cross)
         validation[p, 0], validation[p, 1] = cross_validate(gram, cross, filter_, ridge[p], count, inverse, scratch)
         # Both folds. Given as literals, 0 and 1 would have `invert` compiled a second time.
         invert(gram, np.intp(0), np.intp(1), ridge[p], count, inverse)

@@ -25,7 +25,7 @@ from bleedflow.dsp.lanes import (
 )
 from bleedflow.separators.auto.cancel.filtering import LEAD, PAST
 
-CHUNK_FRAMES = 96  # the lag products of so many frames stay in the first-level cache
+CHUNK_FRAMES = 48  # of those that count. Their inputs stay in the first-level cache
 LOADING = 3e-5  # on the diagonal, against rounding in float32
 
 # The rows of a filter's evidence: each tap's energy, how far the data and not the prior decide it, and by how much it
@@ -34,75 +34,71 @@ ENERGY, DECIDED, BENEFIT = range(3)
 
 
 @lean_kernel
-def gram_matrices(
-    source: Floats, weights: Floats, gain: Floats, cuts: Indices, taps: int, scratch: Floats, gram: Floats
-) -> None:
-    """Set `gram[half, j, k]` to the weighted sum of conj(tap j's input) * tap k's input."""
-    zero = complex_lanes(real_lanes(0), 0)
-    for half in range(2):
-        for j in range(taps):
-            for k in range(j + 1):
-                store(gram, (half, j, k), zero)
-    products, weighted = scratch[0], scratch[1].reshape(-1, scratch.shape[-1])
-    for stretch in range(len(cuts) - 1):
-        half = stretch % 2
-        for first in range(cuts[stretch], cuts[stretch + 1], CHUNK_FRAMES):
-            count = min(CHUNK_FRAMES, cuts[stretch + 1] - first)
-            for t in range(count):
-                store(weighted, t, load(weights, first + t) * (gain[first + t] * gain[first + t]))
-            store(weighted, count, real_lanes(0))
-            for lag in range(taps):
-                now = PAST + LEAD + first
-                for t in range(lag - taps, count):
-                    store(products, PAST + t, conjugate(load(source, now + t - lag)) * load(source, now + t))
-                for k in range(0, taps - lag, 2):
-                    # Taps k and k + 1 meet the same product one frame apart, so it is loaded once for both.
-                    near, far = zero, load(products, PAST - k - 1) * load(weighted, 0)
-                    for t in range(count):
-                        product = load(products, PAST - k + t)
-                        near = plus_product(near, load(weighted, t), product)
-                        far = plus_product(far, load(weighted, t + 1), product)
-                    store(gram, (half, k + lag, k), load(gram, (half, k + lag, k)) + near)
-                    if k + lag + 1 < taps:
-                        store(gram, (half, k + lag + 1, k + 1), load(gram, (half, k + lag + 1, k + 1)) + far)
-    for half in range(2):
-        for j in range(taps):
-            for k in range(j):
-                store(gram, (half, k, j), conjugate(load(gram, (half, j, k))))
-
-
-@lean_kernel
-def correlations(
+def normal_equations(
     source: Floats,
     residual: Floats,
     weights: Floats,
     gain: Floats,
     cuts: Indices,
+    step: int,
     taps: int,
     scratch: Floats,
+    gram: Floats,
     cross: Floats,
 ) -> None:
-    """Set `cross[half, k]` to the weighted sum of conj(tap k's input) * residual."""
-    zero, weighted = complex_lanes(real_lanes(0), 0), scratch[0]
-    for k in range(taps):
-        store(cross, (0, k), zero)
-        store(cross, (1, k), zero)
+    """Set `gram[half, j, k]` to the weighted sum of conj(tap j's input) * tap k's input, and `cross[half, j]` to that
+    of conj(tap j's input) * residual. Each stretch counts its first frame and each `step` frames after it.
+    """
+    nothing = real_lanes(0)
+    zero, early, late, target, scale = complex_lanes(nothing, 0), scratch[0], scratch[1], scratch[2], scratch[3]
+    for half in range(2):
+        for j in range(taps):
+            store(cross, (half, j), zero)
+            for k in range(j + 1):
+                store(gram, (half, j, k), zero)
     for stretch in range(len(cuts) - 1):
         half = stretch % 2
-        for first in range(cuts[stretch], cuts[stretch + 1], CHUNK_FRAMES):
-            count = min(CHUNK_FRAMES, cuts[stretch + 1] - first)
-            for t in range(count):
-                weight = load(weights, first + t) * gain[first + t]
-                store(weighted, t, conjugate(load(residual, PAST + first + t)) * weight)
-            for k in range(0, taps, 2):
-                near = far = zero
-                now = PAST + LEAD + first - k
-                for t in range(count):
-                    left = load(weighted, t)
-                    near = plus_product(near, left, load(source, now + t))
-                    far = plus_product(far, left, load(source, now + t - 1))
-                store(cross, (half, k), load(cross, (half, k)) + conjugate(near))
-                store(cross, (half, k + 1), load(cross, (half, k + 1)) + conjugate(far))
+        for first in range(cuts[stretch], cuts[stretch + 1], step * CHUNK_FRAMES):
+            count = min(CHUNK_FRAMES, -((first - cuts[stretch + 1]) // step))
+            for u in range(count):
+                t = np.uintp(first + step * u)
+                weight = load(weights, t) * (np.float32(step) * gain[t])
+                store(target, u, load(residual, PAST + first + step * u) * weight)
+                store(scale, (u, 0), weight * gain[t])
+            # Two taps against two keep the processor's multipliers busy.
+            for j in range(0, taps, 2):
+                now = PAST + LEAD + first - j
+                c0, c1, g00, g10, g11 = load(cross, (half, j)), load(cross, (half, j + 1)), nothing, zero, nothing
+                for u in range(count):
+                    s0, s1 = load(source, now + step * u), load(source, now + step * u - 1)
+                    a0, a1 = s0 * load(scale, (u, 0)), s1 * load(scale, (u, 0))
+                    store(early, u, a0)
+                    store(late, u, a1)
+                    c0 = plus_product(c0, conjugate(s0), load(target, u))
+                    c1 = plus_product(c1, conjugate(s1), load(target, u))
+                    g00, g10, g11 = g00 + inner(a0, s0), plus_product(g10, conjugate(a1), s0), g11 + inner(a1, s1)
+                store(cross, (half, j), c0)
+                store(cross, (half, j + 1), c1)
+                store(gram, (half, j, j), load(gram, (half, j, j)) + g00)
+                store(gram, (half, j + 1, j), load(gram, (half, j + 1, j)) + g10)
+                store(gram, (half, j + 1, j + 1), load(gram, (half, j + 1, j + 1)) + g11)
+                for k in range(0, j, 2):
+                    now = PAST + LEAD + first - k
+                    b00, b01 = load(gram, (half, j, k)), load(gram, (half, j, k + 1))
+                    b10, b11 = load(gram, (half, j + 1, k)), load(gram, (half, j + 1, k + 1))
+                    for u in range(count):
+                        s0, s1 = load(source, now + step * u), load(source, now + step * u - 1)
+                        a0, a1 = conjugate(load(early, u)), conjugate(load(late, u))
+                        b00, b01 = plus_product(b00, a0, s0), plus_product(b01, a0, s1)
+                        b10, b11 = plus_product(b10, a1, s0), plus_product(b11, a1, s1)
+                    store(gram, (half, j, k), b00)
+                    store(gram, (half, j, k + 1), b01)
+                    store(gram, (half, j + 1, k), b10)
+                    store(gram, (half, j + 1, k + 1), b11)
+    for half in range(2):
+        for j in range(taps):
+            for k in range(j):
+                store(gram, (half, k, j), conjugate(load(gram, (half, j, k))))
 
 
 @lean_kernel

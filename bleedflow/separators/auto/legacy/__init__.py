@@ -22,13 +22,13 @@ def suppress(
     bleed: Floats,
 ) -> None:
     """Add to `bleed` what the masks take. The first masks cut only these `shares` of it. `powers` is used up."""
-    stft = powers.bands.stft
 
     def apply(mask: FirstMask) -> None:
         m = mask.residual.channel
-        mask.change(powers, powers.kept[m], stft.analyse(bleed[m]), float(strength[m]), float(shares[m]))
-        bleed[m] += stft.synthesise(powers.kept[m], bleed.shape[1])
+        left, removed = powers.spectra(m)
+        mask.change(powers, left, removed, float(strength[m]), float(shares[m]))
+        bleed[m] += powers.bands.stft.synthesise(left, bleed.shape[1])
 
     in_parallel(apply, [mask for mask in first_masks if strength[mask.residual.channel] > 0])
     if handmade_masks:
-        handmade.suppress(handmade_masks, basis_version, powers, powers.kept, strength, bleed)
+        handmade.suppress(handmade_masks, basis_version, powers, strength, bleed)

@@ -120,19 +120,19 @@ def suppress(
     masks: tuple[HandmadeMask, ...],
     basis_version: int,
     powers: BandPowers,
-    left: Complexes,
     strength: Floats,
     bleed: Floats,
 ) -> None:
-    """Add to `bleed` what the masks take from the spectra `left`, which are used up."""
+    """Add to `bleed` what the masks take."""
     basis = np.array([power_basis(rows[Row.KEPT], basis_version) for rows in powers.rows])
 
     def apply(mask: HandmadeMask) -> None:
         m = mask.channel
         removed_basis = power_basis(powers.rows[m, Row.REMOVED], basis_version)
         expected = predict(basis, mask.sources, mask.weights[None], removed_basis)[0] + np.float32(1e-20)
-        mask.apply(left[m], basis[m, 0], expected, powers.bands.edges, float(strength[m]))
-        bleed[m] += powers.bands.stft.synthesise(left[m], bleed.shape[1])
+        left = powers.spectra(m).kept
+        mask.apply(left, basis[m, 0], expected, powers.bands.edges, float(strength[m]))
+        bleed[m] += powers.bands.stft.synthesise(left, bleed.shape[1])
 
     in_parallel(apply, [mask for mask in masks if strength[mask.channel] > 0])
 

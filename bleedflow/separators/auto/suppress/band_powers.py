@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,6 +41,17 @@ class Row(IntEnum):
     ALIKE = 5  # the cosine between the magnitudes of Y and D, which is high if they have the same harmonics
 
 
+class Spectra(NamedTuple):
+    """One channel's Y and D on the short window: (frames, bins)."""
+
+    kept: Complexes
+    removed: Complexes
+
+
+Mends = list[tuple[slice, Complexes]]
+"""Some frames, and the spectra of what was predicted in them but is not in the track."""
+
+
 @dataclass(frozen=True)
 class Bands:
     """The short window and the bands that go with a canceller's window."""
@@ -65,24 +77,25 @@ class Bands:
     def band_hz(self) -> Floats:
         return np.asarray((self.edges[:-1] + self.widths / 2) * self.sample_rate / self.stft.size, np.float32)
 
-    def measure(self, levelled: Floats, bleed: Floats, *, mend_edits: bool) -> tuple[Floats, Complexes]:
-        """Return one channel's rows, (rows, frames, BANDS), and the spectra of Y.
+    def measure(self, levelled: Floats, bleed: Floats, *, mend_edits: bool) -> tuple[Floats, Complexes, Mends]:
+        """Return one channel's rows, (rows, frames, BANDS), the spectra of Y, and where they were mended.
 
         With `mend_edits`, what was predicted but is not in the track is first taken back from `bleed`, in place.
         """
-        kept = np.empty((self.stft.frames(len(bleed)), self.stft.bins), np.complex64)
-        rows, cleaned, mended = np.empty((len(Row), len(kept), BANDS), np.float32), levelled - bleed, []
+        kept, mends = self.stft.analyse(levelled - bleed), []
+        rows = np.empty((len(Row), len(kept), BANDS), np.float32)
         for piece in self.stft.pieces(len(bleed)):
-            kept[piece], removed = self.stft.analyse(cleaned, piece), self.stft.analyse(bleed, piece)
+            removed = self.stft.analyse(bleed, piece)
             rows[:, piece] = describe(kept[piece], removed, self.edges)
             if mend_edits and (absent := self._absent(rows[:, piece])).any():
+                first, last = np.flatnonzero(absent)[[0, -1]].tolist()
                 back = removed * absent
                 kept[piece] += back
                 rows[:, piece] = describe(kept[piece], removed - back, self.edges)
-                mended.append((-back, piece))
-        for back, piece in mended:
-            self.stft.add_piece(back, piece, bleed)
-        return rows, kept
+                mends.append((slice(piece.start + first, piece.start + last + 1), back[first : last + 1].copy()))
+        for frames, back in mends:
+            self.stft.add_piece(-back, frames, bleed)
+        return rows, kept, mends
 
     def _absent(self, rows: Floats) -> Floats:
         """Return the share of the predicted bleed that is missing from each frame, as at an edit: (frames, 1).
@@ -106,15 +119,28 @@ class BandPowers:
         The `power_basis` of Y, and then its power times its lateness.
     partials : ndarray, shape (channels, PARTIAL_SHAPES, cells, BANDS)
         The `partial_basis` of Y.
-    kept : ndarray, shape (channels, frames, bins)
-        The spectra of Y.
+    samples, scale, bleed, mends
+        What it was measured from. The spectra would take as much memory as all the rest, and are soon made again.
     """
 
     bands: Bands
     rows: Floats
     basis: Floats
     partials: Floats
-    kept: Complexes
+    samples: Floats
+    scale: Floats
+    bleed: Floats
+    mends: list[Mends]
+
+    def spectra(self, channel: int) -> Spectra:
+        stft, cleaned = self.bands.stft, self.samples[channel] * self.scale[channel]
+        cleaned -= self.bleed[channel]
+        for frames, back in self.mends[channel]:
+            stft.add_piece(-back, frames, cleaned)
+        kept = stft.analyse(cleaned)
+        for frames, back in self.mends[channel]:
+            kept[frames] += back
+        return Spectra(kept, stft.analyse(self.bleed[channel]))
 
     def recorded(self, channel: int) -> Floats:
         """Return the power of a channel as it was recorded."""
@@ -142,18 +168,16 @@ def measure_bands(bands: Bands, samples: Floats, scale: Floats, bleed: Floats, m
     channels, frames = len(bleed), bands.stft.frames(bleed.shape[1])
     cells = (-(-frames // FINE_STEP) + 1) * PARTIAL_BINS // BANDS
     shapes = (len(Row), frames), (BASIS_SIZE + 1, frames), (PARTIAL_SHAPES, cells)
-    # Each in one piece, which goes back to the system when it is freed. A piece for each channel would stay.
     rows, basis, partials = (np.empty((channels, *shape, BANDS), np.float32) for shape in shapes)
-    kept = np.empty((channels, frames, bands.stft.bins), np.complex64)
 
-    def measure(m: int) -> None:
-        rows[m], kept[m] = bands.measure(samples[m] * scale[m], bleed[m], mend_edits=bool(mend_edits[m]))
+    def measure(m: int) -> Mends:
+        rows[m], kept, mends = bands.measure(samples[m] * scale[m], bleed[m], mend_edits=bool(mend_edits[m]))
         basis[m, :BASIS_SIZE] = power_basis(rows[m, Row.KEPT])
         basis[m, BASIS_SIZE] = rows[m, Row.KEPT] * rows[m, Row.LATE]
-        partials[m] = partial_basis(power(to_fine(kept[m])))
+        partials[m] = partial_basis(power(to_fine(kept)))
+        return mends
 
-    in_parallel(measure, range(channels))
-    return BandPowers(bands, rows, basis, partials, kept)
+    return BandPowers(bands, rows, basis, partials, samples, scale, bleed, in_parallel(measure, range(channels)))
 
 
 def to_fine(spectra: Complexes) -> Complexes:

@@ -6,7 +6,6 @@ The mask models bleed as a weighted sum of them, as time-channel NMF does with t
 """
 
 import numpy as np
-from scipy import ndimage
 
 from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.lanes import LANES, aligned_zeros
@@ -53,7 +52,10 @@ def partial_basis(power: Floats) -> Floats:
 
 def around(power: Floats) -> Floats:
     """Return the mean of a `power` of the fine view over 200 Hz, which is a partial's surroundings."""
-    return np.asarray(ndimage.correlate1d(power, np.full(17, 1 / 17), axis=1))
+    sums = padded = np.pad(power, ((0, 0), (8, 8)), "symmetric")
+    for step in (1, 2, 4, 8):
+        sums = sums[:, step:] + sums[:, :-step]
+    return np.asarray((sums[:, :-1] + padded[:, 16:]) * np.float32(1 / 17))
 
 
 def folded(values: Floats) -> Floats:

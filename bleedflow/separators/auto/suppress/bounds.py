@@ -19,7 +19,7 @@ import numpy as np
 from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
 from bleedflow.separators.auto.bands import BANDS, band_means, band_of_bin, blurred, ringing
 from bleedflow.separators.auto.checks import require, require_floats
-from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, roughly
+from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Spectra, roughly
 from bleedflow.separators.auto.suppress.residual import ResidualModel
 
 DECAYS_FRAMES, TAIL_FRAMES = (1, 8), 64
@@ -54,10 +54,10 @@ class Bounds:
 
     @classmethod
     def fit(
-        cls, powers: BandPowers, residual: ResidualModel, removed: Complexes, change: Complexes, usable: Flags
+        cls, powers: BandPowers, residual: ResidualModel, spectra: Spectra, change: Complexes, usable: Flags
     ) -> Self | None:
-        """`removed` is the canceller's work and `change` the mask's. The `usable` frames are (channels, frames)."""
-        result, sources = _measure(powers, residual.channel, removed, change), residual.sources
+        """`change` is the mask's work. The `usable` frames are (channels, frames)."""
+        result, sources = _measure(powers, residual.channel, spectra, change), residual.sources
         both = (usable[sources] & usable[residual.channel]).astype(np.float32)
         # The lower edge of their ratio: a harmonic mean over the loud moments, which the source's own do not raise.
         weights = both[..., None] / powers.roughly_recorded[sources]
@@ -78,15 +78,16 @@ class Bounds:
         require_floats(self.echo, (len(DECAYS_FRAMES), sources, BANDS), "a mask's bounds")
         require_floats(self.most_taken, (BANDS,), "a mask's bounds")
 
-    def apply(self, powers: BandPowers, residual: ResidualModel, removed: Complexes, change: Complexes) -> None:
+    def apply(self, powers: BandPowers, residual: ResidualModel, spectra: Spectra, change: Complexes) -> None:
         """Give back what lies beyond them, by the mask's `change`, in place."""
-        result, edges = _measure(powers, residual.channel, removed, change), powers.bands.edges
+        result, edges = _measure(powers, residual.channel, spectra, change), powers.bands.edges
         louder = np.maximum(_energy(powers, residual.sources) / np.float32(self.loudest_sources), 1)
         allowed = np.minimum(OVER_RESTS * louder[:, None] * self.most_taken / blurred(result.taken, 3), 1)
         allowed[~result.playing] = 1
         share = np.float32(self.trust) * (1 - allowed * self._witnessed(powers, residual.sources, result))
         frames, bins = np.flatnonzero(share.any(axis=1)), slice(edges[-1])
-        change[frames, bins] -= (removed[frames, bins] + change[frames, bins]) * share[frames][:, band_of_bin(edges)]
+        taken = spectra.removed[frames, bins] + change[frames, bins]
+        change[frames, bins] -= taken * share[frames][:, band_of_bin(edges)]
 
     def _witnessed(self, powers: BandPowers, sources: Indices, result: _Result) -> Floats:
         """Return from 0 to 1 how surely another source sounds in each cell. A frame counts where most is taken."""
@@ -98,9 +99,9 @@ class Bounds:
         return np.asarray(_ramp(excess, *CELL_EXCESS) * _ramp(np.asarray(of_frame, np.float32), *FRAME_EXCESS))
 
 
-def _measure(powers: BandPowers, channel: int, removed: Complexes, change: Complexes) -> _Result:
-    spectra = powers.kept[channel] - change, removed + change
-    kept, taken = (band_means(each, each, powers.bands.edges) * powers.bands.widths + TINY for each in spectra)
+def _measure(powers: BandPowers, channel: int, spectra: Spectra, change: Complexes) -> _Result:
+    both = spectra.kept - change, spectra.removed + change
+    kept, taken = (band_means(each, each, powers.bands.edges) * powers.bands.widths + TINY for each in both)
     own = roughly(kept)
     tails = np.stack([ringing(own, decay, TAIL_FRAMES) for decay in DECAYS_FRAMES])
     return _Result(tails, taken, own.sum(axis=1) > 0.1 * powers.roughly_recorded[channel].sum(axis=1))

@@ -97,7 +97,12 @@ def anchored(cells: Features) -> Features:
 
 def stacked(features: Features) -> Floats:
     """Return (features, rows, columns)."""
-    return np.array(np.broadcast_arrays(*features.values()), np.float32)
+    rows, columns = np.broadcast_shapes(*(each.shape for each in features.values()))[-2:]
+    # With an even number of rows, one cell's features could all fall on the same few lines of the cache.
+    stack = np.empty((len(features), rows | 1, columns), np.float32)[:, :rows]
+    for row, values in zip(stack, features.values(), strict=True):
+        row[...] = values
+    return stack
 
 
 def level(above: ArrayLike, below: ArrayLike = 1.0) -> Floats:

@@ -54,7 +54,7 @@ def sources_of(channel: int, routing: Routing, bands: Bands) -> Sources:
     return Sources(channel, channels, routing.ambient[channels], np.ascontiguousarray(later, np.float32), plays)
 
 
-def fit_masks(powers: BandPowers, bleed: Floats, sources: Sequence[Sources], usable: Flags) -> tuple[Mask, ...]:
+def fit_masks(powers: BandPowers, sources: Sequence[Sources], usable: Flags) -> tuple[Mask, ...]:
     """Return a mask for each of `sources` whose channel has enough `usable` frames to learn from."""
     loud = np.array([np.percentile(rows[Row.KEPT], LOUD_PERCENTILE, axis=0) + TINY for rows in powers.rows], np.float32)
 
@@ -77,7 +77,7 @@ def fit_masks(powers: BandPowers, bleed: Floats, sources: Sequence[Sources], usa
             weights=np.stack([blind.weights[0], weights.reshape(-1, BASIS_SIZE, BANDS)]),
             steady=np.stack([blind.steady[0], steady]),
         )
-        partials = PartialModel.fit(powers, residual, powers.bands.stft.analyse(bleed[m]), share, frames)
+        partials = PartialModel.fit(powers, residual, powers.bands.stft.analyse(powers.bleed[m]), share, frames)
         song = _song(powers, residual, residual.expect(powers), used, own)
         song = np.vstack([song, np.full(BANDS, heard.plays, np.float32), anchors])
         trust = float(np.interp(len(frames) * powers.bands.stft.hop / powers.bands.sample_rate, TRUSTED_S, (0, 1)))
@@ -136,7 +136,8 @@ def _dominant_share(powers: BandPowers, blind: ResidualModel) -> Floats:
 def _song(
     powers: BandPowers, residual: ResidualModel, expected: Expected, frames: Indices, own: Floats | None
 ) -> Floats:
-    return stacked(song_features(powers, residual, expected, frames, own)).clip(-4, 4)
+    features = song_features(powers, residual, expected, frames, own).values()
+    return np.array(np.broadcast_arrays(*features), np.float32).clip(-4, 4)
 
 
 def song_features(

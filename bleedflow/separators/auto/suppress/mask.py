@@ -11,15 +11,14 @@ from typing import Self
 
 import numpy as np
 from scipy import ndimage
-from scipy.special import expit
 
 from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
 from bleedflow.dsp.compiled import lean_kernel
 from bleedflow.separators.auto.bands import BANDS, band_means, band_of_bin, blurred, smoothed
 from bleedflow.separators.auto.checks import require, require_floats
 from bleedflow.separators.auto.suppress import features, network
-from bleedflow.separators.auto.suppress.band_powers import LOW_STFT, TINY, BandPowers, Row, from_fine
-from bleedflow.separators.auto.suppress.bounds import Bounds
+from bleedflow.separators.auto.suppress.band_powers import FINE_STEP, LOW_STFT, TINY, BandPowers, Row, Spectra, from_fine
+from bleedflow.separators.auto.suppress.bounds import TAIL_FRAMES, Bounds
 from bleedflow.separators.auto.suppress.features import (
     anchored,
     band_features,
@@ -54,6 +53,9 @@ class View:
     most_cut: Floats
     unexplained: Flags
 
+    def during(self, frames: slice) -> "View":
+        return View(self.cells[:, frames], self.partials.during(frames), self.most_cut[frames], self.unexplained[frames])
+
 
 @dataclass(frozen=True, eq=False)
 class Mask:
@@ -81,9 +83,9 @@ class Mask:
         if self.bounds:
             self.bounds.check(len(self.residual.sources))
 
-    def view(self, powers: BandPowers, removed: Complexes) -> View:
+    def view(self, powers: BandPowers, spectra: Spectra) -> View:
         residual, expected = self.residual, self.residual.expect(powers)
-        partials = Partials(powers, residual, self.partials, removed)
+        partials = Partials.of(powers, residual, self.partials, spectra)
         cells = band_features(powers, residual, expected) | overhead_features(powers, residual)
         kept = smoothed(powers.rows[residual.channel, Row.KEPT]) + TINY
         # On sound unlike any that it was trained on, a network may say anything. What no other track explains is kept.
@@ -100,25 +102,29 @@ class Mask:
         unexplained = kept > MOST_HELD_BLEED * (model + smoothed(powers.rows[residual.channel, Row.REMOVED]))
         return View(stacked(cells), partials, most_cut, unexplained)
 
-    def change(self, powers: BandPowers, removed: Complexes, strength: float) -> Complexes:
-        """Return the spectra of what more is taken out of the channel, given those of what was `removed`."""
-        change = self._decide(powers, self.view(powers, removed), removed, strength)
+    def change(self, powers: BandPowers, spectra: Spectra, strength: float, wanted: slice = slice(None)) -> Complexes:
+        """Return the spectra of what more is taken out of the channel. They are right only in the `wanted` frames."""
+        start, stop, _ = wanted.indices(len(spectra.kept))
+        start = max(start - AHEAD_FRAMES - TAIL_FRAMES * bool(self.bounds), 0) // FINE_STEP * FINE_STEP
+        seen = slice(start, min(stop + AHEAD_FRAMES, len(spectra.kept)))
+        view, part = self.view(powers, spectra).during(seen), Spectra(*(each[seen] for each in spectra))
+        change = np.pad(self._decide(powers, view, part, strength), ((start, len(spectra.kept) - seen.stop), (0, 0)))
         self._apply_band_trust(powers, change, strength)
         if self.bounds:
-            self.bounds.apply(powers, self.residual, removed, change)
+            self.bounds.apply(powers, self.residual, spectra, change)
         return change
 
-    def judged(self, powers: BandPowers, removed: Complexes, usable: Flags) -> tuple[Self, Complexes]:
+    def judged(self, powers: BandPowers, spectra: Spectra, usable: Flags) -> tuple[Self, Complexes]:
         """Try a new mask. Return it with the trust that it earns and with its bounds, and then its `change`."""
-        view, kept, bands = self.view(powers, removed), powers.kept[self.residual.channel], powers.bands
-        change = self._decide(powers, view, removed, 1.0)
+        view, kept, bands = self.view(powers, spectra), spectra.kept, powers.bands
+        change = self._decide(powers, view, spectra, 1.0)
         related, taken = (band_means(change, each, bands.edges).sum(axis=0) * bands.widths for each in (kept, change))
         related, taken = blurred(np.array([related, taken]), 6)
         mask = replace(self, band_trust=np.interp(related / (taken + TINY), SHAVES, (1, 0)).astype(np.float32))
         mask._apply_band_trust(powers, change, 1.0)
         if self.residual.ambient.any():
-            if bounds := Bounds.fit(powers, self.residual, removed, change, usable):
-                bounds.apply(powers, self.residual, removed, change)
+            if bounds := Bounds.fit(powers, self.residual, spectra, change, usable):
+                bounds.apply(powers, self.residual, spectra, change)
             return replace(mask, bounds=bounds), change
         taken = band_means(change, change, bands.edges) * bands.widths
         faint = 0.01 * (powers.rows[self.residual.channel, Row.REMOVED] * bands.widths).sum()  # beside the canceller
@@ -127,14 +133,13 @@ class Mask:
         )
         return replace(mask, trust=self.trust * share), np.float32(share) * change
 
-    def _decide(self, powers: BandPowers, view: View, removed: Complexes, strength: float) -> Complexes:
-        edges = powers.bands.edges
-        weights, kept = network.shipped(self.weights_version), powers.kept[self.residual.channel]
+    def _decide(self, powers: BandPowers, view: View, spectra: Spectra, strength: float) -> Complexes:
+        edges, weights, (kept, removed) = powers.bands.edges, network.shipped(self.weights_version), spectra
         context = weights.context(view.cells, with_strength(self.song, strength))
-        fine_cut, fine_restore = expit(weights.fine_logits(stacked(view.partials.features()), context, edges))
+        fine_cut, fine_restore = network.sigmoid(weights.fine_logits(stacked(view.partials.features()), context, edges))
         fine = from_fine(fine_cut * view.partials.kept - fine_restore * view.partials.removed, len(kept))
         fine = np.ascontiguousarray(fine[:, : edges[-1]])
-        cut_rest, restore, cut_fine = expit(weights.decide(context, verdict_features(kept, fine, edges)))
+        cut_rest, restore, cut_fine = network.sigmoid(weights.decide(context, verdict_features(kept, fine, edges)))
         share = np.float32(self.trust)
         cut_rest, cut_fine = share * view.most_cut * cut_rest, share * view.most_cut * cut_fine
         change: Complexes = kept.copy()

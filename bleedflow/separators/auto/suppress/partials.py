@@ -1,6 +1,6 @@
 """The fine view: each bin of a window of 93 ms, where a partial can be seen to be in this track and in no other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -9,7 +9,7 @@ from bleedflow.dsp.arrays import Complexes, Floats, Indices
 from bleedflow.dsp.stft import power
 from bleedflow.separators.auto.bands import BANDS, band_of_bin, smoothed
 from bleedflow.separators.auto.checks import require_floats
-from bleedflow.separators.auto.suppress.band_powers import FINE_STEP, TINY, BandPowers, Bands, to_fine
+from bleedflow.separators.auto.suppress.band_powers import FINE_STEP, TINY, BandPowers, Bands, Spectra, to_fine
 from bleedflow.separators.auto.suppress.basis import (
     PARTIAL_BINS,
     PARTIAL_SHAPES,
@@ -58,24 +58,39 @@ class PartialModel:
         require_floats(self.usual, (PARTIAL_BINS,), "a mask's partials")
 
 
+@dataclass(frozen=True, eq=False)
 class Partials:
-    """One channel's spectra `kept` and `removed` in the fine view, and the power of the bleed that is `expected`."""
+    """One channel's spectra `kept` and `removed` in the fine view, and the powers of the bleed that is `expected` and
+    of the `others`. `usual` and `loudest` are as in the models.
+    """
 
-    def __init__(self, powers: BandPowers, residual: ResidualModel, model: PartialModel, removed: Complexes) -> None:
-        self.kept, self.removed = to_fine(powers.kept[residual.channel]), to_fine(removed)
-        self.power, self.removed_power = power(self.kept) + TINY, power(self.removed) + TINY
+    kept: Complexes
+    removed: Complexes
+    expected: Floats
+    others: Floats
+    usual: Floats
+    loudest: float
+
+    @classmethod
+    def of(cls, powers: BandPowers, residual: ResidualModel, model: PartialModel, spectra: Spectra) -> Self:
+        kept, removed = map(to_fine, spectra)
         weights = np.stack([model.weights, np.zeros_like(model.weights)])
         weights[1, :-1, 0] = 1
-        bleed, others = predict(powers.partials, residual.sources, weights, partial_basis(self.removed_power))
-        self.expected, self.others = unfolded(bleed + model.steady + TINY), unfolded(others + TINY)
-        self.usual, self.loudest = model.usual, residual.loudest
+        bleed, others = predict(powers.partials, residual.sources, weights, partial_basis(power(removed) + TINY))
+        expected = unfolded(bleed + (model.steady + TINY))
+        return cls(kept, removed, expected, unfolded(others + TINY), model.usual, residual.loudest)
+
+    def during(self, frames: slice) -> Self:
+        """Return the part that goes with these `frames` of the short window, which start at a fine one."""
+        part = slice(frames.start // FINE_STEP, -(-frames.stop // FINE_STEP) + 1)
+        return replace(self, **{name: getattr(self, name)[part] for name in ("kept", "removed", "expected", "others")})
 
     def features(self) -> Features:
         """Return what the network sees of each fine frame and bin."""
-        kept, removed, model = self.power, self.removed_power, self.expected
+        kept, removed, model = power(self.kept) + TINY, power(self.removed) + TINY, self.expected
         cross, steadier = self.kept * self.removed.conj(), smoothed(kept)
         lasting_cross = smoothed(cross.view(np.float32)).view(np.complex64)
-        phase = self.kept / np.sqrt(kept)
+        phase = self.kept * (1 / np.sqrt(kept))
         advance = phase[1:] * phase[:-1].conj()
         return {
             "over the model": level(kept, model),
@@ -99,8 +114,9 @@ class Partials:
     def band_features(self, bands: Bands, frames: int) -> Features:
         """Return what the fine view says of each frame and band of the short window. Above its bins, it says 0."""
         starts = np.flatnonzero(np.diff(_bands_of_partials(bands), prepend=-1))
-        clear = np.maximum(self.power - CLEAR * self.expected, 0)
-        kept, model, clear = (np.add.reduceat(each, starts, axis=1) for each in (self.power, self.expected, clear))
+        whole = power(self.kept) + TINY
+        clear = np.maximum(whole - CLEAR * self.expected, 0)
+        kept, model, clear = (np.add.reduceat(each, starts, axis=1) for each in (whole, self.expected, clear))
         earlier, part = np.divmod(np.arange(frames), FINE_STEP)
         later_share = (part / FINE_STEP).astype(np.float32)[:, None]
         fine = {"over the partials' model": level(kept, model), "share in clear partials": 2 * clear / kept}
