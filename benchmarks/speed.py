@@ -4,7 +4,7 @@ import compileall
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Annotated
@@ -20,7 +20,11 @@ from benchmarks.scenes import Scene, data
 # The tracks and the seconds of each recorded scene, which its synthesised stand-in has too.
 SIZES = {"concert": (24, 300.0), "real": (14, 180.0), "many": (64, 30.0), "ensemble": (8, 35.0), "stage": (4, 35.0)}
 SHORT_S, TIMES_AS_LONG, MNMF_S, WARM_UP_S = 300.0, 10, 30.0, 3.0
-HEADER = ("Work", "Time, s", "Peak memory, GB", "Measured against", "Its time, s", "Ratio")
+HOUR_S = 3600.0
+HEADER = (
+    *("Work", "Time, s", "Peak memory, GB", "Idle cores, %", "Times the floor"),
+    *("Measured against", "Its time, s", "Ratio"),
+)
 
 
 @dataclass(frozen=True)
@@ -37,32 +41,35 @@ class Row:
 
     work: str
     cost: Cost
-    reference: str
-    reference_cost: Cost
-    ratio: str
+    reference: str = ""
+    reference_cost: Cost | None = None
+    ratio: str = ""
     figures: scoring.Tracks | None = None
+    floor: Cost | None = None
 
 
-def against_the_floor(name: str, size: Size) -> Row:
+def against_a_release(version: str, name: str, method: str, seconds: float | None, size: Size) -> Row:
+    flags = "--method", method
+    _warm_up(harness.REPOSITORY, method)
+    with _scene(name, size, seconds) as scene:
+        least, cost = floor.cost(scene.song), harness.clean(scene.song, *flags)
+        work = _title(scene) if method == "auto" else f"`{method}` on {_title(scene)}"
+        row = Row(work, cost, figures=scoring.score(scene), floor=least)
+    if (source := release.source(version)) is None:
+        harness.say(f"Release {version} is left out, since git does not find its commit in this clone.")
+        return row
+    _warm_up(source, method)
+    with _scene(name, size, seconds) as scene:
+        old = harness.clean(scene.song, *flags, source=source)
+    reference = f"Release {version}, in {old.peak_gb:.2f} GB"
+    return replace(row, reference=reference, reference_cost=old, ratio=_as_fast(cost, old))
+
+
+def an_hour_of_talk(size: Size) -> Row:
     _warm_up(harness.REPOSITORY, "auto")
-    with _scene(name, size) as scene:
-        least, cost = floor.cost(scene.song), harness.clean(scene.song)
-        return Row(_title(scene), cost, "The floor", least, _as_long(cost, least), scoring.score(scene))
-
-
-def against_the_release(name: str, method: str, seconds: float | None, size: Size) -> Row | None:
-    if (source := release.source()) is None:
-        harness.say(f"Left out, since git does not find commit {release.COMMIT} in this clone.")
-        return None
-    costs, flags = [], ("--method", method)
-    for code in (source, harness.REPOSITORY):
-        _warm_up(code, method)
-        with _scene(name, size, seconds) as scene:
-            costs.append(harness.clean(scene.song, *flags, source=code))
-            title, figures = _title(scene), scoring.score(scene) if code != source else None
-    old, new = costs
-    work = title if method == "auto" else f"`{method}` on {title}"
-    return Row(work, new, f"Release {release.VERSION}, in {old.peak_gb:.2f} GB", old, _as_fast(new, old), figures)
+    with scenes.opened("podcast") as scene, scenes.resized(scene, HOUR_S * size.share, with_truth=False) as looped:
+        least = floor.cost(looped.song)
+        return Row(f"{_title(looped)}, looped", harness.clean(looped.song), floor=least)
 
 
 def ten_times_the_length(size: Size) -> Row:
@@ -98,15 +105,13 @@ def first_run(size: Size) -> Row:
         return Row(f"The first run, on {_title(scene)}", first, "The second run", second, _as_long(first, second))
 
 
-ROWS: dict[str, Callable[[Size], Row | None]] = {
-    "concert": partial(against_the_floor, "concert"),
-    "real": partial(against_the_floor, "real"),
-    "many": partial(against_the_release, "many", "auto", None),
+ROWS: dict[str, Callable[[Size], Row]] = {
+    **{name: partial(against_a_release, "0.2.0", name, "auto", None) for name in ("concert", "real", "many")},
+    "podcast": an_hour_of_talk,
     "length": ten_times_the_length,
     "ensemble": against_ilrma,
     "first-run": first_run,
-    "mnmf": partial(against_the_release, "stage", "mnmf", MNMF_S),
-    "t-mnmf": partial(against_the_release, "stage", "t-mnmf", MNMF_S),
+    **{name: partial(against_a_release, "0.1.0", "stage", name, MNMF_S) for name in ("mnmf", "t-mnmf")},
 }
 
 
@@ -120,16 +125,22 @@ def main(
         raise SystemExit(f"There is no row {unknown[0]!r}. Choose from {', '.join(ROWS)}.")
     lines = []
     for name in names or ROWS:
-        if row := ROWS[name](Size(size, tracks)):
-            harness.store("speed", {name: asdict(row)})
-            cost, reference = row.cost, row.reference_cost
-            lines.append([row.work, cost.seconds, f"{cost.peak_gb:.2f}", row.reference, reference.seconds, row.ratio])
-            figures = scoring.summarise(row.figures or {})
-            scores = "".join(f", {key} {figures[key]:.2f}" for key in ("gain", "worst", "harm") if key in figures)
-            harness.say(f"{name}: {cost.seconds:.1f} s, {cost.peak_gb:.2f} GB, {row.ratio}{scores}")
-            if reference.compiled or (cost.compiled and name != "first-run"):
-                harness.say(f"{name}: a time includes compiling, so run this row again.")
+        row = ROWS[name](Size(size, tracks))
+        harness.store("speed", {name: asdict(row)})
+        lines.append(_cells(row))
+        figures, cost, reference = scoring.summarise(row.figures or {}), row.cost, row.reference_cost
+        scores = "".join(f", {key} {figures[key]:.2f}" for key in ("gain", "worst", "harm") if key in figures)
+        harness.say(f"{name}: {cost.seconds:.1f} s, {cost.peak_gb:.2f} GB{scores}")
+        if (reference and reference.compiled) or (cost.compiled and name != "first-run"):
+            harness.say(f"{name}: a time includes compiling, so run this row again.")
     harness.table("speed", HEADER, lines)
+
+
+def _cells(row: Row) -> list[harness.Cell]:
+    cost, reference = row.cost, row.reference_cost
+    idle = 100 * max(1 - cost.processor_s / cost.seconds / harness.cores(), 0)
+    own = [row.work, cost.seconds, f"{cost.peak_gb:.2f}", f"{idle:.0f}", row.floor and cost.seconds / row.floor.seconds]
+    return [*own, row.reference, reference and reference.seconds, row.ratio]
 
 
 @contextmanager

@@ -23,8 +23,11 @@ EMBEDDED, LOCAL, WIDE, CELL = 32, 32, 64, 16  # channels
 
 
 class TorchNetwork(nn.Module):
-    def __init__(self) -> None:
+    """With `bfloat16`, the layers are trained in that, which takes two thirds of the time where a processor has it."""
+
+    def __init__(self, *, bfloat16: bool = False) -> None:
         super().__init__()
+        self.bfloat16 = bfloat16
         patch = PATCH_FRAMES * PATCH_BANDS
         shapes = {
             "embed": (CELL_FEATURES, EMBEDDED),
@@ -55,21 +58,31 @@ class TorchNetwork(nn.Module):
 
     def forward(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
         """Return the fine view's logits, what it takes out as `batch.low` has it, and the bands' logits."""
-        embedded, x = self._context(batch.cells, batch.song)
-        fine_logits = self._fine(batch.partial_cells, x, batch.patch_of_bins)
+        with self._narrowed():
+            embedded, x = self._context(batch.cells, batch.song)
+            fine_logits = self._fine(batch.partial_cells, x, batch.patch_of_bins).float()
         cut, restore = fine_logits.sigmoid()[..., None].unbind(3)
         fine = _from_fine(cut * batch.partials[:, :, 0] - restore * batch.partials[:, :, 1])
 
-        kept, layers = batch.low[:, :, 0], self.layers
+        kept = batch.low[:, :, 0]
         power, taken, related = (
             (a * b).sum(3) @ batch.whole_bands for a, b in ((kept, kept), (fine, fine), (fine, kept))
         )
         taken, related = taken / (power + 1e-12), related / (power + 1e-12)
         left = (1 + taken - 2 * related).clamp(min=0)
         verdicts = torch.stack([_level(taken) + 1, _level(left), 2 * related.clamp(-1, 1)], dim=3)
+        with self._narrowed():
+            return fine_logits, fine, self._decide(embedded, x, verdicts).float()
+
+    def _narrowed(self) -> torch.autocast:
+        return torch.autocast("cpu", torch.bfloat16, self.bfloat16 and torch.is_grad_enabled())
+
+    def _decide(self, embedded: Tensor, x: Tensor, verdicts: Tensor) -> Tensor:
+        layers = self.layers
         split = layers["up"](x).reshape(*x.shape[:3], PATCH_FRAMES, -1).transpose(2, 3).reshape(*embedded.shape[:3], -1)
         cells = (layers["skip"](embedded) + layers["heed"](verdicts) + split).relu_()
-        return fine_logits, fine, layers["out"](cells + self._convolved("fine", cells, (3, 3), (1, 1)))
+        logits: Tensor = layers["out"](cells + self._convolved("fine", cells, (3, 3), (1, 1)))
+        return logits
 
     def _context(self, cells: Tensor, song: Tensor) -> tuple[Tensor, Tensor]:
         layers, (batch, frames, bands, _) = self.layers, cells.shape

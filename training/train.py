@@ -18,7 +18,7 @@ from training.validation import merit, score
 START = Path(__file__).with_name("start.npz")  # docs/model-card.md says where these weights come from
 BATCH = 4
 RATE = 1.2e-3
-IN_USE = ((0, 0.88), (0.08, 1))  # at these shares of the steps, these shares of the scenes
+IN_USE = ((0, 0.5), (0.08, 1))  # at these shares of the steps, these shares of the scenes
 WAY_GONE = 0.8  # from the start to the trained weights. Short of the whole way, the worst tracks fare better
 SAVE_STEPS = 400
 VALIDATED_AT = (0.9, 0.95, 1.0)  # of the steps. Earlier weights are still noisy from the high rate
@@ -34,6 +34,8 @@ def train(
     seed: int,
     steps: int,
     report: Report,
+    *,
+    bfloat16: bool = False,
 ) -> dict[str, Any]:
     """Return weights near those that did best on `validation`, or else near the last.
 
@@ -42,7 +44,8 @@ def train(
     """
     torch.manual_seed(seed)
     torch.set_flush_denormal(True)
-    model, checkpoint, pool = TorchNetwork(), folder / "checkpoint.pt", Pool(np.random.default_rng(seed))
+    model, checkpoint = TorchNetwork(bfloat16=bfloat16), folder / "checkpoint.pt"
+    pool = Pool(np.random.default_rng(seed))
     with np.load(START) as start:
         model.start_from(start)
     optimiser, first, best = Optimiser(model), 0, (-math.inf, model.state_dict())

@@ -1,4 +1,4 @@
-"""The first release of bleedflow, taken from this clone's own history."""
+"""The releases of bleedflow, taken from this clone's own history."""
 
 import io
 import subprocess
@@ -7,14 +7,14 @@ from pathlib import Path
 
 from benchmarks import harness
 
-COMMIT, VERSION = "e14f559", "0.1.0"
+COMMITS = {"0.1.0": "e14f559", "0.2.0": "6e11bd0"}
 
 
-def source() -> Path | None:
-    """Return the folder that holds the release's package, or None if git or that commit is not at hand."""
-    kept = harness.cache() / f"release-{COMMIT}"
+def source(version: str) -> Path | None:
+    """Return the folder that holds a release's package, or None if git or that commit is not at hand."""
+    kept = harness.cache() / f"release-{COMMITS[version]}"
     if not kept.is_dir():
-        command = ["git", "-C", str(harness.REPOSITORY), "archive", "--format=zip", COMMIT, "bleedflow"]
+        command = ["git", "-C", str(harness.REPOSITORY), "archive", "--format=zip", COMMITS[version], "bleedflow"]
         try:
             archive = subprocess.run(command, capture_output=True, check=True).stdout
         except (OSError, subprocess.CalledProcessError):

@@ -41,7 +41,7 @@ SIMULATED_ROOMS = _named(
     *(simulated.paper, simulated.talk, simulated.export, simulated.overdubs),
 )
 RECORDED = REAL_BLEED | MEASURED_ROOMS | SIMULATED_ROOMS
-RECIPES = SYNTHESISED | RECORDED | _named(large.concert, large.real, large.many)
+RECIPES = SYNTHESISED | RECORDED | _named(large.concert, large.real, large.many, large.podcast)
 
 
 @dataclass(frozen=True)

@@ -92,6 +92,18 @@ def many(_: Generator, count: int = 64, seconds: float = 30.0) -> Song:
     return record_long(dry, rooms.VENUE, rng, RATE)
 
 
+def podcast(rng: Generator, seconds: float = 120.0) -> Song:
+    """Four synthesised people at a table, at 48 kHz, who take turns and interrupt each other."""
+    rate, pitches_hz = 48000, {"Host": 115, "Guest 1": 200, "Guest 2": 150, "Guest 3": 175}
+    dry, time_s = {name: np.zeros(round(seconds * rate), np.float32) for name in pitches_hz}, 0.3
+    for name in cycle(pitches_hz):
+        words = players.phrase(rng, rng.uniform(1.5, 6), pitches_hz[name], rate)
+        players.add(dry[name], time_s, words, rate)
+        if (time_s := time_s + len(words) / rate + rng.uniform(-0.8, 0.3)) > seconds:
+            break
+    return record_long(dry, rooms.BOOTH, rng, rate)
+
+
 def stand_in(rng: Generator, count: int, seconds: float) -> Song:
     """So many synthesised players in a simulated venue, for a clone that lacks the recordings."""
     dry = {}

@@ -16,7 +16,7 @@ def load_pipeline() -> None:
     if "numpy" in sys.modules:  # this process is not ours alone
         return
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # or its idle threads spin on the cores that ours need
-    _reuse_freed_memory()
+    reuse_freed_memory()
     _import_for_good("bleedflow.pipeline")
     atexit.register(gc.freeze)
 
@@ -37,7 +37,7 @@ def _import_for_good(module: str) -> None:
         gc.enable()
 
 
-def _reuse_freed_memory() -> None:
+def reuse_freed_memory() -> None:
     """Stop glibc from handing each freed array back to the system, which must then clear every page of the next."""
     if sys.platform == "linux":
         with suppress(ImportError, OSError, AttributeError):  # another C library

@@ -17,10 +17,13 @@ TINY = scenes.stand_in(2, 3)
 @pytest.mark.needs("posix")
 def test_a_row_of_the_speed_table(cache, capsys, monkeypatch):
     monkeypatch.setattr(speed, "_warm_up", lambda *_: None)  # which serves only the timing
+    monkeypatch.setitem(release.COMMITS, "0.2.0", "0" * 40)
     speed.main(["concert"], size=0.02, tracks=2)
-    assert "| `synth-2x6`, 2 tracks of 6 s |" in capsys.readouterr().out
+    said = capsys.readouterr()
+    assert "| `synth-2x6`, 2 tracks of 6 s |" in said.out
+    assert "Release 0.2.0 is left out" in said.err
     row = json.loads((cache / "results" / "speed.json").read_text("utf-8"))["concert"]
-    assert 0.01 < row["reference_cost"]["peak_gb"] < row["cost"]["peak_gb"] < 4
+    assert 0.01 < row["floor"]["peak_gb"] < row["cost"]["peak_gb"] < 4
     assert scoring.summarise(row["figures"])["gain"] > 1
 
 
@@ -60,12 +63,9 @@ def test_a_peer_s_sources_come_back_in_order_and_to_scale(monkeypatch):
     assert np.all(errors.std(axis=1) < 0.4 * (recorded - truth).std(axis=1))
 
 
-def test_what_is_not_at_hand_is_said(monkeypatch, capsys):
+def test_what_is_not_at_hand_is_said():
     with pytest.raises(SystemExit, match="BLEEDFLOW_BENCH_DATA"), scenes.opened("rock"):
         pass
-    monkeypatch.setattr(release, "COMMIT", "0" * 40)
-    speed.main(["many"])
-    assert "Left out" in capsys.readouterr().err
 
 
 def test_every_benchmark_loads():

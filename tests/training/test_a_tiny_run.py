@@ -54,17 +54,13 @@ def shipped():
 
 @pytest.fixture(scope="module")
 def track():
-    """The mask of a track, its arguments, and the spectra of the canceller's error."""
+    """The mask of a track, what it sees, and the spectra of the canceller's error."""
     recorded, truth = band(seconds=8, bleed_db=-8)
     model = clean(recorded, truth).fit[0].model
     bleed = model.cancelled(np.float32(recorded))
     powers = model.measure(np.float32(recorded), bleed)
     error = (recorded - truth)[0] * model.scale[0] - bleed[0]
-    return (
-        replace(model.masks[0], band_trust=np.ones(BANDS, np.float32)),
-        powers,
-        *model.bands.stft.analyse(np.float32([bleed[0], error])),
-    )
+    return replace(model.masks[0], band_trust=np.ones(BANDS, np.float32)), powers, model.bands.stft.analyse(error)
 
 
 def test_it_lowers_its_loss(folder):
@@ -109,11 +105,11 @@ def test_an_interruption_changes_no_weight(folder, tmp_path):
 
 @pytest.mark.parametrize("strength", [0.5, 1, 2])
 def test_the_product_makes_the_error_that_was_trained(shipped, track, strength):
-    mask, powers, removed, error = track
-    batch = batch_of([(lesson_of(*track[1::-1], removed, error), slice(None), strength)])
+    mask, powers, error = track
+    batch = batch_of([(lesson_of(powers, mask, error), slice(None), strength)])
     with torch.no_grad():
         trained = energies(batch, *shipped(batch)[1:]).masked[0].sum(1).numpy() * mask.residual.loudest / 1e4
-    made = power(error - mask.change(powers, removed, strength)).sum(axis=1)
+    made = power(error - mask.change(powers, powers.spectra(0), strength)).sum(axis=1)
     inner = slice(FINE_STEP, len(trained) - network.REACH_FRAMES - network.FINE_REACH_FRAMES)
     assert np.median(abs(np.log(made[inner] / trained[inner]))) < 0.02
     assert made[inner].sum() == pytest.approx(trained[inner].sum(), rel=0.02)

@@ -30,7 +30,9 @@ def _transpose(_: Any, source: Any, rows: Any, target: Any, columns: Any) -> Any
             numbers = context.make_array(signature.args[place])(context, builder, values[place]).data
             first, step, count = (builder.extract_value(values[place + 1], at) for at in range(3))
             last = builder.sub(count, count.type(1))
-            taken = [builder.select(builder.icmp_signed("<", at, last), at, last) for at in map(last.type, range(LANES))]
+            taken = [
+                builder.select(builder.icmp_signed("<", at, last), at, last) for at in map(last.type, range(LANES))
+            ]
             starts = [builder.gep(numbers, [builder.add(first, builder.mul(at, step))]) for at in taken]
             return [builder.bitcast(start, _VECTOR.as_pointer()) for start in starts]
 

@@ -39,15 +39,15 @@ def convolve(
     """Return `x`, (rows, columns, inputs), through `filters`, (groups, row taps, column taps, inputs, LANES), where
     they lie wholly within it. That must be a multiple of `AT_ONCE` columns.
 
-    One array may be added, `before` or `after` the result is rectified, and may be `out` itself. It may have one row for
-    all. Any of the arrays may be a view, but the steps of the added one and of `out` must be whole lanes.
+    One array may be added, `before` or `after` the result is rectified, and may be `out` itself. It may have one row
+    for all. Any of the arrays may be a view, but the steps of the added one and of `out` must be whole lanes.
     """
     rows, columns = (x.shape[at] - (filters.shape[at + 1] - 1) * dilations[at] for at in range(2))
     shape = rows, columns, len(filters) * LANES
     out = aligned_empty(*shape) if out is None else out
     added = next((each for each in (before, after) if each is not None), np.zeros((1, 1, shape[2]), np.float32))
     (inputs, steps), *others = map(_flat, (x, added, out))
-    assert out.shape == shape and x.shape[2] == filters.shape[3] and not columns % AT_ONCE
+    assert (out.shape, x.shape[2], columns % AT_ONCE) == (shape, filters.shape[3], 0)  # the kernel checks no bounds
     in_lanes = [part for flat, (a, b, _) in others for part in (flat.reshape(-1, LANES), (a // LANES, b // LANES))]
     floor, share = np.float32(0 if rectified else -np.inf), np.float32(after is None)
     _convolve(inputs, steps, filters, bias.reshape(-1, LANES), dilations, *in_lanes, shape[:2], floor, share)

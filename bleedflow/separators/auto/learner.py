@@ -26,7 +26,7 @@ from bleedflow.separators.auto.cancel.schedule import (
     leading_tiles,
     plan_at,
 )
-from bleedflow.separators.auto.cancel.tiles import Tiled, centres_hz, tile_count, to_tiles
+from bleedflow.separators.auto.cancel.tiles import Tiled, centres_hz, in_batches, tile_count, to_tiles
 from bleedflow.separators.auto.excerpts import UNCERTAIN_S, Excerpts
 from bleedflow.separators.auto.long_excerpts import LongExcerpts
 from bleedflow.separators.base import Routing
@@ -36,7 +36,6 @@ FEWEST_FRAMES = 32  # with fewer, the two halves of the time that check each oth
 TRACKED_AFTER = (1, 2, 3, 5, 7, 9)  # sweeps
 FADED = 0.3  # of a path's gain at rest
 HIDING = 0.1  # gains that stray this far on average may be hiding a change of level
-BATCH_BYTES = 220_000_000  # of spectra. Each further batch costs one more STFT of the excerpts, there and back
 WORK = "Learning how the tracks leak"
 
 
@@ -163,14 +162,13 @@ class Learner:
         """Fit the tiles between the scouts, as many at a time as memory allows."""
         fitter, canceller = self.fitter, self.fitter.canceller
         numbers = np.setdiff1d(np.arange(len(canceller.tiles)), fitter.numbers) if proven.any() else np.arange(0)
-        count = -(-len(numbers) * fitter.recorded.spectra[0].nbytes // BATCH_BYTES)
-        for done, batch in enumerate(np.array_split(numbers, count) if count else ()):
+        batches = in_batches(numbers, canceller.channels, fitter.recorded.frames) if len(numbers) else []
+        for done, batch in enumerate(batches):
             tiled = to_tiles(self.levelled, self.stft, batch)
-            for channel in canceller.riding:
-                tiled.spectra[:, channel] *= self.rides.gains[channel, :, None, None]
+            self.rides.carry_over(canceller, tiled)
             followers = Followers(fitter, tiled, proven)
             for number in range(SWEEPS - FOLLOWER_SWEEPS[1], SWEEPS):
-                progress(WORK, (done + 1 - (SWEEPS - number) / FOLLOWER_SWEEPS[1]) / count)
+                progress(WORK, (done + 1 - (SWEEPS - number) / FOLLOWER_SWEEPS[1]) / len(batches))
                 followers.sweep(number)
             fitter.canceller = followers.canceller
             del tiled, followers

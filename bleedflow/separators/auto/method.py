@@ -97,9 +97,10 @@ def with_masks(model: AutoModel, witnesses: Excerpts) -> AutoModel:
     levelled = replace(model, scale=np.ones_like(model.scale), strength=np.ones_like(model.strength))
     powers = levelled.measure(witnesses.levelled, levelled.cancelled(witnesses.levelled))
     usable = witnesses.usable(model.bands.stft)
+    sources = tuple(each.loudest(model.leak_db[each.channel]) for each in model.sources)
     # The levels of a track that is clipped hard no longer say what is bleed.
-    masks = fit_masks(powers, [each for each in model.sources if not witnesses.is_clipped(each.channel)], usable)
-    masks, held_back = checked(powers, masks, model.sources, usable) if model.canceller.guarded else (masks, ())
+    masks = fit_masks(powers, [each for each in sources if not witnesses.is_clipped(each.channel)], usable)
+    masks, held_back = checked(powers, masks, sources, usable) if model.canceller.guarded else (masks, ())
     return replace(model, masks=masks, held_back=held_back)
 
 

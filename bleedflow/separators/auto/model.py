@@ -14,7 +14,7 @@ from bleedflow.separators.auto.bands import band_of_bin
 from bleedflow.separators.auto.cancel.canceller import Canceller
 from bleedflow.separators.auto.cancel.cleaning import add_bleed
 from bleedflow.separators.auto.cancel.schedule import probe_tiles
-from bleedflow.separators.auto.cancel.tiles import to_tiles
+from bleedflow.separators.auto.cancel.tiles import in_batches, to_tiles
 from bleedflow.separators.auto.checks import require, require_floats
 from bleedflow.separators.auto.cuts import find_cuts, ring_after
 from bleedflow.separators.auto.legacy import FirstMask, HandmadeMask
@@ -126,12 +126,20 @@ class AutoModel(Model):
     def cancelled(self, samples: Floats, left_in: Flags | None = None) -> Floats:
         """Return the canceller's bleed in `samples`, multiplied by `scale`, but for the leaks `left_in`."""
         canceller = self._canceller_in_use
-        in_use = np.flatnonzero([tile.taps.any() for tile in canceller.tiles])
-        tiled = to_tiles(samples, canceller.stft, np.union1d(in_use, probe_tiles(canceller.tile_hz)), self.scale)
-        ridden, bleed = rides.Rides(tiled), np.zeros(samples.shape, np.float32)
-        ridden.follow(canceller, canceller.resting_gains(tiled.frames))
+        stft, probes = canceller.stft, probe_tiles(canceller.tile_hz)
+        in_use = np.union1d(np.flatnonzero([tile.taps.any() for tile in canceller.tiles]), probes)
+        first, *rest = in_batches(in_use, len(samples), stft.frames(samples.shape[1]))
+        ridden = rides.Rides(to_tiles(samples, stft, np.union1d(first, probes), self.scale))
+        ridden.follow(canceller, canceller.resting_gains(ridden.tiled.frames))
+        gains, bleed = tracking.follow(canceller, ridden.tiled), np.zeros(samples.shape, np.float32)
         paths = np.flatnonzero(() if left_in is None else left_in[canceller.target, canceller.source])
-        add_bleed(canceller, tiled, tracking.follow(canceller, tiled), ridden.gains, paths, bleed)
+        add_bleed(canceller, ridden.tiled, gains, ridden.gains, paths, bleed)
+        del ridden.tiled
+        for batch in rest:
+            tiled = to_tiles(samples, stft, np.setdiff1d(batch, probes), self.scale)
+            ridden.carry_over(canceller, tiled)
+            add_bleed(canceller, tiled, gains, ridden.gains, paths, bleed)
+            del tiled
         return bleed
 
     def measure(self, samples: Floats, bleed: Floats) -> BandPowers:
@@ -193,7 +201,7 @@ class AutoBlock(Block):
     def bleed(self, channel: int, strength: float) -> Floats:
         """A mask that is held back gives way to the canceller, so neither changes what the other was judged by."""
         model, of_canceller, of_mask = self.model, self.of_canceller[channel], self.of_mask[channel]
-        if not model.cleans[channel]:
+        if not (model.cleans[channel] and self.samples[channel].any()):
             return np.zeros(self.samples.shape[1], np.float32)
         if strength == 0:
             return np.asarray(self._linear[channel] * (of_canceller / model.scale[channel]))

@@ -129,10 +129,10 @@ def test_a_track_gains_less_without_it(monkeypatch, guard, off, sound, least_db)
 def test_a_solo_is_given_back_from_a_mask_that_cuts_its_decay(monkeypatch):
     decide = Mask._decide
 
-    def choke(mask, powers, view, removed, strength):
-        kept = powers.kept[mask.residual.channel]
+    def choke(mask, powers, view, spectra, strength):
+        kept = spectra.kept
         energy = (abs(kept) ** 2).sum(axis=1, keepdims=True)
-        change = decide(mask, powers, view, removed, strength)
+        change = decide(mask, powers, view, spectra, strength)
         return change + 0.5 * (kept - change) * (energy < 0.02 * energy.max())
 
     monkeypatch.setattr(Mask, "_decide", choke)

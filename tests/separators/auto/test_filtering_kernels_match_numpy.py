@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, signal
 
+from bleedflow.dsp.fourier import LaneStft
 from bleedflow.dsp.lanes import LANES, aligned_zeros
 from bleedflow.dsp.stft import Stft
 from bleedflow.separators.auto.adapt.tracking import control_sums
@@ -11,7 +12,7 @@ from bleedflow.separators.auto.cancel.canceller import Canceller, Tile
 from bleedflow.separators.auto.cancel.cleaning import ROUGH_TAPS, Cleaning
 from bleedflow.separators.auto.cancel.filtering import PAST, TAP_GROUP, discount_held_notes, subtract, weigh
 from bleedflow.separators.auto.cancel.gates import DECAY, DOUBT, own_sound
-from bleedflow.separators.auto.cancel.tiles import Tiled, add_tiles, to_tiles
+from bleedflow.separators.auto.cancel.tiles import Tiled, to_tiles
 from tests.support.tiles import (
     assert_close,
     filtered,
@@ -62,15 +63,14 @@ def paths(request, rng, frames):
     return Paths(rng, frames, request.param)
 
 
-def test_to_tiles_and_back(rng, frames, monkeypatch):
-    monkeypatch.setattr("bleedflow.dsp.stft.PIECE_SAMPLES", 1)
+def test_to_tiles_and_back(rng, frames):
     stft, numbers = Stft(128, 32), np.sort(rng.permutation(4)[: rng.integers(1, 5)])
     samples = rng.standard_normal((3, 32 * frames + 5), np.float32)
-    spectra, tiled = stft.analyse(samples), to_tiles(samples, stft, numbers)
+    spectra, tiled = stft.analyse(samples), to_tiles(samples, LaneStft(128, 32), numbers)
     assert_close(unpacked(tiled.spectra), np.stack(np.split(spectra[..., : 4 * LANES], 4, axis=-1))[numbers])
     spectra[..., ~np.isin(np.arange(stft.bins) // LANES, numbers)] = 0
     added = samples[0].copy()
-    add_tiles(tiled, 2, stft, added)
+    LaneStft(128, 32).add_tiles(tiled.spectra, numbers, 2, added)
     assert_close(added, samples[0] + stft.synthesise(spectra[2], len(added)))
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from bleedflow.dsp.fourier import LaneStft
 from bleedflow.dsp.recording import ArrayRecording
-from bleedflow.dsp.stft import Stft
 from bleedflow.separators.auto import excerpts
 from bleedflow.separators.auto.cancel.tiles import to_tiles
 from bleedflow.separators.auto.long_excerpts import PIECE_FRAMES, LongExcerpts
@@ -12,7 +12,7 @@ from tests.support import scenes
 from tests.support.auto import RATE, clean, during
 from tests.support.band import band
 
-STFT = Stft(256, 64)
+STFT = LaneStft(256, 64)
 
 
 @pytest.fixture

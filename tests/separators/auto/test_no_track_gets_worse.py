@@ -54,8 +54,8 @@ def test_the_check_leaves_well_cleaned_tracks_alone(trio, kit, talk):
 
 
 def test_the_check_finds_a_mask_that_cuts_a_tracks_own_sound(trio, monkeypatch):
-    def decide(mask, powers, view, removed, strength):
-        return np.float32(0.6 * (mask.residual.channel == 1)) * powers.kept[mask.residual.channel]
+    def decide(mask, powers, view, spectra, strength):
+        return np.float32(0.6 * (mask.residual.channel == 1)) * spectra.kept
 
     monkeypatch.setattr(Mask, "_decide", decide)
     monkeypatch.setattr("bleedflow.separators.auto.suppress.mask.UNEXPLAINED_SHARE", (2, 3))
@@ -63,8 +63,8 @@ def test_the_check_finds_a_mask_that_cuts_a_tracks_own_sound(trio, monkeypatch):
 
 
 def test_a_mask_that_only_shaves_a_track_is_left_out(trio, monkeypatch):
-    def decide(mask, powers, view, removed, strength):
-        return np.float32(0.2) * powers.kept[mask.residual.channel]
+    def decide(mask, powers, view, spectra, strength):
+        return np.float32(0.2) * spectra.kept
 
     monkeypatch.setattr(Mask, "_decide", decide)
     monkeypatch.setattr("bleedflow.separators.auto.suppress.mask.UNEXPLAINED_SHARE", (2, 3))
@@ -76,9 +76,9 @@ def test_a_mask_that_only_shaves_a_track_is_left_out(trio, monkeypatch):
 def test_a_mask_that_cuts_what_no_other_track_explains_is_left_out(monkeypatch):
     trio = clean(*band(0, seconds=12, bleed_db=-30))
 
-    def decide(mask, powers, view, removed, strength):
+    def decide(mask, powers, view, spectra, strength):
         """Take every fourth stretch whole, as a network does that mistakes some of a track's own notes for bleed."""
-        kept = powers.kept[mask.residual.channel]
+        kept = spectra.kept
         return np.float32(mask.trust) * kept * (np.arange(len(kept)) // 10 % 4 == 0)[:, None]
 
     def gains_db():

@@ -1,11 +1,12 @@
 """The kernels that fit filters agree with plain NumPy. There, matrices are (..., LANES, taps, taps)."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
 from bleedflow.dsp.lanes import LANES
 from bleedflow.separators.auto.cancel import regression
-from bleedflow.separators.auto.cancel.filtering import PAST
 from bleedflow.separators.auto.cancel.refit import refit_paths, workspace
 from tests.support.tiles import (
     assert_close,
@@ -29,7 +30,7 @@ def stale(*shape):
 
 
 def scratch():
-    return stale(2, PAST + regression.CHUNK_FRAMES, 2, LANES)
+    return stale(*workspace(1, MOST_TAPS)[1].shape)
 
 
 def normal_equations(source, residual, weights, gain, cuts, taps):
@@ -92,16 +93,15 @@ def problem(rng, frames):
     return Problem(rng, frames)
 
 
-def test_gram_matrices(problem):
-    p, gram = problem, stale(2, MOST_TAPS, MOST_TAPS, 2, LANES)
-    regression.gram_matrices(working(p.source), p.weights, p.gain, p.cuts, p.taps, scratch(), gram)
-    assert_close(gram[:, : p.taps, : p.taps], p.packed_gram)
-
-
-def test_correlations(problem):
-    p, cross = problem, stale(2, MOST_TAPS, 2, LANES)
-    regression.correlations(working(p.source), working(p.residual), p.weights, p.gain, p.cuts, p.taps, scratch(), cross)
-    assert_close(cross[:, : p.taps], packed(p.cross))
+@pytest.mark.parametrize("step", [1, 2])
+def test_normal_equations(problem, step):
+    p, gram, cross = problem, stale(2, MOST_TAPS, MOST_TAPS, 2, LANES), stale(2, MOST_TAPS, 2, LANES)
+    heard = working(p.source), working(p.residual)
+    regression.normal_equations(*heard, p.weights, p.gain, p.cuts, step, p.taps, scratch(), gram, cross)
+    counted = np.concatenate([np.arange(stop - start) % step == 0 for start, stop in pairwise(p.cuts)])
+    expected = normal_equations(p.source, p.residual, p.weights * step * counted[:, None], p.gain, p.cuts, p.taps)
+    assert_close(gram[:, : p.taps, : p.taps], packed(np.moveaxis(expected[0], 1, -1)))
+    assert_close(cross[:, : p.taps], packed(expected[1]))
 
 
 @pytest.mark.parametrize("halves", [[0], [1], [0, 1]])
@@ -149,7 +149,7 @@ def test_refit_paths(rng, frames):
     cleaned, fitted = working(spectra), packed(filters.reshape(-1, LANES))
     evidence, validation = floats(np.zeros((4, 3, 12))), floats([[0, 0]] * 4)
     by_path = source, fitted, 12 * np.arange(4), taps, ridge, floats(trust), ceiling, evidence, validation
-    refit_paths(cleaned[target], cleaned, *by_path, gains, usable, cuts, floor_share, *workspace(frames, 12))
+    refit_paths(cleaned[target], cleaned, *by_path, gains, usable, cuts, 1, floor_share, *workspace(frames, 12))
 
     residual, expected, expected_validation = spectra[target], np.zeros(evidence.shape), np.zeros(validation.shape)
     weights = weights_of(residual, usable, floor_share) / frames_held(residual)

@@ -104,5 +104,5 @@ def test_the_order_of_the_other_tracks_does_not_matter(kit):
         partials=replace(mask.partials, weights=mask.partials.weights[[*order, -1]]),
         bounds=mask.bounds and replace(mask.bounds, echo=mask.bounds.echo[:, order]),
     )
-    first, second = (each.change(powers, model.bands.stft.analyse(bleed[0]), 1) for each in (mask, shuffled))
+    first, second = (each.change(powers, powers.spectra(0), 1) for each in (mask, shuffled))
     np.testing.assert_allclose(first, second, atol=1e-3 * abs(first).max())

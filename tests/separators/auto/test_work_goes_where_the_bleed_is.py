@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from bleedflow.separators.auto import learner
 from bleedflow.separators.auto.cancel.schedule import LOW_HZ, leading_tiles, plan_at, probe_tiles
 from bleedflow.separators.auto.cancel.tiles import centres_hz
 from tests.support.auto import RATE, clean
@@ -56,7 +55,7 @@ def test_a_bell_s_partial_between_two_scouts_is_cancelled(trio):
 
 
 def test_it_hardly_matters_how_many_followers_fit_in_memory(trio, monkeypatch):
-    monkeypatch.setattr(learner, "BATCH_BYTES", 2_000_000)
+    monkeypatch.setattr("bleedflow.separators.auto.cancel.tiles.BATCH_BYTES", 2_000_000)
     take = clean(*band(0, seconds=12))
     assert not np.array_equal(take.bleed, trio.bleed)
     np.testing.assert_allclose(treble_gain_db(take), treble_gain_db(trio), atol=0.3)

@@ -41,6 +41,11 @@ class Rides:
                 self.tiled.spectra[:, channel] *= (ride / self.gains[channel])[:, None, None]
                 self.gains[channel] = ride
 
+    def carry_over(self, canceller: Canceller, tiled: Tiled) -> None:
+        """Multiply other tiles of the same audio too."""
+        for channel in canceller.riding:
+            tiled.spectra[:, channel] *= self.gains[channel, :, None, None]
+
 
 def find_rides(canceller: Canceller, tiled: Tiled, gains: Floats, resting: Floats) -> Flags:
     """Return the channels whose paths in and out agree on a changing gain."""

@@ -1,5 +1,6 @@
 """Spectrograms cut into tiles of sixteen bins, so that all the samples of all the channels of a tile stay in cache."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from bleedflow.dsp.fourier import LaneStft
 from bleedflow.dsp.lanes import LANES, aligned_empty
 
 HIGHEST_HZ = 22050  # nothing above it is touched
+BATCH_BYTES = 220_000_000  # of spectra. Each further batch costs one more STFT, there and back
 
 
 def tile_count(stft: LaneStft, sample_rate: int) -> int:
@@ -42,6 +44,11 @@ class Tiled:
 
     def during(self, frames: slice) -> "Tiled":
         return Tiled(self.numbers, self.spectra[:, :, frames])
+
+
+def in_batches(tiles: Indices, channels: int, frames: int) -> list[Indices]:
+    """Return `tiles` in as few batches as memory allows, and at least one."""
+    return np.array_split(tiles, max(1, math.ceil(len(tiles) * channels * frames * 8 * LANES / BATCH_BYTES)))
 
 
 def to_tiles(samples: Floats, stft: LaneStft, tiles: Indices, scale: Floats | None = None) -> Tiled:

@@ -17,7 +17,15 @@ from bleedflow.dsp.compiled import lean_kernel
 from bleedflow.separators.auto.bands import BANDS, band_means, band_of_bin, blurred, smoothed
 from bleedflow.separators.auto.checks import require, require_floats
 from bleedflow.separators.auto.suppress import features, network
-from bleedflow.separators.auto.suppress.band_powers import FINE_STEP, LOW_STFT, TINY, BandPowers, Row, Spectra, from_fine
+from bleedflow.separators.auto.suppress.band_powers import (
+    FINE_STEP,
+    LOW_STFT,
+    TINY,
+    BandPowers,
+    Row,
+    Spectra,
+    from_fine,
+)
 from bleedflow.separators.auto.suppress.bounds import TAIL_FRAMES, Bounds
 from bleedflow.separators.auto.suppress.features import (
     anchored,
@@ -54,7 +62,9 @@ class View:
     unexplained: Flags
 
     def during(self, frames: slice) -> "View":
-        return View(self.cells[:, frames], self.partials.during(frames), self.most_cut[frames], self.unexplained[frames])
+        return View(
+            self.cells[:, frames], self.partials.during(frames), self.most_cut[frames], self.unexplained[frames]
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ This is non-negative regression under the Itakura-Saito divergence (Fevotte, Ber
 canceller removed counts as a source.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Row
 from bleedflow.separators.auto.suppress.basis import BASIS_SIZE, power_basis, predict, weighted_sums
 from bleedflow.separators.auto.suppress.power_fit import fit_weights
 
-MOST_FRAMES = 1600  # ten for each weight, with 24 tracks
+MOST_FRAMES, MOST_SOURCES = 1600, 16  # sixteen frames for each weight. More sources would explain own sound too
 ROUNDS, ITERATIONS = 6, 3  # the network was trained on fits of this length
 
 
@@ -35,6 +35,11 @@ class Sources:
     ambient: Flags
     later: Floats
     plays: bool
+
+    def loudest(self, leak_db: Floats) -> Self:
+        """Return the overheads, and the others whose `leak_db` is highest. What was removed stands for the rest."""
+        kept = np.sort(np.lexsort((-leak_db[self.channels], ~self.ambient))[:MOST_SOURCES])
+        return replace(self, channels=self.channels[kept], ambient=self.ambient[kept], later=self.later[kept])
 
     def check(self, channels: int) -> None:
         count = len(self.channels)
