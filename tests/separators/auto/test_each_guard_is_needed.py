@@ -46,6 +46,16 @@ def loud():
     return truth + np.array([leak(rng, truth[1], RATE, -7), leak(rng, truth[0], RATE, -1)]), truth
 
 
+def drowned():
+    """A voice whose microphone hears the bass more loudly than the bass's own does."""
+    rng = np.random.default_rng(0)
+    played = [signal.resample_poly(players.BAND[name](rng, 12.0), RATE, 44100) for name in ("bass", "vocal")]
+    truth = np.array([0.05 * each[: 12 * RATE] / each.std() for each in played]) + 2e-5 * rng.normal(
+        size=(2, 12 * RATE)
+    )
+    return truth + np.array([leak(rng, truth[1], RATE, -4), leak(rng, truth[0], RATE, 5)]), truth
+
+
 def dry():
     """Two drums that take turns, and whose every stroke reaches the other microphones in a way of its own."""
     rng, age_s = np.random.default_rng(0), np.arange(RATE // 2) / RATE
@@ -81,6 +91,7 @@ SOUNDS = {
     "a silent start": after_silence,
     "players in a room": with_a_room,
     "loud bleed": loud,
+    "a drowned voice": drowned,
     "a dull track": dull,
     "a loose kit": lambda: (*scenes.loose_kit(1, 14), LOOSE),
     "a dry kit": dry,
@@ -105,7 +116,8 @@ usual_gains_db = cache(gains_db)
     [
         ("cancel.fit.RIDGE", 0.0, "a loose kit", 0.8),
         ("cancel.fit.RETURN_RIDGE", 0.0, "a loose kit", 2),
-        ("cancel.fit.AMBIENT_FROM_SWEEP", 0, "a loose kit", 0.6),
+        ("cancel.schedule.AMBIENT_FROM_SWEEP", 0, "a loose kit", 0.6),
+        ("cancel.schedule.LATER_DB", (), "a drowned voice", 5),
         ("cancel.gates.MARGIN", 0.0, "a dry kit", 5),
         ("cancel.gates.OWN_SHARE", (-2, -1), "a dull track", 3),
         ("cancel.gates.FOLLOWS", (-3, -2), "unison", 5),

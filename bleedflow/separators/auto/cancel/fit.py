@@ -24,7 +24,7 @@ from bleedflow.separators.auto.cancel.cleaning import Cleaning
 from bleedflow.separators.auto.cancel.gates import GateFit
 from bleedflow.separators.auto.cancel.refit import refit_paths, workspace
 from bleedflow.separators.auto.cancel.regression import BENEFIT, DECIDED, ENERGY
-from bleedflow.separators.auto.cancel.schedule import AMBIENT_FROM_SWEEP, EARLY_SWEEPS, MOST_TAPS, SWEEPS, plan_at
+from bleedflow.separators.auto.cancel.schedule import EARLY_SWEEPS, MOST_TAPS, SWEEPS, plan_at, taking_part
 from bleedflow.separators.auto.cancel.tiles import Tiled
 from bleedflow.separators.base import Routing
 
@@ -91,7 +91,8 @@ class Fitter:
         self.validation: Floats = np.zeros((*shape, 2), np.float32)
         self.trust: Floats = np.ones(shape, np.float32)
         self.age: Indices = np.zeros(shape, np.intp)
-        self.gate_fit = None if lateness_db is None else GateFit(at_frequencies(lateness_db, hertz), ambient)
+        self.lateness_db = None if lateness_db is None else at_frequencies(lateness_db, hertz)
+        self.gate_fit = None if self.lateness_db is None else GateFit(self.lateness_db, ambient)
 
     def sweep(self, number: int) -> None:
         """Refit the tiles that take part in sweep `number` of `SWEEPS`. Higher ones join late."""
@@ -226,9 +227,9 @@ class Fitter:
         returned = np.minimum(strength[canceller.source, canceller.target, None], 1)
         taught = np.maximum(self.usable.sum(axis=1), frames / 4)[canceller.target]  # silence gives no such evidence
         ridge = (RIDGE + RETURN_RIDGE * returned) * (taught * in_use)[:, None] + 1 / self.prior[place]
-        trust = np.repeat(self.trust[place, :, None, None], LANES, axis=2)
-        if number < AMBIENT_FROM_SWEEP:
-            trust[self.ambient[canceller.source]] = 0
+        lateness_db = 0.0 if self.lateness_db is None else self.lateness_db[place, canceller.source, canceller.target]
+        trust = self.trust[place] * taking_part(number, self.ambient[canceller.source], lateness_db)
+        trust = np.repeat(trust[:, None, None], LANES, axis=2)
         trust[..., : 2 * (self.numbers[place] == 0)] = 0  # DC is left as it is
         stretches = max(6, frames // FOLD_FRAMES)
         cuts = np.arange(stretches + 1) * frames // stretches
