@@ -23,7 +23,7 @@ def bleed_blocks(
     stop = recording.n_samples if stop is None else stop
     if block_samples is None:
         affordable = min(BLOCK_SAMPLES // recording.channels, round(LONGEST_BLOCK_S * recording.sample_rate))
-        block_samples = max(affordable, 2 * max(stretch.model.margin_samples for stretch in fit))
+        block_samples = max(affordable, 3 * max(stretch.model.margin_samples for stretch in fit))
         blocks = max(1, math.ceil((stop - start) / block_samples))
         block_samples = max(1, math.ceil((stop - start) / blocks))  # all alike, which takes the least memory
     for first in range(start, stop, block_samples):

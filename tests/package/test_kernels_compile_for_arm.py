@@ -48,7 +48,7 @@ def portable_code(kernel, monkeypatch):
 
 def test_the_default_method_s_kernels_become_arm_vector_code(monkeypatch):
     bleedflow.separate(band(tracks=2, seconds=4)[0], 16000)
-    ours = [kernel for kernel in KERNELS if ".separators.auto." in kernel.py_func.__module__]
+    ours = [kernel for kernel in KERNELS if re.search(r"\.(auto|fourier)\.", kernel.py_func.__module__)]
     assembly = {}
     # A kernel that only others call gets its types as they are looked at.
     while kernel := next((each for each in ours if each.signatures and each not in assembly), None):

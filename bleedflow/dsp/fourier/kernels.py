@@ -19,7 +19,7 @@ PAIR = 2 * LANES  # the numbers in one point
 
 
 @lean_kernel
-def _butterflies(work: Floats, first: int, stop: int, span: int, turns: Floats) -> None:
+def _butterflies(work: Floats, first: int | np.intp, stop: int, span: int, turns: Floats) -> None:
     """Do two stages of decimation in frequency, on each `span` points from `first` to `stop`."""
     quarter, stride = span // 4, len(turns) // span
     for j in range(quarter):
@@ -27,7 +27,7 @@ def _butterflies(work: Floats, first: int, stop: int, span: int, turns: Floats) 
         w1 = complex_lanes(real_lanes(turns[k1, 0]), turns[k1, 1])
         w2 = complex_lanes(real_lanes(turns[k2, 0]), turns[k2, 1])
         w3 = complex_lanes(real_lanes(turns[k3, 0]), turns[k3, 1])
-        at = first + j
+        at = int(first) + j
         while at < stop:
             a, b = load(work, at), load(work, at + quarter)
             c, d = load(work, at + 2 * quarter), load(work, at + 3 * quarter)
@@ -95,8 +95,8 @@ def analyse(
             highest[first + lane] = 2 * (work[0, 0, lane] - work[0, 1, lane])
         for j in range(len(tiles)):
             for at in range(LANES):
-                k = np.uintp(tiles[j] * LANES + at)
-                here, there = load(work, order[k]), conjugate(load(work, order[np.uintp(-np.intp(k) & points - 1)]))
+                k = tiles[j] * LANES + at
+                here, there = load(work, order[k]), conjugate(load(work, order[-k]))
                 turn = complex_lanes(real_lanes(turns[k, 1]), -turns[k, 0])
                 store(work, points + at, here + there + turn * (here - there))
             for half in range(2):

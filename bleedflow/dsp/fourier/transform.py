@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,16 @@ from bleedflow.dsp.arrays import Complexes, Floats, Indices
 from bleedflow.dsp.fourier import kernels
 from bleedflow.dsp.lanes import LANES, aligned_empty
 from bleedflow.dsp.stft import Stft
+
+
+class Layout(NamedTuple):
+    """Where the spectra lie, as the kernels take it."""
+
+    tiles: Indices
+    places: Indices
+    step: int
+    apart: bool
+    spectra: Floats
 
 
 @dataclass(frozen=True)
@@ -22,7 +33,7 @@ class LaneStft(Stft):
         """As in `Stft`. With `bins`, a multiple of `LANES`, only the lowest are worked out."""
         frames = frames or slice(0, self.frames(len(samples)))
         spectra = np.empty((frames.stop - frames.start, bins or self.bins), np.complex64)
-        highest = self._analyse(samples, frames, 1.0, *self._side_by_side(spectra))
+        highest = self._analyse(samples, frames, 1.0, self._side_by_side(spectra))
         if bins is None:
             spectra[:, -1] = highest
         return spectra
@@ -35,32 +46,36 @@ class LaneStft(Stft):
     def add_piece(self, spectra: Complexes, frames: slice, samples: Floats) -> None:
         """As in `Stft`, for any `frames`. Spectra with fewer `bins` end in zeros, and further ones are ignored."""
         spectra = np.ascontiguousarray(spectra, np.complex64)
-        highest = spectra[:, self.bins - 1].real if spectra.shape[1] >= self.bins else np.zeros(len(spectra))
-        self._synthesise(samples, frames, highest, *self._side_by_side(spectra))
+        highest = (
+            spectra[:, self.bins - 1].real if spectra.shape[1] >= self.bins else np.zeros(len(spectra), np.float32)
+        )
+        self._synthesise(samples, frames, highest, self._side_by_side(spectra))
 
     def fill_tiles(self, samples: Floats, gain: float, tiles: Floats, numbers: Indices, channel: int) -> None:
         """Put the spectra of `samples` times `gain` into one `channel` of `tiles`."""
-        self._analyse(samples, slice(0, tiles.shape[2]), gain, *_tiled(tiles, numbers, channel))
+        self._analyse(samples, slice(0, tiles.shape[2]), gain, _tiled(tiles, numbers, channel))
 
     def add_tiles(self, tiles: Floats, numbers: Indices, channel: int, samples: Floats) -> None:
         """Add to `samples` the sound of one `channel` of `tiles`."""
         frames = tiles.shape[2]
-        self._synthesise(samples, slice(0, frames), np.zeros(frames), *_tiled(tiles, numbers, channel))
+        self._synthesise(samples, slice(0, frames), np.zeros(frames, np.float32), _tiled(tiles, numbers, channel))
 
-    def _side_by_side(self, spectra: Complexes) -> tuple[Indices, Indices, int, bool, Floats]:
+    def _side_by_side(self, spectra: Complexes) -> Layout:
         tiles = np.arange(min(spectra.shape[1], self.bins) // LANES)
-        return tiles, tiles * kernels.PAIR, 2 * spectra.shape[1], False, spectra.view(np.float32).reshape(-1)
+        return Layout(tiles, tiles * kernels.PAIR, 2 * spectra.shape[1], False, spectra.view(np.float32).reshape(-1))
 
-    def _analyse(self, samples: Floats, frames: slice, gain: float, *layout: Indices | int | Floats) -> Floats:
+    def _analyse(self, samples: Floats, frames: slice, gain: float, layout: Layout) -> Floats:
         highest, (work, covered) = np.empty(frames.stop - frames.start, np.float32), self._workspace()
         framing = self._samples_of(frames)[0], self.hop, len(highest), self.analysis_window * np.float32(gain / 2)
-        samples = np.require(samples, np.float32, "CW")
-        kernels.analyse(samples, *framing, *self._tables, *layout, highest, work, covered.reshape(-1))
+        samples = np.require(samples, np.float32, ["C", "W"])
+        arguments = *framing, *self._tables, *layout, highest, work, covered.reshape(-1)
+        kernels.analyse(samples, *arguments)
         return highest
 
-    def _synthesise(self, samples: Floats, frames: slice, highest: Floats, *layout: Indices | int | Floats) -> None:
+    def _synthesise(self, samples: Floats, frames: slice, highest: Floats, layout: Layout) -> None:
         framing = self._samples_of(frames)[0], self.hop, len(highest), self.synthesis_window / np.float32(self.size)
-        kernels.synthesise(samples, *framing, *self._tables, *layout, highest.astype(np.float32), *self._workspace())
+        arguments = *framing, *self._tables, *layout, highest.copy(), *self._workspace()
+        kernels.synthesise(samples, *arguments)
 
     def _workspace(self) -> tuple[Floats, Floats]:
         return aligned_empty(self.size // 2 + LANES, 2, LANES), aligned_empty(self.hop + self.size // LANES, LANES)
@@ -72,6 +87,6 @@ class LaneStft(Stft):
         return turns.view(np.float32).reshape(-1, 2), np.arange(self.size // 2).reshape(bits).T.ravel()
 
 
-def _tiled(tiles: Floats, numbers: Indices, channel: int) -> tuple[Indices, Indices, int, bool, Floats]:
+def _tiled(tiles: Floats, numbers: Indices, channel: int) -> Layout:
     places = (np.arange(len(numbers)) * tiles.shape[1] + channel) * tiles.shape[2] * kernels.PAIR
-    return np.ascontiguousarray(numbers, np.intp), places, kernels.PAIR, True, tiles.reshape(-1)
+    return Layout(np.ascontiguousarray(numbers, np.intp), places, kernels.PAIR, True, tiles.reshape(-1))

@@ -46,11 +46,10 @@ def convolve(
     shape = rows, columns, len(filters) * LANES
     out = aligned_empty(*shape) if out is None else out
     added = next((each for each in (before, after) if each is not None), np.zeros((1, 1, shape[2]), np.float32))
-    (inputs, steps), *others = map(_flat, (x, added, out))
     assert (out.shape, x.shape[2], columns % AT_ONCE) == (shape, filters.shape[3], 0)  # the kernel checks no bounds
-    in_lanes = [part for flat, (a, b, _) in others for part in (flat.reshape(-1, LANES), (a // LANES, b // LANES))]
     floor, share = np.float32(0 if rectified else -np.inf), np.float32(after is None)
-    _convolve(inputs, steps, filters, bias.reshape(-1, LANES), dilations, *in_lanes, shape[:2], floor, share)
+    arrays = *_in_lanes(added), *_in_lanes(out)
+    _convolve(*_flat(x), filters, bias.reshape(-1, LANES), dilations, *arrays, (rows, columns), floor, share)
     return out
 
 
@@ -63,10 +62,15 @@ def _flat(view: Floats) -> tuple[Floats, tuple[int, ...]]:
     return as_strided(view, (extent,), (view.itemsize,)), steps
 
 
+def _in_lanes(view: Floats) -> tuple[Floats, tuple[int, int]]:
+    flat, steps = _flat(view)
+    return flat.reshape(-1, LANES), (steps[0] // LANES, steps[1] // LANES)
+
+
 @lean_kernel
 def _convolve(
     x: Floats,
-    x_steps: tuple[int, int, int],
+    x_steps: tuple[int, ...],
     filters: Floats,
     bias: Floats,
     dilations: tuple[int, int],

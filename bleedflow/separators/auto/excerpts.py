@@ -19,7 +19,7 @@ SHORTEST_S = 24.0  # with many tracks, whatever the memory: less cannot decide t
 BUDGET_SAMPLES = 56_000_000  # over all channels. A fit takes about 16 bytes for each
 TIMES_AS_LONG = (1.25, 2.5)  # the long excerpts against the others: the least that is worth it, and the most
 CLIPPED_SHARE = 0.05  # of the samples, at the peak
-WITNESS_S, UNSEEN_SHARE = 36.0, 1 / 3  # enough to hear each player both play and rest
+WITNESS_S, UNSEEN_SHARE = (16.0, 36.0), 1 / 3  # the least, and enough to hear each player both play and rest
 LOUDEST_STEPS = 10  # of a quarter of a second
 RESTING, LONG_REST_S = 1e-3, 1.0  # of a levelled track's power, and longer than the gaps between strokes or words
 STEADY = 10.0  # a track whose power never changes by more holds only noise
@@ -113,7 +113,8 @@ def take_witnesses(song: Surveyed, span: range, scale: Floats) -> Excerpts:
     """
     recording, rate, spans = song.recording, song.recording.sample_rate, [span]
     # A sample takes the masks twice the memory that it takes the canceller.
-    seconds, length = float(np.clip(_affordable_s(recording) / 2, SHORTEST_S, WITNESS_S)), round(EXCERPT_S * rate)
+    seconds = float(np.clip(BUDGET_SAMPLES / recording.channels / rate / 2, *WITNESS_S))
+    length = round(EXCERPT_S * rate)
     if len(span) > seconds * rate:
         seen = [each for some in _choose(song, span) for each in some]
         starts = range(span.start, span.stop - length + 1, length)

@@ -49,6 +49,12 @@ def test_the_block_size_changes_only_the_rounding(case):
     assert abs(in_blocks - whole).max() < 1e-4 * abs(song).max()
 
 
+def test_cancelling_the_tiles_in_batches_changes_only_the_rounding(case, monkeypatch):
+    take, _ = case
+    monkeypatch.setattr("bleedflow.separators.auto.cancel.tiles.BATCH_BYTES", 2_000_000)
+    assert 0 < abs(bleed_of(take.fit, take.recorded) - take.bleed).max() < 1e-4 * abs(take.recorded).max()
+
+
 def test_measuring_again_only_near_an_edit_finds_the_same_gains(trio):
     model = trio.fit[0].model
     song = np.tile(trio.recorded, 4) * model.scale[:, None]

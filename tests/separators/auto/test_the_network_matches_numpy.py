@@ -5,9 +5,11 @@ compare all of it with PyTorch's. It looks no further than it says, and ships wi
 from dataclasses import replace
 from importlib import resources
 
+import numba
 import numpy as np
 import pytest
 
+from bleedflow.separators.auto import convolution
 from bleedflow.separators.auto.bands import BANDS, band_edges
 from bleedflow.separators.auto.suppress import network
 from bleedflow.separators.auto.suppress.basis import PARTIAL_BINS
@@ -53,6 +55,14 @@ def random_features(rng, weights, frames):
 def test_logits(rng, frames):
     cells, song = random_features(rng, FIRST.weights, frames)
     assert_close(FIRST.decide(FIRST.context(cells, song)), plain_logits(FIRST.weights, cells, song))
+
+
+def test_the_width_of_the_processor_s_registers_changes_no_bit(monkeypatch):
+    cells, song = random_features(np.random.default_rng(0), FIRST.weights, 37)
+    usual = FIRST.decide(FIRST.context(cells, song))
+    monkeypatch.setattr(convolution, "HAS_WIDE_REGISTERS", not convolution.HAS_WIDE_REGISTERS)
+    monkeypatch.setattr(convolution, "_convolve", numba.njit(convolution._convolve.py_func))
+    np.testing.assert_array_equal(FIRST.decide(FIRST.context(cells, song)), usual)
 
 
 @pytest.mark.parametrize("changed_frame", [200, 201, 202, 203])

@@ -6,6 +6,7 @@ from scipy import signal
 
 from bleedflow.separators.auto.cancel.schedule import LOW_HZ, leading_tiles, plan_at, probe_tiles
 from bleedflow.separators.auto.cancel.tiles import centres_hz
+from bleedflow.separators.auto.suppress.residual import MOST_SOURCES, Sources
 from tests.support.auto import RATE, clean
 from tests.support.band import band, gain_db, leak, player
 
@@ -59,3 +60,22 @@ def test_it_hardly_matters_how_many_followers_fit_in_memory(trio, monkeypatch):
     take = clean(*band(0, seconds=12))
     assert not np.array_equal(take.bleed, trio.bleed)
     np.testing.assert_allclose(treble_gain_db(take), treble_gain_db(trio), atol=0.3)
+
+
+def test_every_other_frame_of_a_long_song_teaches_about_as_much(monkeypatch):
+    song = band(0, tracks=2, seconds=45)
+    half = clean(*song).with_suppression(0)
+    monkeypatch.setattr("bleedflow.separators.auto.cancel.fit.PLENTY_FRAMES", 10**6)
+    whole = clean(*song).with_suppression(0)
+    assert not np.array_equal(half.bleed, whole.bleed)
+    np.testing.assert_allclose(half.gain_db(), whole.gain_db(), atol=0.5)
+
+
+def test_a_mask_among_many_tracks_keeps_the_overheads_and_the_loudest_leaks():
+    channels, leak_db = np.arange(1, 40), np.float32(np.random.default_rng(0).permutation(40) - 50)
+    leak_db[7] = -np.inf
+    later = np.repeat(np.float32(channels)[:, None], 64, axis=1)
+    kept = Sources(0, channels, channels == 7, later, plays=True).loudest(leak_db)
+    assert kept.channels.tolist() == sorted([7, *channels[np.argsort(leak_db[1:])[1 - MOST_SOURCES :]]])
+    assert kept.channels[kept.ambient].tolist() == [7]
+    np.testing.assert_array_equal(kept.later[:, 0], kept.channels)

@@ -49,7 +49,7 @@ class Network:
         """Take in (features, frames, BANDS) and (features, BANDS)."""
         frames, bands = cells.shape[1:]
         even, of_song = frames + -frames % PATCH_FRAMES, self._layer("song", song.T[None])
-        skipped = _bordered(even, bands, len(self.weights["skip"]), (1, 1))
+        skipped = _bordered((even, bands, len(self.weights["skip"])), (1, 1))
         x = aligned_empty(even // PATCH_FRAMES, bands // PATCH_BANDS, len(self.weights["down"]))
         for piece in _pieces(even, bands):
             part = cells[:, piece]
@@ -111,7 +111,7 @@ class Network:
     def _deepened(self, name: str, x: Floats, dilations: list[tuple[int, int]]) -> Floats:
         """Return `x` after each of these layers of three taps by three has added to it, with zeros around it."""
         above, beside = border = np.max(dilations, axis=0).tolist()
-        old, new = (_bordered(*x.shape, border) for _ in range(2))
+        old, new = (_bordered(x.shape, border) for _ in range(2))
         inner = np.s_[above:-above, beside:-beside]
         old[inner] = x
         for number, (down, across) in enumerate(dilations):
@@ -129,9 +129,9 @@ class Network:
         return convolve(x, matrix.reshape(len(matrix), *taps, -1, LANES), self.biases[name], dilations, **how)
 
 
-def _bordered(rows: int, columns: int, depth: int, border: Sequence[int]) -> Floats:
+def _bordered(shape: Sequence[int], border: Sequence[int]) -> Floats:
     """Return an empty array within so many rows and columns of zeros."""
-    above, beside = border
+    (rows, columns, depth), (above, beside) = shape, border
     made = aligned_empty(rows + 2 * above, columns + 2 * beside, depth)
     made[:above] = made[-above:] = made[:, :beside] = made[:, -beside:] = 0
     return made
