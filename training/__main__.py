@@ -13,19 +13,21 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from bleedflow.cli.process import reuse_freed_memory
 from bleedflow.separators.auto.method import METHOD
 from training.examples import TRAINED_ON, Recipe, claim, make_examples, make_validation, read_lessons, scene_folder
 from training.lessons import Lesson
 from training.scenes.sound import Sources
 from training.train import train
 
-SCENES, STEPS, LONGEST_S = 340, 17000, 30.0
+SCENES, STEPS, LONGEST_S = 480, 44000, 30.0
 
 
 def main(arguments: list[str] | None = None) -> None:
     parser, options = _parse(arguments)
     os.environ["BLEEDFLOW_THREADS"] = "1"  # one core makes scenes, and one trains
     torch.set_num_threads(1)
+    reuse_freed_memory()
     folder, recipe = options.folder, Recipe(options.seed, options.seconds, Sources(options.data, options.sound_font))
     fingerprint = recipe.fingerprint(METHOD.version) | {"scenes": str(options.scenes), "steps": str(options.steps)}
     try:
@@ -53,7 +55,8 @@ def main(arguments: list[str] | None = None) -> None:
             print(f"step {step}:", ", ".join(f"{name} {value:.3f}" for name, value in losses.items()), flush=True)
 
     try:
-        weights = train(lessons_in, options.scenes, validation, folder, options.seed, options.steps, report)
+        run = lessons_in, options.scenes, validation, folder, options.seed, options.steps, report
+        weights = train(*run, bfloat16=options.bfloat16)
     finally:
         maker.terminate()
     np.savez(folder / "weights.npz", **weights)
@@ -63,14 +66,15 @@ def main(arguments: list[str] | None = None) -> None:
 
 def _parse(arguments: list[str] | None) -> tuple[argparse.ArgumentParser, argparse.Namespace]:
     parser = argparse.ArgumentParser("python -m training", description=__doc__)
-    parser.add_argument("folder", type=Path, help="for the scenes (30 MB each), the checkpoint and weights.npz")
+    parser.add_argument("folder", type=Path, help="for the scenes (45 MB each), the checkpoint and weights.npz")
     parser.add_argument("--data", type=Path, help="the recordings that docs/model-card.md lists")
     parser.add_argument("--sound-font", type=Path, help="a General MIDI sound font, which FluidSynth plays")
     parser.add_argument("--validate", type=Path, help="sessions to choose the weights by, in songs/ and truth/")
-    parser.add_argument("--seed", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=2000)
     parser.add_argument("--scenes", type=int, default=SCENES)
     parser.add_argument("--seconds", type=float, default=LONGEST_S, help="the longest that a scene lasts")
     parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--bfloat16", action="store_true", help="faster, but only on a processor that has it")
     options = parser.parse_args(arguments)
     for folder, needed in ((options.data, TRAINED_ON), (options.validate, ("songs", "truth"))):
         if folder and (missing := [name for name in needed if not (folder / name).is_dir()]):

@@ -22,7 +22,7 @@ from training.loss import combined, energies, losses
 from training.network import TorchNetwork
 from training.scenes.compose import make_scene
 from training.scenes.sound import Sources
-from training.train import START, train
+from training.train import START_VERSION, train
 from training.validation import merit
 
 SCENES, STEPS = 2, 20
@@ -66,8 +66,7 @@ def track():
 def test_it_lowers_its_loss(folder):
     torch.manual_seed(7)
     untrained, trained = TorchNetwork(), TorchNetwork()
-    with np.load(START) as weights:
-        untrained.start_from(weights)
+    untrained.start_from(network.shipped(START_VERSION).weights)
     with np.load(folder / "weights.npz") as weights:
         trained.start_from(weights)
     pool = Pool(np.random.default_rng(0))

@@ -7,6 +7,9 @@ the powers of the cleaned tracks, under the beta-divergence with beta = 1/2:
 
 The first term is damage. A source that hears later than the track counts only beyond what is left of the track in it.
 This regression is the check's own, since one that trusted the mask's model would share its errors.
+
+It cannot see a mask that has taken the wrong drum for the track's own, and removes all of the right one. That shows in
+the moments in which the microphone stands highest above the others.
 """
 
 import numpy as np
@@ -16,6 +19,7 @@ from bleedflow.dsp.compiled import in_parallel
 from bleedflow.separators.auto.bands import band_means, ringing
 from bleedflow.separators.auto.cancel.gates import FOLLOWS
 from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Row
+from bleedflow.separators.auto.suppress.fit import dominant_share
 from bleedflow.separators.auto.suppress.mask import Mask
 from bleedflow.separators.auto.suppress.residual import Sources
 from bleedflow.separators.base import BackOff
@@ -23,6 +27,7 @@ from bleedflow.separators.base import BackOff
 GROUP_BANDS, STRETCH_FRAMES = 4, 4  # a stretch is 50 ms
 FEWEST_STRETCHES = 40  # 2 s
 DAMAGE_SHARE = (0.08, 0.4)  # of what was removed: where a stage is first held back, and where it is left out
+GONE, DISOWNED_SHARE = 0.1, (0.25, 0.4)  # of a frame that is left; and as above, of the energy of those moments
 
 
 def checked(
@@ -30,6 +35,7 @@ def checked(
 ) -> tuple[tuple[Mask, ...], tuple[BackOff, ...]]:
     """Return the masks, `judged`, and the stages to hold back. The `usable` frames are (channels, frames)."""
     bands, by_channel = powers.bands, {mask.residual.channel: mask for mask in masks}
+    playing, disowned = {each.channel for each in sources if each.plays}, np.zeros(len(powers.rows))
 
     def energies(m: int) -> list[Floats]:
         """Return what is kept in the end, what the canceller removes, and what is removed in the end."""
@@ -39,6 +45,8 @@ def checked(
             spectra = powers.spectra(m)
             by_channel[m], change = by_channel[m].judged(powers, spectra, usable)
             kept, removed = power_of(spectra.kept - change), power_of(spectra.removed + change)
+            if m in playing:
+                disowned[m] = _disowned_share(powers, by_channel[m], kept, usable[m])
         return [_coarse(each * bands.widths) for each in (kept, cancelled, removed)]
 
     def power_of(spectra: Complexes) -> Floats:
@@ -59,12 +67,21 @@ def checked(
     kept, cancelled, removed = np.stack(in_parallel(energies, range(len(powers.rows))), axis=1)
     found: list[BackOff] = []
     for heard, shares in zip(sources, in_parallel(judge, sources), strict=True):
-        alone, masked = np.interp(shares, DAMAGE_SHARE, (1, 0)).tolist()
+        most = np.interp(disowned[heard.channel], DISOWNED_SHARE, (1, 0))  # the filters then err in the same way
+        alone, masked = np.minimum(np.interp(shares, DAMAGE_SHARE, (1, 0)), most).tolist()
         found += (
             BackOff(heard.channel, "canceller", alone, restored=masked == 1),
             BackOff(heard.channel, "mask", masked),
         )
     return tuple(by_channel.values()), tuple(each for each in found if each.kept < 1)
+
+
+def _disowned_share(powers: BandPowers, mask: Mask, left: Floats, usable: Flags) -> float:
+    """Return the share of the channel's own moments in whose frames the mask has `left` next to nothing."""
+    m, widths = mask.residual.channel, powers.bands.widths
+    own, kept = dominant_share(powers, mask.residual) * widths * usable[:, None], powers.rows[m, Row.KEPT]
+    gone = (left * widths).sum(axis=1) < GONE * (kept * widths).sum(axis=1)
+    return float((own * kept)[gone].sum() / ((own * powers.recorded(m)).sum() + TINY))
 
 
 def _coarse(energy: Floats) -> Floats:

@@ -132,6 +132,8 @@ class AutoModel(Model):
         ridden = rides.Rides(to_tiles(samples, stft, np.union1d(first, probes), self.scale))
         ridden.follow(canceller, canceller.resting_gains(ridden.tiled.frames))
         gains, bleed = tracking.follow(canceller, ridden.tiled), np.zeros(samples.shape, np.float32)
+        if canceller is not self.canceller and not canceller.older:
+            gains = tracking.without_slight_rises(canceller, gains)
         paths = np.flatnonzero(() if left_in is None else left_in[canceller.target, canceller.source])
         add_bleed(canceller, ridden.tiled, gains, ridden.gains, paths, bleed)
         del ridden.tiled

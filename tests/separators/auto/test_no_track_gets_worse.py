@@ -62,6 +62,23 @@ def test_the_check_finds_a_mask_that_cuts_a_tracks_own_sound(trio, monkeypatch):
     assert check(trio) == (BackOff(1, "mask", 0.0),)
 
 
+def test_a_track_is_left_alone_if_its_mask_takes_all_of_its_own_moments(kit, monkeypatch):
+    """As one does that has taken another drum for the track's own."""
+    take, decide = kit[0], Mask._decide
+
+    def disown(mask, powers, view, spectra, strength):
+        return spectra.kept.copy() if mask.residual.channel == SNARE else decide(mask, powers, view, spectra, strength)
+
+    def snare_bleed():
+        return method.refit(take.fit[0].model, ArrayRecording(take.recorded, RATE)).bleed(take.recorded)[SNARE]
+
+    monkeypatch.setattr(Mask, "_decide", disown)
+    monkeypatch.setattr("bleedflow.separators.auto.harm_check.DAMAGE_SHARE", (2, 3))
+    assert not snare_bleed().any()
+    monkeypatch.setattr("bleedflow.separators.auto.harm_check.DISOWNED_SHARE", (2, 3))
+    assert snare_bleed().std() > 0.9 * take.recorded[SNARE].std()
+
+
 def test_a_mask_that_only_shaves_a_track_is_left_out(trio, monkeypatch):
     def decide(mask, powers, view, spectra, strength):
         return np.float32(0.2) * spectra.kept

@@ -63,7 +63,7 @@ def test_it_hardly_matters_how_many_followers_fit_in_memory(trio, monkeypatch):
 
 
 def test_every_other_frame_of_a_long_song_teaches_about_as_much(monkeypatch):
-    song = band(0, tracks=2, seconds=45)
+    song = band(0, tracks=2, seconds=100)
     half = clean(*song).with_suppression(0)
     monkeypatch.setattr("bleedflow.separators.auto.cancel.fit.PLENTY_FRAMES", 10**6)
     whole = clean(*song).with_suppression(0)

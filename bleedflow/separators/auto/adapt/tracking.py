@@ -30,6 +30,7 @@ RAISE_PRIOR = 10.0  # evidence per frame against turning a path up
 MOST_AGAINST = 15.0  # evidence that one frame can give of an overdub
 LEEWAY = 3.0  # times what either side of a frame shows alone: in a fade, the louder side shows too little
 GONE = 0.1  # a gain below this is an edit to nothing
+SLIGHT_GAINS = (1.15, 1.3)  # up to which a rise is ignored, and from which it is followed in full
 LARGEST_GAIN = 8.0  # 18 dB, more than a fader is ridden within a song
 MOVE_SMOOTHING = 4  # as `smoothed` takes it: about 150 ms
 MOVE_PRIOR = 2.0  # evidence per frame that a microphone is at its mean position
@@ -80,6 +81,12 @@ def estimate(canceller: Canceller, resting: Floats, found: Floats, evidence: Flo
         fixed, moving = fixed * present, moving * present
     bounded = np.interp(fixed, (GONE, 2 * GONE, LARGEST_GAIN), (0, 2 * GONE, LARGEST_GAIN))
     return np.ascontiguousarray(np.where(moves, moving, bounded).T, np.float32)
+
+
+def without_slight_rises(canceller: Canceller, gains: Floats) -> Floats:
+    """Return the gains for gates that stand still. Those let own sound back, which looks like a rise of the bleed."""
+    slight = (gains > 1) & (gains < SLIGHT_GAINS[1]) & ~canceller.moves[canceller.first_paths, None]
+    return np.where(slight, np.interp(gains, SLIGHT_GAINS, (1, SLIGHT_GAINS[1])), gains).astype(np.float32)
 
 
 def control_sums(canceller: Canceller, recorded: Tiled, gains: Floats, tiles: Indices) -> Floats:

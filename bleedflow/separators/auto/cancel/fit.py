@@ -46,8 +46,8 @@ RETURN_RIDGE = 2.0  # and more, for each unit of energy in the filter of the opp
 # `rock` loses 10 dB.
 CEILING = (10.0, 30.0)
 
-# About a minute. With more, only every other frame is fitted. Windows overlap so far that this costs 0.2 dB at most.
-PLENTY_FRAMES = 1200
+# About 70 s. With more, the treble is fitted on every other frame. Windows overlap, so on `real` that costs 0.1 dB.
+PLENTY_FRAMES = 1500
 FOLD_FRAMES = 64  # the two folds take turns every 3 s, so that even a short solo is in both
 HOLDS_UP = (0.2, 0.5)  # trust rises as this share of a filter's prediction comes true on the other fold
 BAND_WIDTH = 0.18  # in log frequency: a quarter of an octave
@@ -227,9 +227,9 @@ class Fitter:
         returned = np.minimum(strength[canceller.source, canceller.target, None], 1)
         taught = np.maximum(self.usable.sum(axis=1), frames / 4)[canceller.target]  # silence gives no such evidence
         ridge = (RIDGE + RETURN_RIDGE * returned) * (taught * in_use)[:, None] + 1 / self.prior[place]
-        lateness_db = 0.0 if self.lateness_db is None else self.lateness_db[place, canceller.source, canceller.target]
-        trust = self.trust[place] * taking_part(number, self.ambient[canceller.source], lateness_db)
-        trust = np.repeat(trust[:, None, None], LANES, axis=2)
+        trust = np.repeat(self.trust[place, :, None, None], LANES, axis=2)
+        if self.lateness_db is not None:
+            trust *= taking_part(number, self.lateness_db[place, canceller.source, canceller.target])[:, None, None]
         trust[..., : 2 * (self.numbers[place] == 0)] = 0  # DC is left as it is
         stretches = max(6, frames // FOLD_FRAMES)
         cuts = np.arange(stretches + 1) * frames // stretches
@@ -265,7 +265,7 @@ class Fitter:
                 cleaning.path_gains,
                 self.usable[channel],
                 cuts,
-                1 + (frames > PLENTY_FRAMES),
+                1 + (frames > PLENTY_FRAMES and not plan.early),
                 plan.weight_floor(number),
                 *scratch,
             )

@@ -66,7 +66,7 @@ def fit_masks(powers: BandPowers, sources: Sequence[Sources], usable: Flags) -> 
         regression = Regression(kept, [*shapes, *power_basis(removed)], used)
         blind = _blind_model(powers, heard, loud, frames, regression)
         expected = blind.expect(powers)
-        cells, dominant = band_features(powers, blind, expected), _dominant_share(powers, blind)
+        cells, dominant = band_features(powers, blind, expected), dominant_share(powers, blind)
         share = np.maximum(_guess_own_share(cells, _song(powers, blind, expected, used, None)), heard.plays * dominant)
         weight = np.sqrt(in_all(dominant * kept, powers.bands.widths)[used]) + TINY
         anchors = (stacked(anchored(cells | overhead_features(powers, blind)))[:, used] * weight).sum(1) / weight.sum()
@@ -117,7 +117,7 @@ def _guess_own_share(cells: Features, song: Floats) -> Floats:
     return np.asarray(expit(-cut) ** 2)
 
 
-def _dominant_share(powers: BandPowers, blind: ResidualModel) -> Floats:
+def dominant_share(powers: BandPowers, blind: ResidualModel) -> Floats:
     """Return the share of each cell that rings on from a moment in which the channel stood highest above the others.
 
     A microphone stands nearest to its own source. So those moments are its own, however well the others explain them,
