@@ -20,7 +20,7 @@ from training.lessons import Lesson
 from training.scenes.sound import Sources
 from training.train import train
 
-SCENES, STEPS, LONGEST_S = 480, 44000, 30.0
+SCENES, STEPS, LONGEST_S = 340, 17000, 30.0
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -70,7 +70,7 @@ def _parse(arguments: list[str] | None) -> tuple[argparse.ArgumentParser, argpar
     parser.add_argument("--data", type=Path, help="the recordings that docs/model-card.md lists")
     parser.add_argument("--sound-font", type=Path, help="a General MIDI sound font, which FluidSynth plays")
     parser.add_argument("--validate", type=Path, help="sessions to choose the weights by, in songs/ and truth/")
-    parser.add_argument("--seed", type=int, default=2000)
+    parser.add_argument("--seed", type=int, default=1000)
     parser.add_argument("--scenes", type=int, default=SCENES)
     parser.add_argument("--seconds", type=float, default=LONGEST_S, help="the longest that a scene lasts")
     parser.add_argument("--steps", type=int, default=STEPS)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import torch
 
-from bleedflow.separators.auto.suppress.network import shipped
 from training.batches import Pool
 from training.lessons import Lesson
 from training.loss import combined, losses
@@ -16,10 +15,10 @@ from training.network import TorchNetwork
 from training.optimiser import Optimiser
 from training.validation import merit, score
 
-START_VERSION = 2  # of the shipped weights. docs/model-card.md says where those come from
+START = Path(__file__).with_name("start.npz")  # docs/model-card.md says where these weights come from
 BATCH = 4
 RATE = 1.2e-3
-IN_USE = ((0, 0.5), (0.08, 1))  # at these shares of the steps, these shares of the scenes
+IN_USE = ((0, 0.88), (0.08, 1))  # at these shares of the steps, these shares of the scenes
 WAY_GONE = 0.8  # from the start to the trained weights. Short of the whole way, the worst tracks fare better
 SAVE_STEPS = 400
 VALIDATED_AT = (0.9, 0.95, 1.0)  # of the steps. Earlier weights are still noisy from the high rate
@@ -47,7 +46,8 @@ def train(
     torch.set_flush_denormal(True)
     model, checkpoint = TorchNetwork(bfloat16=bfloat16), folder / "checkpoint.pt"
     pool = Pool(np.random.default_rng(seed))
-    model.start_from(start := shipped(START_VERSION).weights)
+    with np.load(START) as start:
+        model.start_from(start)
     optimiser, first, best = Optimiser(model), 0, (-math.inf, model.state_dict())
     if checkpoint.exists():
         state = torch.load(checkpoint)
@@ -82,4 +82,5 @@ def train(
             report(step, {name: float(np.mean([each[name] for each in seen])) for name in terms})
             seen.clear()
     model.load_state_dict(best[1])
-    return {name: start[name] + WAY_GONE * (end - start[name]) for name, end in model.weights().items()}
+    with np.load(START) as start:
+        return {name: start[name] + WAY_GONE * (end - start[name]) for name, end in model.weights().items()}

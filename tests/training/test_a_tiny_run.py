@@ -22,7 +22,7 @@ from training.loss import combined, energies, losses
 from training.network import TorchNetwork
 from training.scenes.compose import make_scene
 from training.scenes.sound import Sources
-from training.train import START_VERSION, train
+from training.train import START, train
 from training.validation import merit
 
 SCENES, STEPS = 2, 20
@@ -66,7 +66,8 @@ def track():
 def test_it_lowers_its_loss(folder):
     torch.manual_seed(7)
     untrained, trained = TorchNetwork(), TorchNetwork()
-    untrained.start_from(network.shipped(START_VERSION).weights)
+    with np.load(START) as weights:
+        untrained.start_from(weights)
     with np.load(folder / "weights.npz") as weights:
         trained.start_from(weights)
     pool = Pool(np.random.default_rng(0))
@@ -100,6 +101,14 @@ def test_an_interruption_changes_no_weight(folder, tmp_path):
     resumed, whole = run(tmp_path / "broken"), run(tmp_path / "whole")
     for name, values in whole.items():
         np.testing.assert_array_equal(resumed[name], values)
+
+
+def test_bfloat16_hardly_changes_the_loss(shipped, track):
+    mask, powers, error = track
+    batch, narrow = batch_of([(lesson_of(powers, mask, error), slice(40), 1.0)]), TorchNetwork(bfloat16=True)
+    narrow.start_from(shipped.weights())
+    usual, rounded = (combined(losses(batch, *model(batch))).item() for model in (shipped, narrow))
+    assert 0 < abs(rounded - usual) < 0.2
 
 
 @pytest.mark.parametrize("strength", [0.5, 1, 2])

@@ -13,7 +13,7 @@ from training.scenes.rooms import Emitted, Room
 from training.scenes.sound import Sources, Studio, levelled
 
 MICROPHONE_ODDS = (0.95, 0.95, 0.3, 0.45, 0.4, 0.3, 0.4, 0.8, 0.25)  # that each of a kit's is in use
-KINDS = {"kit": 0.1, "hard kit": 0.1, "tight kit": 0.2, "gig": 0.32, "band": 0.14, "ensemble": 0.1, "talk": 0.04}
+KINDS = {"kit": 0.13, "hard kit": 0.1, "tight kit": 0.18, "gig": 0.27, "band": 0.13, "ensemble": 0.15, "talk": 0.04}
 SAMPLES = 7_000_000  # in a scene, over all its tracks, unless it would then be shorter than
 SHORTEST_SHARE = 0.4  # of the longest
 

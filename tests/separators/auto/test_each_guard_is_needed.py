@@ -91,10 +91,9 @@ SOUNDS = {
     "a silent start": after_silence,
     "players in a room": with_a_room,
     "loud bleed": loud,
-    "a drowned voice": drowned,
     "a dull track": dull,
     "a loose kit": lambda: (*scenes.loose_kit(1, 14), LOOSE),
-    "another loose kit": lambda: (*scenes.loose_kit(4, 14), LOOSE),
+    "a dry kit": dry,
     "unison": lambda: scenes.held_chords(0, 14, ratios=(2, 2, 3), bleed_db=-22),
     "a fade-out": lambda: faded((10, 14), (0, -60)),
     "a ride": lambda: faded((5.5, 6.5, 8.5, 9.5), (0, -12, -12, 0)),
@@ -116,8 +115,8 @@ usual_gains_db = cache(gains_db)
     [
         ("cancel.fit.RIDGE", 0.0, "a loose kit", 0.8),
         ("cancel.fit.RETURN_RIDGE", 0.0, "a loose kit", 2),
-        ("cancel.schedule.LATER_DB", (), "a drowned voice", 5),
-        ("cancel.gates.MARGIN", 0.0, "another loose kit", 5),
+        ("cancel.fit.AMBIENT_FROM_SWEEP", 0, "a loose kit", 0.6),
+        ("cancel.gates.MARGIN", 0.0, "a dry kit", 5),
         ("cancel.gates.OWN_SHARE", (-2, -1), "a dull track", 3),
         ("cancel.gates.FOLLOWS", (-3, -2), "unison", 5),
         ("cancel.gates.LATER_DB", (-200, -100), "loud bleed", 3),
@@ -135,6 +134,13 @@ def test_a_track_gains_less_without_it(monkeypatch, guard, off, sound, least_db)
     usual_db = usual_gains_db(sound)
     monkeypatch.setattr(f"bleedflow.separators.auto.{guard}", off)
     assert (usual_db - gains_db(sound)).max() > least_db
+
+
+def test_who_hears_first_keeps_a_loud_sound_in_any_order_of_the_tracks():
+    recorded, truth = drowned()
+    one_way, other_way = (clean(recorded[order], truth[order]).gain_db()[order] for order in ([0, 1], [1, 0]))
+    np.testing.assert_allclose(one_way, other_way, atol=0.1)
+    assert one_way.min() > 0
 
 
 def test_a_solo_is_given_back_from_a_mask_that_cuts_its_decay(monkeypatch):

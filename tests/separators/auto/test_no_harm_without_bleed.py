@@ -107,7 +107,7 @@ def test_identical_tracks_do_not_erase_each_other():
 def test_dc_is_kept_and_does_not_hinder():
     recorded, truth = (tracks + np.float32([[0.05], [0], [-0.2]]) for tracks in band(6))
     take = clean(recorded, truth)
-    np.testing.assert_allclose(take.cleaned.mean(axis=1), truth.mean(axis=1), atol=1e-4)
+    np.testing.assert_allclose(take.cleaned.mean(axis=1), recorded.mean(axis=1), atol=1e-4)
     assert take.gain_db().min() > 12
 
 

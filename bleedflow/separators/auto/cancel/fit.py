@@ -24,7 +24,7 @@ from bleedflow.separators.auto.cancel.cleaning import Cleaning
 from bleedflow.separators.auto.cancel.gates import GateFit
 from bleedflow.separators.auto.cancel.refit import refit_paths, workspace
 from bleedflow.separators.auto.cancel.regression import BENEFIT, DECIDED, ENERGY
-from bleedflow.separators.auto.cancel.schedule import EARLY_SWEEPS, MOST_TAPS, SWEEPS, plan_at, taking_part
+from bleedflow.separators.auto.cancel.schedule import AMBIENT_FROM_SWEEP, EARLY_SWEEPS, MOST_TAPS, SWEEPS, plan_at
 from bleedflow.separators.auto.cancel.tiles import Tiled
 from bleedflow.separators.base import Routing
 
@@ -91,8 +91,7 @@ class Fitter:
         self.validation: Floats = np.zeros((*shape, 2), np.float32)
         self.trust: Floats = np.ones(shape, np.float32)
         self.age: Indices = np.zeros(shape, np.intp)
-        self.lateness_db = None if lateness_db is None else at_frequencies(lateness_db, hertz)
-        self.gate_fit = None if self.lateness_db is None else GateFit(self.lateness_db, ambient)
+        self.gate_fit = None if lateness_db is None else GateFit(at_frequencies(lateness_db, hertz), ambient)
 
     def sweep(self, number: int) -> None:
         """Refit the tiles that take part in sweep `number` of `SWEEPS`. Higher ones join late."""
@@ -228,8 +227,8 @@ class Fitter:
         taught = np.maximum(self.usable.sum(axis=1), frames / 4)[canceller.target]  # silence gives no such evidence
         ridge = (RIDGE + RETURN_RIDGE * returned) * (taught * in_use)[:, None] + 1 / self.prior[place]
         trust = np.repeat(self.trust[place, :, None, None], LANES, axis=2)
-        if self.lateness_db is not None:
-            trust *= taking_part(number, self.lateness_db[place, canceller.source, canceller.target])[:, None, None]
+        if number < AMBIENT_FROM_SWEEP:
+            trust[self.ambient[canceller.source]] = 0
         trust[..., : 2 * (self.numbers[place] == 0)] = 0  # DC is left as it is
         stretches = max(6, frames // FOLD_FRAMES)
         cuts = np.arange(stretches + 1) * frames // stretches
@@ -316,14 +315,19 @@ def updated_prior(evidence: Floats) -> Floats:
 def blank_canceller(
     recorded: Tiled, tiles: int, pairs: Flags, routing: Routing, sample_rate: int, window_samples: int
 ) -> Canceller:
-    """Return a canceller with no filters yet, and a fixed path for each of `pairs`, the likeliest sources first."""
+    """Return a canceller with no filters yet, and a fixed path for each of `pairs`, the likeliest sources first.
+
+    Loud bleed predicts its own source just as well as the other way round, and the path that is fitted first takes the
+    sound. So the targets that hear latest come first, and are clean by the time that they serve as references.
+    """
     level = np.log(np.einsum("fctpl,fctpl->ct", recorded.spectra[::2], recorded.spectra[::2]) + 1e-3)
     level -= level.mean(axis=1, keepdims=True)
     alike = level @ level.T / (np.linalg.norm(level, axis=1) + 1e-9)
     target, source = np.nonzero(pairs)
     # Microphones on one source share a gain, and go by the first of them.
     leader = np.argmax(routing.source[:, None] == routing.source, axis=1)[source]
-    order = np.lexsort((leader, -alike[target, leader], target, ~routing.ambient[target]))
+    late_db = np.zeros(len(pairs)) if routing.lateness_db is None else routing.lateness_db[:-1].mean(axis=(0, 2))
+    order = np.lexsort((leader, -alike[target, leader], target, -late_db[target], ~routing.ambient[target]))
     label = target * len(pairs) + leader
     empty = Tile.blank(np.zeros(len(order), np.intp), 0, 0, gated=False)
     paths = target[order], source[order], label[order], np.zeros(len(order), bool)

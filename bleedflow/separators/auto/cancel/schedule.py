@@ -19,7 +19,7 @@ EARLY_SWEEPS = 5  # on the low tiles alone, after which the fit is examined for 
 # Fewest and most. `stage-pa` needs five, and drums about three.
 FOLLOWER_SWEEPS, DB_PER_SWEEP = (2, 5), 5.0
 MANY_PATHS = 240  # past 16 tracks the followers would be most of the work, so they get less of it
-LATER_DB = ((0.0, 2.0), (3.0, 5.0))  # in the first sweeps: where a source begins to wait, and waits wholly
+AMBIENT_FROM_SWEEP = 3  # an overhead is no reference until the close microphones' sources are out of it
 MOST_TAPS = 24  # a second of the room's tail
 LOW_HZ = 2800.0  # below it lies most of the energy of any bleed
 PROBES, PROBED_BELOW_HZ = 24, 8000  # the tiles on which gains are measured. Saved fits depend on these
@@ -95,16 +95,6 @@ def plan_at(hertz: float, paths: int) -> Plan:
         (hertz + ERB_CORNER_HZ) / (1000 + ERB_CORNER_HZ),
     )
     return replace(plan, tap_cost=TAP_COST_AT_1_KHZ * min(paths / MANY_PATHS, 1) * pitch * max(pitch, 1))
-
-
-def taking_part(sweep: int, lateness_db: Floats) -> Floats:
-    """Return the share of each path that is used in a sweep, given how much later its source hears than its target.
-
-    Loud bleed predicts its own source just as well as the other way round, and whichever is fitted first keeps the
-    sound. So a microphone that hears later is no reference until those that hear first have been taken out of it.
-    """
-    ends = LATER_DB[sweep] if sweep < len(LATER_DB) else None
-    return np.ones_like(lateness_db) if ends is None else np.interp(lateness_db, ends, (1, 0)).astype(np.float32)
 
 
 def probe_tiles(tile_hz: Floats) -> Indices:

@@ -86,7 +86,7 @@ class Mask:
     def check(self, channels: int) -> None:
         self.residual.check(channels)
         self.partials.check(len(self.residual.sources))
-        require(2 <= self.weights_version <= network.WEIGHTS_VERSION, "the version of a mask's weights")
+        require(self.weights_version == network.WEIGHTS_VERSION, "the version of a mask's weights")
         require(0 <= self.trust <= 1, "a mask's trust")
         require_floats(self.song, (network.SONG_FEATURES - 1, BANDS), "a mask's bands")
         require_floats(self.band_trust, (BANDS,), "a mask's trust")

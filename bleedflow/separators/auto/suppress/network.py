@@ -19,7 +19,7 @@ from bleedflow.separators.auto.convolution import AT_ONCE, convolve, packed
 from bleedflow.separators.auto.suppress.band_powers import FINE_STEP
 from bleedflow.separators.auto.suppress.basis import PARTIAL_BINS
 
-WEIGHTS_VERSION = 3  # a profile names the weights that it was fitted with, so none is ever changed or removed
+WEIGHTS_VERSION = 2  # a profile names the weights that it was fitted with, so none is ever changed or removed
 SONG_FEATURES = 42
 PATCH_FRAMES, PATCH_BANDS, PATCH_BINS = 2, 4, 8  # the weights depend on these and the stages
 STAGES = (((1, 2), (1, 2, 4)), ((4, 1), (8, 1)))  # each one's dilations in time: over the bands, then pooled
