@@ -90,10 +90,8 @@ def plan_at(hertz: float, paths: int) -> Plan:
     """Return the plan for a tile. A tap is as much work in each, but a high tile is less of an ear's band, and above
     1 kHz a band holds less of the bleed. With few `paths`, taps are a small part of the work, and cost less.
     """
-    plan, pitch = (
-        next(plan for plan in PLANS if hertz < plan.below_hz),
-        (hertz + ERB_CORNER_HZ) / (1000 + ERB_CORNER_HZ),
-    )
+    plan = next(plan for plan in PLANS if hertz < plan.below_hz)
+    pitch = (hertz + ERB_CORNER_HZ) / (1000 + ERB_CORNER_HZ)
     return replace(plan, tap_cost=TAP_COST_AT_1_KHZ * min(paths / MANY_PATHS, 1) * pitch * max(pitch, 1))
 
 
