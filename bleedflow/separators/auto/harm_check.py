@@ -19,6 +19,7 @@ from bleedflow.dsp.compiled import in_parallel
 from bleedflow.separators.auto.bands import band_means, ringing
 from bleedflow.separators.auto.cancel.gates import FOLLOWS
 from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Row
+from bleedflow.separators.auto.suppress.features import in_all
 from bleedflow.separators.auto.suppress.fit import dominant_share
 from bleedflow.separators.auto.suppress.mask import Mask
 from bleedflow.separators.auto.suppress.residual import Sources
@@ -80,7 +81,7 @@ def _disowned_share(powers: BandPowers, mask: Mask, left: Floats, usable: Flags)
     """Return the share of the channel's own moments in whose frames the mask has `left` next to nothing."""
     m, widths = mask.residual.channel, powers.bands.widths
     own, kept = dominant_share(powers, mask.residual) * widths * usable[:, None], powers.rows[m, Row.KEPT]
-    gone = (left * widths).sum(axis=1) < GONE * (kept * widths).sum(axis=1)
+    gone = (in_all(left, widths) < GONE * in_all(kept, widths))[:, 0]
     return float((own * kept)[gone].sum() / ((own * powers.recorded(m)).sum() + TINY))
 
 
