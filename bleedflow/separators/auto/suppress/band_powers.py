@@ -24,6 +24,7 @@ from bleedflow.separators.auto.suppress.basis import (
 SHORT_WINDOWS = 8  # of the mask in one of the canceller
 SHORT_OVERLAP = 2  # the least with which a Hann window gives the sound back
 TINY = np.float32(1e-12)
+LOUD_PERCENTILE, QUIET_PERCENTILE = 99.5, 1.0  # as the network was trained
 # The fine view is made from the lowest bins of the short window, as if the song had a quarter of its sample rate.
 LOW_STFT, FINE_STFT = LaneStft(256, 128), LaneStft(1024, 512)
 FINE_STEP = FINE_STFT.hop // LOW_STFT.hop  # a fine frame is so many short ones, and a short bin so many fine ones
@@ -151,6 +152,12 @@ class BandPowers:
     def recorded_energies(self) -> Floats:
         """Each channel's energy in all bands as it was recorded, smoothed: (channels, frames)."""
         return np.array([smoothed((self.recorded(m) * self.bands.widths).sum(axis=1)) for m in range(len(self.rows))])
+
+    @cached_property
+    def near_loudest(self) -> Floats:
+        """`recorded_energies`, each against its own loudest moments."""
+        energies = self.recorded_energies
+        return np.asarray(energies / np.percentile(energies, LOUD_PERCENTILE, axis=1, keepdims=True), np.float32)
 
     @cached_property
     def roughly_recorded(self) -> Floats:

@@ -14,7 +14,14 @@ from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.precedence import at_frequencies
 from bleedflow.separators.auto.bands import BANDS, blurred, lingering, smoothed
-from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Bands, Row
+from bleedflow.separators.auto.suppress.band_powers import (
+    LOUD_PERCENTILE,
+    QUIET_PERCENTILE,
+    TINY,
+    BandPowers,
+    Bands,
+    Row,
+)
 from bleedflow.separators.auto.suppress.basis import BASIS_SIZE, power_basis
 from bleedflow.separators.auto.suppress.features import (
     CLEAR,
@@ -40,7 +47,6 @@ from bleedflow.separators.auto.suppress.residual import (
 )
 from bleedflow.separators.base import Routing
 
-LOUD_PERCENTILE, QUIET_PERCENTILE = 99.5, 1.0  # as the network was trained
 FEWEST_FRAMES = 64  # three quarters of a second
 TRUSTED_S = (2.0, 7.0)  # of audio to learn from. With so little, the model can explain a track's own notes as well
 
@@ -63,7 +69,8 @@ def fit_masks(powers: BandPowers, sources: Sequence[Sources], usable: Flags) -> 
         frames = np.flatnonzero(usable[m])
         used, (kept, removed) = spread_out(frames), powers.rows[m, : Row.RELATED]
         shapes = [shape for n in heard.channels for shape in powers.basis[n, :BASIS_SIZE]]
-        regression = Regression(kept, [*shapes, *power_basis(removed)], used)
+        rests = np.repeat(_rests(powers, heard)[:, used], BASIS_SIZE, axis=0)
+        regression = Regression(kept, [*shapes, *power_basis(removed)], used, rests)
         blind = _blind_model(powers, heard, loud, frames, regression)
         expected = blind.expect(powers)
         cells, dominant = band_features(powers, blind, expected), dominant_share(powers, blind)
@@ -84,6 +91,13 @@ def fit_masks(powers: BandPowers, sources: Sequence[Sources], usable: Flags) -> 
         return Mask(residual, partials, song, WEIGHTS_VERSION, trust, np.ones(BANDS, np.float32))
 
     return tuple(in_parallel(fit, [each for each in sources if usable[each.channel].sum() >= FEWEST_FRAMES]))
+
+
+def _rests(powers: BandPowers, sources: Sources) -> Floats:
+    """Return from 0 to 1 how clearly the channel rests while each close microphone plays: (sources, frames)."""
+    near = powers.near_loudest
+    rests = np.maximum(1 - CLEAR * near[sources.channel] / near[sources.channels], 0)
+    return np.asarray(rests * ~sources.ambient[:, None], np.float32)
 
 
 def _blind_model(
@@ -123,8 +137,8 @@ def dominant_share(powers: BandPowers, blind: ResidualModel) -> Floats:
     A microphone stands nearest to its own source. So those moments are its own, however well the others explain them,
     unless another close microphone is then nearer to its loudest.
     """
-    energies = powers.recorded_energies[[blind.channel, *blind.sources]]
-    near_loudest = energies / np.percentile(energies, LOUD_PERCENTILE, axis=1, keepdims=True).astype(np.float32)
+    channels = [blind.channel, *blind.sources]
+    energies, near_loudest = powers.recorded_energies[channels], powers.near_loudest[channels]
     rival = near_loudest[1:][blind.ambient == 0].max(axis=0, initial=TINY)
     ratio = energies[0] / energies[1:].sum(axis=0) * np.minimum(near_loudest[0] / rival, 1) ** 2
     loud = near_loudest[0] >= 0.05

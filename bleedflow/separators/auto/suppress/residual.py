@@ -21,6 +21,7 @@ from bleedflow.separators.auto.suppress.power_fit import fit_weights
 
 MOST_FRAMES, MOST_SOURCES = 1600, 16  # sixteen frames for each weight. More sources would explain own sound too
 ROUNDS, ITERATIONS = 6, 3  # the network was trained on fits of this length
+UNDER_EDGE = np.float32(1 / BASIS_SIZE)  # a source's shapes share its lower edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,9 +136,14 @@ def spread_out(rows: Indices) -> Indices:
 
 
 class Regression:
-    """The regression of these `rows` of `seen` on `shapes`, which are all band arrays. It starts below most of them."""
+    """The regression of these `rows` of `seen` on `shapes`, which are all band arrays.
 
-    def __init__(self, seen: Floats, shapes: list[Floats], rows: Indices) -> None:
+    It starts below most of the rows, since from above it would explain a player who never rests. But a source that
+    leaks far more than the others would then pass for own sound. So the first shapes start no lower than their own
+    lower edges, as far as they sound in the channel's `rests`: (shapes, rows).
+    """
+
+    def __init__(self, seen: Floats, shapes: list[Floats], rows: Indices, rests: Floats | None = None) -> None:
         self.seen = seen[rows] + TINY
         self.basis = aligned_zeros(BANDS // LANES, len(rows), len(shapes) + 1, LANES)
         self.basis[:, :, -1] = 1
@@ -146,6 +152,10 @@ class Regression:
         even = 1 / (self.basis.mean(axis=1) + np.float32(1e-9))
         ratio = _grouped(self.seen) / np.einsum("gtkl,gkl->gtl", self.basis, even)
         self.weights = np.asarray(even * np.quantile(ratio[:, ::4], 0.2, axis=1)[:, None], np.float32)
+        if rests is not None:
+            some, raised = self.basis[:, ::2, : len(rests)], self.weights[:, : len(rests)]
+            harmonic = np.einsum("gtkl,gtkl,gtl->gkl", some, some, 1 / _grouped(self.seen[::2])) + np.float32(1e-20)
+            np.maximum(raised, UNDER_EDGE * np.einsum("gtkl,kt->gkl", some, rests[:, ::2]) / harmonic, out=raised)
         self.model = self.seen
         self.beside(np.zeros_like(self.seen), 1)
 
