@@ -19,13 +19,14 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from bleedflow.dsp.arrays import Floats
+from bleedflow.dsp.compiled import HAS_WIDE_REGISTERS
 
 LANES = 16
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _FAST = ("contract",)
 
-Parts = list[ir.Value]  # one vector, or the real and the imaginary one
+Parts = list[ir.Value]  # one vector, or the real and the imaginary one, or those and their sum
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
@@ -35,6 +36,7 @@ class _Lanes(types.Type):  # type: ignore[misc]
 
 
 _REAL, _COMPLEX = _Lanes(1), _Lanes(2)
+_SPLIT = _Lanes(3) if HAS_WIDE_REGISTERS else _COMPLEX
 
 
 @register_model(_Lanes)
@@ -163,6 +165,8 @@ def _add_product(builder: ir.IRBuilder, sum_: Parts, a: Parts, b: Parts) -> Part
     fused = cgutils.get_or_insert_function(
         builder.module, ir.FunctionType(_VECTOR, [_VECTOR] * 3), f"llvm.fmuladd.v{LANES}f32"
     )
+    if len(sum_) == 3:
+        return [builder.call(fused, list(terms)) for terms in zip(a, b, sum_, strict=True)]
     sum_ = list(sum_)
     for i, x in enumerate(a):
         for j, y in enumerate(b):
@@ -176,6 +180,14 @@ def _plus_product(_: Any, sum_: Any, a: Any, b: Any) -> Any:
         return cgutils.pack_array(builder, _add_product(builder, *parts))
 
     return (sum_(sum_, a, b), build) if sum_ == _wider(a, b) else None
+
+
+def _split(builder: ir.IRBuilder, a: Parts) -> Parts:
+    return [*a, builder.fadd(*a)] if HAS_WIDE_REGISTERS else a
+
+
+def _joined(builder: ir.IRBuilder, a: Parts) -> Parts:
+    return [builder.fsub(*a[:2]), builder.fsub(a[2], builder.fadd(*a[:2]))] if HAS_WIDE_REGISTERS else a
 
 
 def _inner(builder: ir.IRBuilder, a: Parts, b: Parts) -> Parts:
@@ -217,6 +229,11 @@ for _plain, _in_place, _build in (
 
 plus_product: Callable[..., Any] = intrinsic(_plus_product)
 """`plus_product(sum, a, b)` is `sum + a * b`, in as few instructions as there can be."""
+split = _function(1, lambda a: _SPLIT, _split)
+"""Complex lanes for `plus_product` alone, which then needs three multiplications for four. That is Gauss's way, and
+takes more registers, so with narrow ones it does nothing."""
+joined = _function(1, lambda a: _COMPLEX, _joined)
+"""The complex value of a sum of products of `split` lanes."""
 real_lanes = _function(1, lambda a: _REAL, lambda builder, a: a[:1])
 """A number in every lane, or the real part of complex lanes."""
 complex_lanes = _function(2, lambda a, b: _COMPLEX, lambda builder, a, b: a + b)

@@ -63,7 +63,7 @@ def measure(canceller: Canceller, recorded: Tiled, gains: Floats) -> tuple[Float
 
 def estimate(canceller: Canceller, resting: Floats, found: Floats, evidence: Floats) -> Floats:
     """Return the gains that `measure` points to. Those of fixed paths stay at `resting` unless they clearly differ."""
-    resting, found, evidence = resting.T, found.T, evidence.T
+    resting, found, evidence = (np.ascontiguousarray(each.T) for each in (resting, found, evidence))
     target, moves = canceller.target[canceller.first_paths], canceller.moves[canceller.first_paths]
     moving = smoothed(found, MOVE_SMOOTHING) / (smoothed(evidence, MOVE_SMOOTHING) + MOVE_PRIOR)
 
@@ -196,11 +196,18 @@ def _adjusted(gain: Floats, found: Floats, evidence: Floats, doubt: float, sharp
 def sum_around(values: Floats, reach: int, sides: tuple[int, int] = (1, 1)) -> Floats:
     """Return sums along the first axis, under a triangle that is 1 in the middle and ends past `reach`.
 
-    `sides` weighs its past and its future.
+    `sides` is 1 for each of its past and its future that counts.
     """
-    summed = values.copy()
-    for shift in range(1, reach + 1):
-        share = np.float32(1 - shift / (reach + 1))
-        summed[shift:] += share * sides[0] * values[:-shift]
-        summed[:-shift] += share * sides[1] * values[shift:]
-    return summed
+    rows = np.ascontiguousarray(values, np.float32).reshape(len(values), -1)
+    summed = np.zeros_like(rows)
+    _add_around(rows, reach, *sides, summed)
+    return summed.reshape(values.shape)
+
+
+@lean_kernel
+def _add_around(rows: Floats, reach: int, past: int, future: int, summed: Floats) -> None:
+    for t in range(len(rows)):
+        for near in range(max(t - reach * past, 0), min(t + reach * future + 1, len(rows))):
+            share, row, sums = np.float32(1 - abs(near - t) / (reach + 1)), rows[near], summed[t]
+            for column in range(len(row)):
+                sums[column] += share * row[column]

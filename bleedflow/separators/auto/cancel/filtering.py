@@ -7,17 +7,19 @@ A tile's working copy, `cleaned`, is (channels, PAST + frames + LEAD, 2, LANES).
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats
-from bleedflow.dsp.compiled import lean_kernel
+from bleedflow.dsp.compiled import HAS_WIDE_REGISTERS, lean_kernel
 from bleedflow.dsp.lanes import (
     LANES,
     aligned_zeros,
     complex_lanes,
     conjugate,
     inner,
+    joined,
     load,
     neighbours,
     plus_product,
     real_lanes,
+    split,
     store,
 )
 
@@ -37,10 +39,25 @@ def working_copy(channels: int, frames: int) -> Floats:
 def subtract(residual: Floats, source: Floats, filter_: Floats, taps: int, gain: Floats) -> None:
     """Take `source`, through `filter_` and times each frame's `gain`, out of `residual`.
 
-    Two frames are summed at a time. That is as much as fits in the sixteen registers of AVX2.
+    Four frames are summed at a time in wide registers. Two are as much as fits in the sixteen of AVX2.
     """
-    zero = complex_lanes(real_lanes(0), 0)
-    for t in range(0, len(gain) if taps else 0, 2):
+    zero, in_fours = complex_lanes(real_lanes(0), 0), len(gain) // 4 * 4 if HAS_WIDE_REGISTERS and taps else 0
+    for t in range(0, in_fours, 4):
+        now, a0 = PAST + LEAD + t, split(zero)
+        a1 = a2 = a3 = a0
+        s2, s3, s4 = split(load(source, now + 1)), split(load(source, now + 2)), split(load(source, now + 3))
+        for k in range(0, taps, TAP_GROUP):
+            tap, s1 = split(load(filter_, k)), split(load(source, now - k))
+            a0, a1 = plus_product(a0, tap, s1), plus_product(a1, tap, s2)
+            a2, a3 = plus_product(a2, tap, s3), plus_product(a3, tap, s4)
+            tap, s0 = split(load(filter_, k + 1)), split(load(source, now - k - 1))
+            a0, a1 = plus_product(a0, tap, s0), plus_product(a1, tap, s1)
+            a2, a3 = plus_product(a2, tap, s2), plus_product(a3, tap, s3)
+            s2, s3, s4 = s0, s1, s2
+        sums = joined(a0), joined(a1), joined(a2), joined(a3)
+        for n in range(4):
+            store(residual, PAST + t + n, plus_product(load(residual, PAST + t + n), -gain[np.uintp(t + n)], sums[n]))
+    for t in range(in_fours, len(gain) if taps else 0, 2):
         after = min(t + 1, len(gain) - 1)  # an odd last frame is done twice
         first = second = zero
         for k in range(taps):

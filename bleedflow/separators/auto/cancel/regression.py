@@ -14,12 +14,14 @@ from bleedflow.dsp.lanes import (
     complex_lanes,
     conjugate,
     inner,
+    joined,
     larger,
     load,
     plus_product,
     real_lanes,
     root,
     smaller,
+    split,
     store,
     total,
 )
@@ -72,8 +74,8 @@ def normal_equations(
                 for u in range(count):
                     s0, s1 = load(source, now + step * u), load(source, now + step * u - 1)
                     a0, a1 = s0 * load(scale, (u, 0)), s1 * load(scale, (u, 0))
-                    store(early, u, a0)
-                    store(late, u, a1)
+                    store(early, u, conjugate(a0))
+                    store(late, u, conjugate(a1))
                     c0 = plus_product(c0, conjugate(s0), load(target, u))
                     c1 = plus_product(c1, conjugate(s1), load(target, u))
                     g00, g10, g11 = g00 + inner(a0, s0), plus_product(g10, conjugate(a1), s0), g11 + inner(a1, s1)
@@ -84,17 +86,15 @@ def normal_equations(
                 store(gram, (half, j + 1, j + 1), load(gram, (half, j + 1, j + 1)) + g11)
                 for k in range(0, j, 2):
                     now = PAST + LEAD + first - k
-                    b00, b01 = load(gram, (half, j, k)), load(gram, (half, j, k + 1))
-                    b10, b11 = load(gram, (half, j + 1, k)), load(gram, (half, j + 1, k + 1))
+                    b00 = b01 = b10 = b11 = split(zero)
                     for u in range(count):
-                        s0, s1 = load(source, now + step * u), load(source, now + step * u - 1)
-                        a0, a1 = conjugate(load(early, u)), conjugate(load(late, u))
-                        b00, b01 = plus_product(b00, a0, s0), plus_product(b01, a0, s1)
-                        b10, b11 = plus_product(b10, a1, s0), plus_product(b11, a1, s1)
-                    store(gram, (half, j, k), b00)
-                    store(gram, (half, j, k + 1), b01)
-                    store(gram, (half, j + 1, k), b10)
-                    store(gram, (half, j + 1, k + 1), b11)
+                        z0, z1 = split(load(source, now + step * u)), split(load(source, now + step * u - 1))
+                        w0, w1 = split(load(early, u)), split(load(late, u))
+                        b00, b01 = plus_product(b00, w0, z0), plus_product(b01, w0, z1)
+                        b10, b11 = plus_product(b10, w1, z0), plus_product(b11, w1, z1)
+                    sums = joined(b00), joined(b01), joined(b10), joined(b11)
+                    for n in range(4):
+                        store(gram, (half, j + n // 2, k + n % 2), load(gram, (half, j + n // 2, k + n % 2)) + sums[n])
     for half in range(2):
         for j in range(taps):
             for k in range(j):
