@@ -42,6 +42,8 @@ AHEAD_FRAMES = network.REACH_FRAMES + network.FINE_REACH_FRAMES
 REACH_FRAMES = AHEAD_FRAMES + features.REACH_FRAMES
 MOST_BLEED = 100.0  # times what its model expects
 MOST_HELD_BLEED, HELD_FRAMES = 8.0, 25  # and for 0.3 s on end. A model errs by more only briefly, as at a stroke
+# A track's own note can stay in an overhead. So that vouches for held sound only up to this share of its loudest.
+VOUCHED = 1e-3
 # A mask that takes the share c of a sound gains 1 / (1 - c) at best, and loses without limit if it is wrong.
 SHAVES = (1.5, 3.0)  # 1 / c, over a band of the whole song: where the mask is first held back, and where it is left out
 PAUSE_SHARES = (0.05, 0.25)  # but not in a frame of which it takes so much of the energy
@@ -100,7 +102,9 @@ class Mask:
         kept = smoothed(powers.rows[residual.channel, Row.KEPT]) + TINY
         # On sound unlike any that it was trained on, a network may say anything. What no other track explains is kept.
         model = smoothed(np.maximum(expected.bleed, expected.blind) + residual.steady[1])
-        held = ndimage.grey_opening(kept - MOST_HELD_BLEED * model, (HELD_FRAMES, 1))
+        close = smoothed(expected.bleed - expected.from_ambient + residual.steady[1])
+        held_model = np.minimum(model, close + VOUCHED * residual.loudest / powers.bands.widths)
+        held = ndimage.grey_opening(kept - MOST_HELD_BLEED * held_model, (HELD_FRAMES, 1))
         # The noise floor stays as loud as it was, so that it neither ducks nor warbles.
         most_cut = np.maximum(1 - np.sqrt(np.maximum(held, residual.noise) / kept), 0)
         most_cut = np.minimum(most_cut, np.minimum(MOST_BLEED * model / kept, 1) ** 2)
