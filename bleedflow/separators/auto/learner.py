@@ -23,6 +23,7 @@ from bleedflow.separators.auto.cancel.schedule import (
     FOLLOWER_SWEEPS,
     PLANS,
     SWEEPS,
+    first_taps,
     leading_tiles,
     plan_at,
 )
@@ -79,7 +80,7 @@ class Learner:
             centre = centre_for(blank, earlier.canceller, earlier.channels, gains, tiled)
         self.has_centre = centre is not None
         self.fitter = Fitter(blank, tiled, self.usable.copy(), routing.ambient, lateness_db, centre)
-        self.fitter.start_tiles()
+        self.fitter.start_tiles(first_taps(len(blank.target)))
         self.rides = Rides(tiled)
         self.findings = Findings(None, [], [])
         self.step_labels = np.zeros(0, np.intp)
@@ -141,7 +142,7 @@ class Learner:
         if long and not movements:  # a movement must be learnt here, where its trajectory is known
             times_as_long = sum(map(len, self.long_excerpts.spans)) / self.levelled.shape[1]
             fitter.plans = [plan.before_long_excerpts(times_as_long) for plan in fitter.plans]
-        fitter.prune()
+        fitter.canceller = replace(fitter.canceller, guarded=False)
         for channel, trajectory in movements:
             fitter.add_copies(channel, trajectory)
         self._sweep(range(EARLY_SWEEPS, SWEEPS), part_of(progress, 0, 0.25))
@@ -216,12 +217,14 @@ class Learner:
         self._skip_faded()
 
     def _skip_faded(self) -> None:
-        """Where a track is faded or edited out it is so quiet that it would outweigh all the rest."""
+        """Where a track is faded or edited out it is so quiet that it would outweigh all the rest.
+
+        All the paths into it have then fallen. Some fall too wherever their sources rest.
+        """
         fitter, canceller, resting = self.fitter, self.fitter.canceller, self.fitter.resting
         for channel, paths in canceller.paths_into.items():
             fixed = canceller.control_of_path[paths][~canceller.moves[paths]]
-            there = fitter.gains[fixed].sum(axis=0) >= FADED * resting[fixed].sum(axis=0)
-            fitter.usable[channel] = self.usable[channel] * there
+            fitter.usable[channel] = self.usable[channel] * (fitter.gains[fixed] >= FADED * resting[fixed]).any(axis=0)
 
     def _examine(self) -> None:
         fitter = self.fitter

@@ -72,6 +72,19 @@ def test_a_split_predicts_held_out_audio_better_only_where_something_changed(cha
     assert split_is_better(fitter.canceller, fitter.recorded, fitter.resting, learner.usable, 0, frame) == better
 
 
+def test_a_track_is_not_taken_for_faded_while_one_of_its_sources_is_heard():
+    recording = ArrayRecording(band(10, tracks=6, seconds=4)[0], RATE)
+    excerpts = take_excerpts(Surveyed(recording), range(recording.n_samples))
+    learner = Learner(excerpts, LongExcerpts(recording, [], excerpts.scale), Routing.close_microphones(6))
+    fitter = learner.fitter
+    fitter.gains = fitter.resting.copy()
+    fitter.gains[fitter.canceller.source != 5, 10:20] = 0  # all but the last rest
+    fitter.gains[fitter.canceller.target == 0, 30:40] = 0.1
+    learner._skip_faded()
+    assert fitter.usable[:5, 10:20].all()
+    assert fitter.usable[:, 30:40].any(axis=1).tolist() == [False] + [True] * 5
+
+
 def test_a_microphone_with_next_to_no_bleed_is_not_split(monkeypatch):
     recorded, truth = band(10, seconds=SECONDS)
     recorded[0] = truth[0]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from benchmarks.scenes import players
+from benchmarks.scenes import players, synthesised
 from bleedflow.separators.auto.suppress import bounds
 from bleedflow.separators.auto.suppress.mask import Mask
 from bleedflow.separators.base import Routing
@@ -72,24 +72,32 @@ def dry():
     return recorded + hiss, truth + hiss, LOOSE
 
 
-def with_a_room():
-    recorded, truth = scenes.held_chords(0, 14, ratios=(1, 1.5))
-    room = sum(leak(np.random.default_rng(n), each, RATE, -6) for n, each in enumerate(truth))
+def with_a_room(seed=0):
+    recorded, truth = scenes.held_chords(seed, 14, ratios=(1, 1.5))
+    room = sum(leak(np.random.default_rng(2 * seed + n), each, RATE, -6) for n, each in enumerate(truth))
     return np.vstack([recorded, room]), np.vstack([truth, 0 * room]), LOOSE
 
 
 def after_silence():
-    """Players who never rest, recorded from three seconds before they begin."""
+    """Players who never rest, recorded from six seconds before they begin."""
     rng = np.random.default_rng(3)
     played = [signal.resample_poly(players.BAND[name](rng, 12.0), RATE, 44100) for name in ("keys", "guitar", "drums")]
-    dry = np.array([np.pad(0.05 * each[: 12 * RATE] / each.std(), (3 * RATE, 0)) for each in played])
+    dry = np.array([np.pad(0.05 * each[: 12 * RATE] / each.std(), (6 * RATE, 0)) for each in played])
     truth = dry + 2e-5 * rng.standard_normal(dry.shape)
     return truth + [sum(leak(rng, dry[n], RATE, -12) for n in range(3) if n != m) for m in range(3)], truth
 
 
+def panel():
+    """Three who take turns and move. One of them leaves far more in the other tracks than the rest do."""
+    song = synthesised.panel(np.random.default_rng(11))
+    return [np.array(list(tracks.values())) for tracks in (song.tracks, song.truth)]
+
+
 SOUNDS = {
+    "a panel": panel,
     "a silent start": after_silence,
     "players in a room": with_a_room,
+    "players in another room": lambda: with_a_room(5),
     "loud bleed": loud,
     "a dull track": dull,
     "a loose kit": lambda: (*scenes.loose_kit(1, 14), LOOSE),
@@ -114,14 +122,16 @@ usual_gains_db = cache(gains_db)
     ("guard", "off", "sound", "least_db"),
     [
         ("cancel.fit.RIDGE", 0.0, "a loose kit", 0.8),
-        ("cancel.fit.RETURN_RIDGE", 0.0, "a loose kit", 2),
-        ("cancel.fit.AMBIENT_FROM_SWEEP", 0, "a loose kit", 0.6),
-        ("cancel.gates.MARGIN", 0.0, "a dry kit", 5),
+        ("cancel.fit.OVERHEAD_RIDGE", 0.0, "players in another room", 2),
+        ("cancel.fit.AMBIENT_FROM_SWEEP", 0, "players in a room", 3),
+        ("cancel.gates.MARGIN", 0.0, "a loose kit", 5),
         ("cancel.gates.OWN_SHARE", (-2, -1), "a dull track", 3),
         ("cancel.gates.FOLLOWS", (-3, -2), "unison", 5),
         ("cancel.gates.LATER_DB", (-200, -100), "loud bleed", 3),
         ("suppress.bounds.OVER_RESTS", 1e9, "a loose kit", 10),
         ("suppress.bounds.MASK_SHARE", (-9, -8), "players in a room", 5),
+        ("suppress.mask.VOUCHED", 1e9, "players in a room", 10),
+        ("suppress.residual.UNDER_EDGE", 0.0, "a panel", 5),
         ("cancel.schedule._FIRST_WEIGHT_FLOORS", (), "a fade-out", 5),
         ("excerpts.RESTING", 0.0, "a silent start", 2),
         ("adapt.tracking.DOUBT", 1.0, "a punch-in", 1),

@@ -143,7 +143,7 @@ class Canceller:
     older : bool
         Whether it comes from a profile of release 0.2.0 or before. Its gates go by their target's power as recorded.
     guarded : bool
-        Whether the references are faded, as `gates` describes, while filters and gains are learnt.
+        Whether the references are faded, as `gates` describes, while filters and gains are learnt: early in a fit.
     """
 
     sample_rate: int
@@ -195,6 +195,10 @@ class Canceller:
     @cached_property
     def control_of_path(self) -> Indices:
         return np.asarray(np.cumsum(np.diff(self.label, prepend=-1) != 0) - 1)
+
+    @property
+    def is_gated(self) -> bool:
+        return any(tile.residual is not None for tile in self.tiles)
 
     @property
     def riding(self) -> Indices:

@@ -24,11 +24,10 @@ from bleedflow.separators.auto.cancel.cleaning import Cleaning
 from bleedflow.separators.auto.cancel.gates import GateFit
 from bleedflow.separators.auto.cancel.refit import refit_paths, workspace
 from bleedflow.separators.auto.cancel.regression import BENEFIT, DECIDED, ENERGY
-from bleedflow.separators.auto.cancel.schedule import AMBIENT_FROM_SWEEP, EARLY_SWEEPS, MOST_TAPS, SWEEPS, plan_at
+from bleedflow.separators.auto.cancel.schedule import AMBIENT_FROM_SWEEP, MOST_TAPS, SWEEPS, plan_at
 from bleedflow.separators.auto.cancel.tiles import Tiled
 from bleedflow.separators.base import Routing
 
-FIRST_TAPS = 8  # a third of a second, over which a treated room falls by 60 dB
 FIRST_PRIOR = 3e-3  # a tap's expected energy between levelled tracks: -25 dB, as close microphones usually leak
 LEAST_WIDE_PRIOR = 1e-6  # -60 dB, under which no leak is removed
 COPY_PRIOR = 0.1  # of its path's: a movement changes a path by less than all of it
@@ -38,10 +37,10 @@ GROWTH_TAPS = 4  # a window's length
 SETTLED_SWEEPS = 2  # until the other paths are out of the way, what a path shows says little
 GROW_ABOVE = 0.3  # a filter grows while the data, not the prior, decide its last tap this far
 
-# A track can be predicted from its own leak into another track, and so cancel itself. Beside the gates, three things
-# guard against that.
+# A track can be predicted from its own leak into another track, and so cancel itself. Beside the gates, a ridge guards
+# against that. It is the gates' estimate of that leak, and for a leak that they do not find, a fixed one.
 RIDGE = 0.04  # per frame: as much evidence as such a leak gives at -11 dB
-RETURN_RIDGE = 2.0  # and more, for each unit of energy in the filter of the opposite path
+OVERHEAD_RIDGE = 2.0  # for each unit of energy that a track leaks into an overhead, where a few notes of it may stay
 # Times its path's usual energy, and between them 1. A bin with more is the target's own note: without this, the kick of
 # `rock` loses 10 dB.
 CEILING = (10.0, 30.0)
@@ -105,11 +104,6 @@ class Fitter:
         self.age[active] += 1
         self._learn(active, number)
 
-    def prune(self) -> None:
-        """Shorten the filters that have been fitted to the taps that are worth their work."""
-        places = np.flatnonzero(self.age.any(axis=1)).tolist()
-        self.put({place: self.tile(place).resized(self._worthwhile_taps(place)) for place in places})
-
     def widen_priors(self) -> None:
         """Make room for the taps that more data can decide."""
         self.prior = 2 * self.prior + np.float32(LEAST_WIDE_PRIOR)
@@ -154,7 +148,7 @@ class Fitter:
         proven = np.asarray(bands + hears[canceller.source, canceller.target] >= FEWEST_BANDS)
         return proven | np.any([tile.energies() > 0 for tile in self.centre.tiles], axis=0) if self.centre else proven
 
-    def start_tiles(self, taps: Indices | int = FIRST_TAPS) -> None:
+    def start_tiles(self, taps: Indices | int) -> None:
         """Give the tiles empty filters of these lengths: (tiles, paths)."""
         taps = np.broadcast_to(taps, self.trust.shape).astype(np.intp, order="C")
         gated = self.gate_fit is not None
@@ -218,21 +212,13 @@ class Fitter:
         canceller, tile, plan, frames = self.canceller, self.tile(place), self.plans[place], self.gains.shape[1]
         if not tile.taps.any():
             return
-        strength = np.zeros((canceller.channels, canceller.channels), np.float32)
-        energy = self.evidence[place, :, ENERGY].sum(axis=1) * self.trust[place]
-        if known := self._centre_of(place):
-            energy += known.energies()
-        np.add.at(strength, (canceller.target, canceller.source), energy * in_use)
-        returned = np.minimum(strength[canceller.source, canceller.target, None], 1)
-        taught = np.maximum(self.usable.sum(axis=1), frames / 4)[canceller.target]  # silence gives no such evidence
-        ridge = (RIDGE + RETURN_RIDGE * returned) * (taught * in_use)[:, None] + 1 / self.prior[place]
         trust = np.repeat(self.trust[place, :, None, None], LANES, axis=2)
         if number < AMBIENT_FROM_SWEEP:
             trust[self.ambient[canceller.source]] = 0
         trust[..., : 2 * (self.numbers[place] == 0)] = 0  # DC is left as it is
         stretches = max(6, frames // FOLD_FRAMES)
         cuts = np.arange(stretches + 1) * frames // stretches
-        fresh = not (known or self.age[place].any())
+        fresh = not (self.centre or self.age[place].any())
 
         # The last round of cleaning is the one that is fitted, so in the end the fit sees what applying it will see.
         rounds = tile.rounds if number >= SWEEPS - 2 or not tile.rough_rounds else min(tile.rounds, 2)
@@ -244,6 +230,9 @@ class Fitter:
         if gate_fit and tile.residual is not None and tile.mean_gates is not None:
             by_pair = gate_fit.fit(place, cleaning.recorded, cleaning.powers, self.usable)
             tile.residual[:], tile.mean_gates[:] = (each[canceller.target, canceller.source] for each in by_pair)
+        taught = np.maximum(self.usable.sum(axis=1), frames / 4)[canceller.target]  # silence gives no such evidence
+        own_leak = RIDGE + np.maximum(cleaning.residual, OVERHEAD_RIDGE * self._into_overhead(place, in_use))
+        ridge = (own_leak * taught * in_use)[:, None] + 1 / self.prior[place]
         scratch = workspace(frames, int(tile.taps.max()))
         for channel, paths in canceller.paths_into.items():
             if not whole.taps[paths].any():
@@ -269,6 +258,15 @@ class Fitter:
                 *scratch,
             )
             cleaning.measure(channel)
+
+    def _into_overhead(self, place: int, in_use: Floats) -> Floats:
+        """Return, for each path from an overhead, the energy of the opposite path, and 0 for the others."""
+        canceller, energy = self.canceller, self.evidence[place, :, ENERGY].sum(axis=1) * self.trust[place]
+        if known := self._centre_of(place):
+            energy += known.energies()
+        strength = np.zeros((canceller.channels, canceller.channels), np.float32)
+        np.add.at(strength, (canceller.target, canceller.source), energy * in_use)
+        return np.asarray(np.minimum(strength[canceller.source, canceller.target], 1) * self.ambient[canceller.source])
 
     def _around(self, place: int) -> Floats:
         """Return the mean evidence of a tile, counted twice, and of those beside it."""
@@ -296,7 +294,7 @@ class Fitter:
             tile.scale(np.minimum(1, trust / (self.trust[place] + 1e-9)))
             self.trust[place] = trust
             # The last sweep made each filter the best of its length. Cut short after that, it would no longer be.
-            taps = self._worthwhile_taps(place) if number >= EARLY_SWEEPS and not last else tile.taps
+            taps = self._worthwhile_taps(place) if number >= AMBIENT_FROM_SWEEP and not last else tile.taps
             _, decided, benefit = self.evidence[place, rows, :, end].T
             grows = (
                 (taps == tile.taps) & (taps > 0) & (decided > GROW_ABOVE) & (benefit > 2 * self.plans[place].tap_cost)

@@ -15,13 +15,13 @@ from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.levels import power_to_db
 from bleedflow.separators.auto.cancel.fit import (
     FIRST_PRIOR,
-    FIRST_TAPS,
     LEAST_WIDE_PRIOR,
     NEARBY,
     Fitter,
     updated_prior,
 )
 from bleedflow.separators.auto.cancel.regression import BENEFIT
+from bleedflow.separators.auto.cancel.schedule import first_taps
 from bleedflow.separators.auto.cancel.tiles import Tiled
 
 UNHEARD = 10.0  # times the scouts' energy: a partial that falls between them, as a bell's may
@@ -50,7 +50,7 @@ class Followers(Fitter):
         self.prior = updated_prior(evidence) + np.float32(LEAST_WIDE_PRIOR)
         self.prior[unheard] = FIRST_PRIOR
         taps = [plan.worthwhile_taps(each[:, BENEFIT]) for plan, each in zip(self.plans, evidence, strict=True)]
-        self.start_tiles(np.maximum(taps, FIRST_TAPS * unheard))
+        self.start_tiles(np.maximum(taps, first_taps(len(paths)) * unheard))
         if scouts.gate_fit:
             self._take_gates(scouts, shares)
 

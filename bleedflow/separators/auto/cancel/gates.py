@@ -1,9 +1,11 @@
 """Keep out of the references what is not their own sound. It would go round the paths, and back to where it came from.
 
 A cleaned track y holds some of its bleed still. Where y is no louder than what was removed from it, d, it is mostly
-that residual, from which no filter should learn. So a fit fades it out of the reference:
+that residual, from which no filter should learn. So the early sweeps fade it out of the reference:
 
     z[n] = y[n] / (1 + (doubt * |d[n]|^2 / |y[n]|^2)^2)
+
+Once the filters cancel deeply, that would fade soft notes too. It would cost `concert` 2 dB.
 
 A snare also reaches the overhead by no filter at all, which d does not show. So each path has a gate as well, which
 passes the share of its source that is not its own target's residual. That is Wiener's gain, on a tile's recent powers:

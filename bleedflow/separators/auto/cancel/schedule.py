@@ -18,15 +18,16 @@ SWEEPS = 12  # the early ones, and seven in which the lowest tiles converge
 EARLY_SWEEPS = 5  # on the low tiles alone, after which the fit is examined for change and movement
 # Fewest and most. `stage-pa` needs five, and drums about three.
 FOLLOWER_SWEEPS, DB_PER_SWEEP = (2, 5), 5.0
-MANY_PATHS = 240  # past 16 tracks the followers would be most of the work, so they get less of it
+MANY_PATHS = 240  # past 16 tracks most paths are faint, and get less work
 AMBIENT_FROM_SWEEP = 3  # an overhead is no reference until the close microphones' sources are out of it
+FIRST_TAPS = 8  # a third of a second, over which a treated room falls by 60 dB
 MOST_TAPS = 24  # a second of the room's tail
 LOW_HZ = 2800.0  # below it lies most of the energy of any bleed
 PROBES, PROBED_BELOW_HZ = 24, 8000  # the tiles on which gains are measured. Saved fits depend on these
 TAP_COST_AT_1_KHZ = 0.04  # with `MANY_PATHS`. Each doubling costs a few tenths of a decibel in the treble
 
-# High at first, or a stretch from which the bleed was edited out would hold all the filters at zero.
-_FIRST_WEIGHT_FLOORS = (0.2, 0.01)
+# High at first. Or the quietest moments, as where the bleed was edited out, would hold the filters at zero.
+_FIRST_WEIGHT_FLOORS = (0.2, 0.1, 0.01)
 
 
 @dataclass(frozen=True)
@@ -87,12 +88,18 @@ PLANS = (
 
 
 def plan_at(hertz: float, paths: int) -> Plan:
-    """Return the plan for a tile. A tap is as much work in each, but a high tile is less of an ear's band, and above
-    1 kHz a band holds less of the bleed. With few `paths`, taps are a small part of the work, and cost less.
+    """Return the plan for a tile. A tap is as much work in each, but a high tile is less of an ear's band, and in the
+    top octave a band holds less of the bleed. With few `paths`, taps are a small part of the work, and cost less.
     """
     plan = next(plan for plan in PLANS if hertz < plan.below_hz)
     pitch = (hertz + ERB_CORNER_HZ) / (1000 + ERB_CORNER_HZ)
-    return replace(plan, tap_cost=TAP_COST_AT_1_KHZ * min(paths / MANY_PATHS, 1) * pitch * max(pitch, 1))
+    dearness = pitch**2 if math.isinf(plan.below_hz) else pitch
+    return replace(plan, tap_cost=TAP_COST_AT_1_KHZ * min(paths / MANY_PATHS, 1) * dearness)
+
+
+def first_taps(paths: int) -> int:
+    """Return the length from which filters grow or shrink."""
+    return FIRST_TAPS // 2 if paths > MANY_PATHS else FIRST_TAPS
 
 
 def probe_tiles(tile_hz: Floats) -> Indices:
