@@ -60,7 +60,7 @@ class Learner:
         *,
         gated: bool = True,
     ) -> None:
-        self.long_excerpts = long_excerpts
+        self.long_excerpts, self.scale = long_excerpts, excerpts.scale
         self.set_ups = [range(excerpts.levelled.shape[1])]
         self.stft = stft_at(excerpts.sample_rate)
         window = self.stft.size
@@ -146,15 +146,14 @@ class Learner:
         for channel, trajectory in movements:
             fitter.add_copies(channel, trajectory)
         self._sweep(range(EARLY_SWEEPS, SWEEPS), part_of(progress, 0, 0.25))
-        tiled, gains, resting, proven = fitter.recorded, fitter.gains, fitter.resting, fitter.proven()
+        resting, proven = fitter.resting, fitter.proven()
         self._fit_followers(proven, part_of(progress, 0.25, 0.7 if long else 1))
+        leak_db = _leak_db(_only(proven, fitter.canceller), fitter.recorded, fitter.gains)
+        del self.levelled, self.rides, fitter.recorded  # the long excerpts need their memory
         if long and proven.any():
             self._refine(part_of(progress, 0.7, 1))
-        canceller = replace(
-            fitter.canceller, tiles=tuple(tile.resized(tile.taps * proven) for tile in fitter.canceller.tiles)
-        )
-        leak_db = _leak_db(canceller, tiled, gains)
-        del self.fitter, self.rides
+        canceller = _only(proven, fitter.canceller)
+        del self.fitter, fitter
         ends = resting[canceller.control_of_path][:, [0, -1][: len(self.set_ups)]]
         cancellers = [self._one_set_up(canceller, at_end, proven) for at_end in ends.T]
         return cancellers, leak_db
@@ -257,6 +256,12 @@ def _pairs(routing: Routing) -> Flags:
     heard = routing.paths.any(axis=0)
     into_ambient = (routing.ambient & heard)[:, None] & heard & (routing.source[:, None] != routing.source)
     return np.asarray(routing.paths | into_ambient)
+
+
+def _only(paths: Flags, canceller: Canceller) -> Canceller:
+    if paths.all():
+        return canceller
+    return replace(canceller, tiles=tuple(tile.resized(tile.taps * paths) for tile in canceller.tiles))
 
 
 def _usual_gain(found: Floats, evidence: Floats, resting: Floats) -> float:

@@ -120,22 +120,24 @@ def fit_cancellers(
     learner = _learner(recording, excerpts, routing, prior, gated=parameters.guards)
     change = learner.begin(part_of(progress, 0, 0.25))
     if change is None or not parameters.find_changes:
-        (model,) = _finish(learner, excerpts, routing, parameters, progress)
+        del excerpts
+        (model,) = _finish(learner, routing, parameters, progress)
         return (Stretch(span.start / rate, span.stop / rate, model),)
 
     within = excerpts.samples_around(change)
+    del excerpts
     edge = recorder_edge(song, span, within)  # what is learnt without a reference is no help
     join = within if edge is None else range(edge, edge)
     sides = range(span.start, join.start), range(join.stop, span.stop)
     if edge is not None or min(map(len, sides)) > APART_S * rate:
-        del learner, excerpts
+        del learner
         early, late = (
             fit_cancellers(song, side, routing, parameters, half, prior)
             for side, half in zip(sides, halves, strict=True)
         )
     else:
         learner.split(change)
-        models = _finish(learner, excerpts, routing, parameters, progress)
+        models = _finish(learner, routing, parameters, progress)
         early, late = (
             (Stretch(side.start / rate, side.stop / rate, model),) for side, model in zip(sides, models, strict=True)
         )
@@ -153,15 +155,13 @@ def _learner(
     return Learner(excerpts, long_excerpts, routing, earlier, gated=gated)
 
 
-def _finish(
-    learner: Learner, excerpts: Excerpts, routing: Routing, parameters: AutoParameters, progress: Progress
-) -> list[AutoModel]:
+def _finish(learner: Learner, routing: Routing, parameters: AutoParameters, progress: Progress) -> list[AutoModel]:
     cancellers, leak_db = learner.finish(parameters.follow_movement, part_of(progress, 0.25, 1))
     leak_db = np.where(routing.paths & routing.may_leak.any(axis=1, keepdims=True), leak_db, np.float32(-np.inf))
     cleans, leak_db = worth_cleaning(leak_db)
     strength = np.ones(len(cleans), np.float32)
     return [
-        AutoModel(excerpts.scale, cleans, each, strength, leak_db, from_prior=learner.has_centre) for each in cancellers
+        AutoModel(learner.scale, cleans, each, strength, leak_db, from_prior=learner.has_centre) for each in cancellers
     ]
 
 

@@ -24,7 +24,7 @@ from bleedflow.separators.auto.cancel.cleaning import Cleaning
 from bleedflow.separators.auto.cancel.gates import GateFit
 from bleedflow.separators.auto.cancel.refit import refit_paths, workspace
 from bleedflow.separators.auto.cancel.regression import BENEFIT, DECIDED, ENERGY
-from bleedflow.separators.auto.cancel.schedule import AMBIENT_FROM_SWEEP, MOST_TAPS, SWEEPS, plan_at
+from bleedflow.separators.auto.cancel.schedule import AMBIENT_FROM_SWEEP, EARLY_SWEEPS, MOST_TAPS, SWEEPS, plan_at
 from bleedflow.separators.auto.cancel.tiles import Tiled
 from bleedflow.separators.base import Routing
 
@@ -40,7 +40,9 @@ GROW_ABOVE = 0.3  # a filter grows while the data, not the prior, decide its las
 # A track can be predicted from its own leak into another track, and so cancel itself. Beside the gates, a ridge guards
 # against that. It is the gates' estimate of that leak, and for a leak that they do not find, a fixed one.
 RIDGE = 0.04  # per frame: as much evidence as such a leak gives at -11 dB
-OVERHEAD_RIDGE = 2.0  # for each unit of energy that a track leaks into an overhead, where a few notes of it may stay
+# That estimate comes too late to decide who keeps a loud sound, and misses the few notes that stay in an overhead.
+# There, the ridge is at least this for each unit of energy in the filter of the opposite path.
+RETURN_RIDGE = 2.0
 # Times its path's usual energy, and between them 1. A bin with more is the target's own note: without this, the kick of
 # `rock` loses 10 dB.
 CEILING = (10.0, 30.0)
@@ -231,7 +233,8 @@ class Fitter:
             by_pair = gate_fit.fit(place, cleaning.recorded, cleaning.powers, self.usable)
             tile.residual[:], tile.mean_gates[:] = (each[canceller.target, canceller.source] for each in by_pair)
         taught = np.maximum(self.usable.sum(axis=1), frames / 4)[canceller.target]  # silence gives no such evidence
-        own_leak = RIDGE + np.maximum(cleaning.residual, OVERHEAD_RIDGE * self._into_overhead(place, in_use))
+        returned = self._returned(place, in_use) * (self.ambient[canceller.source] | (number < EARLY_SWEEPS))
+        own_leak = RIDGE + np.maximum(cleaning.residual, RETURN_RIDGE * returned)
         ridge = (own_leak * taught * in_use)[:, None] + 1 / self.prior[place]
         scratch = workspace(frames, int(tile.taps.max()))
         for channel, paths in canceller.paths_into.items():
@@ -259,14 +262,14 @@ class Fitter:
             )
             cleaning.measure(channel)
 
-    def _into_overhead(self, place: int, in_use: Floats) -> Floats:
-        """Return, for each path from an overhead, the energy of the opposite path, and 0 for the others."""
+    def _returned(self, place: int, in_use: Floats) -> Floats:
+        """Return, for each path the energy of the opposite one."""
         canceller, energy = self.canceller, self.evidence[place, :, ENERGY].sum(axis=1) * self.trust[place]
         if known := self._centre_of(place):
             energy += known.energies()
         strength = np.zeros((canceller.channels, canceller.channels), np.float32)
         np.add.at(strength, (canceller.target, canceller.source), energy * in_use)
-        return np.asarray(np.minimum(strength[canceller.source, canceller.target], 1) * self.ambient[canceller.source])
+        return np.asarray(np.minimum(strength[canceller.source, canceller.target], 1))
 
     def _around(self, place: int) -> Floats:
         """Return the mean evidence of a tile, counted twice, and of those beside it."""
