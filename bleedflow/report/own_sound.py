@@ -1,9 +1,12 @@
-"""Tell where a track's own sound is at risk: a method held itself back, or a loud sound went from all the tracks."""
+"""Tell where a track's own sound is at risk: a method held itself back, a loud sound went from all the tracks, or
+the same sound lies both in what was kept and in what was removed.
+"""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from bleedflow.report.doubt import KINDS
 from bleedflow.report.meter import Readings
 from bleedflow.separators.base import BackOff
 from bleedflow.settings import Settings
@@ -12,6 +15,10 @@ from bleedflow.song import Song, Track
 NOTABLE_SHARE = 0.2  # of a track's energy
 PLAYING, TAKEN_OUT = 0.1, 0.3  # of a source's loudest cell, and the most that is left of a cell that was taken out
 LEEWAY = 4.0  # a leak may be so much stronger than usual
+SPLIT_SHARE = 0.005  # of all that a track keeps, which may be in doubt
+# Soft sounds weigh little in that. So a moment counts if its doubt passes these shares of what was kept and removed.
+SPLIT_KEPT, SPLIT_REMOVED, SPLIT_MOMENTS = 0.003, 0.1, 0.15
+AUDIBLE = 1e-4  # of the track's loudest moment
 _STAGES = {"canceller": "the cancel stage", "mask": "the suppress stage"}
 
 
@@ -51,6 +58,18 @@ def is_unclaimed(song: Song, track: Track, readings: Readings) -> bool:
                 explained += heard * np.median(removed[playing] / heard[playing])
     gone = (removed > LEEWAY * explained) & (kept < TAKEN_OUT * original)
     return bool(removed[gone].sum() > NOTABLE_SHARE * original.sum())
+
+
+def is_split(track: Track, readings: Readings) -> bool:
+    """Say whether so much of what was removed is like what was kept that it is likely the track's own sound.
+
+    Of the survey's tracks about one in fifteen is, and most of those that were harmed.
+    """
+    rows = list(track.channels)
+    _, kept, removed = readings.over_time[:, rows].sum(axis=1)
+    doubt, audible = readings.doubt[KINDS.index("own_sound"), rows].sum(axis=0), kept > AUDIBLE * kept.max()
+    moments = audible & (doubt > SPLIT_KEPT * kept) & (doubt > SPLIT_REMOVED * removed)
+    return bool(doubt.sum() > SPLIT_SHARE * kept.sum() or moments.sum() > SPLIT_MOMENTS * audible.sum())
 
 
 def _use(kept: float) -> str:

@@ -105,6 +105,15 @@ def test_a_loud_sound_that_is_left_in_no_close_microphone_is_pointed_out(tmp_pat
     assert said == track(report, "Vocal").own_sound_at_risk == (not has_a_microphone)
 
 
+@pytest.mark.parametrize(("share", "is_said"), [(0.0, False), (0.02, False), (0.15, True)])
+def test_own_sound_in_what_was_removed_is_pointed_out(tmp_path, share, is_said):
+    recorded, truth = band(tracks=2, seconds=9)
+    write_song(tmp_path / "song", recorded)
+    report, _ = report_on(tmp_path / "song", {"Vocal": recorded[0] - (1 - share) * truth[0]})
+    said = any("removed from Vocal is in part like what it kept" in note for note in report.notes)
+    assert said == track(report, "Vocal").own_sound_at_risk == is_said
+
+
 def test_what_needs_a_look_is_said(tmp_path):
     recorded = band(tracks=5, seconds=3)[0]
     recorded[0] = np.clip(30 * recorded[0], -1, 1)

@@ -1,14 +1,12 @@
 """A track's own sound is not taken for bleed, and a stage that takes it is held back."""
 
 from dataclasses import replace
-from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 from bleedflow.dsp.recording import ArrayRecording
 from bleedflow.separators.auto import excerpts, method
-from bleedflow.separators.auto.cancel.canceller import Canceller
 from bleedflow.separators.auto.precedence import lateness_db
 from bleedflow.separators.auto.suppress.mask import Mask
 from bleedflow.separators.auto.suppress.network import Network
@@ -34,8 +32,8 @@ def unguarded():
 def check(take):
     """Return what is held back when the fit is measured and checked again."""
     model = take.fit[0].model
-    with patch.object(Canceller, "is_gated", True):
-        return method.refit(model, ArrayRecording(take.recorded, RATE)).back_offs
+    guarded = replace(model, canceller=replace(model.canceller, guarded=True))
+    return method.refit(guarded, ArrayRecording(take.recorded, RATE)).back_offs
 
 
 @pytest.mark.parametrize("strength", [0, 1])
