@@ -142,7 +142,6 @@ class Learner:
         if long and not movements:  # a movement must be learnt here, where its trajectory is known
             times_as_long = sum(map(len, self.long_excerpts.spans)) / self.levelled.shape[1]
             fitter.plans = [plan.before_long_excerpts(times_as_long) for plan in fitter.plans]
-        fitter.canceller = replace(fitter.canceller, guarded=False)
         for channel, trajectory in movements:
             fitter.add_copies(channel, trajectory)
         self._sweep(range(EARLY_SWEEPS, SWEEPS), part_of(progress, 0, 0.25))

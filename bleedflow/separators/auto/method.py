@@ -1,10 +1,10 @@
 """The default method. Track m is recorded as x[m], cancelled to y[m] and written as out[m].
 
-    (1) y[m] = x[m] - sum over n of g[m, n] * gate[m, n] * (h[m, n] conv z[n])      cancel/canceller.py
-    (2) z[n] = y[n], and early in the fit only its own sound                       cancel/gates.py
-    (3) h = (Z^H W Z + ridge + 1 / prior)^-1 Z^H W x,                               cancel/fit.py
+    (1) y[m] = x[m] - sum over n of g[m, n] * gate[m, n] * (h[m, n] conv y[n])      cancel/canceller.py
+    (2) gate[m, n] = 1 - residual[m, n] * |y[m]|^2 / |y[n]|^2                       cancel/gates.py
+    (3) h = (Y^H W Y + ridge + 1 / prior)^-1 Y^H W x,                               cancel/fit.py
         W = 1 / (the power of y[m], times the frames for which its sound holds)
-        ridge ~ a fixed part + how much of m's sound is left in z[n], by which the gate goes too
+        ridge ~ a fixed part + residual[m, n], which is how much of m's sound is left in y[n]
     (4) g[m, n] = 1, but for edits, rides and movement                              adapt/
     (5) |y[m]|^2 ~ own + steady + sum over n and k of a[m, n, k] * shape[k](|y[n]|^2)   suppress/residual.py
     (6) out[m] = y[m] - cut * y[m] + restore * (x[m] - y[m])                        suppress/mask.py
@@ -101,7 +101,7 @@ def with_masks(model: AutoModel, witnesses: Excerpts) -> AutoModel:
     sources = tuple(each.loudest(model.leak_db[each.channel]) for each in model.sources)
     # The levels of a track that is clipped hard no longer say what is bleed.
     masks = fit_masks(powers, [each for each in sources if not witnesses.is_clipped(each.channel)], usable)
-    masks, held_back = checked(powers, masks, sources, usable) if model.canceller.is_gated else (masks, ())
+    masks, held_back = checked(powers, masks, sources, usable) if model.canceller.guarded else (masks, ())
     return replace(model, masks=masks, held_back=held_back)
 
 

@@ -125,6 +125,7 @@ usual_gains_db = cache(gains_db)
         ("cancel.fit.RETURN_RIDGE", 0.0, "players in another room", 2),
         ("cancel.fit.AMBIENT_FROM_SWEEP", 0, "players in a room", 3),
         ("cancel.gates.MARGIN", 0.0, "a loose kit", 5),
+        ("cancel.cleaning.PROMINENT", 0.0, "loud bleed", 1),
         ("cancel.gates.OWN_SHARE", (-2, -1), "a dull track", 3),
         ("cancel.gates.FOLLOWS", (-3, -2), "unison", 5),
         ("cancel.gates.LATER_DB", (-200, -100), "loud bleed", 3),

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage, signal
+from scipy import signal
 
 from bleedflow.dsp.fourier import LaneStft
 from bleedflow.dsp.lanes import LANES, aligned_zeros
@@ -11,7 +11,7 @@ from bleedflow.separators.auto.adapt.tracking import control_sums
 from bleedflow.separators.auto.cancel.canceller import Canceller, Tile
 from bleedflow.separators.auto.cancel.cleaning import ROUGH_TAPS, Cleaning
 from bleedflow.separators.auto.cancel.filtering import PAST, TAP_GROUP, discount_held_notes, subtract, weigh
-from bleedflow.separators.auto.cancel.gates import DECAY, DOUBT, own_sound
+from bleedflow.separators.auto.cancel.gates import DECAY
 from bleedflow.separators.auto.cancel.tiles import Tiled, to_tiles
 from tests.support.tiles import (
     assert_close,
@@ -102,19 +102,6 @@ def test_discount_held_notes(rng, frames):
     discount_held_notes(working(residual), weights)
     assert_close(weights, 1 / frames_held(residual), 1e-3)
     assert frames < 40 or np.median(weights[:, 1::2]) < 0.1 < 1 < np.median(weights[:, ::2])
-
-
-def test_own_sound(rng, frames):
-    recorded, cleaned = random_spectra(rng, 2, frames) * rng.lognormal(size=(2, frames, 1))
-
-    def local_power(spectra):
-        power = ndimage.correlate1d(abs(spectra) ** 2, [1, 2, 1], axis=0, mode="constant")
-        return ndimage.correlate1d(power, [0.5, 1, 0.5], axis=1, mode="mirror") + 2 * power.mean(axis=1, keepdims=True)
-
-    reference = working(0 * cleaned)
-    own_sound(packed(recorded), working(cleaned), reference)
-    expected = cleaned / (1 + (DOUBT * local_power(recorded - cleaned) / local_power(cleaned)) ** 2)
-    assert_close(reference, working(expected))
 
 
 def test_control_sums(frames, paths):

@@ -97,9 +97,12 @@ def problem(rng, frames):
 def test_normal_equations(problem, step):
     p, gram, cross = problem, stale(2, MOST_TAPS, MOST_TAPS, 2, LANES), stale(2, MOST_TAPS, 2, LANES)
     heard = working(p.source), working(p.residual)
-    regression.normal_equations(*heard, p.weights, p.gain, p.cuts, step, p.taps, scratch(), gram, cross)
+    counts = floats(np.linspace(0.1, 1, len(p.gain)))
+    regression.normal_equations(*heard, p.weights, counts, p.gain, p.cuts, step, p.taps, scratch(), gram, cross)
     counted = np.concatenate([np.arange(stop - start) % step == 0 for start, stop in pairwise(p.cuts)])
-    expected = normal_equations(p.source, p.residual, p.weights * step * counted[:, None], p.gain, p.cuts, p.taps)
+    expected = normal_equations(
+        p.source, p.residual, p.weights * step * (counts * counted)[:, None], p.gain, p.cuts, p.taps
+    )
     assert_close(gram[:, : p.taps, : p.taps], packed(np.moveaxis(expected[0], 1, -1)))
     assert_close(cross[:, : p.taps], packed(expected[1]))
 
@@ -149,13 +152,14 @@ def test_refit_paths(rng, frames):
     cleaned, fitted = working(spectra), packed(filters.reshape(-1, LANES))
     evidence, validation = floats(np.zeros((4, 3, 12))), floats([[0, 0]] * 4)
     by_path = source, fitted, 12 * np.arange(4), taps, ridge, floats(trust), ceiling, evidence, validation
-    refit_paths(cleaned[target], cleaned, *by_path, gains, usable, cuts, 1, floor_share, *workspace(frames, 12))
+    counts = floats(rng.uniform(0.5, 1, (len(cleaned), frames)))
+    refit_paths(cleaned[target], cleaned, counts, *by_path, gains, usable, cuts, 1, floor_share, *workspace(frames, 12))
 
     residual, expected, expected_validation = spectra[target], np.zeros(evidence.shape), np.zeros(validation.shape)
     weights = weights_of(residual, usable, floor_share) / frames_held(residual)
     for p in np.flatnonzero(taps):
         heard, gain, count, filter_ = spectra[source[p]], gains[p], taps[p], filters[p, : taps[p]]
-        gram, cross = normal_equations(heard, residual, weights, gain, cuts, count)
+        gram, cross = normal_equations(heard, residual, weights * counts[source[p], :, None], gain, cuts, count)
         expected_validation[p] = held_out(gram, cross, filter_, ridge[p, :count])
         best, expected[p, :, :count] = improved(gram, cross, filter_, ridge[p, :count], ceiling[p], trust[p])
         residual -= gain[:, None] * filtered(heard, best - filter_)

@@ -97,7 +97,7 @@ def _predictions(work: Cleaning, channel: int) -> Complexes:
     used = paths.start + np.flatnonzero(tile.taps[paths])
     negated = working_copy(len(used), work.recorded.shape[1])
     for row, path in zip(negated, used, strict=True):
-        source, filter_ = work.references[canceller.source[path]], tile.filters[tile.starts[path] :]
+        source, filter_ = work.cleaned[canceller.source[path]], tile.filters[tile.starts[path] :]
         subtract(row, source, filter_, tile.taps[path], work.path_gains[path - paths.start])
     return -_by_bin(negated[:, PAST:-LEAD])
 

@@ -6,8 +6,6 @@ for each track and frame, r = 1 / u, mends the paths into it and out of it at on
     bleed[m] = canceller(r * x)[m] / r[m]
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats
@@ -64,7 +62,7 @@ class _Sides:
 
     def __init__(self, canceller: Canceller, tiled: Tiled, gains: Floats, resting: Floats) -> None:
         # A reference that is faded by what was removed from it would hide a part of its ride.
-        found, evidence = tracking.measure(replace(canceller, guarded=False), tiled, gains)
+        found, evidence = tracking.measure(canceller, tiled, gains)
         first = canceller.first_paths
         counted = np.where(canceller.moves[first, None], 0, resting * (gains > 0))
         self.missed, self.evidence = (found - evidence * resting) * counted, evidence * counted**2

@@ -102,9 +102,7 @@ def control_sums(canceller: Canceller, recorded: Tiled, gains: Floats, tiles: In
             work.run(2)
             paths = canceller.target, canceller.source, work.tile.filters, work.tile.starts, work.tile.taps
             gates = work.powers, work.residual, ones, np.empty_like(ones)
-            compare_paths(
-                work.cleaned, work.references, *paths, canceller.control_of_path, *gates, weights, scratch, sums
-            )
+            compare_paths(work.cleaned, *paths, canceller.control_of_path, *gates, weights, scratch, sums)
         return sums
 
     return np.asarray(sum(in_parallel(add_up, [tiles[group::GROUPS] for group in range(GROUPS)])), np.float32)
@@ -113,7 +111,6 @@ def control_sums(canceller: Canceller, recorded: Tiled, gains: Floats, tiles: In
 @lean_kernel
 def compare_paths(
     cleaned: Floats,
-    references: Floats,
     target: Indices,
     source: Indices,
     filters: Floats,
@@ -140,7 +137,7 @@ def compare_paths(
             weigh(cleaned[m], ones, np.float64(0), weights)
         if taps[p] > 0:
             apply_gate(powers[0, m], powers[1, n], residual[p], ones, gate)
-            subtract(scratch, references[n], filters[starts[p] :], taps[p], gate)
+            subtract(scratch, cleaned[n], filters[starts[p] :], taps[p], gate)
             used += 1
         if not used or (p + 1 < len(target) and control[p + 1] == c):
             continue

@@ -143,7 +143,7 @@ class Canceller:
     older : bool
         Whether it comes from a profile of release 0.2.0 or before. Its gates go by their target's power as recorded.
     guarded : bool
-        Whether the references are faded, as `gates` describes, while filters and gains are learnt: early in a fit.
+        Whether it has gates, and its results are checked.
     """
 
     sample_rate: int
@@ -197,10 +197,6 @@ class Canceller:
         return np.asarray(np.cumsum(np.diff(self.label, prepend=-1) != 0) - 1)
 
     @property
-    def is_gated(self) -> bool:
-        return any(tile.residual is not None for tile in self.tiles)
-
-    @property
     def riding(self) -> Indices:
         return np.flatnonzero(() if self.rides is None else self.rides)
 
@@ -230,4 +226,4 @@ class Canceller:
     def with_fixed_gates(self, channels: Flags) -> Self:
         """Return a copy that is a plain filter for these channels."""
         tiles = tuple(tile.with_fixed_gates(channels[self.target]) for tile in self.tiles)
-        return replace(self, tiles=tiles, guarded=self.guarded and not channels.all())
+        return replace(self, tiles=tiles)

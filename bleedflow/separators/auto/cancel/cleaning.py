@@ -1,18 +1,17 @@
 """Clean one tile: each channel in turn, from the others as they are cleaned so far. That is Gauss-Seidel iteration."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.compiled import in_parallel, lean_kernel
-from bleedflow.dsp.lanes import LANES, aligned_copy, aligned_empty, load, store
+from bleedflow.dsp.lanes import LANES, aligned_empty, load, store
 from bleedflow.separators.auto.cancel.canceller import Canceller, Tile
 from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, subtract, working_copy
-from bleedflow.separators.auto.cancel.gates import apply_gate, own_sound, recent_power
+from bleedflow.separators.auto.cancel.gates import apply_gate, recent_power
 from bleedflow.separators.auto.cancel.tiles import Tiled
 
 ROUGH_TAPS = 4  # which hold the direct sound and the first reflections
+PROMINENT = 0.5  # of a channel's mean power: where it counts half
 
 
 class Cleaning:
@@ -20,8 +19,8 @@ class Cleaning:
 
     Attributes
     ----------
-    cleaned, references : ndarray
-        Working copies, as `filtering` describes them: y and z.
+    cleaned : ndarray
+        A working copy, as `filtering` describes it.
     powers : ndarray, shape (2, channels, frames)
         Each channel's `recent_power` as a gate's target, and as its source. Both are as cleaned, but in older profiles
         the first is as recorded.
@@ -40,7 +39,6 @@ class Cleaning:
         self.gated = gated or bool(self.residual.any())
         self.cleaned = aligned_empty(channels, PAST + frames + LEAD, 2, LANES)
         self.cleaned[:, :PAST], self.cleaned[:, PAST:-LEAD], self.cleaned[:, -LEAD:] = 0, recorded, 0
-        self.references = aligned_copy(self.cleaned) if canceller.guarded else self.cleaned
         self.powers = np.ones((2, channels, frames), np.float32)
         self.path_gains = np.empty((canceller.most_paths_into, frames), np.float32)
         for channel in range(channels if self.gated else 0):
@@ -60,10 +58,8 @@ class Cleaning:
         clean_targets(
             self.recorded,
             self.cleaned,
-            self.references,
             self.powers,
             canceller.older,
-            canceller.guarded,
             self.gated,
             canceller.target[paths],
             canceller.source[paths],
@@ -77,9 +73,16 @@ class Cleaning:
         )
 
     def measure(self, channel: int) -> None:
-        """Bring `references` and `powers` up to date for a channel that was changed."""
-        flags = self.canceller.older, self.canceller.guarded, self.gated
-        _measure(self.recorded, self.cleaned, self.references, self.powers, *flags, channel)
+        """Bring `powers` up to date for a channel that was changed."""
+        if self.gated:
+            _measure(self.cleaned, self.powers, self.canceller.older, channel)
+
+    def prominence(self) -> Floats:
+        """Return from 0 to 1 how far each channel is playing: (channels, frames)."""
+        powers = np.empty_like(self.powers[1])
+        for cleaned, power in zip(self.cleaned, powers, strict=True):
+            recent_power(cleaned, power)
+        return np.asarray(powers / (powers + np.float32(PROMINENT) * powers.mean(axis=1, keepdims=True)))
 
     def give_back(self, paths: Indices) -> None:
         """Return to their targets what these paths took out."""
@@ -89,37 +92,23 @@ class Cleaning:
             m, n = canceller.target[path], canceller.source[path]
             gain = self.gains[canceller.control_of_path[path]]
             apply_gate(self.powers[0, m], self.powers[1, n], self.residual[path], gain, gate)
-            subtract(returned[m], self.references[n], tile.filters[tile.starts[path] :], tile.taps[path], gate)
+            subtract(returned[m], self.cleaned[n], tile.filters[tile.starts[path] :], tile.taps[path], gate)
         self.cleaned -= returned
 
 
 @lean_kernel
-def _measure(
-    recorded: Floats,
-    cleaned: Floats,
-    references: Floats,
-    powers: Floats,
-    older: bool,
-    fades: bool,
-    gated: bool,
-    m: int,
-) -> None:
-    if fades:
-        own_sound(recorded[m], cleaned[m], references[m])
-    if gated:
-        recent_power(cleaned[m], powers[1, m])
-    if gated and not older:
-        recent_power(cleaned[m], powers[0, m])
+def _measure(cleaned: Floats, powers: Floats, older: bool, m: int) -> None:
+    recent_power(cleaned[m], powers[1, m])
+    for t in range(0 if older else powers.shape[2]):
+        powers[0, m, t] = powers[1, m, t]
 
 
 @lean_kernel
 def clean_targets(
     recorded: Floats,
     cleaned: Floats,
-    references: Floats,
     powers: Floats,
     older: bool,
-    fades: bool,
     gated: bool,
     target: Indices,
     source: Indices,
@@ -141,9 +130,9 @@ def clean_targets(
                 store(cleaned, (m, PAST + t), load(recorded, (m, t)))
         if taps[p] > 0:
             apply_gate(powers[0, m], powers[1, n], residual[p], gains[control[p]], path_gains[p - first])
-            subtract(cleaned[m], references[n], filters[starts[p] :], taps[p], path_gains[p - first])
-        if p + 1 == len(target) or target[p + 1] != m:
-            _measure(recorded, cleaned, references, powers, older, fades, gated, m)
+            subtract(cleaned[m], cleaned[n], filters[starts[p] :], taps[p], path_gains[p - first])
+        if gated and (p + 1 == len(target) or target[p + 1] != m):
+            _measure(cleaned, powers, older, m)
 
 
 def add_bleed(
@@ -153,7 +142,6 @@ def add_bleed(
 
     What the paths `left_in` bring is not added, though it is taken out of the references.
     """
-    canceller = replace(canceller, guarded=False)  # once the filters and gains are right, that only leaves bleed
 
     def keep_bleed(number: int) -> None:
         spectra = tiled[number]

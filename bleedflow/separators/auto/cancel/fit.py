@@ -236,6 +236,8 @@ class Fitter:
         returned = self._returned(place, in_use) * (self.ambient[canceller.source] | (number < EARLY_SWEEPS))
         own_leak = RIDGE + np.maximum(cleaning.residual, RETURN_RIDGE * returned)
         ridge = (own_leak * taught * in_use)[:, None] + 1 / self.prior[place]
+        # In its rests, a source holds only what is left of the others. That would keep a rare player's path at zero.
+        counts = cleaning.prominence() if number < EARLY_SWEEPS else np.ones_like(self.usable)
         scratch = workspace(frames, int(tile.taps.max()))
         for channel, paths in canceller.paths_into.items():
             if not whole.taps[paths].any():
@@ -243,7 +245,8 @@ class Fitter:
             cleaning.clean(paths)
             refit_paths(
                 cleaning.cleaned[channel],
-                cleaning.references,
+                cleaning.cleaned,
+                counts,
                 canceller.source[paths],
                 tile.filters,
                 tile.starts[paths],

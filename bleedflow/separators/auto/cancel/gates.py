@@ -1,14 +1,8 @@
 """Keep out of the references what is not their own sound. It would go round the paths, and back to where it came from.
 
-A cleaned track y holds some of its bleed still. Where y is no louder than what was removed from it, d, it is mostly
-that residual, from which no filter should learn. So the early sweeps fade it out of the reference:
-
-    z[n] = y[n] / (1 + (doubt * |d[n]|^2 / |y[n]|^2)^2)
-
-Once the filters cancel deeply, that would fade soft notes too. It would cost `concert` 2 dB.
-
-A snare also reaches the overhead by no filter at all, which d does not show. So each path has a gate as well, which
-passes the share of its source that is not its own target's residual. That is Wiener's gain, on a tile's recent powers:
+A snare reaches the overhead partly by no filter at all, so the cleaned overhead holds some of it still. Each path
+therefore has a gate, which passes the share of its source that is not its own target's residual. That is Wiener's gain,
+on a tile's recent powers:
 
     gate[m, n](t) = max(0, 1 - residual[m, n] * power(y[m]) / power(y[n]))
 """
@@ -17,36 +11,15 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats
 from bleedflow.dsp.compiled import lean_kernel
-from bleedflow.dsp.lanes import LANES, inner, load, neighbours, real_lanes, store, total
+from bleedflow.dsp.lanes import inner, load, total
 from bleedflow.separators.auto.cancel.filtering import PAST
 
-DOUBT = 0.5  # a reference is halved where it lies 3 dB under what was removed from it
 DECAY = 0.5  # of the recent power in a frame, as in a room with a reverberation time of 0.9 s
 MARGIN = 8.0  # the fit finds the lower edge of the residual, and a gate must close at its upper edge
 FOLLOWS = (0.4, 0.7)  # the correlation of two cleaned levels, from that of players in time to that of one sound
 OWN_SHARE = (0.2, 0.45)  # of a tile's energy is kept of a target that is mostly bleed, and of one that plays there
 AROUND_TILES = 4  # to either side: wider than the gap between the harmonics of most notes
 LATER_DB = (-3.0, 1.0)  # as `lateness_db` gives it. In doubt a gate is used, since a needless one costs little
-
-
-@lean_kernel
-def own_sound(recorded: Floats, cleaned: Floats, reference: Floats) -> None:
-    """Set one channel's `reference` z. The powers are those of three bins and frames, and of their tile."""
-    frames = len(recorded)
-    kept_before = kept_now = removed_before = removed_now = real_lanes(0)
-    for t in range(frames + 1):
-        kept_after = removed_after = real_lanes(0)
-        if t < frames:
-            y = load(cleaned, PAST + t)
-            d = load(recorded, t) - y
-            kept_after, removed_after = inner(y, y), inner(d, d)
-        if t:
-            kept, removed = kept_before + 2 * kept_now + kept_after, removed_before + 2 * removed_now + removed_after
-            kept = kept + 0.5 * neighbours(kept) + (2 * total(kept) / LANES + np.float32(1e-20))
-            removed = removed + 0.5 * neighbours(removed) + 2 * total(removed) / LANES
-            ratio = DOUBT * removed / kept
-            store(reference, PAST + t - 1, load(cleaned, PAST + t - 1) * (1 / (1 + ratio * ratio)))
-        kept_before, kept_now, removed_before, removed_now = kept_now, kept_after, removed_now, removed_after
 
 
 @lean_kernel

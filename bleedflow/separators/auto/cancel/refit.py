@@ -25,6 +25,7 @@ def workspace(frames: int, most_taps: int) -> tuple[Floats, ...]:
 def refit_paths(
     residual: Floats,
     references: Floats,
+    counts: Floats,
     source: Indices,
     filters: Floats,
     starts: Indices,
@@ -46,7 +47,8 @@ def refit_paths(
 ) -> None:
     """Refit each path in turn, keeping the cleaned target, `residual`, up to date.
 
-    The arrays from `source` to `gains`, but for `filters`, have a row for each path.
+    `counts` weighs the frames of each of the `references`. The arrays from `source` to `gains`, but for `filters`,
+    have a row for each path.
     """
     step, inverse = scratch[0], gram[2]
     weigh(residual, usable, floor_share, weights)
@@ -55,7 +57,9 @@ def refit_paths(
         heard, filter_, count = references[source[p]], filters[starts[p] :], taps[p]
         if count == 0:
             continue
-        normal_equations(heard, residual, weights, gains[p], cuts, frame_step, count, scratch, gram, cross)
+        normal_equations(
+            heard, residual, weights, counts[source[p]], gains[p], cuts, frame_step, count, scratch, gram, cross
+        )
         validation[p, 0], validation[p, 1] = cross_validate(gram, cross, filter_, ridge[p], count, inverse, scratch)
         # Both folds. Given as literals, 0 and 1 would have `invert` compiled a second time.
         invert(gram, np.intp(0), np.intp(1), ridge[p], count, inverse)

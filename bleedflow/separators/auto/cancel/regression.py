@@ -40,6 +40,7 @@ def normal_equations(
     source: Floats,
     residual: Floats,
     weights: Floats,
+    counts: Floats,
     gain: Floats,
     cuts: Indices,
     step: int,
@@ -49,7 +50,8 @@ def normal_equations(
     cross: Floats,
 ) -> None:
     """Set `gram[half, j, k]` to the weighted sum of conj(tap j's input) * tap k's input, and `cross[half, j]` to that
-    of conj(tap j's input) * residual. Each stretch counts its first frame and each `step` frames after it.
+    of conj(tap j's input) * residual. A cell's weight is its frame's `counts` times its `weights`. Each stretch
+    uses its first frame and each `step` frames after it.
     """
     nothing = real_lanes(0)
     zero, early, late, target, scale = complex_lanes(nothing, 0), scratch[0], scratch[1], scratch[2], scratch[3]
@@ -64,7 +66,7 @@ def normal_equations(
             count = min(CHUNK_FRAMES, -((first - cuts[stretch + 1]) // step))
             for u in range(count):
                 t = np.uintp(first + step * u)
-                weight = load(weights, t) * (np.float32(step) * gain[t])
+                weight = load(weights, t) * (np.float32(step) * counts[t] * gain[t])
                 store(target, u, load(residual, PAST + first + step * u) * weight)
                 store(scale, (u, 0), weight * gain[t])
             # Two taps against two keep the processor's multipliers busy.
