@@ -264,9 +264,9 @@ def _only(paths: Flags, canceller: Canceller) -> Canceller:
 
 
 def _usual_gain(found: Floats, evidence: Floats, resting: Floats) -> float:
-    """Return the median of the gain that these controls share, over the frames that show it."""
+    """Return the median of the gain that these controls share, over the frames that show it and are not edited out."""
     found, evidence = (found * resting).sum(axis=0), (evidence * resting**2).sum(axis=0)
-    weights = evidence / (evidence + tracking.RAISE_PRIOR) + 1e-9
+    weights = (found > tracking.GONE * evidence) * evidence / (evidence + tracking.RAISE_PRIOR) + 1e-9
     return float(np.clip(np.quantile(found / (evidence + 1e-9), 0.5, weights=weights, method="inverted_cdf"), 1, 10))
 
 

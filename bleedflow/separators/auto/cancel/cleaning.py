@@ -11,7 +11,7 @@ from bleedflow.separators.auto.cancel.gates import apply_gate, recent_power
 from bleedflow.separators.auto.cancel.tiles import Tiled
 
 ROUGH_TAPS = 4  # which hold the direct sound and the first reflections
-PROMINENT = 0.5  # of a channel's mean power: where it counts half
+PROMINENT = 0.3  # of a channel's mean power: where it counts half
 
 
 class Cleaning:
