@@ -146,9 +146,13 @@ class Learner:
             fitter.add_copies(channel, trajectory)
         self._sweep(range(EARLY_SWEEPS, SWEEPS), part_of(progress, 0, 0.25))
         resting, proven = fitter.resting, fitter.proven()
-        self._fit_followers(proven, part_of(progress, 0.25, 0.7 if long else 1))
-        leak_db = _leak_db(_only(proven, fitter.canceller), fitter.recorded, fitter.gains)
-        del self.levelled, self.rides, fitter.recorded  # the long excerpts need their memory
+        leak_db, heard = (
+            _leak_db(_only(proven, fitter.canceller), fitter.recorded, fitter.gains),
+            fitter.recorded.energies(),
+        )
+        del fitter.recorded, self.rides.tiled  # what follows needs their memory
+        self._fit_followers(proven, heard, part_of(progress, 0.25, 0.7 if long else 1))
+        del self.levelled
         if long and proven.any():
             self._refine(part_of(progress, 0.7, 1))
         canceller = _only(proven, fitter.canceller)
@@ -157,15 +161,15 @@ class Learner:
         cancellers = [self._one_set_up(canceller, at_end, proven) for at_end in ends.T]
         return cancellers, leak_db
 
-    def _fit_followers(self, proven: Flags, progress: Progress) -> None:
-        """Fit the tiles between the scouts, as many at a time as memory allows."""
+    def _fit_followers(self, proven: Flags, heard: Floats, progress: Progress) -> None:
+        """Fit the tiles between the scouts, which `heard` these energies, as many at a time as memory allows."""
         fitter, canceller = self.fitter, self.fitter.canceller
         numbers = np.setdiff1d(np.arange(len(canceller.tiles)), fitter.numbers) if proven.any() else np.arange(0)
-        batches = in_batches(numbers, canceller.channels, fitter.recorded.frames) if len(numbers) else []
+        batches = in_batches(numbers, canceller.channels, fitter.gains.shape[1]) if len(numbers) else []
         for done, batch in enumerate(batches):
             tiled = to_tiles(self.levelled, self.stft, batch)
             self.rides.carry_over(canceller, tiled)
-            followers = Followers(fitter, tiled, proven)
+            followers = Followers(fitter, heard, tiled, proven)
             for number in range(SWEEPS - FOLLOWER_SWEEPS[1], SWEEPS):
                 progress(WORK, (done + 1 - (SWEEPS - number) / FOLLOWER_SWEEPS[1]) / len(batches))
                 followers.sweep(number)

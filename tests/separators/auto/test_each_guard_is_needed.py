@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from benchmarks.scenes import players, synthesised
+from benchmarks.scenes import players
 from bleedflow.separators.auto.suppress import bounds
 from bleedflow.separators.auto.suppress.mask import Mask
 from bleedflow.separators.base import Routing
@@ -72,9 +72,9 @@ def dry():
     return recorded + hiss, truth + hiss, LOOSE
 
 
-def with_a_room(seed=0):
-    recorded, truth = scenes.held_chords(seed, 14, ratios=(1, 1.5))
-    room = sum(leak(np.random.default_rng(2 * seed + n), each, RATE, -6) for n, each in enumerate(truth))
+def with_a_room():
+    recorded, truth = scenes.held_chords(0, 14, ratios=(1, 1.5))
+    room = sum(leak(np.random.default_rng(n), each, RATE, -6) for n, each in enumerate(truth))
     return np.vstack([recorded, room]), np.vstack([truth, 0 * room]), LOOSE
 
 
@@ -87,17 +87,38 @@ def after_silence():
     return truth + [sum(leak(rng, dry[n], RATE, -12) for n in range(3) if n != m) for m in range(3)], truth
 
 
-def panel():
-    """Three who take turns and move. One of them leaves far more in the other tracks than the rest do."""
-    song = synthesised.panel(np.random.default_rng(11))
-    return [np.array(list(tracks.values())) for tracks in (song.tracks, song.truth)]
+def restless():
+    """Three who take turns. Much more of the first than of the others goes a new way with each word."""
+    rng, length = np.random.default_rng(0), RATE // 2
+    truth = 2e-5 * rng.normal(size=(3, 36 * length))
+    recorded = truth.copy()
+    for step in range(36):
+        who, where = step // 3 % 3, slice(step * length, (step + 1) * length)
+        word = players.phrase(rng, 0.6, (115, 200, 150)[who], RATE)[:length]
+        word = 0.05 * np.pad(word, (0, length - len(word))) / word.std()
+        truth[who, where] += word
+        for m in range(3):
+            usual = leak(np.random.default_rng([m, who]), word, RATE, -16)
+            recorded[m, where] += word if m == who else usual + leak(rng, word, RATE, -32 if who else -17)
+    return recorded, truth
+
+
+def rare():
+    """Two take turns, and a third plays for one second, nearly as loudly in their microphones as in its own."""
+    rng, turn = np.random.default_rng(2), np.arange(16 * RATE) // RATE
+    played = np.array([player(rng, 16 * RATE, RATE) for _ in range(3)])
+    played *= np.where(turn == 7, 2, turn % 2) == np.arange(3)[:, None]
+    truth = played + 2e-5 * rng.normal(size=played.shape)
+    bleed = [sum(leak(rng, played[n], RATE, (-10, -10, -2)[n]) for n in range(3) if n != m) for m in range(3)]
+    return truth + bleed, truth
 
 
 SOUNDS = {
-    "a panel": panel,
+    "a restless talker": restless,
+    "a rare player": rare,
+    "a drowned voice": drowned,
     "a silent start": after_silence,
     "players in a room": with_a_room,
-    "players in another room": lambda: with_a_room(5),
     "loud bleed": loud,
     "a dull track": dull,
     "a loose kit": lambda: (*scenes.loose_kit(1, 14), LOOSE),
@@ -122,17 +143,17 @@ usual_gains_db = cache(gains_db)
     ("guard", "off", "sound", "least_db"),
     [
         ("cancel.fit.RIDGE", 0.0, "a loose kit", 0.8),
-        ("cancel.fit.RETURN_RIDGE", 0.0, "players in another room", 2),
+        ("cancel.fit.RETURN_RIDGE", 0.0, "a drowned voice", 1.5),
         ("cancel.fit.AMBIENT_FROM_SWEEP", 0, "players in a room", 3),
         ("cancel.gates.MARGIN", 0.0, "a loose kit", 5),
-        ("cancel.cleaning.PROMINENT", 0.0, "loud bleed", 1),
+        ("cancel.cleaning.PROMINENT", 0.0, "a rare player", 1),
         ("cancel.gates.OWN_SHARE", (-2, -1), "a dull track", 3),
         ("cancel.gates.FOLLOWS", (-3, -2), "unison", 5),
         ("cancel.gates.LATER_DB", (-200, -100), "loud bleed", 3),
         ("suppress.bounds.OVER_RESTS", 1e9, "a loose kit", 10),
         ("suppress.bounds.MASK_SHARE", (-9, -8), "players in a room", 5),
         ("suppress.mask.VOUCHED", 1e9, "players in a room", 10),
-        ("suppress.residual.UNDER_EDGE", 0.0, "a panel", 5),
+        ("suppress.residual.UNDER_EDGE", 0.0, "a restless talker", 5),
         ("cancel.schedule._FIRST_WEIGHT_FLOORS", (), "a fade-out", 5),
         ("excerpts.RESTING", 0.0, "a silent start", 2),
         ("adapt.tracking.DOUBT", 1.0, "a punch-in", 1),

@@ -28,16 +28,19 @@ UNHEARD = 10.0  # times the scouts' energy: a partial that falls between them, a
 
 
 class Followers(Fitter):
-    """A fit of the tiles in `recorded`, for those `paths` of the finished `scouts` that are real."""
+    """A fit of the tiles in `recorded`, for those `paths` of the finished `scouts` that are real.
 
-    def __init__(self, scouts: Fitter, recorded: Tiled, paths: Flags) -> None:
+    `heard` is the scouts' energy in each tile and channel.
+    """
+
+    def __init__(self, scouts: Fitter, heard: Floats, recorded: Tiled, paths: Flags) -> None:
         # A few sweeps leave so much in the references that gates fitted on them would close on real bleed.
         super().__init__(scouts.canceller, recorded, scouts.usable, scouts.ambient, None, scouts.centre)
         self.gains, self.resting, self.scouts_ceilings = scouts.gains, scouts.resting, scouts.ceilings()
         nearness = np.maximum(1 - abs(self.pitch[:, None] - scouts.pitch) / NEARBY, 1e-9)
         shares = (nearness / nearness.sum(axis=1, keepdims=True)).astype(np.float32)
         evidence = np.einsum("fs,sp...->fp...", shares, scouts.evidence * (scouts.trust * paths)[..., None, None])
-        louder = recorded.energies() > UNHEARD * shares @ scouts.recorded.energies()
+        louder = recorded.energies() > UNHEARD * shares @ heard
         # A microphone that moves has several filters for each source, and a few scouts often drop the wrong one.
         moving = np.isin(self.canceller.target, self.canceller.target[self.canceller.moves])
         unheard = (louder[:, self.canceller.source] | moving) & paths
