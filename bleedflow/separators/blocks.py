@@ -12,7 +12,7 @@ from bleedflow.dsp.silence import SILENT_RUN_SAMPLES, spare_silence
 from bleedflow.separators.base import Fit, Model, Stretch
 
 JOIN_S = 0.01  # the crossfade between two stretches
-BLOCK_SAMPLES = 21_000_000  # over all channels: what sets the peak memory
+BLOCK_SAMPLES = 18_500_000  # over all channels: what sets the peak memory
 LONGEST_BLOCK_S = 45.0
 
 
