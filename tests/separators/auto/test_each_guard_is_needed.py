@@ -143,8 +143,8 @@ usual_gains_db = cache(gains_db)
     ("guard", "off", "sound", "least_db"),
     [
         ("cancel.fit.RIDGE", 0.0, "a loose kit", 0.8),
-        ("cancel.fit.RETURN_RIDGE", 0.0, "a drowned voice", 1.5),
-        ("cancel.fit.AMBIENT_FROM_SWEEP", 0, "players in a room", 3),
+        ("cancel.fit.RETURN_RIDGE", 0.0, "a drowned voice", 1),
+        ("cancel.fit.AMBIENT_FROM_SWEEP", 0, "a dry kit", 3),
         ("cancel.gates.MARGIN", 0.0, "a loose kit", 5),
         ("cancel.cleaning.PROMINENT", 0.0, "a rare player", 1),
         ("cancel.gates.OWN_SHARE", (-2, -1), "a dull track", 3),

@@ -237,7 +237,7 @@ class Fitter:
         own_leak = RIDGE + np.maximum(cleaning.residual, RETURN_RIDGE * returned)
         ridge = (own_leak * taught * in_use)[:, None] + 1 / self.prior[place]
         # In its rests, a source holds only what is left of the others. That would keep a rare player's path at zero.
-        counts = cleaning.prominence() if number < EARLY_SWEEPS else np.ones_like(self.usable)
+        counts = cleaning.prominence() if number < EARLY_SWEEPS and not self.centre else np.ones_like(self.usable)
         scratch = workspace(frames, int(tile.taps.max()))
         for channel, paths in canceller.paths_into.items():
             if not whole.taps[paths].any():
@@ -260,7 +260,7 @@ class Fitter:
                 self.usable[channel],
                 cuts,
                 1 + (frames > PLENTY_FRAMES and not plan.early),
-                plan.weight_floor(number),
+                plan.weight_floor(number + bool(self.centre)),  # a profile's filters are a sweep ahead
                 *scratch,
             )
             cleaning.measure(channel)

@@ -27,7 +27,7 @@ PROBES, PROBED_BELOW_HZ = 24, 8000  # the tiles on which gains are measured. Sav
 TAP_COST_AT_1_KHZ = 0.04  # with `MANY_PATHS`. Each doubling costs a few tenths of a decibel in the treble
 
 # High at first. Or the quietest moments, as where the bleed was edited out, would hold the filters at zero.
-_FIRST_WEIGHT_FLOORS = (0.2, 0.1, 0.01)
+_FIRST_WEIGHT_FLOORS = (0.2, 0.1)
 
 
 @dataclass(frozen=True)
