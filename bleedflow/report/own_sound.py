@@ -15,9 +15,9 @@ from bleedflow.song import Song, Track
 NOTABLE_SHARE = 0.2  # of a track's energy
 PLAYING, TAKEN_OUT = 0.1, 0.3  # of a source's loudest cell, and the most that is left of a cell that was taken out
 LEEWAY = 4.0  # a leak may be so much stronger than usual
-SPLIT_SHARE = 0.005  # of all that a track keeps, which may be in doubt
+SPLIT_SHARE = 0.007  # of all that a track keeps, which may be in doubt
 # Soft sounds weigh little in that. So a moment counts if its doubt passes these shares of what was kept and removed.
-SPLIT_KEPT, SPLIT_REMOVED, SPLIT_MOMENTS = 0.003, 0.1, 0.15
+SPLIT_KEPT, SPLIT_REMOVED, SPLIT_MOMENTS = 0.003, 0.1, 0.2
 AUDIBLE = 1e-4  # of the track's loudest moment
 _STAGES = {"canceller": "the cancel stage", "mask": "the suppress stage"}
 
@@ -63,7 +63,7 @@ def is_unclaimed(song: Song, track: Track, readings: Readings) -> bool:
 def is_split(track: Track, readings: Readings) -> bool:
     """Say whether so much of what was removed is like what was kept that it is likely the track's own sound.
 
-    Of the survey's tracks about one in fifteen is, and most of those that were harmed.
+    Of the survey's tracks about one in twenty is.
     """
     rows = list(track.channels)
     _, kept, removed = readings.over_time[:, rows].sum(axis=1)
