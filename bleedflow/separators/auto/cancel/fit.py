@@ -237,7 +237,9 @@ class Fitter:
         own_leak = RIDGE + np.maximum(cleaning.residual, RETURN_RIDGE * returned)
         ridge = (own_leak * taught * in_use)[:, None] + 1 / self.prior[place]
         # In its rests, a source holds only what is left of the others. That would keep a rare player's path at zero.
-        counts = cleaning.prominence() if number < EARLY_SWEEPS and not self.centre else np.ones_like(self.usable)
+        # Later sweeps leave too little for that, unless a microphone moves.
+        is_impure = (number < EARLY_SWEEPS and not self.centre) or canceller.moves.any()
+        counts = cleaning.prominence() if is_impure else np.ones_like(self.usable)
         scratch = workspace(frames, int(tile.taps.max()))
         for channel, paths in canceller.paths_into.items():
             if not whole.taps[paths].any():
