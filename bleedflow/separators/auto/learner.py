@@ -146,10 +146,8 @@ class Learner:
             fitter.add_copies(channel, trajectory)
         self._sweep(range(EARLY_SWEEPS, SWEEPS), part_of(progress, 0, 0.25))
         resting, proven = fitter.resting, fitter.proven()
-        leak_db, heard = (
-            _leak_db(_only(proven, fitter.canceller), fitter.recorded, fitter.gains),
-            fitter.recorded.energies(),
-        )
+        leak_db = _leak_db(_only(proven, fitter.canceller), fitter.recorded, fitter.gains)
+        heard = fitter.recorded.energies()
         del fitter.recorded, self.rides.tiled  # what follows needs their memory
         self._fit_followers(proven, heard, part_of(progress, 0.25, 0.7 if long else 1))
         del self.levelled

@@ -268,7 +268,7 @@ class Fitter:
             cleaning.measure(channel)
 
     def _returned(self, place: int, in_use: Floats) -> Floats:
-        """Return, for each path the energy of the opposite one."""
+        """Return for each path the energy of the opposite one."""
         canceller, energy = self.canceller, self.evidence[place, :, ENERGY].sum(axis=1) * self.trust[place]
         if known := self._centre_of(place):
             energy += known.energies()
