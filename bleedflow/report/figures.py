@@ -15,7 +15,7 @@ from bleedflow.exports import note_numbers
 from bleedflow.report.meter import Readings
 from bleedflow.report.model import AlignmentReport, DrumReport, Excerpt, Levels, Report, TrackReport
 from bleedflow.report.notes import findings
-from bleedflow.report.own_sound import is_split, is_unclaimed
+from bleedflow.report.own_sound import is_divided, is_unclaimed
 from bleedflow.report.places import find_places
 from bleedflow.settings import Settings
 from bleedflow.song import Song, Track
@@ -78,7 +78,7 @@ def measure(
             busy = played_s > NO_GAPS_SHARE * len(span) / song.sample_rate
             values["never_rests"] = busy and 0 <= values["gap_drop_db"] < NO_GAPS_DB
             values["own_sound_at_risk"] = (
-                track.name in at_risk or is_unclaimed(song, track, readings) or is_split(track, readings)
+                track.name in at_risk or is_unclaimed(song, track, readings) or is_divided(track, readings)
             )
             values["excerpts"] = _excerpts(track, readings, song.sample_rate, excerpt_s)
         tracks.append(TrackReport(**values))

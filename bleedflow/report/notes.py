@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from bleedflow.report.meter import Readings
 from bleedflow.report.model import TrackReport
-from bleedflow.report.own_sound import is_split, is_unclaimed
+from bleedflow.report.own_sound import is_divided, is_unclaimed
 from bleedflow.settings import Settings
 from bleedflow.song import OVERLAP_S, Song
 
@@ -44,7 +44,7 @@ def findings(song: Song, tracks: Sequence[TrackReport], readings: Readings, sett
             )
         elif report.level_drop_db <= -LOUDER_DB:
             yield f"{track.name} came out {-report.level_drop_db:.1f} dB louder. Listen to it before you use it."
-        elif is_whole_song and is_split(track, readings):
+        elif is_whole_song and is_divided(track, readings):
             yield (
                 f"What was removed from {track.name} is in part like what it kept. "
                 "Listen to it, in case some of the track's own sound went too."

@@ -15,9 +15,9 @@ from bleedflow.song import Song, Track
 NOTABLE_SHARE = 0.2  # of a track's energy
 PLAYING, TAKEN_OUT = 0.1, 0.3  # of a source's loudest cell, and the most that is left of a cell that was taken out
 LEEWAY = 4.0  # a leak may be so much stronger than usual
-SPLIT_SHARE = 0.007  # of all that a track keeps, which may be in doubt
+DIVIDED_SHARE = 0.007  # of all that a track keeps, which may be in doubt
 # Soft sounds weigh little in that. So a moment counts if its doubt passes these shares of what was kept and removed.
-SPLIT_KEPT, SPLIT_REMOVED, SPLIT_MOMENTS = 0.003, 0.1, 0.2
+DIVIDED_KEPT, DIVIDED_REMOVED, DIVIDED_MOMENTS = 0.003, 0.1, 0.2
 AUDIBLE = 1e-4  # of the track's loudest moment
 _STAGES = {"canceller": "the cancel stage", "mask": "the suppress stage"}
 
@@ -60,7 +60,7 @@ def is_unclaimed(song: Song, track: Track, readings: Readings) -> bool:
     return bool(removed[gone].sum() > NOTABLE_SHARE * original.sum())
 
 
-def is_split(track: Track, readings: Readings) -> bool:
+def is_divided(track: Track, readings: Readings) -> bool:
     """Say whether so much of what was removed is like what was kept that it is likely the track's own sound.
 
     Of the survey's tracks about one in twenty is.
@@ -68,8 +68,8 @@ def is_split(track: Track, readings: Readings) -> bool:
     rows = list(track.channels)
     _, kept, removed = readings.over_time[:, rows].sum(axis=1)
     doubt, audible = readings.doubt[KINDS.index("own_sound"), rows].sum(axis=0), kept > AUDIBLE * kept.max()
-    moments = audible & (doubt > SPLIT_KEPT * kept) & (doubt > SPLIT_REMOVED * removed)
-    return bool(doubt.sum() > SPLIT_SHARE * kept.sum() or moments.sum() > SPLIT_MOMENTS * audible.sum())
+    moments = audible & (doubt > DIVIDED_KEPT * kept) & (doubt > DIVIDED_REMOVED * removed)
+    return bool(doubt.sum() > DIVIDED_SHARE * kept.sum() or moments.sum() > DIVIDED_MOMENTS * audible.sum())
 
 
 def _use(kept: float) -> str:

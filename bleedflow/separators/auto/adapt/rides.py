@@ -61,7 +61,6 @@ class _Sides:
     """How far each fixed control's gain is off, times the `evidence` for that: (controls, frames)."""
 
     def __init__(self, canceller: Canceller, tiled: Tiled, gains: Floats, resting: Floats) -> None:
-        # A reference that is faded by what was removed from it would hide a part of its ride.
         found, evidence = tracking.measure(canceller, tiled, gains)
         first = canceller.first_paths
         counted = np.where(canceller.moves[first, None], 0, resting * (gains > 0))
