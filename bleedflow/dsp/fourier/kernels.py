@@ -153,9 +153,9 @@ def synthesise(
                 z, even = load(work, order[np.uintp(at + k)]), np.uintp(2 * (at + k))
                 odd = even + np.uintp(1)
                 store(work, points + k, complex_lanes(real_lanes(z) * window[even], imaginary_lanes(z) * -window[odd]))
-            transpose(work, (points * PAIR, LANES, LANES), work, (points * PAIR, LANES, LANES))
+            transpose(work, (points * PAIR, LANES, LANES), work, (points * PAIR + LANES * LANES, LANES, LANES))
             for lane in range(count):
                 row = (lane * hop + 2 * at) // LANES
-                store(covered, row, load(covered, row) + load(work, (points + lane // 2, lane % 2)))
+                store(covered, row, load(covered, row) + load(work, (points + (LANES + lane) // 2, lane % 2)))
         for at in range(max(-begin, 0), min(length, len(samples) - begin)):
             samples[np.uintp(begin + at)] += flat[np.uintp(at)]

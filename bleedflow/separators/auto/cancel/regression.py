@@ -8,7 +8,7 @@ Sums are kept apart for the two folds of the cross-validation, or halves: the ev
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
-from bleedflow.dsp.compiled import lean_kernel
+from bleedflow.dsp.compiled import HAS_WIDE_REGISTERS, lean_kernel
 from bleedflow.dsp.lanes import (
     LANES,
     complex_lanes,
@@ -28,6 +28,7 @@ from bleedflow.dsp.lanes import (
 from bleedflow.separators.auto.cancel.filtering import LEAD, PAST
 
 CHUNK_FRAMES = 48  # of those that count. Their inputs stay in the first-level cache
+ROWS = 2 if HAS_WIDE_REGISTERS else 1  # of a gram, against two columns: so many sums fit in the registers
 LOADING = 3e-5  # on the diagonal, against rounding in float32
 
 # The rows of a filter's evidence: each tap's energy, how far the data and not the prior decide it, and by how much it
@@ -69,33 +70,40 @@ def normal_equations(
                 weight = load(weights, t) * (np.float32(step) * counts[t] * gain[t])
                 store(target, u, load(residual, PAST + first + step * u) * weight)
                 store(scale, (u, 0), weight * gain[t])
-            # Two taps against two keep the processor's multipliers busy.
-            for j in range(0, taps, 2):
+            for j in range(0, taps, ROWS):
                 now = PAST + LEAD + first - j
-                c0, c1, g00, g10, g11 = load(cross, (half, j)), load(cross, (half, j + 1)), nothing, zero, nothing
+                c0 = c1 = g10 = zero
+                g00 = g11 = nothing
                 for u in range(count):
-                    s0, s1 = load(source, now + step * u), load(source, now + step * u - 1)
-                    a0, a1 = s0 * load(scale, (u, 0)), s1 * load(scale, (u, 0))
+                    s0 = load(source, now + step * u)
+                    a0 = s0 * load(scale, (u, 0))
                     store(early, u, conjugate(a0))
-                    store(late, u, conjugate(a1))
-                    c0 = plus_product(c0, conjugate(s0), load(target, u))
-                    c1 = plus_product(c1, conjugate(s1), load(target, u))
-                    g00, g10, g11 = g00 + inner(a0, s0), plus_product(g10, conjugate(a1), s0), g11 + inner(a1, s1)
-                store(cross, (half, j), c0)
-                store(cross, (half, j + 1), c1)
-                store(gram, (half, j, j), load(gram, (half, j, j)) + g00)
-                store(gram, (half, j + 1, j), load(gram, (half, j + 1, j)) + g10)
-                store(gram, (half, j + 1, j + 1), load(gram, (half, j + 1, j + 1)) + g11)
+                    c0, g00 = plus_product(c0, conjugate(s0), load(target, u)), g00 + inner(a0, s0)
+                    if ROWS == 2:
+                        s1 = load(source, now + step * u - 1)
+                        a1 = s1 * load(scale, (u, 0))
+                        store(late, u, conjugate(a1))
+                        c1 = plus_product(c1, conjugate(s1), load(target, u))
+                        g10, g11 = plus_product(g10, conjugate(a1), s0), g11 + inner(a1, s1)
+                store(cross, (half, j), load(cross, (half, j)) + c0)
+                if j % 2 == 0:  # an odd row's last pair ends on the diagonal
+                    store(gram, (half, j, j), load(gram, (half, j, j)) + g00)
+                if ROWS == 2:
+                    store(cross, (half, j + 1), load(cross, (half, j + 1)) + c1)
+                    store(gram, (half, j + 1, j), load(gram, (half, j + 1, j)) + g10)
+                    store(gram, (half, j + 1, j + 1), load(gram, (half, j + 1, j + 1)) + g11)
                 for k in range(0, j, 2):
                     now = PAST + LEAD + first - k
                     b00 = b01 = b10 = b11 = split(zero)
                     for u in range(count):
                         z0, z1 = split(load(source, now + step * u)), split(load(source, now + step * u - 1))
-                        w0, w1 = split(load(early, u)), split(load(late, u))
+                        w0 = split(load(early, u))
                         b00, b01 = plus_product(b00, w0, z0), plus_product(b01, w0, z1)
-                        b10, b11 = plus_product(b10, w1, z0), plus_product(b11, w1, z1)
+                        if ROWS == 2:
+                            w1 = split(load(late, u))
+                            b10, b11 = plus_product(b10, w1, z0), plus_product(b11, w1, z1)
                     sums = joined(b00), joined(b01), joined(b10), joined(b11)
-                    for n in range(4):
+                    for n in range(2 * ROWS):
                         store(gram, (half, j + n // 2, k + n % 2), load(gram, (half, j + n // 2, k + n % 2)) + sums[n])
     for half in range(2):
         for j in range(taps):
