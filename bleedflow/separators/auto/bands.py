@@ -1,11 +1,11 @@
-"""Power in bands as wide as the ear's, and sums of it over time. Band arrays are (..., frames, BANDS)."""
+"""Power in bands as wide as the ear's, and blurs of it. Band arrays are (..., frames, BANDS)."""
 
 from functools import cache
 
 import numpy as np
 
 from bleedflow.dsp.arrays import Complexes, Floats, Indices
-from bleedflow.dsp.compiled import kernel
+from bleedflow.dsp.compiled import kernel, lean_kernel
 from bleedflow.separators.auto.convolution import packed, product
 
 BANDS = 64  # about two thirds of an ERB each. The network's weights depend on it
@@ -39,21 +39,30 @@ def band_means(a: Complexes, b: Complexes, edges: Indices) -> Floats:
     return means
 
 
-def ringing(power: Floats, decay_frames: float, reach_frames: int) -> Floats:
-    """Return `power` with an exponential tail, cut off after `reach_frames`, a power of two."""
-    rung, step = power.copy(), 1
-    while step < reach_frames:
-        rung[step:] += np.float32(np.exp(-step / decay_frames)) * rung[:-step]
-        step *= 2
-    return rung * np.float32(-np.expm1(-1 / decay_frames))
+@lean_kernel
+def scale_bands(spectra: Floats, gains: Floats, edges: Indices) -> None:
+    """Multiply each band of `spectra` by its gain. Their real and imaginary parts take turns."""
+    for t in range(len(spectra)):
+        for band in range(len(edges) - 1):
+            gain = gains[t, band]
+            for f in range(np.uintp(2 * edges[band]), np.uintp(2 * edges[band + 1])):
+                spectra[t, f] *= gain
 
 
 def smoothed(values: Floats, times: int = 1) -> Floats:
     """Return `values` blurred along their first axis by (1/4, 1/2, 1/4), `times` over."""
+    rows = np.ascontiguousarray(values, np.float32).reshape(len(values), -1)
     for _ in range(times):
-        padded = np.concatenate([values[:1], values, values[-1:]])
-        values = 0.5 * values + 0.25 * (padded[2:] + padded[:-2])
-    return values
+        _smooth(rows, rows := np.empty_like(rows))
+    return rows.reshape(values.shape)
+
+
+@lean_kernel
+def _smooth(rows: Floats, smooth: Floats) -> None:
+    for t in range(len(rows)):
+        before, now, after, out = rows[max(t - 1, 0)], rows[t], rows[min(t + 1, len(rows) - 1)], smooth[t]
+        for at in range(len(now)):
+            out[at] = np.float32(0.5) * now[at] + np.float32(0.25) * (after[at] + before[at])
 
 
 @cache
@@ -71,17 +80,3 @@ def blurred(values: Floats, width: float) -> Floats:
 @cache
 def _packed_blur(width: float) -> Floats:
     return packed(band_blur(width).T)
-
-
-def lingering(clear: Floats, power: Floats, decay: Floats, reach_frames: int) -> Floats:
-    """Return how much of a sound, where it was `clear`, can still be ringing: it falls by `decay` in each frame, and
-    never again exceeds the lowest `power` since. It is forgotten after `reach_frames`, a power of two.
-    """
-    left, lowest, step = clear.copy(), power.copy(), 1
-    while step < reach_frames:
-        np.maximum(left[step:], np.minimum(left[:-step] * decay, lowest[step:]), out=left[step:])
-        np.minimum(lowest[step:], lowest[:-step] * decay, out=lowest[step:])
-        decay = decay * decay
-        decay[decay < 1e-15] = 0
-        step *= 2
-    return left

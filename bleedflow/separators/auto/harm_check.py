@@ -16,7 +16,8 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Complexes, Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
-from bleedflow.separators.auto.bands import band_means, ringing
+from bleedflow.dsp.tails import ringing
+from bleedflow.separators.auto.bands import band_means
 from bleedflow.separators.auto.cancel.gates import FOLLOWS
 from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Row
 from bleedflow.separators.auto.suppress.features import in_all

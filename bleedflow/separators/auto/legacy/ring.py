@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from bleedflow.dsp.arrays import Floats
-from bleedflow.separators.auto.bands import lingering
+from bleedflow.dsp.tails import lingering
 from bleedflow.separators.auto.suppress.features import RING_FRAMES
 
 STRUCK, FAINTEST = 0.1, 2e-6  # of the channel's loudest moments
@@ -33,6 +33,6 @@ def protect_decay(drum: Drum, cut: Floats, left: Floats, widths: Floats, loudest
         steady = ndimage.grey_opening(left[low], (BEAT_FRAMES, 1))
         lasting[low] = np.maximum(left[low], ndimage.grey_closing(steady, (BEAT_FRAMES, 1)))
     struck = np.minimum((kept * widths).sum(axis=1, keepdims=True) / np.float32(STRUCK * loudest), 1) ** 2
-    ring = lingering(kept * struck, lasting, np.full(1, DECAY, np.float32), RING_FRAMES)
+    ring = lingering(kept * struck, lasting, DECAY, RING_FRAMES)
     heard = ring / (ring + np.float32(FAINTEST * loudest) / widths)
     return np.asarray(np.minimum(cut, np.maximum(1 - cover * heard * ring / left, 0)), np.float32)

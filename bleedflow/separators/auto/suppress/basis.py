@@ -9,7 +9,8 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.lanes import LANES, aligned_zeros
-from bleedflow.separators.auto.bands import BANDS, blurred, ringing, smoothed
+from bleedflow.dsp.tails import ringing
+from bleedflow.separators.auto.bands import BANDS, blurred, smoothed
 from bleedflow.separators.auto.suppress.power_fit import add_weighted
 
 BASIS_VERSION = 2

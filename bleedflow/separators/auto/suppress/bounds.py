@@ -17,7 +17,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
-from bleedflow.separators.auto.bands import BANDS, band_means, band_of_bin, blurred, ringing
+from bleedflow.dsp.tails import ringing
+from bleedflow.separators.auto.bands import BANDS, band_means, band_of_bin, blurred
 from bleedflow.separators.auto.checks import require, require_floats
 from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Spectra, roughly
 from bleedflow.separators.auto.suppress.residual import ResidualModel

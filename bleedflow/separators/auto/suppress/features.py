@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bleedflow.dsp.arrays import Floats
-from bleedflow.separators.auto.bands import lingering, ringing, smoothed
+from bleedflow.dsp.compiled import kernel
+from bleedflow.dsp.tails import lingering, ringing
+from bleedflow.separators.auto.bands import smoothed
 from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Row
 from bleedflow.separators.auto.suppress.residual import Expected, ResidualModel
 
@@ -23,6 +25,7 @@ ANCHORED = (
     "frame over the overheads",
     "frame over the others",
 )
+ROOT_HALF_BITS = int(np.float32(0.5**0.5).view(np.int32))
 
 Features = dict[str, NDArray[np.floating]]
 
@@ -36,9 +39,9 @@ def band_features(powers: BandPowers, residual: ResidualModel, expected: Expecte
     steadier, loudest, earlier = smoothed(kept), residual.loudest, before(kept, 4)
     energy, others_energy = in_all(kept, widths), in_all(expected.others_in_all, widths) + TINY
     # A ring is known by the bleed's model, and without it, by a moment in which the channel was near its loudest.
-    ring = _lingering(np.maximum(kept - CLEAR * model, 0), steadier, 0.96, RING_FRAMES // 4)
-    loud_ring = _lingering(steadier * np.minimum(6 * energy / loudest, 1) ** 2, steadier, 0.985, RING_FRAMES)
-    peak, others_peak = (_lingering(each, None, 0.97, RING_FRAMES) for each in (energy / loudest, others_energy))
+    ring = lingering(np.maximum(kept - CLEAR * model, 0), steadier, 0.96, RING_FRAMES // 4)
+    loud_ring = lingering(steadier * np.minimum(6 * energy / loudest, 1) ** 2, steadier, 0.985, RING_FRAMES)
+    peak, others_peak = (lingering(each, None, 0.97, RING_FRAMES) for each in (energy / loudest, others_energy))
     return {
         "over the blind model": level(kept, expected.blind + blind_steady),
         "over the model": level(kept, model),
@@ -51,7 +54,7 @@ def band_features(powers: BandPowers, residual: ResidualModel, expected: Expecte
         "model's level": level(model, loud / 3000),
         "onset": level(kept, before(kept)),
         "model's onset": level(model, before(model)),
-        "over its recent peak": level(kept, _lingering(kept, None, 0.93, RING_FRAMES // 8) / 4),
+        "over its recent peak": level(kept, lingering(kept, None, 0.93, RING_FRAMES // 8) / 4),
         "over the others": level(kept, expected.others * loud + TINY),
         "over the others at their levels": level(kept, expected.others_in_all * (loud * widths).sum() + TINY),
         "ring over the model": level(ring + 0.01 * model, model),
@@ -59,7 +62,7 @@ def band_features(powers: BandPowers, residual: ResidualModel, expected: Expecte
         "frame over the model": level(energy, in_all(model, widths)),
         "ring of a loud moment": level(loud_ring + 0.001 * steadier, steadier / 30),
         "frame's level": level(energy, loudest / 100),
-        "frame's recent peak": level(_lingering(energy, None, 0.98, RING_FRAMES), loudest / 10),
+        "frame's recent peak": level(lingering(energy, None, 0.98, RING_FRAMES), loudest / 10),
         "frame over what was removed": level(energy, in_all(removed, widths)),
         "frame over the others": level(energy / loudest, others_energy),
         "peak over the others' peak": level(peak, others_peak),
@@ -107,20 +110,27 @@ def stacked(features: Features) -> Floats:
 
 def level(above: ArrayLike, below: ArrayLike = 1.0) -> Floats:
     """Return a ratio on a logarithmic scale on which 1 is 14 dB."""
-    ratio = np.asarray(np.divide(above, below), np.float32)
-    return np.asarray(np.multiply(np.log(ratio.clip(1e-5, 1e5, ratio), out=ratio), np.float32(0.3), out=ratio))
+    ratio = np.asarray(np.divide(above, below), np.float32, order="C")
+    _to_levels(ratio.reshape(-1))
+    return ratio
+
+
+@kernel
+def _to_levels(ratios: Floats) -> None:
+    """Take the exponent from the bits, and the logarithm of the rest from the series for artanh, in one pass."""
+    for at in range(len(ratios)):
+        bits = np.float32(min(max(ratios[at], np.float32(1e-5)), np.float32(1e5))).view(np.int32)
+        exponent = np.int32(bits - ROOT_HALF_BITS) >> 23
+        rest = np.int32(bits - (exponent << 23)).view(np.float32)
+        x = (rest - np.float32(1)) / (rest + np.float32(1))
+        series = np.float32(1) + x * x * (np.float32(1 / 3) + x * x * (np.float32(1 / 5) + x * x * np.float32(1 / 7)))
+        ratios[at] = np.float32(0.6) * x * series + np.float32(0.3 * np.log(2)) * np.float32(np.int32(exponent))
 
 
 def in_all(power: Floats, widths: Floats) -> Floats:
     """Return the energy in all bands: (frames, 1)."""
-    return np.asarray((power * widths).sum(axis=1, keepdims=True))
+    return np.asarray(np.einsum("tb,b->t", power, widths)[:, None])
 
 
 def before(values: Floats, frames: int = 1) -> Floats:
     return np.asarray(values[np.maximum(np.arange(len(values)) - frames, 0)])
-
-
-def _lingering(start: Floats, limit: Floats | None, decay: float, reach_frames: int) -> Floats:
-    """As `lingering`. With no `limit` it is a peak meter."""
-    limit = np.full_like(start, np.inf) if limit is None else limit
-    return lingering(start, limit, np.full(1, decay, np.float32), reach_frames)

@@ -13,7 +13,8 @@ from scipy.special import expit
 from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.precedence import at_frequencies
-from bleedflow.separators.auto.bands import BANDS, blurred, lingering, smoothed
+from bleedflow.dsp.tails import lingering
+from bleedflow.separators.auto.bands import BANDS, blurred, smoothed
 from bleedflow.separators.auto.suppress.band_powers import (
     LOUD_PERCENTILE,
     QUIET_PERCENTILE,
@@ -144,7 +145,7 @@ def dominant_share(powers: BandPowers, blind: ResidualModel) -> Floats:
     loud = near_loudest[0] >= 0.05
     sure = loud * np.minimum(ratio / (0.4 * np.percentile(ratio[loud], 97)), 1) ** 4  # within 4 dB of the highest
     kept = smoothed(powers.rows[blind.channel, Row.KEPT]) + TINY
-    return lingering(np.asarray(kept * sure[:, None], np.float32), kept, np.full(1, 0.9, np.float32), 32) / kept
+    return lingering(np.asarray(kept * sure[:, None], np.float32), kept, 0.9, 32) / kept
 
 
 def _song(

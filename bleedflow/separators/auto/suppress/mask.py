@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import ndimage
 
 from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
 from bleedflow.dsp.compiled import lean_kernel
-from bleedflow.separators.auto.bands import BANDS, band_means, band_of_bin, blurred, smoothed
+from bleedflow.dsp.tails import held
+from bleedflow.separators.auto.bands import BANDS, band_means, blurred, scale_bands, smoothed
 from bleedflow.separators.auto.checks import require, require_floats
 from bleedflow.separators.auto.suppress import features, network
 from bleedflow.separators.auto.suppress.band_powers import (
@@ -104,9 +104,9 @@ class Mask:
         model = smoothed(np.maximum(expected.bleed, expected.blind) + residual.steady[1])
         close = smoothed(expected.bleed - expected.from_ambient + residual.steady[1])
         held_model = np.minimum(model, close + VOUCHED * residual.loudest / powers.bands.widths)
-        held = ndimage.grey_opening(kept - MOST_HELD_BLEED * held_model, (HELD_FRAMES, 1))
+        own = held(kept - MOST_HELD_BLEED * held_model, HELD_FRAMES)
         # The noise floor stays as loud as it was, so that it neither ducks nor warbles.
-        most_cut = np.maximum(1 - np.sqrt(np.maximum(held, residual.noise) / kept), 0)
+        most_cut = np.maximum(1 - np.sqrt(np.maximum(own, residual.noise) / kept), 0)
         most_cut = np.minimum(most_cut, np.minimum(MOST_BLEED * model / kept, 1) ** 2)
         against_own = anchored(cells)
         against_own = dict(
@@ -158,7 +158,8 @@ class Mask:
         cut_rest, cut_fine = share * view.most_cut * cut_rest, share * view.most_cut * cut_fine
         change: Complexes = kept.copy()
         change_bands(change.view(np.float32), removed.view(np.float32), cut_rest, share * restore, edges)
-        change[:, : fine.shape[1]] += (cut_fine - cut_rest)[:, band_of_bin(edges)[: fine.shape[1]]] * fine
+        scale_bands(fine.view(np.float32), cut_fine - cut_rest, np.minimum(edges, fine.shape[1]))
+        change[:, : fine.shape[1]] += fine
         return change
 
     def _apply_band_trust(self, powers: BandPowers, change: Complexes, strength: float) -> None:
@@ -171,7 +172,8 @@ class Mask:
             trust = np.maximum(
                 self.band_trust, np.interp(taken / (whole + TINY), PAUSE_SHARES, (0, 1)).astype(np.float32)
             )
-            change[:, : edges[-1]] *= (trust + (1 - trust) * np.float32(max(strength - 1, 0)))[:, band_of_bin(edges)]
+            trust += (1 - trust) * np.float32(max(strength - 1, 0))
+            scale_bands(change.view(np.float32), trust, edges)
 
 
 def with_strength(song: Floats, strength: float) -> Floats:
