@@ -14,6 +14,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import codegen, event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from threadpoolctl import ThreadpoolController
 
 from bleedflow.dsp.kernel_cache import KernelCache
@@ -58,6 +60,19 @@ def _compiled(function: Function, **options: Any) -> Function:
             made._cache = KernelCache(made)
         KERNELS.append(made)
     return cast(Function, made)
+
+
+@contextmanager
+def readying_kernels() -> Iterator[None]:
+    """Let numba set itself up beside this block. Or the first kernel would, for half a second, with all cores idle."""
+
+    def ready() -> None:
+        with global_compiler_lock:
+            cpu_target.target_context.refresh()
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(ready)  # what fails here fails again at the first kernel
+        yield
 
 
 def kernel_caches() -> list[KernelCache]:

@@ -10,7 +10,7 @@ from bleedflow import daw
 from bleedflow.analysis import Envelopes, analyse
 from bleedflow.audio import Written
 from bleedflow.audio.output.commit import HIDDEN_FOLDER
-from bleedflow.dsp.compiled import on_first_compile, thread_count
+from bleedflow.dsp.compiled import on_first_compile, readying_kernels, thread_count
 from bleedflow.effects import check_chains
 from bleedflow.errors import BleedflowError
 from bleedflow.pipeline import fitting
@@ -52,7 +52,9 @@ def ingest(work: Work, unreadable: Sequence[BleedflowError], progress: Progress)
 
     def load(progress: Progress) -> Song:
         def with_settings(these: Settings) -> Song:
-            return load_song(job.source, these, progress if these is settings else part_of(progress, 1, 1), unreadable)
+            told = progress if these is settings else part_of(progress, 1, 1)
+            with readying_kernels():
+                return load_song(job.source, these, told, unreadable)
 
         own = (last and record.kept_song(job, last, settings)) or with_settings(settings)
         return own if work.prior is None else priors.with_roles_of(work.prior, own, settings, with_settings)

@@ -1,6 +1,7 @@
 """The order of a canceller's fit: sweeps, with the gains tracked between them, and a look for change and movement."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ from bleedflow.separators.auto.cancel.schedule import (
     leading_tiles,
     plan_at,
 )
-from bleedflow.separators.auto.cancel.tiles import Tiled, centres_hz, in_batches, tile_count, to_tiles
+from bleedflow.separators.auto.cancel.tiles import BATCH_BYTES, Tiled, centres_hz, in_batches, tile_count, to_tiles
 from bleedflow.separators.auto.excerpts import UNCERTAIN_S, Excerpts
 from bleedflow.separators.auto.long_excerpts import LongExcerpts
 from bleedflow.separators.base import Routing
@@ -163,7 +164,7 @@ class Learner:
         """Fit the tiles between the scouts, which `heard` these energies, as many at a time as memory allows."""
         fitter, canceller = self.fitter, self.fitter.canceller
         numbers = np.setdiff1d(np.arange(len(canceller.tiles)), fitter.numbers) if proven.any() else np.arange(0)
-        batches = in_batches(numbers, canceller.channels, fitter.gains.shape[1]) if len(numbers) else []
+        batches = in_batches(numbers, canceller.channels, fitter.gains.shape[1], BATCH_BYTES) if len(numbers) else []
         for done, batch in enumerate(batches):
             tiled = to_tiles(self.levelled, self.stft, batch)
             self.rides.carry_over(canceller, tiled)
@@ -293,9 +294,8 @@ def _leak_db(canceller: Canceller, tiled: Tiled, gains: Floats) -> Floats:
     bass = np.count_nonzero(canceller.tile_hz < PLANS[0].below_hz)
     numbers = np.concatenate([tiled.numbers[:bass], tiled.numbers[bass::2]])
     widths = np.diff(numbers, append=len(canceller.tiles))
-    carried = sum(
-        width * tracking.control_sums(canceller, tiled, gains, numbers[widths == width])[2] for width in set(widths)
-    )
+    sums = partial(tracking.control_sums, canceller, tiled, gains, weighted=False)
+    carried = sum(width * sums(numbers[widths == width])[1] for width in set(widths))
     whole = tiled.energies().T @ np.diff(tiled.numbers, append=len(canceller.tiles))
     control, fixed = canceller.control_of_path, ~canceller.moves
     carried = (carried * gains**2).sum(axis=1)[control] / np.bincount(control)[control]

@@ -13,12 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats
-from bleedflow.dsp.compiled import in_parallel
-from bleedflow.dsp.lanes import LANES, aligned_zeros
+from bleedflow.dsp.compiled import in_parallel, lean_kernel
+from bleedflow.dsp.lanes import LANES, aligned_zeros, conjugate, load, plus_product, store
 from bleedflow.separators.auto.bands import smoothed
 from bleedflow.separators.auto.cancel.canceller import Canceller
 from bleedflow.separators.auto.cancel.cleaning import Cleaning
-from bleedflow.separators.auto.cancel.filtering import weigh
+from bleedflow.separators.auto.cancel.filtering import PAST, weigh
 from bleedflow.separators.auto.cancel.schedule import LOW_HZ
 from bleedflow.separators.auto.cancel.tiles import Tiled
 
@@ -30,7 +30,7 @@ MOVING_SIMILARITY = 0.07  # and that the strongest must, for movement: notes tha
 STANDS_OUT = 2.0  # over the strongest pattern that chance makes
 FURTHER_STANDS_OUT = 1.3  # once one pattern has shown that a microphone moves
 SLOWNESS = 0.65  # a movement's correlation from one moment to the next
-STEADY = 0.6  # a pattern that is this like a constant is the ridge's bias, which grows with the number of tracks
+STEADY = 0.5  # a pattern that is this like a constant is the ridge's bias, which grows with the number of tracks
 MOST_MODES = 3  # a microphone moves in three dimensions
 MOST_MOVING_PATHS = 400  # each costs as much time and memory as a fixed one
 STEP_SHARE = 0.55  # of the strongest pattern, that a single step must explain
@@ -102,20 +102,26 @@ def _patterns(
 ) -> tuple[Floats, Floats]:
     """Return one tile's patterns, (channels, moments, 2 * LANES), and how much each moment and bin could show."""
     work = Cleaning(canceller, canceller.tiles[index], recorded, gains)
-    left = work.run()
+    work.run()
     channels, frames = usable.shape
-    weights = aligned_zeros(channels, frames, LANES)
-    for channel in range(channels):
-        weigh(work.cleaned[channel], usable[channel], 1e-3, weights[channel])
-    residual, predicted = (part[:, :, 0] + 1j * part[:, :, 1] for part in (left, recorded - left))
-    kept = frames // length * length
+    weights, (related, evidence) = aligned_zeros(frames, LANES), aligned_zeros(2, channels, frames // length, 2, LANES)
+    for m in range(channels):
+        weigh(work.cleaned[m], usable[m], 1e-3, weights)
+        _add_moments(work.recorded[m], work.cleaned[m], weights, length, related[m], evidence[m])
+    scale = 1 / np.sqrt(evidence[:, :, :1] + length)  # so that a few deeply cancelled moments do not outvote the rest
+    return (related * scale).reshape(channels, -1, 2 * LANES), (evidence * scale)[:, :, 0]
 
-    def by_moment(values: np.ndarray) -> np.ndarray:
-        return np.asarray((values * weights)[:, :kept].reshape(channels, -1, length, LANES).sum(axis=2))
 
-    related, evidence = by_moment(residual * predicted.conj()), by_moment(abs(predicted) ** 2)
-    scale = 1 / np.sqrt(evidence + length)  # so that a few deeply cancelled moments do not outvote the rest
-    return (related * scale).astype(np.complex64).view(np.float32), evidence * scale
+@lean_kernel
+def _add_moments(
+    recorded: Floats, cleaned: Floats, weights: Floats, length: int, related: Floats, evidence: Floats
+) -> None:
+    for t in range(len(related) * length):
+        left, moment = load(cleaned, PAST + t), t // length
+        predicted = load(recorded, t) - left
+        weighted = conjugate(predicted) * load(weights, t)
+        store(related, moment, plus_product(load(related, moment), weighted, left))
+        store(evidence, moment, plus_product(load(evidence, moment), weighted, predicted))
 
 
 def _best_step(similar: Floats, shortest: int) -> tuple[int, float]:

@@ -86,7 +86,7 @@ def _sums(centre: Canceller, tiled: Tiled) -> tuple[Floats, Floats]:
     gains = centre.resting_gains(tiled.frames)
 
     def of_tile(number: np.intp) -> Floats:
-        return np.asarray(tracking.control_sums(centre, tiled, gains, np.array([number]))[:2].sum(axis=2))
+        return np.asarray(tracking.control_sums(centre, tiled, gains, np.array([number])).sum(axis=2))
 
     missed, evidence = np.stack(in_parallel(of_tile, _probes(centre, tiled)), axis=1)
     return missed + evidence, evidence

@@ -11,7 +11,7 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel, lean_kernel
-from bleedflow.dsp.lanes import LANES, aligned_zeros, inner, load, store, total
+from bleedflow.dsp.lanes import LANES, aligned_copy, complex_lanes, inner, load, real_lanes, store, total
 from bleedflow.separators.auto.bands import smoothed
 from bleedflow.separators.auto.cancel.canceller import Canceller
 from bleedflow.separators.auto.cancel.cleaning import Cleaning
@@ -57,7 +57,7 @@ def follow(canceller: Canceller, recorded: Tiled, steps: int = STEPS) -> Floats:
 def measure(canceller: Canceller, recorded: Tiled, gains: Floats) -> tuple[Floats, Floats]:
     """Return `found` and `evidence`, each (controls, frames). The gain that fits a frame best is their ratio."""
     probes = probe_tiles(canceller.tile_hz[: recorded.numbers[-1] + 1])
-    missed, evidence, _ = control_sums(canceller, recorded, gains, probes)
+    missed, evidence = control_sums(canceller, recorded, gains, probes)
     return missed + evidence * gains, evidence
 
 
@@ -89,20 +89,22 @@ def without_slight_rises(canceller: Canceller, gains: Floats) -> Floats:
     return np.where(slight, np.interp(gains, SLIGHT_GAINS, (1, SLIGHT_GAINS[1])), gains).astype(np.float32)
 
 
-def control_sums(canceller: Canceller, recorded: Tiled, gains: Floats, tiles: Indices) -> Floats:
-    """Return the sums that `compare_paths` makes for each control, over `tiles`: (3, controls, frames)."""
+def control_sums(
+    canceller: Canceller, recorded: Tiled, gains: Floats, tiles: Indices, *, weighted: bool = True
+) -> Floats:
+    """Return the sums that `compare_paths` makes for each control, over `tiles`: (2, controls, frames)."""
     frames = recorded.frames
     ones = np.ones(frames, np.float32)
 
     def add_up(group: Indices) -> Floats:
-        sums = np.zeros((3, *gains.shape), np.float32)
-        weights, scratch = aligned_zeros(frames, LANES), working_copy(1, frames)[0]
+        sums = np.zeros((2, *gains.shape), np.float32)
+        weights, scratch = aligned_copy(np.ones((frames, LANES), np.float32)), working_copy(1, frames)[0]
         for index in group:
             work = Cleaning(canceller, canceller.tiles[index], recorded[index], gains)
             work.run(2)
             paths = canceller.target, canceller.source, work.tile.filters, work.tile.starts, work.tile.taps
             gates = work.powers, work.residual, ones, np.empty_like(ones)
-            compare_paths(work.cleaned, *paths, canceller.control_of_path, *gates, weights, scratch, sums)
+            compare_paths(work.cleaned, *paths, canceller.control_of_path, *gates, weighted, weights, scratch, sums)
         return sums
 
     return np.asarray(sum(in_parallel(add_up, [tiles[group::GROUPS] for group in range(GROUPS)])), np.float32)
@@ -121,19 +123,20 @@ def compare_paths(
     residual: Floats,
     ones: Floats,
     gate: Floats,
+    weighted: bool,
     weights: Floats,
     scratch: Floats,
     sums: Floats,
 ) -> None:
-    """Add to `sums[:, control]`, frame by frame, three figures on what that control's paths predict at a gain of 1.
+    """Add to `sums[:, control]`, frame by frame, two figures on what that control's paths predict at a gain of 1.
 
-    They are its weighted correlation with the cleaned target, its weighted energy and its plain energy. `scratch` is
-    one channel of a working copy, and is zero before and after.
+    They are its correlation with the cleaned target and its energy. Unless they are `weighted`, `weights` stays as it
+    is. `scratch` is one channel of a working copy, and is zero before and after.
     """
-    used = 0
+    used, zero = 0, complex_lanes(real_lanes(0), 0)
     for p in range(len(target)):
         m, n, c = target[p], source[p], control[p]
-        if p == 0 or m != target[p - 1]:
+        if weighted and (p == 0 or m != target[p - 1]):
             weigh(cleaned[m], ones, np.float64(0), weights)
         if taps[p] > 0:
             apply_gate(powers[0, m], powers[1, n], residual[p], ones, gate)
@@ -141,13 +144,12 @@ def compare_paths(
             used += 1
         if not used or (p + 1 < len(target) and control[p + 1] == c):
             continue
+        missed, evidence = sums[0, c], sums[1, c]
         for t in range(len(weights)):
             predicted, weight = load(scratch, PAST + t), load(weights, t)
-            energy = inner(predicted, predicted)
-            sums[0, c, t] -= total(weight * inner(predicted, load(cleaned, (m, PAST + t))))
-            sums[1, c, t] += total(weight * energy)
-            sums[2, c, t] += total(energy)
-            store(scratch, PAST + t, predicted * 0)
+            missed[t] -= total(weight * inner(predicted, load(cleaned, (m, PAST + t))))
+            evidence[t] += total(weight * inner(predicted, predicted))
+            store(scratch, PAST + t, zero)
         used = 0
 
 

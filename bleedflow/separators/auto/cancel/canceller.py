@@ -16,8 +16,9 @@ from typing import Self
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats, Indices
+from bleedflow.dsp.compiled import lean_kernel
 from bleedflow.dsp.fourier import LaneStft
-from bleedflow.dsp.lanes import LANES, aligned_copy, aligned_zeros
+from bleedflow.dsp.lanes import LANES, aligned_copy, aligned_zeros, load, store
 from bleedflow.separators.auto.cancel.filtering import PAST, TAP_GROUP
 from bleedflow.separators.auto.cancel.tiles import centres_hz
 from bleedflow.separators.auto.checks import require, require_floats, require_indices
@@ -89,10 +90,8 @@ class Tile:
 
     def resized(self, taps: Indices) -> Self:
         """Return a copy whose filters are cut short or filled with zeros, to these lengths."""
-        most = int(max(taps.max(initial=0), self.taps.max(initial=0)))
         filters = aligned_zeros(int(taps.sum()), 2, LANES)
-        kept = _in_use(np.minimum(taps, self.taps), most)
-        filters[kept[_in_use(taps, most)]] = self.filters[kept[_in_use(self.taps, most)]]
+        _copy_taps(self.filters, self.taps, filters, taps)
         return replace(self, filters=filters, taps=taps)
 
     def plus(self, other: "Tile") -> Self:
@@ -121,6 +120,15 @@ class Tile:
         fixed = replace(self, filters=aligned_copy(self.filters), residual=self.residual * ~paths, mean_gates=None)
         fixed.scale(np.where(paths, self.mean_gates, 1))
         return fixed
+
+
+@lean_kernel
+def _copy_taps(old: Floats, old_taps: Indices, new: Floats, new_taps: Indices) -> None:
+    read = written = 0
+    for path in range(len(old_taps)):
+        for k in range(min(old_taps[path], new_taps[path])):
+            store(new, written + k, load(old, read + k))
+        read, written = read + old_taps[path], written + new_taps[path]
 
 
 def _in_use(taps: Indices, most_taps: int) -> Flags:

@@ -4,14 +4,15 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.compiled import in_parallel, lean_kernel
-from bleedflow.dsp.lanes import LANES, aligned_empty, load, store
+from bleedflow.dsp.lanes import LANES, aligned_empty, inner, load, store, total
 from bleedflow.separators.auto.cancel.canceller import Canceller, Tile
 from bleedflow.separators.auto.cancel.filtering import LEAD, PAST, subtract, working_copy
-from bleedflow.separators.auto.cancel.gates import apply_gate, recent_power
+from bleedflow.separators.auto.cancel.gates import DECAY, apply_gate, recent_power
 from bleedflow.separators.auto.cancel.tiles import Tiled
 
 ROUGH_TAPS = 4  # which hold the direct sound and the first reflections
 PROMINENT = 0.3  # of a channel's mean power: where it counts half
+OVER_EDGE = 3.0  # the usual residual, against its lower edge
 
 
 class Cleaning:
@@ -77,12 +78,20 @@ class Cleaning:
         if self.gated:
             _measure(self.cleaned, self.powers, self.canceller.older, channel)
 
-    def prominence(self) -> Floats:
-        """Return from 0 to 1 how far each channel is playing: (channels, frames)."""
-        powers = np.empty_like(self.powers[1])
-        for cleaned, power in zip(self.cleaned, powers, strict=True):
-            recent_power(cleaned, power)
-        return np.asarray(powers / (powers + np.float32(PROMINENT) * powers.mean(axis=1, keepdims=True)))
+    def purity(self, usable: Floats | None) -> Floats:
+        """Return how far each channel holds its own sound, and not what is left of its bleed: (channels, frames).
+
+        What is left is a share of what was removed, whose lower edge shows in the `usable` frames. With None the
+        filters have not settled, and all that is quiet is in doubt.
+        """
+        left, removed = powers = np.empty_like(self.powers)
+        _recent_powers(self.recorded, self.cleaned, powers)
+        if usable is None:
+            return np.asarray(left / (left + np.float32(PROMINENT) * left.mean(axis=1, keepdims=True)))
+        seen = removed * usable
+        edge = seen.sum(axis=1) / (np.vecdot(seen, removed / left) + 1e-30)
+        pure = left / (left + np.float32(OVER_EDGE) * edge[:, None] * removed)
+        return np.asarray(pure * (left.sum(axis=1) / np.vecdot(pure, left))[:, None])
 
     def give_back(self, paths: Indices) -> None:
         """Return to their targets what these paths took out."""
@@ -94,6 +103,19 @@ class Cleaning:
             apply_gate(self.powers[0, m], self.powers[1, n], self.residual[path], gain, gate)
             subtract(returned[m], self.cleaned[n], tile.filters[tile.starts[path] :], tile.taps[path], gate)
         self.cleaned -= returned
+
+
+@lean_kernel
+def _recent_powers(recorded: Floats, cleaned: Floats, powers: Floats) -> None:
+    """As `recent_power`, for what is left of each channel and for what was removed."""
+    for m in range(len(recorded)):
+        left = removed = np.float32(0)
+        for t in range(recorded.shape[1]):
+            now = load(cleaned, (m, PAST + t))
+            gone = load(recorded, (m, t)) - now
+            left = np.float32(DECAY) * left + (total(inner(now, now)) + np.float32(1e-12))
+            removed = np.float32(DECAY) * removed + (total(inner(gone, gone)) + np.float32(1e-12))
+            powers[0, m, t], powers[1, m, t] = left, removed
 
 
 @lean_kernel

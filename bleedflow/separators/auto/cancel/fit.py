@@ -47,8 +47,6 @@ RETURN_RIDGE = 2.0
 # `rock` loses 10 dB.
 CEILING = (10.0, 30.0)
 
-# About 70 s. With more, the treble is fitted on every other frame. Windows overlap, so on `real` that costs 0.1 dB.
-PLENTY_FRAMES = 1500
 FOLD_FRAMES = 64  # the two folds take turns every 3 s, so that even a short solo is in both
 HOLDS_UP = (0.2, 0.5)  # trust rises as this share of a filter's prediction comes true on the other fold
 BAND_WIDTH = 0.18  # in log frequency: a quarter of an octave
@@ -220,15 +218,15 @@ class Fitter:
         trust[..., : 2 * (self.numbers[place] == 0)] = 0  # DC is left as it is
         stretches = max(6, frames // FOLD_FRAMES)
         cuts = np.arange(stretches + 1) * frames // stretches
+        step = plan.frame_step(number, frames)
+        cuts[:-1] += (number + 1) % step  # so that the sweeps see different frames
         fresh = not (self.centre or self.age[place].any())
 
-        # The last round of cleaning is the one that is fitted, so in the end the fit sees what applying it will see.
-        rounds = tile.rounds if number >= SWEEPS - 2 or not tile.rough_rounds else min(tile.rounds, 2)
         # Before the filters have settled, all that a source holds would pass for residual, and close its gate for good.
         gate_fit = self.gate_fit if self.age[place].max() >= SETTLED_SWEEPS else None
         whole = canceller.tiles[self.numbers[place]]
         cleaning = Cleaning(canceller, whole, self.recorded.spectra[place], self.gains, gated=bool(gate_fit))
-        cleaning.run(0 if fresh else rounds - 1)
+        cleaning.run(0 if fresh else plan.rounds_in(number) - 1)
         if gate_fit and tile.residual is not None and tile.mean_gates is not None:
             by_pair = gate_fit.fit(place, cleaning.recorded, cleaning.powers, self.usable)
             tile.residual[:], tile.mean_gates[:] = (each[canceller.target, canceller.source] for each in by_pair)
@@ -237,9 +235,7 @@ class Fitter:
         own_leak = RIDGE + np.maximum(cleaning.residual, RETURN_RIDGE * returned)
         ridge = (own_leak * taught * in_use)[:, None] + 1 / self.prior[place]
         # In its rests, a source holds only what is left of the others. That would keep a rare player's path at zero.
-        # Later sweeps leave too little for that, unless a microphone moves.
-        is_impure = (number < EARLY_SWEEPS and not self.centre) or canceller.moves.any()
-        counts = cleaning.prominence() if is_impure else np.ones_like(self.usable)
+        counts = cleaning.purity(self.usable if number >= EARLY_SWEEPS or self.centre else None)
         scratch = workspace(frames, int(tile.taps.max()))
         for channel, paths in canceller.paths_into.items():
             if not whole.taps[paths].any():
@@ -261,7 +257,7 @@ class Fitter:
                 cleaning.path_gains,
                 self.usable[channel],
                 cuts,
-                1 + (frames > PLENTY_FRAMES and not plan.early),
+                step,
                 plan.weight_floor(number + bool(self.centre)),  # a profile's filters are a sweep ahead
                 *scratch,
             )
@@ -276,40 +272,31 @@ class Fitter:
         np.add.at(strength, (canceller.target, canceller.source), energy * in_use)
         return np.asarray(np.minimum(strength[canceller.source, canceller.target], 1))
 
-    def _around(self, place: int) -> Floats:
-        """Return the mean evidence of a tile, counted twice, and of those beside it."""
-        return np.asarray((self.evidence[max(place - 1, 0) : place + 2].sum(axis=0) + self.evidence[place]) / 4)
-
-    def _worthwhile_taps(self, place: int) -> Indices:
-        benefit = np.maximum(self._around(place)[:, BENEFIT], self.evidence[place, :, BENEFIT])
-        worthwhile = np.minimum(self.plans[place].worthwhile_taps(benefit), self.tile(place).taps)
-        return np.where(self.age[place] >= SETTLED_SWEEPS, worthwhile, self.tile(place).taps)
-
     def _learn(self, active: list[int], number: int) -> None:
         """From what a sweep saw, set each tap's prior, each filter's length and how far it is trusted."""
-        last, tiles = number == SWEEPS - 1, {}
         nearby = (abs(self.pitch[active, None] - self.pitch) < NEARBY).astype(np.float32)
         held_out, predicted_energy = np.tensordot(nearby, self.validation, 1).transpose(2, 0, 1)
         trusts = np.interp(held_out / (predicted_energy + 1e-9), HOLDS_UP, (0, 1)).astype(np.float32)
-        for place, trust in zip(active, trusts, strict=True):
-            tile, rows, prior = self.tile(place), np.arange(len(trust)), updated_prior(self._around(place))
-            end = np.maximum(tile.taps - 1, 0)
-            self.prior[place] = np.where(
-                np.arange(MOST_TAPS) > end[:, None], UNUSED_PRIOR * prior[rows, end, None], prior
-            )
+        self.put({place: self._revised(place, trust, number) for place, trust in zip(active, trusts, strict=True)})
 
-            trust[self.age[place] < SETTLED_SWEEPS] = 1
-            tile.scale(np.minimum(1, trust / (self.trust[place] + 1e-9)))
-            self.trust[place] = trust
-            # The last sweep made each filter the best of its length. Cut short after that, it would no longer be.
-            taps = self._worthwhile_taps(place) if number >= AMBIENT_FROM_SWEEP and not last else tile.taps
-            _, decided, benefit = self.evidence[place, rows, :, end].T
-            grows = (
-                (taps == tile.taps) & (taps > 0) & (decided > GROW_ABOVE) & (benefit > 2 * self.plans[place].tap_cost)
-            )
-            taps = np.minimum(taps + GROWTH_TAPS * grows * (not last), self.plans[place].most_taps)
-            tiles[place] = tile.resized(np.where((trust == 0) & ((self.age[place] > SETTLED_SWEEPS) | last), 0, taps))
-        self.put(tiles)
+    def _revised(self, place: int, trust: Floats, number: int) -> Tile:
+        tile, plan, evidence, age = self.tile(place), self.plans[place], self.evidence[place], self.age[place]
+        last, rows, end = number == SWEEPS - 1, np.arange(len(trust)), np.maximum(tile.taps - 1, 0)
+        around = (self.evidence[max(place - 1, 0) : place + 2].sum(axis=0) + evidence) / 4
+        prior = updated_prior(around)
+        self.prior[place] = np.where(np.arange(MOST_TAPS) > end[:, None], UNUSED_PRIOR * prior[rows, end, None], prior)
+
+        trust[age < SETTLED_SWEEPS] = 1
+        tile.scale(np.minimum(1, trust / (self.trust[place] + 1e-9)))
+        self.trust[place], taps = trust, tile.taps
+        # The last sweep made each filter the best of its length. Cut short after that, it would no longer be.
+        if number >= AMBIENT_FROM_SWEEP and not last:
+            worthwhile = plan.worthwhile_taps(np.maximum(around[:, BENEFIT], evidence[:, BENEFIT]))
+            taps = np.where(age >= SETTLED_SWEEPS, np.minimum(worthwhile, taps), taps)
+        _, decided, benefit = evidence[rows, :, end].T
+        grows = (taps == tile.taps) & (taps > 0) & (decided > GROW_ABOVE) & (benefit > 2 * plan.tap_cost)
+        taps = np.minimum(taps + GROWTH_TAPS * grows * (not last), plan.most_taps)
+        return tile.resized(np.where((trust == 0) & ((age > SETTLED_SWEEPS) | last), 0, taps))
 
 
 def updated_prior(evidence: Floats) -> Floats:

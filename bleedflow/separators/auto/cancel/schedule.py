@@ -26,6 +26,10 @@ LOW_HZ = 2800.0  # below it lies most of the energy of any bleed
 PROBES, PROBED_BELOW_HZ = 24, 8000  # the tiles on which gains are measured. Saved fits depend on these
 TAP_COST_AT_1_KHZ = 0.04  # with `MANY_PATHS`. Each doubling costs a few tenths of a decibel in the treble
 
+# Windows overlap, so a sweep that another follows needs only some of the frames: about so many, and every second to
+# fourth. In the treble, so does the last sweep if there are plenty, which is about 70 s.
+SOME_FRAMES, FRAME_STEPS, PLENTY_FRAMES = 450, (2, 4), 1500
+
 # High at first. Or the quietest moments, as where the bleed was edited out, would hold the filters at zero.
 _FIRST_WEIGHT_FLOORS = (0.2, 0.1)
 
@@ -35,7 +39,8 @@ class Plan:
     """The work on the tiles below a frequency. Low ones are few, ring long, converge slowly and hold most energy.
 
     They take part in the early sweeps if `early`, and in the last `late_sweeps`. If there are long excerpts, they get
-    `long_sweeps` more on those. The rounds are as in `Tile`. A tap is kept if its `BENEFIT` reaches `tap_cost`.
+    `long_sweeps` more on those, and only that plan `is_last`. The rounds are as in `Tile`. A tap is kept
+    if its `BENEFIT` reaches `tap_cost`.
     """
 
     below_hz: float
@@ -47,9 +52,20 @@ class Plan:
     long_sweeps: int = 0
     last_weight_floor: float = 5e-5
     tap_cost: float = 0.0
+    is_last: bool = True
 
     def takes_part(self, sweep: int) -> bool:
         return (self.early and sweep < EARLY_SWEEPS) or sweep >= SWEEPS - self.late_sweeps
+
+    def frame_step(self, sweep: int, frames: int) -> int:
+        """Return how far apart the frames lie that a sweep learns from."""
+        if sweep < SWEEPS - 1 or not self.is_last:
+            return int(np.clip(frames // SOME_FRAMES, *FRAME_STEPS))
+        return 1 + (frames > PLENTY_FRAMES and not self.early)
+
+    def rounds_in(self, sweep: int) -> int:
+        """The last round of cleaning is the one that is fitted, so in the end the fit sees what applying will see."""
+        return self.rounds if sweep >= SWEEPS - 2 and self.is_last else max(self.rounds - 1, 2)
 
     def weight_floor(self, sweep: int) -> float:
         """Return `floor_share`, as `weigh` takes it."""
@@ -64,7 +80,7 @@ class Plan:
         """Return the plan for excerpts that longer ones will follow, on which each tap will have more benefit."""
         if not self.long_sweeps:
             return self
-        return replace(self, late_sweeps=self.long_sweeps // 2, tap_cost=self.tap_cost / times_as_long)
+        return replace(self, late_sweeps=self.long_sweeps // 2, tap_cost=self.tap_cost / times_as_long, is_last=False)
 
     def on_long_excerpts(self) -> Self:
         return replace(self, late_sweeps=self.long_sweeps)

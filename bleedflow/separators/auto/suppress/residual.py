@@ -12,12 +12,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats, Indices
-from bleedflow.dsp.lanes import LANES, aligned_zeros
+from bleedflow.dsp.lanes import LANES, aligned_empty, aligned_zeros
 from bleedflow.separators.auto.bands import BANDS
 from bleedflow.separators.auto.checks import require, require_floats, require_indices
 from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Row
 from bleedflow.separators.auto.suppress.basis import BASIS_SIZE, power_basis, predict, weighted_sums
-from bleedflow.separators.auto.suppress.power_fit import fit_weights
+from bleedflow.separators.auto.suppress.power_fit import fit_weights, gather
 
 MOST_FRAMES, MOST_SOURCES = 1600, 16  # sixteen frames for each weight. More sources would explain own sound too
 ROUNDS, ITERATIONS = 6, 3  # the network was trained on fits of this length
@@ -145,13 +145,13 @@ class Regression:
 
     def __init__(self, seen: Floats, shapes: list[Floats], rows: Indices, rests: Floats | None = None) -> None:
         self.seen = seen[rows] + TINY
-        self.basis = aligned_zeros(BANDS // LANES, len(rows), len(shapes) + 1, LANES)
+        self.basis = aligned_empty(BANDS // LANES, len(rows), len(shapes) + 1, LANES)
         self.basis[:, :, -1] = 1
         for number, shape in enumerate(shapes):
-            self.basis[:, :, number] = shape[rows].reshape(len(rows), -1, LANES).swapaxes(0, 1)
+            gather(np.ascontiguousarray(shape).reshape(len(shape), -1, LANES), rows, number, self.basis)
         even = 1 / (self.basis.mean(axis=1) + np.float32(1e-9))
-        ratio = _grouped(self.seen) / np.einsum("gtkl,gkl->gtl", self.basis, even)
-        self.weights = np.asarray(even * np.quantile(ratio[:, ::4], 0.2, axis=1)[:, None], np.float32)
+        ratio = _grouped(self.seen[::4]) / np.einsum("gtkl,gkl->gtl", self.basis[:, ::4], even)
+        self.weights = np.asarray(even * np.quantile(ratio, 0.2, axis=1)[:, None], np.float32)
         if rests is not None:
             some, raised = self.basis[:, ::2, : len(rests)], self.weights[:, : len(rests)]
             harmonic = np.einsum("gtkl,gtkl,gtl->gkl", some, some, 1 / _grouped(self.seen[::2])) + np.float32(1e-20)
@@ -161,7 +161,7 @@ class Regression:
 
     def beside(self, own: Floats, iterations: int) -> tuple[Floats, Floats]:
         """Improve the fit, given the power of the `own` sound. Return the weights, (shapes, BANDS), and `steady`."""
-        seen, sums = _grouped(self.seen), aligned_zeros(2, *self.weights.shape[1:])
+        seen, sums = _grouped(self.seen), aligned_zeros(2, self.weights.shape[1] + 4, LANES)
         model = np.empty_like(seen)
         fit_weights(seen, _grouped(own), self.basis, iterations, self.weights, model, sums)
         self.model, weights = _ungrouped(model), _ungrouped(self.weights)
