@@ -27,7 +27,7 @@ def test_a_sound_lingers_under_the_lowest_power_since(shape, reach, is_limited):
     decay, expected = np.linspace(0.5, 0.99, shape[-1], dtype=np.float32), clear.copy()
     for start, left in enumerate(clear):
         for t in range(start + 1, min(start + reach, len(clear))):
-            left = np.minimum(left * decay, power[t])  # noqa: PLW2901
+            left = np.minimum(left * decay, power[t])
             expected[t] = np.maximum(expected[t], left)
     np.testing.assert_allclose(lingering(clear, power if is_limited else None, decay, reach), expected, rtol=1e-5)
 

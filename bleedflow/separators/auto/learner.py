@@ -28,7 +28,7 @@ from bleedflow.separators.auto.cancel.schedule import (
     leading_tiles,
     plan_at,
 )
-from bleedflow.separators.auto.cancel.tiles import BATCH_BYTES, Tiled, centres_hz, in_batches, tile_count, to_tiles
+from bleedflow.separators.auto.cancel.tiles import Tiled, centres_hz, in_batches, tile_count, to_tiles
 from bleedflow.separators.auto.excerpts import UNCERTAIN_S, Excerpts
 from bleedflow.separators.auto.long_excerpts import LongExcerpts
 from bleedflow.separators.base import Routing
@@ -164,7 +164,7 @@ class Learner:
         """Fit the tiles between the scouts, which `heard` these energies, as many at a time as memory allows."""
         fitter, canceller = self.fitter, self.fitter.canceller
         numbers = np.setdiff1d(np.arange(len(canceller.tiles)), fitter.numbers) if proven.any() else np.arange(0)
-        batches = in_batches(numbers, canceller.channels, fitter.gains.shape[1], BATCH_BYTES) if len(numbers) else []
+        batches = in_batches(numbers, canceller.channels, fitter.gains.shape[1]) if len(numbers) else []
         for done, batch in enumerate(batches):
             tiled = to_tiles(self.levelled, self.stft, batch)
             self.rides.carry_over(canceller, tiled)

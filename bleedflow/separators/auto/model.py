@@ -14,7 +14,7 @@ from bleedflow.separators.auto.bands import band_of_bin
 from bleedflow.separators.auto.cancel.canceller import Canceller
 from bleedflow.separators.auto.cancel.cleaning import add_bleed
 from bleedflow.separators.auto.cancel.schedule import probe_tiles
-from bleedflow.separators.auto.cancel.tiles import BLOCK_BYTES, in_batches, to_tiles
+from bleedflow.separators.auto.cancel.tiles import in_batches, to_tiles
 from bleedflow.separators.auto.checks import require, require_floats
 from bleedflow.separators.auto.cuts import find_cuts, ring_after
 from bleedflow.separators.auto.legacy import FirstMask, HandmadeMask
@@ -128,7 +128,7 @@ class AutoModel(Model):
         canceller = self._canceller_in_use
         stft, probes = canceller.stft, probe_tiles(canceller.tile_hz)
         in_use = np.union1d(np.flatnonzero([tile.taps.any() for tile in canceller.tiles]), probes)
-        first, *rest = in_batches(in_use, len(samples), stft.frames(samples.shape[1]), BLOCK_BYTES)
+        first, *rest = in_batches(in_use, len(samples), stft.frames(samples.shape[1]))
         ridden = rides.Rides(to_tiles(samples, stft, np.union1d(first, probes), self.scale))
         ridden.follow(canceller, canceller.resting_gains(ridden.tiled.frames))
         gains, bleed = tracking.follow(canceller, ridden.tiled), np.zeros(samples.shape, np.float32)
@@ -211,7 +211,7 @@ class AutoBlock(Block):
         found, stft = self.masks.get(channel), model.bands.stft
         bleed = (wanted if self.unwanted[channel].any() else cancelled)[channel].copy()
         bleed *= of_canceller if found is None else of_mask + (1 - of_mask) * of_canceller
-        if found is not None:
+        if found is not None and of_mask > 0:
             spectra = powers.spectra(channel)
             change = found.change(powers, spectra, strength, self.frames)
             heard, bands = change[:, : model.bands.edges[-1]], band_of_bin(model.bands.edges)

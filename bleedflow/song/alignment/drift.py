@@ -10,8 +10,8 @@ from itertools import combinations, islice
 import numpy as np
 
 from bleedflow.song.alignment.clock_rate import LEAST_TIMES, MAX_PPM, PPM, Agreement, Link, Phases, refined_ppm
-from bleedflow.song.alignment.lags import Searcher, span_s
-from bleedflow.song.alignment.offsets import STAGE_S, Move, make_moves
+from bleedflow.song.alignment.lags import STAGE_S, Searcher, span_s
+from bleedflow.song.alignment.offsets import Move, make_moves
 from bleedflow.song.alignment.steps import find_steps, in_steps
 from bleedflow.song.evidence.arrangement import Arrangement, by_file
 from bleedflow.song.model import Track

@@ -35,7 +35,8 @@ SEGMENT_S = 5  # in which a clock that is 300 ppm off slips by less than `_POOL`
 OVERLAP_S = 20  # the least that two tracks must have in common for a far offset to be found
 SEARCH_RATE = 4000  # bleed is most coherent below 2 kHz
 STANDS_OUT = 2.5  # the best lag's fit against the next best. Less finds fainter bleed, and risks a false move
-STANDS_OUT_OF_EXPORT = 4.0  # for tracks that start and end together, which were likely exported together
+STANDS_OUT_OF_EXPORT = 4.0  # to move tracks that start and end together, which were likely exported together
+STAGE_S = 0.04  # 14 m of air
 DIFFUSE = 3.0  # standard deviations. Higher values of a cross-correlation are direct sounds, and not the room's
 
 _SPAN_DIGITS = 3  # times that agree to a millisecond are the same
@@ -72,15 +73,13 @@ class Searcher:
     def near(self, number: int, anchor: int) -> Match | None:
         """Search around the place that the track has, and around a common start, in case the stamps are wrong."""
         shift = round(self._apart_s(number, anchor))
-        exported = span_s(self.arrangement.tracks[number]) == span_s(self.arrangement.tracks[anchor])
-        least = STANDS_OUT_OF_EXPORT if exported else STANDS_OUT
-        return self._first_match(number, anchor, dict.fromkeys((shift, 0)), least)
+        return self._first_match(number, anchor, dict.fromkeys((shift, 0)))
 
     def far(self, number: int, anchor: int, thorough: bool) -> Match | None:
         """Search every offset at which the two overlap. Unless `thorough`, only the envelopes' best guess is tried."""
         if min(self._length_s(number), self._length_s(anchor)) < OVERLAP_S / 2:
             return None
-        match = self._first_match(number, anchor, self._far_shifts(number, anchor, thorough), STANDS_OUT)
+        match = self._first_match(number, anchor, self._far_shifts(number, anchor, thorough))
         return match if match and (abs(match.by_s) > SEARCH_S or match.stands_out >= STANDS_OUT_OF_EXPORT) else None
 
     def slips(self, number: int, anchor: int) -> tuple[Doubles, Doubles]:
@@ -118,10 +117,12 @@ class Searcher:
         seconds = np.add.reduceat(level, (np.arange(self._length_s(number)) / STEP_S).astype(int))
         return np.asarray(seconds / (seconds.max(initial=0) + TINY_POWER))
 
-    def _first_match(self, number: int, anchor: int, shifts: Iterable[int], least: float) -> Match | None:
+    def _first_match(self, number: int, anchor: int, shifts: Iterable[int]) -> Match | None:
+        exported = span_s(self.arrangement.tracks[number]) == span_s(self.arrangement.tracks[anchor])
         for shift in shifts:
             start_s = self._busy_window(number, *self._overlap_s(number, anchor, shift))
             match = self._match(number, anchor, start_s, shift)
+            least = STANDS_OUT_OF_EXPORT if exported and abs(match.by_s) > STAGE_S else STANDS_OUT
             if match.stands_out >= least and self._is_believed(number, anchor, match):
                 return match
         return None

@@ -17,7 +17,7 @@ from itertools import product
 import numpy as np
 
 from bleedflow.roles import Role
-from bleedflow.song.alignment.lags import DIFFUSE, Match, Searcher, span_s
+from bleedflow.song.alignment.lags import DIFFUSE, STAGE_S, Match, Searcher, span_s
 from bleedflow.song.evidence.arrangement import Arrangement, by_file
 from bleedflow.song.evidence.excerpts import FLOOR, RATE
 from bleedflow.song.evidence.pairs import CLEAR, MAX_LAG
@@ -25,7 +25,6 @@ from bleedflow.song.model import BY_STAMP, Track
 from bleedflow.song.names import listed
 from bleedflow.track_names import read_names
 
-STAGE_S = 0.04  # 14 m of air
 NEAR_PAIRS, FAR_PAIRS = 150, 8  # how many are searched in all, so that a song of 64 overdubs is not slow
 EXPORTED_TOGETHER = 4  # so many unconnected tracks with one start and end are overdubs, and no recorders
 

@@ -1,18 +1,22 @@
 """Each guard is switched off in turn, on a sound that needs it."""
 
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import signal
 
 from benchmarks.scenes import players
+from bleedflow.separators.auto.bands import BANDS
 from bleedflow.separators.auto.suppress import bounds
+from bleedflow.separators.auto.suppress.fit import dominant_share
 from bleedflow.separators.auto.suppress.mask import Mask
 from bleedflow.separators.base import Routing
 from tests.support import scenes
 from tests.support.auto import RATE, clean, during
 from tests.support.band import band, leak, player
+from tests.support.tiles import floats
 
 LOOSE = Routing(np.arange(3), np.arange(3) == 2, ~np.eye(3, dtype=bool) & (np.arange(3) < 2)[:, None])
 
@@ -147,6 +151,7 @@ usual_gains_db = cache(gains_db)
         ("cancel.fit.AMBIENT_FROM_SWEEP", 0, "a dry kit", 3),
         ("cancel.gates.MARGIN", 0.0, "a loose kit", 5),
         ("cancel.cleaning.PROMINENT", 0.0, "a rare player", 1),
+        ("cancel.cleaning.OVER_EDGE", 0.0, "a restless talker", 0.5),
         ("cancel.gates.OWN_SHARE", (-2, -1), "a dull track", 3),
         ("cancel.gates.FOLLOWS", (-3, -2), "unison", 5),
         ("cancel.gates.LATER_DB", (-200, -100), "loud bleed", 3),
@@ -173,6 +178,20 @@ def test_who_hears_first_keeps_a_loud_sound_in_any_order_of_the_tracks():
     one_way, other_way = (clean(recorded[order], truth[order]).gain_db()[order] for order in ([0, 1], [1, 0]))
     np.testing.assert_allclose(one_way, other_way, atol=0.1)
     assert one_way.min() > 0
+
+
+def test_a_kick_that_the_overhead_hardly_hears_is_not_the_snare_s_own():
+    """The kick is the loudest sound in both close microphones, and further above the others than the snare is."""
+    is_kick = np.arange(400) // 10 % 2 == 0
+    energies = floats([np.where(is_kick, *levels) for levels in ((1, 0.3), (1, 0.003), (0.1, 2))])
+    powers = SimpleNamespace(
+        recorded_energies=energies,
+        near_loudest=energies / energies.max(axis=1, keepdims=True),
+        rows=np.broadcast_to(energies[:, None, :, None], (3, 1, 400, BANDS)),
+    )
+    own = dominant_share(powers, SimpleNamespace(channel=0, sources=[1, 2], ambient=np.array([0, 1])))
+    assert own[5::20].max() < 0.3
+    assert own[15::20].min() > 0.9
 
 
 def test_a_solo_is_given_back_from_a_mask_that_cuts_its_decay(monkeypatch):

@@ -112,7 +112,8 @@ def test_control_sums(frames, paths):
         weights, energy = weights_of(left, np.ones(frames), 0), abs(together) ** 2
         expected[:, control] = np.sum([weights * (together.conj() * left).real, weights * energy, energy], axis=-1)
     tiled = Tiled(np.arange(1), packed(paths.spectra)[None])
-    assert_close(control_sums(paths.canceller, tiled, paths.gains, tiled.numbers), expected, 1e-3)
+    assert_close(control_sums(paths.canceller, tiled, paths.gains, tiled.numbers), expected[:2], 1e-3)
+    assert_close(control_sums(paths.canceller, tiled, paths.gains, tiled.numbers, weighted=False)[1], expected[2], 1e-3)
 
 
 def test_a_tile_keeps_each_filter_when_it_is_resized_or_reordered(rng, paths):

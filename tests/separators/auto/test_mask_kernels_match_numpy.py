@@ -6,11 +6,12 @@ from scipy import ndimage
 
 from bleedflow.dsp.lanes import LANES
 from bleedflow.dsp.stft import Stft
-from bleedflow.separators.auto.bands import BANDS, band_blur, band_edges, band_means, blurred
+from bleedflow.separators.auto.bands import BANDS, band_blur, band_edges, band_means, blurred, scale_bands, smoothed
 from bleedflow.separators.auto.legacy.handmade import keep_bleed
 from bleedflow.separators.auto.legacy.sustain import held
 from bleedflow.separators.auto.suppress.band_powers import describe, from_fine, to_fine
 from bleedflow.separators.auto.suppress.basis import PARTIAL_BINS, folded, unfolded, weighted_sums
+from bleedflow.separators.auto.suppress.features import level
 from bleedflow.separators.auto.suppress.mask import change_bands
 from bleedflow.separators.auto.suppress.power_fit import OUTLIER, fit_weights
 from tests.support.tiles import assert_close, floats
@@ -53,6 +54,24 @@ def test_weighted_sums(rng, frames):
     assert_close(weighted_sums(basis, channels, weights), np.einsum("ockb,cktb->otb", weights, basis[channels]))
 
 
+def test_levels(rng):
+    ratios = floats([0, np.inf, *np.exp(rng.uniform(-15, 15, 1001))])
+    np.testing.assert_allclose(level(ratios), 0.3 * np.log(np.float64(ratios).clip(1e-5, 1e5)), atol=5e-7)
+
+
+def test_smoothing(rng, frames):
+    values = floats(rng.random((frames, 5)))
+    assert_close(smoothed(values, 2), ndimage.correlate1d(values, np.array([1, 4, 6, 4, 1]) / 16, axis=0))
+
+
+def test_scale_bands(rng, frames):
+    spectra, gains = floats(rng.normal(size=(frames, 2 * BINS))), floats(rng.random((frames, BANDS)))
+    expected = spectra.copy()
+    expected[:, : 2 * EDGES[-1]] *= np.repeat(gains, 2 * np.diff(EDGES), axis=1)
+    scale_bands(spectra, gains, EDGES)
+    assert_close(spectra, expected)
+
+
 def test_fit_weights(rng, frames):
     basis, weights = floats(rng.lognormal(size=(2, frames, 3, LANES))), floats(rng.random((2, 3, LANES)))
     seen, own = floats(basis.sum(axis=2) * rng.lognormal(size=(2, 2, frames, LANES)))
@@ -64,7 +83,7 @@ def test_fit_weights(rng, frames):
             (basis * part[:, :, None]).sum(axis=1) for part in (weight * (weight * seen).clip(0, OUTLIER), weight)
         )
         expected *= up / down
-    fit_weights(seen, own, basis, 5, weights, found_model, np.empty((2, 3, LANES), np.float32))
+    fit_weights(seen, own, basis, 5, weights, found_model, np.empty((2, 3 + 4, LANES), np.float32))
     assert_close(weights, expected, 1e-3)
     assert_close(found_model, model, 1e-3)
 

@@ -1,7 +1,9 @@
 """The kernels that fit filters agree with plain NumPy. There, matrices are (..., LANES, taps, taps)."""
 
 from itertools import pairwise
+from unittest import mock
 
+import numba
 import numpy as np
 import pytest
 
@@ -93,12 +95,21 @@ def problem(rng, frames):
     return Problem(rng, frames)
 
 
-@pytest.mark.parametrize("step", [1, 2])
-def test_normal_equations(problem, step):
+OTHER_KERNEL = numba.njit(regression.normal_equations.py_func)
+
+
+def for_other_registers(*arguments):
+    with mock.patch.object(regression, "ROWS", 3 - regression.ROWS):
+        OTHER_KERNEL(*arguments)
+
+
+@pytest.mark.parametrize("step", [1, 2, 3])
+@pytest.mark.parametrize("kernel", [regression.normal_equations, for_other_registers])
+def test_normal_equations(problem, step, kernel):
     p, gram, cross = problem, stale(2, MOST_TAPS, MOST_TAPS, 2, LANES), stale(2, MOST_TAPS, 2, LANES)
     heard = working(p.source), working(p.residual)
     counts = floats(np.linspace(0.1, 1, len(p.gain)))
-    regression.normal_equations(*heard, p.weights, counts, p.gain, p.cuts, step, p.taps, scratch(), gram, cross)
+    kernel(*heard, p.weights, counts, p.gain, p.cuts, step, p.taps, scratch(), gram, cross)
     counted = np.concatenate([np.arange(stop - start) % step == 0 for start, stop in pairwise(p.cuts)])
     expected = normal_equations(
         p.source, p.residual, p.weights * step * (counts * counted)[:, None], p.gain, p.cuts, p.taps

@@ -62,10 +62,10 @@ def test_it_hardly_matters_how_many_followers_fit_in_memory(trio, monkeypatch):
     np.testing.assert_allclose(treble_gain_db(take), treble_gain_db(trio), atol=0.3)
 
 
-def test_every_other_frame_of_a_long_song_teaches_about_as_much(monkeypatch):
+def test_some_frames_of_a_long_song_teach_about_as_much_as_all(monkeypatch):
     song = band(0, tracks=2, seconds=100)
     half = clean(*song).with_suppression(0)
-    monkeypatch.setattr("bleedflow.separators.auto.cancel.fit.PLENTY_FRAMES", 10**6)
+    monkeypatch.setattr("bleedflow.separators.auto.cancel.schedule.Plan.frame_step", lambda *_: 1)
     whole = clean(*song).with_suppression(0)
     assert not np.array_equal(half.bleed, whole.bleed)
     np.testing.assert_allclose(half.gain_db(), whole.gain_db(), atol=0.5)

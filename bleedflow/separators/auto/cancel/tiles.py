@@ -11,8 +11,7 @@ from bleedflow.dsp.fourier import LaneStft
 from bleedflow.dsp.lanes import LANES, aligned_empty
 
 HIGHEST_HZ = 22050  # nothing above it is touched
-# Of spectra. Each further batch costs one more STFT, there and back. A block that is cleaned has less beside it.
-BATCH_BYTES, BLOCK_BYTES = 190_000_000, 430_000_000
+BATCH_BYTES = 215_000_000  # of spectra. Each further batch costs one more STFT, there and back
 
 
 def tile_count(stft: LaneStft, sample_rate: int) -> int:
@@ -47,9 +46,9 @@ class Tiled:
         return Tiled(self.numbers, self.spectra[:, :, frames])
 
 
-def in_batches(tiles: Indices, channels: int, frames: int, most_bytes: int) -> list[Indices]:
+def in_batches(tiles: Indices, channels: int, frames: int) -> list[Indices]:
     """Return `tiles` in as few batches as memory allows, and at least one."""
-    return np.array_split(tiles, max(1, math.ceil(len(tiles) * channels * frames * 8 * LANES / most_bytes)))
+    return np.array_split(tiles, max(1, math.ceil(len(tiles) * channels * frames * 8 * LANES / BATCH_BYTES)))
 
 
 def to_tiles(samples: Floats, stft: LaneStft, tiles: Indices, scale: Floats | None = None) -> Tiled:

@@ -135,14 +135,16 @@ def _guess_own_share(cells: Features, song: Floats) -> Floats:
 def dominant_share(powers: BandPowers, blind: ResidualModel) -> Floats:
     """Return the share of each cell that rings on from a moment in which the channel stood highest above the others.
 
-    A microphone stands nearest to its own source. So those moments are its own, however well the others explain them,
-    unless another close microphone is then nearer to its loudest.
+    A microphone stands nearest to its own source. So those moments are its own, however well the others explain them.
+    Overheads hear some drums faintly. So no close microphone may then be nearer to its loudest, or nearer than usual.
     """
-    channels = [blind.channel, *blind.sources]
+    channels, is_close = [blind.channel, *blind.sources], blind.ambient == 0
     energies, near_loudest = powers.recorded_energies[channels], powers.near_loudest[channels]
-    rival = near_loudest[1:][blind.ambient == 0].max(axis=0, initial=TINY)
+    rival, loud = near_loudest[1:][is_close].max(axis=0, initial=TINY), near_loudest[0] >= 0.05
     ratio = energies[0] / energies[1:].sum(axis=0) * np.minimum(near_loudest[0] / rival, 1) ** 2
-    loud = near_loudest[0] >= 0.05
+    if is_close.any():
+        over_close = energies[0] / energies[1:][is_close].sum(axis=0)
+        ratio *= np.minimum(over_close / (0.25 * np.percentile(over_close[loud], 90)), 1)  # within 6 dB
     sure = loud * np.minimum(ratio / (0.4 * np.percentile(ratio[loud], 97)), 1) ** 4  # within 4 dB of the highest
     kept = smoothed(powers.rows[blind.channel, Row.KEPT]) + TINY
     return lingering(np.asarray(kept * sure[:, None], np.float32), kept, 0.9, 32) / kept
