@@ -132,7 +132,7 @@ def swaying(reach_cm=6, period_s=9, seed=0, seconds=24):
     return recorded, truth
 
 
-def loose_kit(seed=0, seconds=20):
+def loose_kit(seed=0, seconds=20, bleed_db=-28):
     """Return (recorded, truth) for a kick, a snare and an overhead that is mostly room.
 
     Half of each drum reaches the other microphones by no fixed filter, so some is left in the cleaned overhead.
@@ -152,7 +152,7 @@ def loose_kit(seed=0, seconds=20):
     recorded = truth.copy()
     for n, sound in enumerate(dry):
         wavering = sound * signal.resample(rng.normal(0, 1, 6 * seconds), n_samples)
-        for m, level_db in enumerate((-28, -28, -6)):
+        for m, level_db in enumerate((bleed_db, bleed_db, -6)):
             if m != n or m == 2:
                 recorded[m] += leak(rng, sound, RATE, level_db) + leak(rng, wavering, RATE, level_db)
     return recorded, truth

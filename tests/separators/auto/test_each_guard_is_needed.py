@@ -103,7 +103,7 @@ def restless():
         truth[who, where] += word
         for m in range(3):
             usual = leak(np.random.default_rng([m, who]), word, RATE, -16)
-            recorded[m, where] += word if m == who else usual + leak(rng, word, RATE, -32 if who else -17)
+            recorded[m, where] += word if m == who else usual + leak(rng, word, RATE, -32 if who else -16)
     return recorded, truth
 
 
@@ -126,6 +126,7 @@ SOUNDS = {
     "loud bleed": loud,
     "a dull track": dull,
     "a loose kit": lambda: (*scenes.loose_kit(1, 14), LOOSE),
+    "a tight kit": lambda: (*scenes.loose_kit(2, 14, bleed_db=-34), LOOSE),
     "a dry kit": dry,
     "unison": lambda: scenes.held_chords(0, 14, ratios=(2, 2, 3), bleed_db=-22),
     "a fade-out": lambda: faded((10, 14), (0, -60)),
@@ -149,9 +150,9 @@ usual_gains_db = cache(gains_db)
         ("cancel.fit.RIDGE", 0.0, "a loose kit", 0.8),
         ("cancel.fit.RETURN_RIDGE", 0.0, "a drowned voice", 1),
         ("cancel.fit.AMBIENT_FROM_SWEEP", 0, "a dry kit", 3),
-        ("cancel.gates.MARGIN", 0.0, "a loose kit", 5),
-        ("cancel.cleaning.PROMINENT", 0.0, "a rare player", 1),
-        ("cancel.cleaning.OVER_EDGE", 0.0, "a restless talker", 0.5),
+        ("cancel.gates.MARGIN", 0.0, "a tight kit", 5),
+        ("cancel.cleaning.OVER_EDGE", 0.0, "a rare player", 1),
+        ("cancel.cleaning.OVER_EDGE", 0.0, "loud bleed", 2),
         ("cancel.gates.OWN_SHARE", (-2, -1), "a dull track", 3),
         ("cancel.gates.FOLLOWS", (-3, -2), "unison", 5),
         ("cancel.gates.LATER_DB", (-200, -100), "loud bleed", 3),

@@ -50,3 +50,12 @@ def test_recordings_that_only_share_a_jingle_are_not_lined_up(tmp_path, jingle_s
     one[6 * RATE : (6 + jingle_s) * RATE] += jingle[: jingle_s * RATE]
     other[at_s * RATE : (at_s + jingle_s) * RATE] += jingle[: jingle_s * RATE]
     assert offsets_s(load(tmp_path, {"A": one[: 70 * RATE], "B": other})) == [0, 0]
+
+
+@pytest.mark.parametrize(("stop_s", "offset_s"), [(57, 0), (58, 17)], ids=["exported together", "two recorders"])
+def test_a_faint_likeness_does_not_move_a_track_of_an_export(tmp_path, stop_s, offset_s):
+    """A groove that comes round again gives such a likeness."""
+    a, b = 0.1 * np.random.default_rng(0).standard_normal((2, 60 * RATE))
+    b += 10 ** (-25 / 20) * a
+    song = load(tmp_path, {"A": a[: 40 * RATE], "B": b[17 * RATE : stop_s * RATE]})
+    assert offsets_s(song) == pytest.approx([0, offset_s], abs=0.012)
