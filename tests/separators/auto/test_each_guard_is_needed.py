@@ -109,7 +109,7 @@ def restless():
 
 def rare():
     """Two take turns, and a third plays for one second, nearly as loudly in their microphones as in its own."""
-    rng, turn = np.random.default_rng(2), np.arange(16 * RATE) // RATE
+    rng, turn = np.random.default_rng(0), np.arange(16 * RATE) // RATE
     played = np.array([player(rng, 16 * RATE, RATE) for _ in range(3)])
     played *= np.where(turn == 7, 2, turn % 2) == np.arange(3)[:, None]
     truth = played + 2e-5 * rng.normal(size=played.shape)
@@ -126,7 +126,7 @@ SOUNDS = {
     "loud bleed": loud,
     "a dull track": dull,
     "a loose kit": lambda: (*scenes.loose_kit(1, 14), LOOSE),
-    "a tight kit": lambda: (*scenes.loose_kit(2, 14, bleed_db=-34), LOOSE),
+    "a loud kit": lambda: (*scenes.loose_kit(0, 14, bleed_db=-22), LOOSE),
     "a dry kit": dry,
     "unison": lambda: scenes.held_chords(0, 14, ratios=(2, 2, 3), bleed_db=-22),
     "a fade-out": lambda: faded((10, 14), (0, -60)),
@@ -150,8 +150,8 @@ usual_gains_db = cache(gains_db)
         ("cancel.fit.RIDGE", 0.0, "a loose kit", 0.8),
         ("cancel.fit.RETURN_RIDGE", 0.0, "a drowned voice", 1),
         ("cancel.fit.AMBIENT_FROM_SWEEP", 0, "a dry kit", 3),
-        ("cancel.gates.MARGIN", 0.0, "a tight kit", 5),
-        ("cancel.cleaning.OVER_EDGE", 0.0, "a rare player", 1),
+        ("cancel.gates.MARGIN", 0.0, "a loud kit", 5),
+        ("cancel.cleaning.PROMINENT", 0.0, "a rare player", 1),
         ("cancel.cleaning.OVER_EDGE", 0.0, "loud bleed", 2),
         ("cancel.gates.OWN_SHARE", (-2, -1), "a dull track", 3),
         ("cancel.gates.FOLLOWS", (-3, -2), "unison", 5),

@@ -11,6 +11,7 @@ from bleedflow.separators.auto.cancel.gates import DECAY, apply_gate, recent_pow
 from bleedflow.separators.auto.cancel.tiles import Tiled
 
 ROUGH_TAPS = 4  # which hold the direct sound and the first reflections
+PROMINENT = 0.3  # of a channel's mean power: where it counts half
 OVER_EDGE = 3.0  # the usual residual, against its lower edge
 
 
@@ -77,13 +78,16 @@ class Cleaning:
         if self.gated:
             _measure(self.cleaned, self.powers, self.canceller.older, channel)
 
-    def purity(self, usable: Floats) -> Floats:
+    def purity(self, usable: Floats, *, settled: bool) -> Floats:
         """Return how far each channel holds its own sound, and not what is left of its bleed: (channels, frames).
 
-        What is left is a share of what was removed, whose lower edge shows in the `usable` frames.
+        What is left is a share of what was removed, whose lower edge shows in the `usable` frames. Until the filters
+        have `settled`, all that is quiet is in doubt.
         """
         left, removed = powers = np.empty_like(self.powers)
         _recent_powers(self.recorded, self.cleaned, powers)
+        if not settled:
+            return np.asarray(left / (left + np.float32(PROMINENT) * left.mean(axis=1, keepdims=True)))
         seen = removed * usable
         edge = seen.sum(axis=1) / (np.vecdot(seen, removed / left) + 1e-30)
         pure = left / (left + np.float32(OVER_EDGE) * edge[:, None] * removed)

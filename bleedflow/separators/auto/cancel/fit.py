@@ -235,7 +235,7 @@ class Fitter:
         own_leak = RIDGE + np.maximum(cleaning.residual, RETURN_RIDGE * returned)
         ridge = (own_leak * taught * in_use)[:, None] + 1 / self.prior[place]
         # In its rests, a source holds only what is left of the others. That would keep a rare player's path at zero.
-        counts = cleaning.purity(self.usable)
+        counts = cleaning.purity(self.usable, settled=number >= EARLY_SWEEPS or bool(self.centre))
         scratch = workspace(frames, int(tile.taps.max()))
         for channel, paths in canceller.paths_into.items():
             if not whole.taps[paths].any():

@@ -11,7 +11,7 @@ from bleedflow.dsp.fourier import LaneStft
 from bleedflow.dsp.lanes import LANES, aligned_empty
 
 HIGHEST_HZ = 22050  # nothing above it is touched
-BATCH_BYTES = 215_000_000  # of spectra. Each further batch costs one more STFT, there and back
+BATCH_BYTES = 190_000_000  # of spectra. Each further batch costs one more STFT, there and back
 
 
 def tile_count(stft: LaneStft, sample_rate: int) -> int:
