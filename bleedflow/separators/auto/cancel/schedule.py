@@ -26,9 +26,7 @@ LOW_HZ = 2800.0  # below it lies most of the energy of any bleed
 PROBES, PROBED_BELOW_HZ = 24, 8000  # the tiles on which gains are measured. Saved fits depend on these
 TAP_COST_AT_1_KHZ = 0.04  # with `MANY_PATHS`. Each doubling costs a few tenths of a decibel in the treble
 
-# Windows overlap, so a sweep that another follows needs only some of the frames: about so many, and every second to
-# fourth. In the treble, so does the last sweep if there are plenty, which is about 70 s.
-SOME_FRAMES, FRAME_STEPS, PLENTY_FRAMES = 450, (2, 4), 1500
+PLENTY_FRAMES = 1500  # about 70 s
 
 # High at first. Or the quietest moments, as where the bleed was edited out, would hold the filters at zero.
 _FIRST_WEIGHT_FLOORS = (0.2, 0.1)
@@ -58,10 +56,11 @@ class Plan:
         return (self.early and sweep < EARLY_SWEEPS) or sweep >= SWEEPS - self.late_sweeps
 
     def frame_step(self, sweep: int, frames: int) -> int:
-        """Return how far apart the frames lie that a sweep learns from."""
-        if sweep < SWEEPS - 1 or not self.is_last:
-            return int(np.clip(frames // SOME_FRAMES, *FRAME_STEPS))
-        return 1 + (frames > PLENTY_FRAMES and not self.early)
+        """Windows overlap, so every other frame does for all but the last sweep. With fewer, `concert` loses 1 dB.
+
+        In the treble it does for the last one too, if there are plenty.
+        """
+        return 2 if sweep < SWEEPS - 1 or not self.is_last or (frames > PLENTY_FRAMES and not self.early) else 1
 
     def rounds_in(self, sweep: int) -> int:
         """The last round of cleaning is the one that is fitted, so in the end the fit sees what applying will see."""
