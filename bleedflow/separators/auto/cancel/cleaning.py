@@ -12,7 +12,9 @@ from bleedflow.separators.auto.cancel.tiles import Tiled
 
 ROUGH_TAPS = 4  # which hold the direct sound and the first reflections
 PROMINENT = 0.3  # of a channel's mean power: where it counts half
-OVER_EDGE = 3.0  # the usual residual, against its lower edge
+# A channel counts half at so many times its residual's lower edge. One that never rests shows no such edge, so that is
+# at most so many times what was removed.
+OVER_EDGE, MOST_DOUBT = 40.0, 3.0
 
 
 class Cleaning:
@@ -90,7 +92,7 @@ class Cleaning:
             return np.asarray(left / (left + np.float32(PROMINENT) * left.mean(axis=1, keepdims=True)))
         seen = removed * usable
         edge = seen.sum(axis=1) / (np.vecdot(seen, removed / left) + 1e-30)
-        pure = left / (left + np.float32(OVER_EDGE) * edge[:, None] * removed)
+        pure = left / (left + np.minimum(np.float32(OVER_EDGE) * edge, MOST_DOUBT)[:, None] * removed)
         return np.asarray(pure * (left.sum(axis=1) / np.vecdot(pure, left))[:, None])
 
     def give_back(self, paths: Indices) -> None:
