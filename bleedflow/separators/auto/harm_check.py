@@ -16,7 +16,6 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Complexes, Flags, Floats
 from bleedflow.dsp.compiled import in_parallel
-from bleedflow.dsp.tails import ringing
 from bleedflow.separators.auto.bands import band_means
 from bleedflow.separators.auto.cancel.gates import FOLLOWS
 from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Row
@@ -24,6 +23,7 @@ from bleedflow.separators.auto.suppress.features import in_all
 from bleedflow.separators.auto.suppress.fit import dominant_share
 from bleedflow.separators.auto.suppress.mask import Mask
 from bleedflow.separators.auto.suppress.residual import Sources
+from bleedflow.separators.auto.suppress.tails import ringing
 from bleedflow.separators.base import BackOff
 
 GROUP_BANDS, STRETCH_FRAMES = 4, 4  # a stretch is 50 ms

@@ -11,12 +11,12 @@ import numpy as np
 from bleedflow.dsp.arrays import Complexes, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel, kernel
 from bleedflow.dsp.lanes import LANES
-from bleedflow.dsp.tails import lingering
 from bleedflow.separators.auto.bands import BANDS, band_blur, band_of_bin, smoothed
 from bleedflow.separators.auto.checks import require, require_floats, require_indices
 from bleedflow.separators.auto.legacy import sustain
 from bleedflow.separators.auto.suppress.band_powers import BandPowers, Row
 from bleedflow.separators.auto.suppress.basis import power_basis, predict
+from bleedflow.separators.auto.suppress.tails import lingering
 
 RING_FRAMES = 256  # 3 s: a tom's ring
 AHEAD_FRAMES = sustain.REACH_FRAMES + 8

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from bleedflow.dsp.arrays import Floats
-from bleedflow.dsp.tails import lingering
 from bleedflow.separators.auto.suppress.features import RING_FRAMES
+from bleedflow.separators.auto.suppress.tails import lingering
 
 STRUCK, FAINTEST = 0.1, 2e-6  # of the channel's loudest moments
 DECAY = 0.99  # in a frame: 4 dB a second

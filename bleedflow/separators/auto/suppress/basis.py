@@ -9,9 +9,9 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Floats, Indices
 from bleedflow.dsp.lanes import LANES, aligned_zeros
-from bleedflow.dsp.tails import ringing
 from bleedflow.separators.auto.bands import BANDS, blurred, smoothed
 from bleedflow.separators.auto.suppress.power_fit import add_weighted
+from bleedflow.separators.auto.suppress.tails import ringing
 
 BASIS_VERSION = 2
 BASIS_SIZES = {1: 5, 2: 6}  # a saved mask keeps the shapes that it was fitted with

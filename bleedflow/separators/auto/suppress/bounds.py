@@ -17,11 +17,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
-from bleedflow.dsp.tails import ringing
 from bleedflow.separators.auto.bands import BANDS, band_means, band_of_bin, blurred
 from bleedflow.separators.auto.checks import require, require_floats
 from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Spectra, roughly
 from bleedflow.separators.auto.suppress.residual import ResidualModel
+from bleedflow.separators.auto.suppress.tails import ringing
 
 DECAYS_FRAMES, TAIL_FRAMES = (1, 8), 64
 CELL_EXCESS, FRAME_EXCESS = (1.0, 6.0), (4.0, 24.0)  # from a solo, to another source for certain

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from bleedflow.dsp.arrays import Floats
 from bleedflow.dsp.compiled import kernel
-from bleedflow.dsp.tails import lingering, ringing
 from bleedflow.separators.auto.bands import smoothed
 from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Row
 from bleedflow.separators.auto.suppress.residual import Expected, ResidualModel
+from bleedflow.separators.auto.suppress.tails import lingering, ringing
 
 RING_FRAMES = 256  # 3 s: a tom's ring
 REACH_FRAMES = RING_FRAMES + 8

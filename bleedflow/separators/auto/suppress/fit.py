@@ -13,7 +13,6 @@ from scipy.special import expit
 from bleedflow.dsp.arrays import Flags, Floats, Indices
 from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.precedence import at_frequencies
-from bleedflow.dsp.tails import lingering
 from bleedflow.separators.auto.bands import BANDS, blurred, smoothed
 from bleedflow.separators.auto.suppress.band_powers import (
     LOUD_PERCENTILE,
@@ -46,6 +45,7 @@ from bleedflow.separators.auto.suppress.residual import (
     Sources,
     spread_out,
 )
+from bleedflow.separators.auto.suppress.tails import lingering
 from bleedflow.separators.base import Routing
 
 FEWEST_FRAMES = 64  # three quarters of a second

@@ -13,7 +13,6 @@ import numpy as np
 
 from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
 from bleedflow.dsp.compiled import lean_kernel
-from bleedflow.dsp.tails import held
 from bleedflow.separators.auto.bands import BANDS, band_means, blurred, scale_bands, smoothed
 from bleedflow.separators.auto.checks import require, require_floats
 from bleedflow.separators.auto.suppress import features, network
@@ -37,6 +36,7 @@ from bleedflow.separators.auto.suppress.features import (
 )
 from bleedflow.separators.auto.suppress.partials import PartialModel, Partials
 from bleedflow.separators.auto.suppress.residual import ResidualModel
+from bleedflow.separators.auto.suppress.tails import held
 
 AHEAD_FRAMES = network.REACH_FRAMES + network.FINE_REACH_FRAMES
 REACH_FRAMES = AHEAD_FRAMES + features.REACH_FRAMES

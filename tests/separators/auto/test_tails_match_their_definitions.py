@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from bleedflow.dsp.tails import held, lingering, ringing
+from bleedflow.separators.auto.suppress.tails import held, lingering, ringing
 
 CASES = pytest.mark.parametrize(("shape", "reach"), [((70, 64), 16), ((50, 1), 7), ((5, 3, 7), 32), ((33, 16), 1)])
 
