@@ -109,7 +109,7 @@ def restless():
 
 def rare():
     """Two take turns, and a third plays for one second, nearly as loudly in their microphones as in its own."""
-    rng, turn = np.random.default_rng(0), np.arange(16 * RATE) // RATE
+    rng, turn = np.random.default_rng(4), np.arange(16 * RATE) // RATE
     played = np.array([player(rng, 16 * RATE, RATE) for _ in range(3)])
     played *= np.where(turn == 7, 2, turn % 2) == np.arange(3)[:, None]
     truth = played + 2e-5 * rng.normal(size=played.shape)

@@ -19,7 +19,7 @@ EARLY_SWEEPS = 5  # on the low tiles alone, after which the fit is examined for 
 # Fewest and most. `stage-pa` needs five, and drums about three.
 FOLLOWER_SWEEPS, DB_PER_SWEEP = (2, 5), 5.0
 MANY_PATHS = 240  # past 16 tracks most paths are faint, and get less work
-AMBIENT_FROM_SWEEP = 3  # an overhead is no reference until the close microphones' sources are out of it
+AMBIENT_FROM_SWEEP = 4  # an overhead is no reference until the close microphones' sources are out of it
 FIRST_TAPS = 8  # a third of a second, over which a treated room falls by 60 dB
 MOST_TAPS = 24  # a second of the room's tail
 LOW_HZ = 2800.0  # below it lies most of the energy of any bleed
