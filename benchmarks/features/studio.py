@@ -55,10 +55,13 @@ TURN = """(step) => untilSound(() => {
 })"""
 
 
-def main(tracks: int = 12, seconds: float = 180.0, seed: int = 1) -> None:
-    """Clean a synthesised song, and then use the studio on it. An hour of 24 tracks shows the server's memory."""
+def main(tracks: int = 12, seconds: float = 180.0, seed: int = 1, padded: bool = False) -> None:
+    """Clean a synthesised song, and then use the studio on it. An hour of 24 tracks shows the server's memory.
+
+    If `padded`, it is silent after three minutes, and is cleaned much sooner.
+    """
     name = scenes.stand_in(tracks, min(seconds, LONGEST_BUILT_S))
-    with scenes.opened(name, seed) as built, scenes.resized(built, seconds, with_truth=False) as scene:
+    with scenes.opened(name, seed) as built, scenes.resized(built, seconds, with_truth=False, padded=padded) as scene:
         if (first := harness.clean(scene.song)).compiled:
             first = harness.clean(scene.song, "--redo")
         with studio(scene.song) as (page, server):

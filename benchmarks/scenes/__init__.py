@@ -104,8 +104,10 @@ def opened(name: str, seed: int = 0) -> Iterator[Scene]:
 
 
 @contextmanager
-def resized(scene: Scene, seconds: float, count: int | None = None, *, with_truth: bool = True) -> Iterator[Scene]:
-    """Give the first `count` tracks of a scene, cut or looped to a length."""
+def resized(
+    scene: Scene, seconds: float, count: int | None = None, *, with_truth: bool = True, padded: bool = False
+) -> Iterator[Scene]:
+    """Give the first `count` tracks of a scene, cut or looped to a length, or `padded` to it with silence."""
     with harness.workspace() as folder:
         other = Scene.at(folder, scene.song.name)
         names = sorted(path.name for path in scene.song.glob("*.wav"))[:count]
@@ -117,6 +119,7 @@ def resized(scene: Scene, seconds: float, count: int | None = None, *, with_trut
                 with sf.SoundFile(target / name, "w", rate, samples.shape[1], "PCM_24") as looped:
                     for left in range(n_samples, 0, -len(samples)):
                         looped.write(samples[:left])
+                        samples *= not padded
         yield other
 
 

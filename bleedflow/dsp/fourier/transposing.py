@@ -20,7 +20,7 @@ def _shuffled(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, order: Sequence[i
 
 
 def _columns(builder: ir.IRBuilder, fours: list[ir.Value]) -> list[ir.Value]:
-    """Return the four columns of `_WIDTH` rows. Joining loads is free, and so is each square of four's own shuffle."""
+    """Return the four columns of `_WIDTH` rows. Rows four apart are joined, and each square is turned by itself."""
     while len(fours) > 4:
         order = range(2 * fours[0].type.count)
         fours = [_shuffled(builder, fours[at], fours[at + 4], order) for at in range(len(fours)) if not at & 4]
