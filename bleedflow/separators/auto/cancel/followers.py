@@ -12,7 +12,6 @@ from dataclasses import replace
 import numpy as np
 
 from bleedflow.dsp.arrays import Flags, Floats
-from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.levels import power_to_db
 from bleedflow.separators.auto.cancel.fit import (
     FIRST_PRIOR,
@@ -40,8 +39,10 @@ class Followers(Fitter):
         self.gains, self.resting, self.scouts_ceilings = scouts.gains, scouts.resting, scouts.ceilings()
         nearness = np.maximum(1 - abs(self.pitch[:, None] - scouts.pitch) / NEARBY, 1e-9)
         shares = (nearness / nearness.sum(axis=1, keepdims=True)).astype(np.float32)
-        trusted = scouts.evidence * (scouts.trust * paths)[..., None, None]
-        evidence = np.array(in_parallel(lambda of: sum(of[s] * trusted[s] for s in np.flatnonzero(of > 1e-6)), shares))
+        trusts = (scouts.trust * paths)[..., None, None]
+        evidence = np.zeros((len(shares), *scouts.evidence.shape[1:]), np.float32)
+        for follower, scout in np.argwhere(shares > 1e-6):
+            evidence[follower] += shares[follower, scout] * (scouts.evidence[scout] * trusts[scout])
         louder = recorded.energies() > UNHEARD * shares @ heard
         # A microphone that moves has several filters for each source, and a few scouts often drop the wrong one.
         moving = np.isin(self.canceller.target, self.canceller.target[self.canceller.moves])
