@@ -3,7 +3,6 @@
 import numpy as np
 
 from bleedflow.dsp.arrays import Floats
-from bleedflow.dsp.compiled import in_parallel
 from bleedflow.dsp.levels import db_to_power
 from bleedflow.dsp.recording import Recording
 from bleedflow.dsp.silence import runs_of
@@ -22,7 +21,7 @@ def survey(recording: Recording) -> Floats:
     for first in range(0, steps, SURVEY_BLOCK_STEPS):
         count = min(SURVEY_BLOCK_STEPS, steps - first)
         block = recording.read(first * step, (first + count) * step)
-        powers.append(np.array(in_parallel(variances, block.reshape(-1, count, step))))
+        powers.append(np.array([variances(channel.reshape(count, step)) for channel in block]))
     return np.concatenate(powers, axis=1)
 
 

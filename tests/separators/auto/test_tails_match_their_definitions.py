@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from bleedflow.separators.auto.suppress.tails import held, lingering, ringing
+from bleedflow.separators.auto.suppress.tails import lingering, opening, ringing
 
 CASES = pytest.mark.parametrize(("shape", "reach"), [((70, 64), 16), ((50, 1), 7), ((5, 3, 7), 32), ((33, 16), 1)])
 
@@ -35,4 +35,4 @@ def test_a_sound_lingers_under_the_lowest_power_since(shape, reach, is_limited):
 @pytest.mark.parametrize("frames", [1, 13, 90])
 def test_what_is_held_is_the_opening(frames):
     values = powers(3, (frames, 64)) - powers(4, (frames, 64))
-    np.testing.assert_array_equal(held(values, 25), ndimage.grey_opening(values, (25, 1)))
+    np.testing.assert_array_equal(opening(values, 25), ndimage.grey_opening(values, (25, 1)))

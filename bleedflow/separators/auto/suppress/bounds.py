@@ -17,7 +17,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bleedflow.dsp.arrays import Complexes, Flags, Floats, Indices
-from bleedflow.separators.auto.bands import BANDS, band_means, band_of_bin, blurred
+from bleedflow.separators.auto.bands import BANDS, band_means, blurred, scale_bands
 from bleedflow.separators.auto.checks import require, require_floats
 from bleedflow.separators.auto.suppress.band_powers import TINY, BandPowers, Spectra, roughly
 from bleedflow.separators.auto.suppress.residual import ResidualModel
@@ -88,7 +88,8 @@ class Bounds:
         share = np.float32(self.trust) * (1 - allowed * self._witnessed(powers, residual.sources, result))
         frames, bins = np.flatnonzero(share.any(axis=1)), slice(edges[-1])
         taken = spectra.removed[frames, bins] + change[frames, bins]
-        change[frames, bins] -= taken * share[frames][:, band_of_bin(edges)]
+        scale_bands(taken.view(np.float32), share[frames], edges)
+        change[frames, bins] -= taken
 
     def _witnessed(self, powers: BandPowers, sources: Indices, result: _Result) -> Floats:
         """Return from 0 to 1 how surely another source sounds in each cell. A frame counts where most is taken."""

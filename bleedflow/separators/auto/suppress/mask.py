@@ -36,7 +36,7 @@ from bleedflow.separators.auto.suppress.features import (
 )
 from bleedflow.separators.auto.suppress.partials import PartialModel, Partials
 from bleedflow.separators.auto.suppress.residual import ResidualModel
-from bleedflow.separators.auto.suppress.tails import held
+from bleedflow.separators.auto.suppress.tails import opening
 
 AHEAD_FRAMES = network.REACH_FRAMES + network.FINE_REACH_FRAMES
 REACH_FRAMES = AHEAD_FRAMES + features.REACH_FRAMES
@@ -104,9 +104,9 @@ class Mask:
         model = smoothed(np.maximum(expected.bleed, expected.blind) + residual.steady[1])
         close = smoothed(expected.bleed - expected.from_ambient + residual.steady[1])
         held_model = np.minimum(model, close + VOUCHED * residual.loudest / powers.bands.widths)
-        own = held(kept - MOST_HELD_BLEED * held_model, HELD_FRAMES)
+        held = opening(kept - MOST_HELD_BLEED * held_model, HELD_FRAMES)
         # The noise floor stays as loud as it was, so that it neither ducks nor warbles.
-        most_cut = np.maximum(1 - np.sqrt(np.maximum(own, residual.noise) / kept), 0)
+        most_cut = np.maximum(1 - np.sqrt(np.maximum(held, residual.noise) / kept), 0)
         most_cut = np.minimum(most_cut, np.minimum(MOST_BLEED * model / kept, 1) ** 2)
         against_own = anchored(cells)
         against_own = dict(

@@ -31,8 +31,8 @@ def lingering(clear: Floats, power: Floats | None, decay: Floats | float, reach_
     return _like(clear, left)
 
 
-def held(values: Floats, frames: int) -> Floats:
-    """Return as much of `values` as lasts for an odd number of `frames` on end. That is a morphological opening."""
+def opening(values: Floats, frames: int) -> Floats:
+    """Return as much of `values` as lasts for an odd number of `frames` on end: their morphological opening."""
     ends = np.arange(-(frames // 2), len(values) + frames // 2).clip(0, len(values) - 1)
     for _ in range(2):
         values = lingering(-values[ends], None, 1.0, frames)[frames - 1 :]
